@@ -1,0 +1,1 @@
+"""Long studies. Run one from the repository root, as in ``python -m benchmarks.accuracy``."""

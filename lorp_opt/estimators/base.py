@@ -1,0 +1,213 @@
+"""What the regressor and the classifier share."""
+
+import warnings
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+import optuna
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from .._typing import Array, Params
+from ..data import DEFAULT_MEMORY, Dataset, Rows
+from ..errors import LossRankWarning
+from ..inputs.frames import as_frame
+from ..inputs.preparation import Preparation, prepare
+from ..search.blend import Blended, fit_blend
+from ..search.results import ranked_outcomes, results_table, search_warnings
+from ..search.runner import Options, run_search
+from ..search.sampler import quiet_optuna
+from ..search.search_space import as_list, owned
+from ..search.storage import is_url, redact
+from .fitted import Fitted, Sample
+from .progress import show_progress
+from .summary import summarize
+
+_SAMPLE_ROWS = 2000
+
+
+class LossRankEstimator(BaseEstimator):
+    """Chooses a family, a loss and their settings by loss rank plus code length.
+
+    Args:
+        families: Regressor families, by name or as configured objects. None takes the defaults.
+        losses: Loss families, likewise.
+        n_trials: The study's total number of trials. None stops when they no longer pay.
+        timeout: Seconds after which no new trial starts.
+        storage: A journal file's path, a database URL or an Optuna storage. A rerun continues it.
+        study_name: The study's name in that storage.
+        n_jobs: Worker processes; −1 for one per core.
+        random_state: The sampler's seed. None is 0, so that a fit can be repeated.
+        blend: Whether to predict with a weighted mean of the best candidates, or the winner alone.
+        max_memory: The budget in bytes, per process, for one hat and for the cache.
+        verbose: Whether to show progress on standard error.
+
+    Attributes:
+        best_family_, best_loss_: The winner's names.
+        best_params_: Its searched and solved values, named with their owners.
+        best_estimator_: The winner alone, with a ``predict`` method.
+        loss_rank_, code_length_: Its LR and L, in nats.
+        results_: One row per trial, the winner first, as columns for a DataFrame.
+        study_: The Optuna study; None on a model loaded from a file.
+    """
+
+    def __init__(
+        self,
+        *,
+        families: Any = None,
+        losses: Any = None,
+        n_trials: int | None = None,
+        timeout: float | None = None,
+        storage: Any = None,
+        study_name: str | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        blend: bool = True,
+        max_memory: float = DEFAULT_MEMORY,
+        verbose: int = 0,
+    ) -> None:
+        self.families = families
+        self.losses = losses
+        self.n_trials = n_trials
+        self.timeout = timeout
+        self.storage = storage
+        self.study_name = study_name
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.blend = blend
+        self.max_memory = max_memory
+        self.verbose = verbose
+
+    def _calibrate(
+        self, preparation: Preparation, data: Dataset, blended: Blended, sample: Sample
+    ) -> tuple[float, dict[str, Array]]:
+        """The estimated error on new data, and the arrays for intervals or probabilities."""
+        raise NotImplementedError
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any, *, classify: bool) -> Self:
+        options = self._options()
+        prepared = prepare(X, y, sample_weight, classify=classify, memory=self.max_memory)
+        preparation, data = prepared.preparation, prepared.data
+        with show_progress(self.verbose, self.n_trials) as notify:
+            search = run_search(data, preparation.coding.log_unit, options, notify)
+            ranked = ranked_outcomes(search)
+            blended = fit_blend(search.problem, ranked, preparation, single=not self.blend)
+
+        winner, rows = ranked[0], data.sample_rows(_SAMPLE_ROWS)
+        sample = Sample(data.raw[rows], data.target.y[rows], blended.held_out[rows])
+        error, calibration = self._calibrate(preparation, data, blended, sample)
+        keys = [outcome.candidate.key for outcome in blended.outcomes]
+        results = results_table(
+            search, dict(zip(keys, blended.blend.weights.tolist(), strict=True))
+        )
+        loss = search.problem.space.losses[winner.candidate.loss]
+        noise = loss.describe(owned(winner.params, loss.name))
+        notes = prepared.notices + search_warnings(search, winner)
+        fitted = Fitted(
+            preparation, blended.blend, results, data.n, error, noise, notes, sample, calibration
+        )
+        self._adopt(fitted, search.study)
+        for note in notes:
+            warnings.warn(note, LossRankWarning, stacklevel=3)
+        return self
+
+    def _options(self) -> Options:
+        for name, kind, optional in (
+            ("n_trials", Integral, True),
+            ("timeout", Real, True),
+            ("max_memory", Real, False),
+        ):
+            value = getattr(self, name)
+            if not ((value is None and optional) or (isinstance(value, kind) and value > 0)):
+                noun = "whole number" if kind is Integral else "number"
+                raise ValueError(f"{name} must be a {noun} above 0, not {value!r}.")
+        if self.n_jobs is not None and not (isinstance(self.n_jobs, Integral) and self.n_jobs):
+            raise ValueError(f"n_jobs must be a whole number other than 0, not {self.n_jobs!r}.")
+        if self.study_name is not None and self.storage is None:
+            raise ValueError("study_name can have no effect without storage. Give storage too.")
+        seed = self.random_state or 0
+        if not isinstance(seed, Integral):
+            seed = check_random_state(seed).randint(2**31)
+        families, losses = (None if v is None else as_list(v) for v in (self.families, self.losses))
+        return Options(
+            families,
+            losses,
+            self.n_trials,
+            self.timeout,
+            self.storage,
+            self.study_name,
+            self.n_jobs,
+            int(seed) % 2**32,
+        )
+
+    def _adopt(self, fitted: Fitted, study: optuna.Study | None) -> None:
+        self._fitted, self.study_, self.results_ = fitted, study, fitted.results
+        self.best_estimator_ = fitted.blend.models[0]
+        self.best_family_, self.best_loss_ = fitted.results["family"][0], fitted.results["loss"][0]
+        self.best_params_ = dict(self.best_estimator_.params)
+        self.loss_rank_ = fitted.results["loss_rank"][0]
+        self.code_length_ = fitted.results["code_length"][0]
+        names = fitted.preparation.names
+        self.n_features_in_ = len(names)
+        if isinstance(names[0], str):
+            self.feature_names_in_ = np.array(names, dtype=object)
+        else:
+            vars(self).pop("feature_names_in_", None)
+
+    def _rows(self, X: Any) -> Rows:
+        check_is_fitted(self)
+        frame = as_frame(X)
+        by_name = hasattr(self, "feature_names_in_") and isinstance(frame.columns[0], str)
+        if not by_name and frame.shape[1] != self.n_features_in_:
+            raise ValueError(
+                f"X has {frame.shape[1]} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input."
+            )
+        return self._fitted.preparation.rows(frame)
+
+    @property
+    def feature_relevance_(self) -> Array:
+        """Each input column's share of the variation in the predictions. They sum to 1."""
+        check_is_fitted(self)
+        return self._fitted.relevance()
+
+    def summary(self) -> str:
+        """Which model won and why, in plain text."""
+        check_is_fitted(self)
+        return summarize(self._fitted)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        return BaseEstimator.__repr__(self._without_password(), N_CHAR_MAX)
+
+    def _repr_mimebundle_(self, **options: Any) -> Params:
+        return BaseEstimator._repr_mimebundle_(self._without_password(), **options)
+
+    def _repr_html_inner(self) -> str:
+        return BaseEstimator._repr_html_inner(self._without_password())
+
+    def _without_password(self) -> Self:
+        if not is_url(self.storage):
+            return self
+        shown = object.__new__(type(self))
+        vars(shown).update(vars(self), storage=redact(self.storage, self.storage))
+        return shown
+
+    def __getstate__(self) -> Params:
+        """A fitted estimator pickles with a copy of its study, and without a database password."""
+        state = dict(super().__getstate__())
+        if self.storage is not None and (study := state.get("study_")) is not None:
+            with quiet_optuna():
+                state["study_"] = copy = optuna.create_study(study_name=study.study_name)
+            copy.add_trials([trial for trial in study.trials if trial.state.is_finished()])
+            for key, value in study.user_attrs.items():
+                copy.set_user_attr(key, value)
+            remote = isinstance(self.storage, optuna.storages.BaseStorage)
+            state["storage"] = None if remote else self._without_password().storage
+        return state

@@ -1,0 +1,24 @@
+"""The hat M in ŷ = My, in whatever form is cheapest."""
+
+from .base import Hat, Spectrum
+from .dense import DenseHat
+from .forms import as_hat, weighted_sum
+from .grouped import GroupedHat, Groups
+from .nonlinear import NonlinearHat
+from .ridge import RidgePath
+from .sparse import SparseHat
+from .spectral import SpectralHat
+
+__all__ = [
+    "DenseHat",
+    "GroupedHat",
+    "Groups",
+    "Hat",
+    "NonlinearHat",
+    "RidgePath",
+    "SparseHat",
+    "SpectralHat",
+    "Spectrum",
+    "as_hat",
+    "weighted_sum",
+]

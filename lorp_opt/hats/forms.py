@@ -1,0 +1,53 @@
+"""Choosing a hat's form from what a family returned and the size of the data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array
+from ..errors import ImpossibleCandidate
+from ..target import Target
+from .base import Hat
+from .dense import DenseHat
+from .sparse import SparseHat, SumHat
+
+# Up to this many rows, an exact spectrum costs about as much as an estimated one.
+EXACT_ROWS = 1000
+
+
+def as_hat(hat: Any, target: Target) -> Hat:
+    """A :class:`Hat` from an array or sparse matrix M with ŷ = My, or from a Hat."""
+    n = len(target.y)
+    if not isinstance(hat, Hat):
+        hat = hat if sparse.issparse(hat) else np.asarray(hat, dtype=float)
+        if hat.shape != (n, n):
+            raise ValueError(f"The hat has shape {hat.shape}, but {n} rows need ({n}, {n}).")
+        return from_matrix(hat, target.weights, center=target.center)
+    if hat.n != n:
+        raise ValueError(f"The hat has {hat.n} rows, but y has {n}.")
+    if hat.m == target.m:
+        return hat
+    if isinstance(hat, SparseHat):
+        return SparseHat(hat.matrix, target.constant)
+    return DenseHat(hat.to_array(), target.constant)
+
+
+def from_matrix(matrix: Any, weights: Array, *, center: bool) -> Hat:
+    root = np.sqrt(weights)
+    constant = root / np.linalg.norm(root) if center else None
+    if not np.isfinite(matrix.tocsr().data if sparse.issparse(matrix) else matrix).all():
+        raise ImpossibleCandidate("the hat has entries that are not finite")
+    if sparse.issparse(matrix):
+        if len(root) > EXACT_ROWS:
+            scaled = sparse.diags_array(root) @ matrix @ sparse.diags_array(1 / root)
+            return SparseHat(scaled, constant)
+        matrix = matrix.toarray()
+    return DenseHat(root[:, None] * matrix / root, constant)
+
+
+def weighted_sum(hats: Sequence[Hat], weights: Sequence[float]) -> Hat:
+    """Σ wⱼ·Mⱼ for weights that sum to 1."""
+    total = SumHat(hats, weights)
+    return total if total.n > EXACT_ROWS else DenseHat(total.to_array(), total.constant)

@@ -1,0 +1,112 @@
+"""Hats known by their products with vectors, whose spectra are estimated by Lanczos quadrature."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from .._typing import Array
+from .base import Hat, Spectrum
+
+_STEPS = 24
+
+
+class OperatorHat(Hat):
+    """Estimates spectra on random probes that depend on n alone.
+
+    Rivals share the probes, so that much of the error cancels in their difference.
+    """
+
+    def __init__(self, n: int, constant: Array | None) -> None:
+        super().__init__(n, constant)
+        self._spectra: dict[float, Spectrum] = {}
+
+    def squared_trace(self, gamma: float) -> float | None:
+        """The exact tr BᵀB where it is cheap, as a control variate."""
+        return None
+
+    def squared_spectrum(self, gamma: float = 1.0) -> Spectrum:
+        def multiply(vectors: Array) -> Array:
+            image = vectors - gamma * self.apply(vectors)
+            return self.centered(image) - gamma * self.apply_transposed(image)
+
+        if gamma not in self._spectra:
+            count = int(np.clip(200_000 // self.n, 2, 64))
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (self.n, count))
+            values, shares = lanczos(multiply, self.centered(signs), min(_STEPS, self.m))
+            trace = self.squared_trace(gamma)
+            if trace is not None:
+                deviations = values - shares @ values
+                tilt = (trace / self.m - shares @ values) / max(shares @ deviations**2, 1e-12)
+                shares = shares * np.maximum(1 + tilt * deviations, 0)
+            self._spectra[gamma] = Spectrum(values, self.m * shares / shares.sum(), count)
+        return self._spectra[gamma]
+
+
+class SparseHat(OperatorHat):
+    """M as a SciPy sparse array."""
+
+    def __init__(self, matrix: Any, constant: Array | None = None) -> None:
+        super().__init__(matrix.shape[0], constant)
+        self.matrix = matrix.tocsr()
+
+    def apply(self, vectors: Array) -> Array:
+        return self.matrix @ vectors
+
+    def apply_transposed(self, vectors: Array) -> Array:
+        return self.centered(self.matrix.T @ vectors)
+
+    def diagonal(self) -> Array:
+        image = None if self.constant is None else self.matrix @ self.constant
+        return self._with_intercept(self.matrix.diagonal(), image)
+
+    def squared_trace(self, gamma: float) -> float:
+        entries = self.matrix.data
+        trace = self.n - 2 * gamma * self.matrix.diagonal().sum() + gamma**2 * (entries @ entries)
+        if self.constant is not None:
+            trace -= np.sum((self.constant - gamma * (self.matrix @ self.constant)) ** 2)
+        return float(trace)
+
+
+class SumHat(OperatorHat):
+    """Σ wⱼ·Mⱼ, without forming it."""
+
+    def __init__(self, hats: Sequence[Hat], weights: Sequence[float]) -> None:
+        super().__init__(hats[0].n, hats[0].constant)
+        self.terms = list(zip(weights, hats, strict=True))
+
+    def apply(self, vectors: Array) -> Array:
+        return self._sum(lambda hat: hat.apply(vectors))
+
+    def apply_transposed(self, vectors: Array) -> Array:
+        return self._sum(lambda hat: hat.apply_transposed(vectors))
+
+    def diagonal(self) -> Array:
+        return self._sum(lambda hat: hat.diagonal())
+
+    def _sum(self, part: Callable[[Hat], Array]) -> Array:
+        return np.sum([weight * part(hat) for weight, hat in self.terms], axis=0)
+
+
+def lanczos(multiply: Callable[[Array], Array], probes: Array, steps: int) -> tuple[Array, Array]:
+    """Nodes θ and weights w, summing to 1, with Σ w·f(θ) ≈ tr f(S)/m for every smooth f."""
+    current = probes / np.maximum(np.linalg.norm(probes, axis=0), 1e-300)
+    previous, coupling = np.zeros_like(current), np.zeros(probes.shape[1])
+    diagonals, couplings = [], []
+    for _ in range(steps):
+        image = multiply(current) - coupling * previous
+        diagonal = np.einsum("ij,ij->j", image, current)
+        image -= diagonal * current
+        coupling = np.sqrt(np.einsum("ij,ij->j", image, image))
+        coupling[coupling < 1e-10] = 0  # an invariant subspace: later nodes get no weight
+        previous, current = current, image / np.where(coupling > 0, coupling, np.inf)
+        diagonals.append(diagonal)
+        couplings.append(coupling)
+    nodes, weights = [], []
+    for diagonal, coupling in zip(np.transpose(diagonals), np.transpose(couplings), strict=True):
+        values, vectors = linalg.eigh_tridiagonal(diagonal, coupling[:-1])
+        nodes.append(np.maximum(values, 0))
+        weights.append(vectors[0] ** 2 / probes.shape[1])
+    values, shares = np.concatenate(nodes), np.concatenate(weights)
+    return values[shares > 1e-16], shares[shares > 1e-16]

@@ -1,0 +1,106 @@
+"""The spectral hat: M = U·diag(s)·Uᵀ on r orthonormal directions, at O(r) per α, γ or λ."""
+
+from abc import ABC, abstractmethod
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from .._typing import Array
+from ..target import Target
+from .base import Hat, Spectrum
+
+
+class Basis(ABC):
+    """The n × r matrix U: orthonormal columns, all orthogonal to the constant."""
+
+    def __init__(self, n: int, constant: Array | None) -> None:
+        self.n = n
+        self.constant = constant
+        self._split: WeakKeyDictionary[Target, tuple[Array, float]] = WeakKeyDictionary()
+
+    @abstractmethod
+    def project(self, vectors: Array) -> Array:
+        """Uᵀ·v."""
+
+    @abstractmethod
+    def expand(self, coordinates: Array) -> Array:
+        """U·c."""
+
+    @abstractmethod
+    def leverages(self, shrinkage: Array) -> Array:
+        """The diagonal of U·diag(s)·Uᵀ."""
+
+    def split(self, target: Target) -> tuple[Array, float]:
+        """z's coordinates, shape (r, q), and the squared length of its part outside U."""
+        if target not in self._split:
+            coordinates = self.project(target.z)
+            outside = float(np.sum(target.z**2) - np.sum(coordinates**2))
+            if outside < 1e-4 * target.total:  # the difference has lost its digits
+                outside = float(np.sum((target.z - self.expand(coordinates)) ** 2))
+            self._split[target] = coordinates, outside
+        return self._split[target]
+
+
+class ArrayBasis(Basis):
+    """U held in memory."""
+
+    def __init__(self, vectors: Array, constant: Array | None) -> None:
+        super().__init__(len(vectors), constant)
+        self.vectors = vectors
+
+    def project(self, vectors: Array) -> Array:
+        return self.vectors.T @ vectors
+
+    def expand(self, coordinates: Array) -> Array:
+        return self.vectors @ coordinates
+
+    def leverages(self, shrinkage: Array) -> Array:
+        return np.einsum("ij,ij,j->i", self.vectors, self.vectors, shrinkage)
+
+
+class SpectralHat(Hat):
+    """A symmetric hat, from a :class:`RidgePath`.
+
+    It holds ``slack = 1 − s``, because the loss rank depends on the digits of 1 − s.
+    """
+
+    def __init__(self, basis: Basis, slack: Array) -> None:
+        super().__init__(basis.n, basis.constant)
+        self.basis = basis
+        self.slack = slack
+
+    def apply(self, vectors: Array) -> Array:
+        return self.basis.expand((1 - self.slack)[:, None] * self.basis.project(vectors))
+
+    def apply_transposed(self, vectors: Array) -> Array:
+        return self.apply(vectors)
+
+    def diagonal(self) -> Array:
+        intercept = 0 if self.constant is None else self.constant**2
+        return self.basis.leverages(1 - self.slack) + intercept
+
+    def degrees_of_freedom(self) -> float:
+        return float(np.sum(1 - self.slack)) + self.n - self.m
+
+    def spectrum(self) -> Spectrum:
+        return self._spectrum(self.slack)
+
+    def squared_spectrum(self, gamma: float = 1.0) -> Spectrum:
+        return self._spectrum((1 - gamma + gamma * self.slack) ** 2)
+
+    def residuals(self, target: Target) -> Array:
+        coordinates, _ = self.basis.split(target)
+        return target.z - self.basis.expand((1 - self.slack)[:, None] * coordinates)
+
+    def squared_loss(self, target: Target) -> float:
+        return self._loss(target, self.slack**2)
+
+    def penalized_loss(self, target: Target) -> float:
+        return self._loss(target, self.slack)
+
+    def _loss(self, target: Target, factors: Array) -> float:
+        coordinates, outside = self.basis.split(target)
+        return outside + float((factors @ coordinates**2).sum())
+
+    def _spectrum(self, values: Array) -> Spectrum:
+        return Spectrum(values, np.ones(len(values))).with_ones(self.m - len(values))

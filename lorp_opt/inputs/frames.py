@@ -1,0 +1,30 @@
+"""Any table, as a pandas frame."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_array
+
+
+def as_frame(X: Any) -> pd.DataFrame:
+    """X with its own column names if they are all text, and otherwise with positions."""
+    if type(X).__module__.partition(".")[0] in ("polars", "pyarrow") and hasattr(X, "to_pandas"):
+        X = X.to_pandas()
+    if not isinstance(X, pd.DataFrame):
+        if isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "US":
+            X = np.asarray(X, dtype=object)
+        checked = check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
+        return pd.DataFrame(checked, copy=False)
+    if 0 in X.shape:
+        raise ValueError(f"X has {X.shape[0]} rows and {X.shape[1]} columns; both must be above 0.")
+    if not has_names(X):
+        return X.set_axis(range(X.shape[1]), axis=1)
+    if repeated := [name for name, count in Counter(X.columns).items() if count > 1]:
+        raise ValueError(f"X has more than one column named {repeated[0]!r}. Rename them.")
+    return X
+
+
+def has_names(frame: pd.DataFrame) -> bool:
+    return all(isinstance(name, str) for name in frame.columns)

@@ -1,0 +1,156 @@
+"""Preparation that is learned from the training table and repeated on new ones."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ..cache import Cache
+from ..data import DEFAULT_MEMORY, Dataset, Rows, unit_weights
+from ..errors import unknown
+from .columns import Column, learn_column
+from .frames import as_frame, has_names
+from .repeats import merge_copies
+from .targets import TargetCoding, as_array, checked_weights, numeric_target, refuse_gaps
+
+MIN_ROWS = 3
+_EPS = np.finfo(float).eps
+
+
+@dataclass(frozen=True, eq=False)
+class Preparation:
+    """``X = (raw[:, kept] − center)/scale``, where ``raw`` joins the encoded columns."""
+
+    columns: list[Column]
+    kept: Array
+    center: Array
+    scale: Array
+    coding: TargetCoding
+
+    @property
+    def names(self) -> tuple[str | int, ...]:
+        return tuple(column.name for column in self.columns)
+
+    @property
+    def sources(self) -> Array:
+        return np.repeat(np.arange(len(self.columns)), [column.width for column in self.columns])
+
+    def rows(self, X: Any) -> Rows:
+        frame = as_frame(X)
+        if has_names(frame) and isinstance(self.names[0], str):
+            for column in self.columns:
+                if column.width and column.name not in frame:
+                    hint = unknown("column", column.name, frame.columns)
+                    raise ValueError(f"X lacks a column that the model was fitted on. {hint}")
+        elif frame.shape[1] == len(self.columns):
+            frame = frame.set_axis(self.names, axis=1)
+        else:
+            raise ValueError(
+                f"X has {frame.shape[1]} features, but the model is expecting "
+                f"{len(self.columns)} features as input."
+            )
+        return self.standardized(_encode(self.columns, frame))
+
+    def standardized(self, raw: Array) -> Rows:
+        # The limit keeps high powers of an absurdly distant point finite.
+        return Rows(np.clip((raw[:, self.kept] - self.center) / self.scale, -1e12, 1e12), raw)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    preparation: Preparation
+    data: Dataset
+    notices: list[str]
+
+
+def prepare(
+    X: Any,
+    y: Any,
+    sample_weight: Any = None,
+    *,
+    classify: bool = False,
+    memory: float = DEFAULT_MEMORY,
+) -> Prepared:
+    frame = as_frame(X)
+    target = as_array(y) if classify else numeric_target(y)
+    if len(target) != len(frame):
+        raise ValueError(f"X has {len(frame)} rows, but y has {len(target)}.")
+    if classify:
+        refuse_gaps(pd.isna(target))
+    weights = checked_weights(sample_weight, len(frame))
+    if not weights.all():
+        frame, target, weights = frame[weights > 0], target[weights > 0], weights[weights > 0]
+    if len(frame) < MIN_ROWS:
+        raise ValueError(f"At least {MIN_ROWS} rows are needed, but got n_samples={len(frame)}.")
+    weights = weights / weights.max()
+
+    learned = [learn_column(name, frame[name]) for name in frame.columns]
+    columns = [column for column, _ in learned]
+    notices = [notice for _, notice in learned if notice]
+    if not any(column.width for column in columns):
+        raise ValueError(f"X has no usable column. {' '.join(notices)}")
+    raw = _encode(columns, frame)
+    coding = TargetCoding.learn(target, weights, classify)
+    target = coding.encode(target)
+    rows, weights = merge_copies(raw, target, weights)
+    if len(rows) < len(raw):
+        notices.append(
+            f"{len(raw) - len(rows)} row(s) repeat another in X and y, and count as its weight."
+        )
+        raw, target = raw[rows], target[rows]
+
+    kept, center, scale = _scaling(raw, weights)
+    preparation = Preparation(columns, kept, center, scale, coding)
+    # A shifted column carries rounding errors that must not break ties between distances.
+    resolution = max(1e-9, 4 * _EPS * float(np.sum(np.abs(center) / scale)))
+    data = Dataset(
+        preparation.standardized(raw).X,
+        raw,
+        target,
+        unit_weights(weights),
+        preparation.names,
+        preparation.sources,
+        kept,
+        resolution,
+        classify,
+        memory,
+        cache=Cache(memory / 4),
+    )
+    return Prepared(preparation, data, notices)
+
+
+def _encode(columns: list[Column], frame: pd.DataFrame) -> Array:
+    return np.hstack([column.encode(frame[column.name]) for column in columns if column.width])
+
+
+def _scaling(raw: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """The columns that vary and repeat no other, with their centres and scales."""
+    spans = np.ptp(raw, axis=0)
+    varying = np.flatnonzero(spans > 4 * _EPS * np.abs(raw).max(axis=0))
+    if not len(varying):
+        return np.array([0]), raw[0, :1].copy(), np.maximum(np.abs(raw[0, :1]), 1)
+    probe = np.random.default_rng(0).standard_normal(len(raw))
+    kept: list[int] = []
+    centers, scales, marks = [], [], []
+    for index in varying:
+        column = raw[:, index]
+        center = column[0] + np.average(column - column[0], weights=weights)
+        relative = (column - center) / spans[index]
+        spread = np.sqrt(np.average(relative**2, weights=weights))
+        mark = abs(relative @ probe) / spread
+        near = np.flatnonzero(np.abs(np.array(marks) - mark) < 1e-6 * np.sqrt(len(raw)))
+        if any(_same(relative, (raw[:, kept[j]] - centers[j]) / spans[kept[j]]) for j in near):
+            continue
+        # By its own deviation, a rare label would lie far from every other row.
+        two_valued = np.all((column == column.min()) | (column == column.max()))
+        kept.append(index)
+        centers.append(center)
+        scales.append(spans[index] * (0.5 if two_valued else spread))
+        marks.append(mark)
+    return np.array(kept), np.array(centers), np.array(scales)
+
+
+def _same(first: Array, second: Array) -> bool:
+    return min(np.abs(first - second).max(), np.abs(first + second).max()) < 1e-12

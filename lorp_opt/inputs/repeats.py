@@ -1,0 +1,39 @@
+"""The guard against rows that are present twice, in X and y."""
+
+import numpy as np
+
+from .._typing import Array
+from ..data import distinct_rows
+
+
+def merge_copies(X: Array, y: Array, weights: Array) -> tuple[Array, Array]:
+    """The rows to keep, in their order, and their weights with those of their copies added.
+
+    A copy looks like a replicate without noise, and rewards a smoother for interpolating. True
+    replicates must all count, so rows are merged only where chance does not explain their
+    agreement: the value of y is rare, nearly every repeated x agrees, or every row is repeated.
+    """
+    n = len(X)
+    sites, site = distinct_rows(X)
+    if len(sites) == n:
+        return np.arange(n), weights
+    value = distinct_rows(y.reshape(n, -1))[1]
+    first, pair = distinct_rows(np.column_stack([site, value]))
+    copies, visits = np.bincount(pair), np.bincount(site)
+    agrees = copies == visits[site[first]]
+    repeated = np.sum(visits > 1)
+    varied = (len(sites) >= 8 and n <= 5 * len(sites)) or len(sites) >= 30
+    if varied and (np.gcd.reduce(copies) > 1 or np.sum(agrees & (copies > 1)) >= 0.9 * repeated):
+        merged = np.ones(len(first), dtype=bool)
+    else:
+        others = np.bincount(value)[value[first]] - copies
+        merged = (others <= 0.05 * n) & (len(sites) >= 8)
+        merged &= agrees | (np.unique(value).size > n / 4 and _mostly_copies(copies, visits))
+    leader = np.where(merged[pair], first[pair], np.arange(n))
+    kept = np.unique(leader)
+    return kept, np.bincount(leader, weights)[kept]
+
+
+def _mostly_copies(copies: Array, visits: Array) -> bool:
+    """Whether pairs of rows at one x share their y far more often than replicates would."""
+    return bool(copies @ (copies - 1.0) > 0.2 * (visits @ (visits - 1.0)))

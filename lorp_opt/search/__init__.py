@@ -1,0 +1,1 @@
+"""The objective, the default plan, and where trials run and are kept."""

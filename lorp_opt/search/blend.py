@@ -1,0 +1,118 @@
+"""A weighted mean of the best candidates, with weights from their leave-one-out predictions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .._typing import Array
+from ..data import Rows
+from ..inputs.preparation import Preparation
+from ..noise import VARIANCES
+from .evaluation import evaluate
+from .model import Model, fit_model
+from .outcome import Outcome, Problem
+
+_MEMBERS = 8
+_RESAMPLES = 24
+# Tuning flatters leave-one-out errors, by about this share for each nat of code per row.
+_OPTIMISM = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """Models with weights that sum to 1. The first is the winner, even if its weight is 0."""
+
+    models: list[Model]
+    weights: Array
+
+    def outputs(self, rows: Rows) -> Array:
+        pairs = zip(self.weights, self.models, strict=True)
+        return np.sum([weight * model.outputs(rows) for weight, model in pairs if weight], axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Blended:
+    """A blend, with what its fitting revealed.
+
+    Attributes:
+        outcomes: One for each of the blend's models.
+        held_out: Leave-one-out predictions of the encoded target, shape (n, q).
+        optimism: The factor by which errors on new data should exceed the held-out ones.
+    """
+
+    blend: Blend
+    outcomes: list[Outcome]
+    held_out: Array
+    optimism: float
+
+
+def fit_blend(
+    problem: Problem, ranked: Sequence[Outcome], preparation: Preparation, *, single: bool
+) -> Blended:
+    """Fit the leaders of ``ranked``, which is sorted by score, and weigh them."""
+    data, space = problem.data, problem.space
+    outcomes = list(ranked[:1]) if single else _shortlist(ranked, data.n)
+    models, predictions, weights = [], [], data.weights
+    for outcome in outcomes:
+        evaluation = evaluate(space, data, replace(outcome.candidate, params=outcome.params))
+        family = space.families[outcome.candidate.family]
+        model, held_out = fit_model(family, evaluation, preparation)
+        if not models and evaluation.levels is not None:
+            # Rows that the winner found wild must not choose the weights either.
+            weights = weights / np.where(evaluation.levels > 0, VARIANCES[evaluation.levels], 1)
+        models.append(model)
+        predictions.append(held_out)
+    lengths = [space.own_code_length(o.candidate.family, o.params, data.n) for o in outcomes]
+    optimism = np.exp(np.minimum(_OPTIMISM * np.array(lengths) / data.n, 1))
+
+    rows = data.sample_rows(20_000)
+    errors = np.stack([(data.target.y - each)[rows] for each in predictions], axis=2) * optimism
+    shares = blend_weights(errors * np.sqrt(weights[rows])[:, None, None])
+    kept = [index for index, share in enumerate(shares) if share or index == 0]
+    return Blended(
+        Blend([models[index] for index in kept], shares[kept]),
+        [outcomes[index] for index in kept],
+        np.sum([shares[index] * predictions[index] for index in kept], axis=0),
+        float(shares @ optimism),
+    )
+
+
+def _shortlist(ranked: Sequence[Outcome], n: int) -> list[Outcome]:
+    """The best of each kind of candidate, among those that are not far behind."""
+    best = ranked[0].score
+    if len(ranked) == 1 or ranked[0].degrees_of_freedom > n - 1e-6:
+        return [ranked[0]]
+    kinds: dict[str, Outcome] = {}
+    for outcome in ranked:
+        if outcome.loss_rank <= best + 10 + 0.25 * n:
+            kinds.setdefault(outcome.candidate.kind, outcome)
+    return list(kinds.values())[: _MEMBERS if n <= 2000 else 3] or [ranked[0]]
+
+
+def blend_weights(errors: Array) -> Array:
+    """Weights on the simplex for errors of shape (n, q, members).
+
+    The least-squares weights hang on a few rows when errors are heavy-tailed, so they are averaged
+    over Bayesian bootstrap resamples.
+    """
+    n, _, members = errors.shape
+    if members == 1 or not errors[:, :, 0].any():
+        return np.eye(members)[0]
+    errors = errors / np.sqrt(np.sum(errors[:, :, 0] ** 2))
+    # Sorted, so that the order of the rows does not matter.
+    errors = errors[
+        np.argsort(np.round(n * np.sum(errors[:, :, 0] ** 2, axis=1), 6), kind="stable")
+    ]
+    products = np.einsum("iqa,iqb->iab", errors, errors).reshape(n, -1)
+    total = np.zeros(members)
+    for gram in np.random.default_rng(0).exponential(size=(_RESAMPLES, n)) @ products:
+        gram = gram.reshape(members, members)
+        gram = gram + 1e-6 * np.diag(np.diag(gram) + 1e-6)
+        # Minimising ‖Ew‖² + (1 − Σw)² over w ≥ 0 gives the simplex's optimum, up to its scale.
+        system = np.vstack([np.linalg.cholesky(gram).T, np.ones(members)])
+        weights = nnls(system, np.eye(members + 1)[-1], maxiter=100 * members)[0]
+        total += weights / weights.sum()
+    total[total < 0.02 * _RESAMPLES] = 0
+    return total / total.sum()

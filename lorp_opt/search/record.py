@@ -1,0 +1,87 @@
+"""What a stored study remembers of its data and search space. See docs/formats.md."""
+
+import re
+from dataclasses import asdict
+from math import isinf
+from typing import Any
+
+from .._typing import Params
+from ..data import Dataset, digest
+from ..families import Family
+from ..space import Choice, Float, Int, Searched
+from .evaluation import plain
+from .search_space import SearchSpace
+
+STUDY_FORMAT = 1
+ATTRIBUTE = "lorp_opt"
+_KINDS: dict[str, type[Searched]] = {"int": Int, "float": Float, "choice": Choice}
+
+
+def describe(space: SearchSpace, data: Dataset) -> Params:
+    """The record, in strict JSON. Lists keep the order that Optuna's choices depend on."""
+    owners: list[Family] = [*space.families.values(), *space.losses.values()]
+    return {
+        "format": STUDY_FORMAT,
+        "fingerprint": fingerprint(data),
+        "rows": data.n,
+        "pairings": [[family, list(losses)] for family, losses in space.pairings.items()],
+        "settings": {owner.name: _settings(owner) for owner in owners},
+        "parameters": {
+            owner: {key: _spec(each) for key, each in own.items() if isinstance(each, Searched)}
+            for owner, own in space.parameters.items()
+        },
+    }
+
+
+def fingerprint(data: Dataset) -> str:
+    """A hash of the encoded table, to 36 bits a number, so that machines agree on it."""
+    arrays = (data.raw, data.y, data.weights / data.weights.max())
+    return digest(*(((array + 0.0).view("<i8") + 2**15) >> 16 for array in arrays))
+
+
+def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str) -> SearchSpace:
+    """The space that a study began with, whatever has been installed or upgraded since."""
+    if record["format"] > STUDY_FORMAT:
+        raise ValueError(
+            f"The study {name!r} has format {record['format']}, and this lorp-opt reads up to "
+            f"{STUDY_FORMAT}. Upgrade lorp-opt."
+        )
+    if record["fingerprint"] != fingerprint(data):
+        raise ValueError(
+            f"The study {name!r} was run on other data ({record['rows']:,} rows; this has "
+            f"{data.n:,}). Pass the same data, or choose another study name or storage."
+        )
+    pairings = dict(record["pairings"])
+    used = list(dict.fromkeys(loss for paired in pairings.values() for loss in paired))
+    try:
+        space = SearchSpace(data, families or list(pairings), losses or used)
+    except ValueError as error:
+        raise ValueError(f"The study {name!r} cannot be continued. {error}") from None
+    if (asked := describe(space, data)["settings"]) != record["settings"]:
+        raise ValueError(
+            f"The study {name!r} searched {_listed(record['settings'])}, not {_listed(asked)}. "
+            "Pass the same families and losses, or choose another study name or storage."
+        )
+    space.pairings = pairings
+    space.families = {family: space.families[family] for family in pairings}
+    for owner, specs in record["parameters"].items():
+        for key, spec in specs.items():
+            fields = {field: value for field, value in spec.items() if field != "kind"}
+            space.parameters[owner][key] = _KINDS[spec["kind"]](**fields)
+    return space
+
+
+def _spec(parameter: Searched) -> Params:
+    kind = next(name for name, cls in _KINDS.items() if isinstance(parameter, cls))
+    fields = plain(asdict(parameter)).items()
+    return {"kind": kind} | {k: v for k, v in fields if not (isinstance(v, float) and isinf(v))}
+
+
+def _settings(family: Family) -> str:
+    """The user's settings as text that is the same in every process."""
+    listed = sorted(getattr(family, "settings", {}).items())
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", ", ".join(f"{k}={v!r}" for k, v in listed))
+
+
+def _listed(settings: Params) -> str:
+    return ", ".join(f"{name}({text})" if text else name for name, text in settings.items())

@@ -1,0 +1,102 @@
+"""Multilevel splitting: the probability of an event too rare for plain sampling."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .._typing import Array
+from ..errors import ImpossibleCandidate
+
+RUNS = 8
+
+Loss = Callable[[Array], Array]
+Move = Callable[[Array, float], Array]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A log volume or log count in nats, and its standard error."""
+
+    value: float
+    standard_error: float = 0.0
+
+
+def log_fraction(
+    states: Array,
+    loss: Loss,
+    level: float,
+    move: Move,
+    rng: np.random.Generator,
+    *,
+    moves: int,
+    max_levels: int,
+) -> Estimate:
+    """log P(loss ≤ level), as a product of conditional probabilities of about ½.
+
+    Each of several independent runs keeps its better half, clones it, and scatters the clones by
+    moves that stay below the new threshold. The runs' spread gives the standard error.
+
+    Args:
+        states: Shape (RUNS·particles, n), drawn uniformly.
+        loss: Takes states to their losses.
+        level: The observed loss.
+        move: A proposal, reversible under the uniform law, given a step size in (0, 1].
+        rng: The source of randomness.
+        moves: Proposals per particle and threshold.
+        max_levels: Thresholds to try before giving up.
+    """
+    particles = len(states) // RUNS
+    losses = loss(states)
+    thresholds, logs, variances = np.full(RUNS, np.inf), np.zeros(RUNS), np.zeros(RUNS)
+    step = 0.5
+    for _ in range(max_levels):
+        for run in np.flatnonzero(thresholds > level):
+            members = np.arange(run * particles, (run + 1) * particles)
+            own = np.sort(losses[members])
+            # The next loss up, as a strict bound, keeps each fraction unbiased and breaks ties.
+            bound = (
+                own[particles // 2]
+                if own[particles // 2] > own[0]
+                else own[own > own[0]].min(initial=np.inf)
+            )
+            if np.isinf(bound) and own[0] > level:
+                continue  # a plateau: keep moving until a particle finds a way down
+            thresholds[run] = min(thresholds[run], max(np.nextafter(bound, -np.inf), level))
+            if own[particles // 2] <= level:
+                thresholds[run] = level
+            alive = members[losses[members] <= thresholds[run]]
+            logs[run] += np.log(len(alive) / particles)
+            variances[run] += 1 / len(alive) - 1 / particles
+            parents = np.resize(rng.permutation(alive), particles)
+            states[members], losses[members] = states[parents], losses[parents]
+        active = np.flatnonzero(np.repeat(thresholds > level, particles))
+        if not len(active):
+            return _combine(logs, variances)
+        limits = np.repeat(thresholds, particles)[active]
+        for _ in range(moves):
+            proposed = move(states[active], step)
+            values = loss(proposed)
+            accepted = values <= limits
+            states[active[accepted]], losses[active[accepted]] = (
+                proposed[accepted],
+                values[accepted],
+            )
+            step = min(step * np.exp(0.5 * (accepted.mean() - 0.3)), 1.0)
+    raise ImpossibleCandidate(
+        "the sampling budget ran out before the observed loss was reached; "
+        "raise the budget or use fewer rows"
+    )
+
+
+def _combine(logs: Array, variances: Array) -> Estimate:
+    """The log of the runs' mean.
+
+    When their logs scatter by s, that mean is ruled by its largest term and falls short by up to
+    s²/2, so the error also counts the distance to the log-normal mean.
+    """
+    value = float(logsumexp(logs) - np.log(RUNS))
+    variance = max(logs.var(ddof=1), variances.mean())
+    shortfall = max(logs.mean() + variance / 2 - value, 0.0)
+    return Estimate(value, float(np.sqrt(variance / RUNS + shortfall**2)))

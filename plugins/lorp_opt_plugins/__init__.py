@@ -1,0 +1,45 @@
+"""The families that come with lorp-opt. They use only what any other plugin may import."""
+
+from lorp_opt import LossFamily, RegressorFamily, hookimpl
+
+from .losses.huber import Huber
+from .losses.penalized import Penalized
+from .losses.quadratic import Quadratic
+from .losses.rho_norm import RhoNorm
+from .losses.zero_one import ZeroOne
+from .regressors.black_box import BlackBox
+from .regressors.kernel import Kernel
+from .regressors.kernel_ridge import KernelRidge
+from .regressors.knn import KNN
+from .regressors.lbfr import LBFR
+from .regressors.mixture import Mixture
+from .regressors.spline import Spline
+from .regressors.subset import BestSubset
+from .selector import LossRankSelector
+
+__all__ = [
+    "KNN",
+    "LBFR",
+    "BestSubset",
+    "BlackBox",
+    "Huber",
+    "Kernel",
+    "KernelRidge",
+    "LossRankSelector",
+    "Mixture",
+    "Penalized",
+    "Quadratic",
+    "RhoNorm",
+    "Spline",
+    "ZeroOne",
+]
+
+
+@hookimpl
+def lorp_regressor_families() -> list[RegressorFamily]:
+    return [LBFR(), Spline(), KernelRidge(), KNN(), Kernel(), Mixture(), BestSubset()]
+
+
+@hookimpl
+def lorp_loss_families() -> list[LossFamily]:
+    return [Quadratic(), Penalized(), RhoNorm(), Huber(), ZeroOne()]

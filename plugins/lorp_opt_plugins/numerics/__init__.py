@@ -1,0 +1,1 @@
+"""Algorithms behind the bundled families. Not part of the public interface."""

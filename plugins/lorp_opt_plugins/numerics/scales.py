@@ -1,0 +1,164 @@
+"""A scale per feature and the weights of a mixture of kernels, fitted by gradient."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from math import log, pi
+
+import numpy as np
+from scipy import linalg, optimize
+
+from lorp_opt.plugin import Array, Dataset, Target
+
+from .kernels import additive_features, learn_inputs, map_inputs, profile, squared_distances
+
+_SPREAD = 1.5  # of a log scale about the mean of the logs
+_STEP = _SPREAD * (2 * pi) ** 0.5 / np.exp(0.8)  # its precision, at which each costs 0.8 nats
+_ITERATIONS = 25
+
+
+def scales_code_length(scales: list[float], n: int) -> float:
+    """½·log n for the common size, and a discretised normal code for each log deviation."""
+    logs = np.log(scales)
+    each = log(_SPREAD * (2 * pi) ** 0.5 / _STEP)
+    return 0.5 * log(n) + _deviation_cost(logs)[0] + (len(logs) - 1) * each
+
+
+def _deviation_cost(logs: Array) -> tuple[float, Array]:
+    deviations = logs - logs.mean()
+    return float(deviations @ deviations) / (2 * _SPREAD**2), deviations / _SPREAD**2
+
+
+@dataclass(frozen=True)
+class KernelFit:
+    """K = k(‖scales·(x − x′)‖) + Σⱼ additiveⱼ²·kⱼ(xⱼ, x′ⱼ) + linear²·Σⱼ scalesⱼ²·xⱼ·x′ⱼ."""
+
+    scales: Array
+    additive: Array
+    linear: float
+
+
+class Criterion:
+    """The penalized rank at α = 0, plus the code length, as a function of log parameters.
+
+    With A = I + W^½·K·W^½ and P = A⁻¹ − A⁻¹uuᵀA⁻¹/(uᵀA⁻¹u) for the constant direction u,
+    it is (mq/2)·log zᵀPz + (q/2)·(log det A + log uᵀA⁻¹u), and its derivative by A is
+    (q/2)·P − (mq/2)·PzzᵀP/zᵀPz.
+
+    The vector holds the logs of the kernel's amplitude and the p scales, and for a mixture those
+    of p additive amplitudes and the linear one.
+    """
+
+    def __init__(
+        self, X: Array, target: Target, kernel: str, additive: tuple[Array, Array] | None
+    ) -> None:
+        self.X, self.target, self.kernel, self.additive = X, target, kernel, additive
+        self.z = target.z / np.sqrt(target.total)
+        root = target.root_weights
+        self.weighting = None if np.ptp(root) == 0 else root * root.T
+
+    def __call__(self, logs: Array) -> tuple[float, Array]:
+        p, root = self.X.shape[1], self.target.root_weights
+        amplitude, log_scales = np.exp(2 * logs[0]), logs[1 : p + 1]
+        scaled = self.X * np.exp(log_scales)
+        smooth, slope, factor = profile(self.kernel, squared_distances(scaled, scaled))
+        if self.weighting is not None:
+            smooth, slope = smooth * self.weighting, slope * self.weighting
+        system = amplitude * smooth
+        if self.additive is not None:
+            cosines, owners = self.additive
+            extra = root * np.hstack(
+                [cosines * np.exp(logs[p + 1 : -1])[owners], scaled * np.exp(logs[-1])]
+            )
+            system += extra @ extra.T
+        system[np.diag_indices(len(system))] += 1
+        value, by_system = self._rank(system)
+
+        gradient = np.zeros(len(logs))
+        gradient[0] = 2 * amplitude * np.vdot(by_system, smooth)
+        if self.additive is not None:
+            by_column = 2 * np.einsum("ij,ij->j", by_system @ extra, extra)
+            cost, pull = _deviation_cost(logs[p + 1 : -1])
+            value += cost
+            gradient[p + 1 : -1] = np.bincount(owners, by_column[:-p]) + pull
+            gradient[1 : p + 1] = by_column[-p:]
+            gradient[-1] = by_column[-p:].sum()
+        by_system *= slope
+        spread = by_system.sum(axis=1) @ scaled**2 - np.einsum(
+            "ij,ij->j", by_system @ scaled, scaled
+        )
+        cost, pull = _deviation_cost(log_scales)
+        gradient[1 : p + 1] += 4 * factor * amplitude * spread + pull
+        return value + cost, gradient
+
+    def _rank(self, system: Array) -> tuple[float, Array]:
+        q, size, constant = (
+            self.target.outputs,
+            self.target.m * self.target.outputs,
+            self.target.constant,
+        )
+        factor, failed = linalg.lapack.dpotrf(system.T, lower=True, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError("the kernel is not positive definite in floating point")
+        log_det = 2 * np.log(np.diag(factor)).sum()
+        solved = linalg.lapack.dpotrs(factor, np.column_stack([constant, self.z]), lower=True)[0]
+        mass = constant @ solved[:, 0]
+        duals = solved[:, 1:] - np.outer(solved[:, 0], solved[:, 0] @ self.z / mass)
+        loss = max(float(np.vdot(duals, self.z)), 1e-300)
+        half = linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+        low_rank = np.column_stack(
+            [solved[:, 0] / np.sqrt(mass), duals * np.sqrt(self.target.m / loss)]
+        )
+        half = linalg.blas.dsyrk(-q / 2, low_rank, beta=q / 2, c=half, lower=True, overwrite_c=True)
+        gradient = half.T + half
+        gradient[np.diag_indices(len(gradient))] /= 2
+        return size / 2 * log(loss) + q / 2 * (log_det + log(mass)), np.ascontiguousarray(gradient)
+
+
+def learn_kernel(data: Dataset, kernel: str, inputs: str, *, mixed: bool) -> KernelFit:
+    """The best scales and weights, on a sample of the rows where there are many."""
+    sample = data.sample(800 if data.n <= 10_000 else 2000)
+    mapping = data.cached(("inputs", inputs), lambda: learn_inputs(data, inputs))
+
+    def fit() -> KernelFit:
+        X = map_inputs(mapping, sample.X)
+        p = X.shape[1]
+        criterion = Criterion(
+            X, sample.target, kernel, additive_features(mapping, X) if mixed else None
+        )
+        start = np.r_[1.0, np.full(p, -0.5 * log(p) - 0.7)]
+        bounds = [(-5.0, 8.0)] + [(-9.0, 4.0)] * p
+        if mixed:
+            start = np.r_[start, np.full(p, -0.5 * log(p)), 0.5]
+            bounds += [(-8.0, 7.0)] * (p + 1)
+        logs = _minimize(criterion, start, bounds)
+        relative = np.exp(logs[p + 1 :] - logs[0]) if mixed else np.zeros(1)
+        return KernelFit(np.exp(logs[1 : p + 1]), relative[:-1], float(relative[-1]))
+
+    # Whitening depends on all the rows, so its scales do not carry over between samples.
+    holder = data if inputs == "whitened" else sample
+    return holder.cached(("scales", sample.key, kernel, inputs, mixed), fit)
+
+
+def _minimize(criterion: Criterion, start: Array, bounds: list[tuple[float, float]]) -> Array:
+    best = [np.inf, start]
+    history: list[float] = []
+
+    def tracked(logs: Array) -> tuple[float, Array]:
+        value, gradient = criterion(logs)
+        if value < best[0]:
+            best[:] = value, logs.copy()
+        history.append(best[0])
+        # Gains of a fraction of a nat change no choice and no prediction.
+        if len(history) >= _ITERATIONS or (len(history) > 5 and history[-4] - best[0] < 0.3):
+            raise StopIteration
+        # L-BFGS-B's first step has the gradient's length, and 1 is a sensible step in a log.
+        unit[0] = unit[0] or max(float(np.linalg.norm(gradient)), 1.0)
+        return value / unit[0], gradient / unit[0]
+
+    unit = [0.0]
+    with suppress(StopIteration, np.linalg.LinAlgError):
+        optimize.minimize(
+            tracked, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxcor": 25}
+        )
+    # Rounded, so that the last digits of y, or the order of the rows, do not show in a model.
+    return np.round(best[1], 3)

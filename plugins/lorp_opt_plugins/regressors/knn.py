@@ -1,0 +1,155 @@
+"""k nearest neighbours."""
+
+from collections.abc import Callable
+from math import ceil, log2
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from lorp_opt import Choice, ImpossibleCandidate, Int
+from lorp_opt.hats import GroupedHat
+from lorp_opt.plugin import Array, Dataset, Parameter, Params, Rows, State, blocks
+
+from ..numerics.local import LocalFamily, distinct_sites, normalized, scaled, site_state
+
+_ORDERS = {"euclidean": 2.0, "manhattan": 1.0, "chebyshev": np.inf}
+Neighbors = tuple[Array, Array]
+
+
+class KNN(LocalFamily):
+    """The mean of the k nearest rows. Rows tied at the k-th distance share what weight is left.
+
+    As in the paper, k counts the row itself, so a new point is predicted from k − 1 neighbours.
+
+    Settings:
+        k: The number of neighbours.
+        metric: "euclidean", "manhattan" or "chebyshev".
+        nearest: "keep", or "skip" to leave out the nearest row. New points then use k neighbours.
+        scaling: "standard", or "learned" for a scale per feature.
+    """
+
+    name = "knn"
+
+    def space(self, data: Dataset) -> dict[str, Parameter]:
+        affordable = int(data.memory / (80 * data.n))
+        high = max(min(data.n - 1, 300, affordable), 2)
+        metrics = ["euclidean", "manhattan"][: 1 + (data.p > 1)]
+        least = 1 if "k" in self.settings else 2
+        return {
+            "k": Int(2, high, log=True, start=8, minimum=least, maximum=data.n - 1),
+            "metric": Choice(metrics, optional=list(_ORDERS)),
+            "nearest": Choice(["keep"], optional=["skip"]),
+            **self.scaling_space(data),
+        }
+
+    def memory(self, data: Dataset, params: Params) -> float:
+        return 80.0 * data.n * min(params["k"], data.n)
+
+    def hat(self, data: Dataset, params: Params) -> GroupedHat:
+        k, skipped = params["k"], int(params["nearest"] == "skip")
+        if k + skipped > data.n:
+            raise ImpossibleCandidate(f"k = {k} needs more than the {data.n} rows that there are")
+        if k + skipped == 1:
+            raise ImpossibleCandidate("k = 1 is the row itself, and predicts nothing")
+        sites, groups = distinct_sites(data)
+        sites = scaled(sites, params)
+        search = _searcher(sites, params["metric"])
+
+        def find(rows: Array, count: int) -> Neighbors:
+            if len(rows) < len(sites):
+                return search(sites[rows], count)
+            # Lists are fetched in lengths that double, so that nearby values of k share one.
+            length = min(12 * 2 ** max(ceil(log2(count / 12)), 0), len(sites))
+            key = "neighbors", params["metric"], repr(params.get("scales")), length
+            distances, places = data.cached(key, lambda: search(sites, length))
+            return distances[:, :count], places[:, :count]
+
+        shares = _shares(find, len(sites), groups.counts, skipped, k + skipped, data.resolution)
+        return GroupedHat(normalized(shares @ sparse.diags_array(groups.weights)), groups)
+
+    def fit(self, data: Dataset, params: Params) -> State:
+        return site_state(*distinct_sites(data), data) | {"resolution": np.array(data.resolution)}
+
+    def predict(self, state: State, params: Params, new: Rows) -> Array:
+        k = params["k"] - (params["nearest"] == "keep")
+        search = _searcher(scaled(state["sites"], params), params["metric"])
+        points = scaled(new.X, params)
+
+        def predict_block(block: Array) -> Array:
+            shares = _shares(
+                lambda rows, count: search(block[rows], count),
+                len(block),
+                state["counts"],
+                0,
+                k,
+                float(state["resolution"]),
+            )
+            return normalized(shares @ sparse.diags_array(state["weights"])) @ state["means"]
+
+        return np.concatenate([predict_block(points[rows]) for rows in blocks(new.n, 4 * k)])
+
+
+def _searcher(sites: Array, metric: str) -> Callable[[Array, int], Neighbors]:
+    """A function that gives the distances and places of the nearest sites, the nearest first."""
+    order = _ORDERS[metric]
+    if sites.shape[1] <= 15:
+        tree = KDTree(sites)
+
+        def by_tree(points: Array, count: int) -> Neighbors:
+            distances, places = tree.query(points, count, p=order)
+            return distances.reshape(-1, count), places.reshape(-1, count).astype(np.int32)
+
+        return by_tree
+
+    def by_comparison(points: Array, count: int) -> Neighbors:
+        distances, places = [], []
+        for rows in blocks(len(points), len(sites)):
+            table = cdist(points[rows], sites, metric.replace("manhattan", "cityblock"))
+            near = np.argpartition(table, count - 1, axis=1)[:, :count]
+            near = np.take_along_axis(near, np.take_along_axis(table, near, 1).argsort(axis=1), 1)
+            distances.append(np.take_along_axis(table, near, 1))
+            places.append(near.astype(np.int32))
+        return np.concatenate(distances), np.concatenate(places)
+
+    return by_comparison
+
+
+def _shares(
+    find: Callable[[Array, int], Neighbors],
+    points: int,
+    counts: Array,
+    skipped: int,
+    last: int,
+    tolerance: float,
+) -> Any:
+    """For each point, the share of each site that lies among its neighbours ``skipped + 1 … last``."""
+    pending, width = np.arange(points), min(last + 1, len(counts))
+    parts, order = [], []
+    while len(pending):
+        distances, places = find(pending, width)
+        sizes = counts[places]
+        shares, open_ended = _among_nearest(distances, sizes, last, tolerance)
+        if skipped:
+            shares -= _among_nearest(distances, sizes, skipped, tolerance)[0]
+        done = ~open_ended | (width == len(counts))
+        ends = np.arange(done.sum() + 1) * width
+        entries = shares[done].ravel(), places[done].ravel(), ends
+        parts.append(sparse.csr_array(entries, shape=(done.sum(), len(counts))))
+        parts[-1].eliminate_zeros()
+        order.append(pending[done])
+        pending, width = pending[~done], min(2 * width, len(counts))
+    if len(parts) == 1:
+        return parts[0]
+    return sparse.vstack(parts, format="csr")[np.argsort(np.concatenate(order))]
+
+
+def _among_nearest(distances: Array, sizes: Array, k: int, tolerance: float) -> tuple[Array, Array]:
+    """Each site's share in the k nearest rows, and whether a tie may run past the last column."""
+    place = np.sum(np.cumsum(sizes, axis=1) < k, axis=1)
+    cutoff = distances[np.arange(len(distances)), place][:, None]
+    inside, tied = distances < cutoff - tolerance, np.abs(distances - cutoff) <= tolerance
+    left = (k - np.sum(sizes, axis=1, where=inside)) / np.sum(sizes, axis=1, where=tied)
+    return inside + tied * left[:, None], tied[:, -1]

@@ -1,0 +1,112 @@
+"""Linear basis function regression."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from lorp_opt import Choice, Float, ImpossibleCandidate, Int
+from lorp_opt.hats import RidgePath
+from lorp_opt.plugin import Array, Dataset, Parameter, Params, Rows, Solved, State
+
+from ..numerics.linear import BasisFamily, gram_memory
+from ..numerics.polynomials import chebyshev_features, count_terms, kernel_features
+
+_WIDTH = 300  # default ranges stop at about this many basis functions
+
+
+class LBFR(BasisFamily):
+    """Least squares or ridge regression on a polynomial, Fourier, radial or custom basis.
+
+    Settings:
+        basis: "polynomial" (all terms up to a total ``degree``), "fourier" (``harmonics`` cosines
+            over each feature's range), "radial" (Gaussians of some ``width`` at ``centers``
+            points), or a function from the encoded, unstandardised X to basis functions.
+        penalty: "none" for a projection, or "ridge".
+    """
+
+    name = "lbfr"
+    streams = True
+
+    def __init__(self, **settings: Any) -> None:
+        basis = settings.get("basis")
+        self._function: Callable[[Array], Array] | None = basis if callable(basis) else None
+        super().__init__(**(settings | {"basis": "custom"} if self._function else settings))
+
+    def space(self, data: Dataset) -> dict[str, Parameter]:
+        width = min(_WIDTH, data.n)
+        degree = max([1, *(d for d in range(1, 16) if count_terms(data.p, d) <= width)])
+        harmonics = int(np.clip(width // (2 * data.p), 1, 60))
+        centers = max(min(width // 2, 100), 1)
+        bases = ["custom"] if self._function else ["polynomial", "fourier", "radial"]
+        radial = {"basis": ["radial"]}
+        return {
+            "basis": Choice(bases),
+            "degree": Int(
+                1,
+                degree,
+                log=True,
+                start=1,
+                minimum=1,
+                maximum=degree if degree < 15 else np.inf,
+                when={"basis": ["polynomial"]},
+            ),
+            "harmonics": Int(1, harmonics, log=True, minimum=1, when={"basis": ["fourier"]}),
+            "centers": Int(1, centers, log=True, start=20, minimum=1, when=radial),
+            "width": Float(0.05, 5, log=True, start=1, minimum=1e-6, when=radial),
+            "penalty": Choice(["none", "ridge"]),
+            "ridge": Solved(when={"penalty": ["ridge"]}),
+        }
+
+    def starts(self, data: Dataset) -> list[Params]:
+        curved = [{"degree": 3}] if data.p <= 2 else []
+        return [{"penalty": "ridge"}, {}, *curved, {"degree": 2, "penalty": "ridge"}]
+
+    def memory(self, data: Dataset, params: Params) -> float:
+        width = count_terms(data.p, params.get("degree", 1)) * params.get("harmonics", 1)
+        width = params.get("centers", width)
+        return gram_memory(data, min(width, data.n)) + 8.0 * width * min(width, data.n) * 4
+
+    def layout(self, data: Dataset, params: Params) -> State:
+        if params["basis"] == "radial":
+            return {"centers": _spread_out(data.sample(5000).X, params["centers"])}
+        low, span = data.X.min(axis=0), np.ptp(data.X, axis=0)
+        return {"low": low, "span": np.where(span > 0, span, 1)}
+
+    def features(self, layout: State, params: Params, rows: Rows) -> Array:
+        if params["basis"] == "custom":
+            if self._function is None:
+                raise ValueError("the basis is a function of the user's, and was not given")
+            return np.asarray(self._function(rows.raw.copy()), dtype=float).reshape(rows.n, -1)
+        if params["basis"] == "radial":
+            squares = cdist(rows.X, layout["centers"], "sqeuclidean")
+            return np.exp(-squares / (2 * rows.p * params["width"] ** 2))
+        unit = (rows.X - layout["low"]) / layout["span"]
+        if params["basis"] == "fourier":
+            orders = np.arange(1, params["harmonics"] + 1)
+            waves = np.cos(np.pi * np.clip(unit, 0, 1)[:, :, None] * orders) / orders
+            return waves.reshape(rows.n, -1)
+        if params["penalty"] == "ridge":
+            return kernel_features(rows.X, params["degree"])
+        return chebyshev_features(2 * unit - 1, params["degree"])
+
+    def path(self, data: Dataset, params: Params, layout: State) -> RidgePath:
+        read = self.reader(data, params, layout)
+        if params["penalty"] == "ridge":
+            return RidgePath.from_features(read, data)
+        path = RidgePath.projection(read, data)
+        if len(path.strengths) >= data.n - 1 > 1:
+            raise ImpossibleCandidate(f"its basis passes through all {data.n} rows")
+        return path
+
+
+def _spread_out(X: Array, count: int) -> Array:
+    """Rows that cover X: the most central, then each time the farthest from those chosen."""
+    X = np.unique(X, axis=0)
+    chosen = [int(np.argmin(np.round(np.sum(X**2, axis=1), 6)))]
+    gaps = np.full(len(X), np.inf)
+    for _ in range(min(count, len(X)) - 1):
+        gaps = np.minimum(gaps, np.sum((X - X[chosen[-1]]) ** 2, axis=1))
+        chosen.append(int(np.argmax(np.round(gaps, 6))))
+    return X[chosen]

@@ -2,6 +2,7 @@
 
 from importlib.metadata import version
 
+from . import plugin
 from .errors import ImpossibleCandidate, LossRankWarning, PluginError
 from .estimators.classifier import LossRankClassifier
 from .estimators.model_file import load, save
@@ -35,6 +36,7 @@ __all__ = [
     "hookimpl",
     "load",
     "loss_rank",
+    "plugin",
     "register",
     "save",
     "unregister",

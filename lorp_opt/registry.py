@@ -149,7 +149,7 @@ def register(plugin: object, *, name: str | None = None) -> str:
     """
     plugin = plugin() if isinstance(plugin, type) else plugin
     if isinstance(plugin, Family):
-        plugin, name = _OneFamily(plugin), name or plugin.name
+        name, plugin = name or plugin.name, _OneFamily(plugin)
     name = name or str(getattr(plugin, "__name__", type(plugin).__name__))
     current().add(plugin, name, "registered in this process")
     return name

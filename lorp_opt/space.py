@@ -89,10 +89,10 @@ class Choice(Searched):
         return self.choices
 
     def nearest(self, value: Any) -> Any:
-        return value if value in self.choices else self.first()
+        return self.choices[self.choices.index(value)] if value in self.choices else self.first()
 
     def first(self) -> Any:
-        return self.start if self.start in self.choices else self.choices[0]
+        return self.nearest(self.start) if self.start in self.choices else self.choices[0]
 
     def neighbors(self, value: Any, step: float) -> list[Any]:
         if all(isinstance(each, Real) for each in self.choices):

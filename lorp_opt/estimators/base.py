@@ -120,7 +120,7 @@ class LossRankEstimator(BaseEstimator):
             ("max_memory", Real, False),
         ):
             value = getattr(self, name)
-            if not ((value is None and optional) or (isinstance(value, kind) and value > 0)):
+            if not ((value is None and optional) or (isinstance(value, kind) and float(value) > 0)):
                 noun = "whole number" if kind is Integral else "number"
                 raise ValueError(f"{name} must be a {noun} above 0, not {value!r}.")
         if self.n_jobs is not None and not (isinstance(self.n_jobs, Integral) and self.n_jobs):
@@ -153,8 +153,8 @@ class LossRankEstimator(BaseEstimator):
         self.n_features_in_ = len(names)
         if isinstance(names[0], str):
             self.feature_names_in_ = np.array(names, dtype=object)
-        else:
-            vars(self).pop("feature_names_in_", None)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
 
     def _rows(self, X: Any) -> Rows:
         check_is_fitted(self)
@@ -196,7 +196,7 @@ class LossRankEstimator(BaseEstimator):
         if not is_url(self.storage):
             return self
         shown = object.__new__(type(self))
-        vars(shown).update(vars(self), storage=redact(self.storage, self.storage))
+        shown.__dict__.update(vars(self), storage=redact(self.storage, self.storage))
         return shown
 
     def __getstate__(self) -> Params:

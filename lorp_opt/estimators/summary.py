@@ -47,7 +47,8 @@ def summarize(fitted: Fitted) -> str:
         "Winner": f"{winner['family']} ({settings_text(winner)})",
         "Score": f"{winner['score']:.1f} nats = loss rank {winner['loss_rank']:.1f} ({accuracy}) "
         f"+ code length {winner['code_length']:.1f}. Lower is better.",
-        "Flexibility": f"{winner['degrees_of_freedom']:.1f} degrees of freedom on {fitted.n_rows:,} rows",
+        "Flexibility": f"{winner['degrees_of_freedom']:.1f} degrees of freedom "
+        f"on {fitted.n_rows:,} rows",
         "Margin": _margin(fitted, ranking),
         "New data": _error(fitted),
         "Loss": f"{winner['loss']}: {_noise(fitted, winner)}",

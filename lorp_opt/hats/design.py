@@ -13,6 +13,13 @@ from .spectral import Basis
 Features = Callable[[slice], Any]
 
 
+_SMALL = 250_000  # with fewer entries, sparse products cost more than they save
+
+
+def dense(block: Any) -> Array:
+    return block.toarray() if sparse.issparse(block) else block
+
+
 class Design:
     """Φ, centred and weighted. ``features(rows)`` gives an array or sparse matrix of its rows."""
 
@@ -23,8 +30,9 @@ class Design:
         self._features: Features | None = features
         head = features(slice(0, min(data.n, 200)))
         self.width: int = head.shape[1]
-        self._sparse = sparse.issparse(head)
-        stored = 2 * head.nnz // head.shape[0] if self._sparse else self.width
+        self._sparse = sparse.issparse(head) and data.n * self.width > _SMALL
+        head = head if self._sparse else dense(head)
+        stored = 2 * head.size // head.shape[0] if self._sparse else self.width
         # A first guess at the mean keeps the Gram matrix's digits when the mean is large.
         self._shift = np.zeros(self.width) if self._sparse else head.mean(axis=0)
         self._slices = blocks(data.n, 4 * stored if self._sparse else stored // 2)
@@ -51,7 +59,7 @@ class Design:
             if self._sparse:
                 yield rows, sparse.csr_array(sparse.diags_array(self._root[rows, 0]) @ block)
             else:
-                block = block - self._shift
+                block = dense(block) - self._shift
                 block *= self._root[rows]
                 yield rows, block
 

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from .._typing import Array
 from ..data import Dataset
 from ..errors import ImpossibleCandidate
 from ..minimize import minimize_on_grid
 from ..target import Target
-from .design import Design, Features, StreamedBasis
+from .design import Design, Features, StreamedBasis, dense
 from .spectral import ArrayBasis, Basis, SpectralHat
 
 _EPS = np.finfo(float).eps
@@ -53,8 +53,7 @@ class RidgePath:
         """
         read = features if callable(features) else features.__getitem__
         if transform is None and not unpenalized and read(slice(0, 1)).shape[1] > data.n:
-            wide = read(slice(0, data.n))
-            wide = wide.toarray() if sparse.issparse(wide) else wide
+            wide = dense(read(slice(0, data.n)))
             dual = cls.from_kernel(wide @ wide.T, data)
             mean = data.weights @ wide / data.weights.sum()
             return cls(dual.basis, dual.strengths, wide.T @ dual.transform, mean)

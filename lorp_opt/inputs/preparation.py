@@ -133,8 +133,10 @@ def _scaling(raw: Array, weights: Array) -> tuple[Array, Array, Array]:
         return np.array([0]), raw[0, :1].copy(), np.maximum(np.abs(raw[0, :1]), 1)
     probe = np.random.default_rng(0).standard_normal(len(raw))
     kept: list[int] = []
-    centers, scales, marks = [], [], []
-    for index in varying:
+    centers: list[float] = []
+    marks: list[float] = []
+    scales = []
+    for index in varying.tolist():
         column = raw[:, index]
         center = column[0] + np.average(column - column[0], weights=weights)
         relative = (column - center) / spans[index]

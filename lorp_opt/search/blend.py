@@ -14,8 +14,9 @@ from .evaluation import evaluate
 from .model import Model, fit_model
 from .outcome import Outcome, Problem
 
-_MEMBERS = 8
+_MEMBERS = 16
 _RESAMPLES = 24
+_ROW_LIMIT = 6  # no row counts for more than this many average ones
 # Tuning flatters leave-one-out errors, by about this share for each nat of code per row.
 _OPTIMISM = 0.5
 
@@ -54,7 +55,8 @@ def fit_blend(
     """Fit the leaders of ``ranked``, which is sorted by score, and weigh them."""
     data, space = problem.data, problem.space
     outcomes = list(ranked[:1]) if single else _shortlist(ranked, data.n)
-    models, predictions, weights = [], [], data.weights
+    models: list[Model] = []
+    predictions, weights = [], data.weights
     for outcome in outcomes:
         evaluation = evaluate(space, data, replace(outcome.candidate, params=outcome.params))
         family = space.families[outcome.candidate.family]
@@ -68,7 +70,8 @@ def fit_blend(
     optimism = np.exp(np.minimum(_OPTIMISM * np.array(lengths) / data.n, 1))
 
     rows = data.sample_rows(20_000)
-    errors = np.stack([(data.target.y - each)[rows] for each in predictions], axis=2) * optimism
+    errors = np.stack([(data.target.y - each)[rows] for each in predictions], axis=2)
+    errors *= np.sqrt(optimism)  # the whole charge would starve the tuned members of weight
     shares = blend_weights(errors * np.sqrt(weights[rows])[:, None, None])
     kept = [index for index, share in enumerate(shares) if share or index == 0]
     return Blended(
@@ -94,12 +97,14 @@ def _shortlist(ranked: Sequence[Outcome], n: int) -> list[Outcome]:
 def blend_weights(errors: Array) -> Array:
     """Weights on the simplex for errors of shape (n, q, members).
 
-    The least-squares weights hang on a few rows when errors are heavy-tailed, so they are averaged
-    over Bayesian bootstrap resamples.
+    The least-squares weights hang on a few rows when errors are heavy-tailed, so each row's say is
+    capped, and the weights are averaged over Bayesian bootstrap resamples.
     """
     n, _, members = errors.shape
     if members == 1 or not errors[:, :, 0].any():
         return np.eye(members)[0]
+    sizes = np.mean(errors**2, axis=(1, 2), keepdims=True)
+    errors = errors / np.sqrt(np.maximum(sizes / (_ROW_LIMIT * sizes.mean()), 1))
     errors = errors / np.sqrt(np.sum(errors[:, :, 0] ** 2))
     # Sorted, so that the order of the rows does not matter.
     errors = errors[

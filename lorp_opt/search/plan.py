@@ -23,6 +23,9 @@ _PATIENCE = 2  # batches from the sampler that gain nothing before the search st
 _GAIN = 0.25  # nats that count as an improvement
 _STEPS = (0.16, 0.08, 0.04, 0.02)  # shares of a range that refinement moves by
 _FINALISTS = 3
+_REFINE = 4
+_EXPLORE = 2
+_CHEAP = 3
 
 
 def rungs(problem: Problem) -> list[int]:
@@ -79,8 +82,7 @@ class Plan:
         elif len(self.rungs) > 1 and self.n_trials:
             self.limit = total - max(total // 4, len(self.rungs))
         yield from self._start()
-        if self.n_trials is None:
-            self.effort = 12 if len(self.space.families) > 1 else 40
+        self._allow(_REFINE)
         yield from self._refine_contenders()
         if self.n_trials or self.rows <= 2 * SAMPLE_ROWS:
             yield from self._explore()
@@ -112,6 +114,13 @@ class Plan:
     def _effort(self, candidate: Candidate) -> float:
         return self.space.families[candidate.family].effort(candidate.owned_by(candidate.family))
 
+    def _allow(self, decompositions: float) -> None:
+        """Budget a stage, unless the user has set the trials. Few rows make trials cheap."""
+        if self.n_trials is None:
+            alone, screening = len(self.space.families) == 1, len(self.rungs) > 1
+            cheapness = min(max((400 / self.rows) ** 2, 1), _CHEAP)
+            self.effort = decompositions * (10 if alone else 6 if screening else cheapness)
+
     def _ranked(self, family: str | None = None) -> list[Outcome]:
         found = [o for o in self.seen.values() if o.rows == self.rows and o.problem is None]
         chosen = [o for o in found if family in (None, o.candidate.family)]
@@ -134,21 +143,32 @@ class Plan:
         return self.space.candidate(family, loss, wishes)
 
     def _start(self) -> Steps:
-        """A cheap trial for each family, then the loss on the leader, then every other start."""
+        """Cheap starts, the loss on the leaders, then the costly starts on top of what has won."""
+        space, data = self.space, self.problem.data
         starts = starting_candidates(self.problem)
-        yield from self._try(
-            {c.family: c for c in reversed(starts)}[f] for f in self.space.families
-        )
-        if not self._ranked():
-            yield from self._try(starts)
+        firsts = {candidate.family: candidate for candidate in reversed(starts)}
+        yield from self._try(firsts[family] for family in space.families)
+        cheap = [c for c in starts if self._effort(c) <= self._effort(firsts[c.family])]
+        yield from self._try(cheap if self._ranked() else starts)
         if not self._ranked():
             return
-        yield from self._choose_loss(self._ranked()[0].candidate.family)
+        leaders = list(dict.fromkeys(outcome.candidate.family for outcome in self._ranked()))
+        yield from self._choose_loss(leaders[0])
         leader = self._ranked()[0].candidate
-        yield from self._try(self._under(c.family, c.owned_by(c.family), leader) for c in starts)
-        for family in self._contenders():
-            if self.space.pairings[family] != self.space.pairings[leader.family]:
+        yield from self._try(self._under(c.family, c.owned_by(c.family), leader) for c in cheap)
+        for family in self._contenders()[:2]:
+            if (
+                space.pairings[family] != space.pairings[leader.family]
+                or family == self._contenders()[0]
+            ):
                 yield from self._choose_loss(family)
+        costly = []
+        for name, owner in space.families.items():
+            for outcome in self._ranked(name)[:1]:
+                best, leader = outcome.candidate.owned_by(name), self._ranked()[0].candidate
+                found = (self._under(name, best | start, leader) for start in owner.starts(data))
+                costly += [c for c in found if self._effort(c) > self._effort(firsts[name])]
+        yield from self._try(costly)
 
     def _choose_loss(self, family: str) -> Steps:
         """Each loss's starts on the family's best, each on top of what has won so far."""
@@ -184,8 +204,7 @@ class Plan:
         """Optuna's sampler, until the trials are spent or, without a set number, stop paying."""
         proposer = Proposer(self.space, self._contenders(), self.seed)
         idle = 0
-        if self.n_trials is None:
-            self.effort = 8 if len(self.space.families) > 1 else 24
+        self._allow(_EXPLORE)
         while len(self.seen) + 1 <= self.limit and self.effort >= 1 and idle < _PATIENCE:
             before, count = self._best_score(), len(self.seen)
             known = [outcome for outcome in self.seen.values() if outcome.rows == self.rows]
@@ -193,6 +212,10 @@ class Plan:
             if not batch and len(proposer.families) < len(self.space.families) and self.n_trials:
                 proposer = Proposer(self.space, list(self.space.families), self.seed)
                 continue
+            if self.n_trials is None and len(self.space.families) > 1 and self._ranked():
+                # So few draws cannot improve on the loss that has been chosen.
+                leader = self._ranked()[0].candidate
+                batch = [self._under(c.family, c.owned_by(c.family), leader) for c in batch]
             yield from self._try(batch)
             if len(self.seen) == count:
                 return
@@ -206,7 +229,7 @@ class Plan:
         return min((outcome.score for outcome in self._ranked()), default=inf)
 
     def _promote(self, rows: int) -> Steps:
-        """Rank the leaders on more rows, and retune what is cheap, since the best k grows with n."""
+        """Rank the leaders on more rows, and retune what is cheap: the best k grows with n."""
         ranked = self._ranked()
         near = [o for o in ranked if o.score <= ranked[0].score + 5 + 0.15 * self.rows]
         by_family = {o.candidate.family: o for o in reversed(near)}

@@ -168,7 +168,7 @@ class SearchSpace:
 
     def enumerate(self, limit: int) -> list[Candidate] | None:
         """Every candidate, or None if there are more than ``limit``."""
-        found = []
+        found: list[Candidate] = []
         for family, losses in self.pairings.items():
             for loss in losses:
                 names = [(owner, key) for owner in (family, loss) for key in self.parameters[owner]]

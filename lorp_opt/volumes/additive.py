@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from .._typing import Array
 
-# Nodes of the trapezoid rule in log r, which converges fast for integrands that vanish at both ends.
+# Nodes of the trapezoid rule in log r, which converges fast where both ends vanish.
 _STEP = 0.02
 _NODES = np.exp(np.arange(-25, 16, _STEP))
 

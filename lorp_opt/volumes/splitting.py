@@ -10,6 +10,8 @@ from .._typing import Array
 from ..errors import ImpossibleCandidate
 
 RUNS = 8
+# A spread measured on 8 runs is itself uncertain: t₇ passes 4.5 as seldom as a normal passes 3.
+_FEW_RUNS = 1.5
 
 Loss = Callable[[Array], Array]
 Move = Callable[[Array, float], Array]
@@ -73,7 +75,7 @@ def log_fraction(
             states[members], losses[members] = states[parents], losses[parents]
         active = np.flatnonzero(np.repeat(thresholds > level, particles))
         if not len(active):
-            return _combine(logs, variances)
+            return combine_runs(logs, float(variances.mean()))
         limits = np.repeat(thresholds, particles)[active]
         for _ in range(moves):
             proposed = move(states[active], step)
@@ -90,13 +92,13 @@ def log_fraction(
     )
 
 
-def _combine(logs: Array, variances: Array) -> Estimate:
+def combine_runs(logs: Array, least_variance: float = 0.0) -> Estimate:
     """The log of the runs' mean.
 
     When their logs scatter by s, that mean is ruled by its largest term and falls short by up to
     s²/2, so the error also counts the distance to the log-normal mean.
     """
     value = float(logsumexp(logs) - np.log(RUNS))
-    variance = max(logs.var(ddof=1), variances.mean())
+    variance = max(logs.var(ddof=1), least_variance)
     shortfall = max(logs.mean() + variance / 2 - value, 0.0)
-    return Estimate(value, float(np.sqrt(variance / RUNS + shortfall**2)))
+    return Estimate(value, float(_FEW_RUNS * np.sqrt(variance / RUNS + shortfall**2)))

@@ -1,5 +1,9 @@
 """The loss that a penalised fit itself minimises, ‖y − ŷ‖² + λ·penalty = yᵀ(I − M)y."""
 
+from math import log
+
+import numpy as np
+
 from lorp_opt import LossFamily, Rank
 from lorp_opt.hats import Hat
 from lorp_opt.plugin import (
@@ -34,6 +38,14 @@ class Penalized(LossFamily):
     def rank(self, hat: Hat, target: Target, params: Params) -> Rank:
         spectrum = hat.spectrum()
         return ellipsoid(hat.penalized_loss(target), spectrum, target, params.get("alpha"))
+
+    def guide(self, hat: Hat, target: Target, params: Params) -> float:
+        """The rank's limit as α → 0, without the directions that are fitted exactly."""
+        spectrum = hat.spectrum()
+        kept = spectrum.values > 0
+        counts = spectrum.counts[kept]
+        loss = target.floored(hat.penalized_loss(target))
+        return float(counts.sum() * log(loss) - counts @ np.log(spectrum.values[kept]))
 
     def describe(self, params: Params) -> str:
         return "the noise is treated as normal"

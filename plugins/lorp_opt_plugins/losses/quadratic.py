@@ -118,25 +118,28 @@ def _sampled(hat: NonlinearHat, target: Target, loss: float, params: Params) -> 
     if alpha == "efficient" or params.get("penalty") == "fitted":
         raise ImpossibleCandidate("that form of the loss needs a regressor that is linear in y")
 
-    def losses(columns: Array) -> Array:
-        return np.sum((columns - hat.apply(columns)) ** 2, axis=0)
+    def within_bounds(y: Array) -> tuple[Array, Array]:
+        z = target.root_weights * (y.T - target.mean)
+        fitted = hat.apply(z)
+        return (fitted / target.root_weights + target.mean).T, np.sum((z - fitted) ** 2, axis=0)
+
+    def centered(points: Array) -> tuple[Array, Array]:
+        z = basis @ points.T
+        fitted = hat.apply(z)
+        return fitted.T @ basis, np.sum((z - fitted) ** 2, axis=0)
 
     if hat.bounds is not None:
         found = cube_volume(
-            lambda y: losses(target.root_weights * (y.T - target.mean)),
-            target.floored(loss),
-            hat.n,
-            hat.bounds,
-            budget=hat.budget,
+            within_bounds, target.floored(loss), hat.n, hat.bounds, budget=hat.budget
         )
         return Rank(found.value, {"alpha": 0.0}, found.standard_error)
 
     basis = DenseHat(np.eye(hat.n), hat.constant).restrict(np.eye(hat.n))
     if alpha is None:
         # Sampling every α would cost too much: take that of a projection that fits noise as well.
-        noise = basis @ np.random.default_rng(0).standard_normal((hat.m, 32))
-        noise *= np.sqrt(target.total) / np.linalg.norm(noise, axis=0)
-        left = float(np.clip(losses(noise).mean() / target.total, 1e-3, 1 - 0.5 / hat.m))
+        noise = np.random.default_rng(0).standard_normal((32, hat.m))
+        noise *= np.sqrt(target.total) / np.linalg.norm(noise, axis=1, keepdims=True)
+        left = float(np.clip(centered(noise)[1].mean() / target.total, 1e-3, 1 - 0.5 / hat.m))
         like = Spectrum(np.array([0.0, 1.0]), hat.m * np.array([1 - left, left]))
         alpha = best_alpha(loss, like, target)
     if isinf(alpha):
@@ -144,5 +147,5 @@ def _sampled(hat: NonlinearHat, target: Target, loss: float, params: Params) -> 
     if alpha == 0:
         raise ImpossibleCandidate("with alpha = 0 the volume is unbounded; give bounds for y")
     level = target.floored(loss) + alpha * target.total
-    found = ball_volume(lambda z: losses(basis @ z.T), level, hat.m, alpha, budget=hat.budget)
+    found = ball_volume(centered, level, hat.m, alpha, budget=hat.budget)
     return Rank(found.value, {"alpha": alpha}, found.standard_error)

@@ -7,6 +7,7 @@ from lorp_opt.plugin import Array, Dataset, State
 
 _ADDITIVE_WIDTH = 240  # cosines in all
 _QUANTILES = 33
+_FAR = 30.0  # exponents stop here, before products turn into slow denormal numbers
 
 
 def squared_distances(first: Array, second: Array) -> Array:
@@ -23,10 +24,10 @@ def profile(kernel: str, squares: Array) -> tuple[Array, Array, float]:
     """
     if kernel == "rbf":
         squares *= -0.5
-        values = np.exp(np.maximum(squares, -200, out=squares), out=squares)
+        values = np.exp(np.maximum(squares, -_FAR, out=squares), out=squares)
         return values, values, -0.5
     squares *= 3
-    distances = np.minimum(np.sqrt(squares, out=squares), 200, out=squares)
+    distances = np.minimum(np.sqrt(squares, out=squares), _FAR, out=squares)
     decay = np.negative(distances)
     np.exp(decay, out=decay)
     distances += 1

@@ -14,6 +14,7 @@ from .kernels import additive_features, learn_inputs, map_inputs, profile, squar
 _SPREAD = 1.5  # of a log scale about the mean of the logs
 _STEP = _SPREAD * (2 * pi) ** 0.5 / np.exp(0.8)  # its precision, at which each costs 0.8 nats
 _ITERATIONS = 25
+_SINGLE_ROWS = 320
 
 
 def scales_code_length(scales: list[float], n: int) -> float:
@@ -57,61 +58,70 @@ class Criterion:
         self.weighting = None if np.ptp(root) == 0 else root * root.T
 
     def __call__(self, logs: Array) -> tuple[float, Array]:
-        p, root = self.X.shape[1], self.target.root_weights
-        amplitude, log_scales = np.exp(2 * logs[0]), logs[1 : p + 1]
+        n, p = self.X.shape
+        amplitude, log_scales = float(np.exp(2 * logs[0])), logs[1 : p + 1]
         scaled = self.X * np.exp(log_scales)
-        smooth, slope, factor = profile(self.kernel, squared_distances(scaled, scaled))
-        if self.weighting is not None:
-            smooth, slope = smooth * self.weighting, slope * self.weighting
-        system = amplitude * smooth
+        extra = np.zeros((n, 0))
         if self.additive is not None:
             cosines, owners = self.additive
-            extra = root * np.hstack(
+            extra = np.hstack(
                 [cosines * np.exp(logs[p + 1 : -1])[owners], scaled * np.exp(logs[-1])]
             )
-            system += extra @ extra.T
-        system[np.diag_indices(len(system))] += 1
+            extra *= self.target.root_weights
+        # Single precision halves the time, and is enough while the signal does not dwarf the noise.
+        strength = amplitude * (1 + np.vdot(scaled, scaled) / n) + np.vdot(extra, extra) / n
+        kind = np.float32 if n > _SINGLE_ROWS and strength < 3e3 else np.float64
+        scaled, extra = scaled.astype(kind), extra.astype(kind)
+
+        smooth, slope, factor = profile(self.kernel, squared_distances(scaled, scaled))
+        if self.weighting is not None:
+            weighting = self.weighting.astype(kind)
+            smooth, slope = smooth * weighting, slope * weighting
+        system = extra @ extra.T
+        system += amplitude * smooth
+        system[np.diag_indices(n)] += 1
         value, by_system = self._rank(system)
 
         gradient = np.zeros(len(logs))
-        gradient[0] = 2 * amplitude * np.vdot(by_system, smooth)
+        gradient[0] = 2 * amplitude * _column_sums(by_system, smooth).sum()
         if self.additive is not None:
-            by_column = 2 * np.einsum("ij,ij->j", by_system @ extra, extra)
+            by_column = 2 * _column_sums(by_system @ extra, extra)
             cost, pull = _deviation_cost(logs[p + 1 : -1])
             value += cost
             gradient[p + 1 : -1] = np.bincount(owners, by_column[:-p]) + pull
             gradient[1 : p + 1] = by_column[-p:]
             gradient[-1] = by_column[-p:].sum()
         by_system *= slope
-        spread = by_system.sum(axis=1) @ scaled**2 - np.einsum(
-            "ij,ij->j", by_system @ scaled, scaled
-        )
+        np.fill_diagonal(by_system, 0)  # it cancels exactly, but not in rounding
+        spread = by_system.sum(axis=0) @ scaled**2 - _column_sums(by_system @ scaled, scaled)
         cost, pull = _deviation_cost(log_scales)
         gradient[1 : p + 1] += 4 * factor * amplitude * spread + pull
         return value + cost, gradient
 
     def _rank(self, system: Array) -> tuple[float, Array]:
-        q, size, constant = (
-            self.target.outputs,
-            self.target.m * self.target.outputs,
-            self.target.constant,
-        )
-        factor, failed = linalg.lapack.dpotrf(system.T, lower=True, overwrite_a=True)
+        """The rank and its derivative by A. ``system`` is overwritten."""
+        q, m, constant = self.target.outputs, self.target.m, self.target.constant
+        assert constant is not None
+        potrf, potrs, potri = linalg.get_lapack_funcs(("potrf", "potrs", "potri"), (system,))
+        factor, failed = potrf(system.T, lower=True, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("the kernel is not positive definite in floating point")
-        log_det = 2 * np.log(np.diag(factor)).sum()
-        solved = linalg.lapack.dpotrs(factor, np.column_stack([constant, self.z]), lower=True)[0]
-        mass = constant @ solved[:, 0]
+        log_det = 2 * np.log(np.diag(factor), dtype=float).sum()
+        solved = potrs(factor, np.column_stack([constant, self.z]), lower=True)[0].astype(float)
+        mass = max(float(constant @ solved[:, 0]), 1e-300)
         duals = solved[:, 1:] - np.outer(solved[:, 0], solved[:, 0] @ self.z / mass)
         loss = max(float(np.vdot(duals, self.z)), 1e-300)
-        half = linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-        low_rank = np.column_stack(
-            [solved[:, 0] / np.sqrt(mass), duals * np.sqrt(self.target.m / loss)]
-        )
-        half = linalg.blas.dsyrk(-q / 2, low_rank, beta=q / 2, c=half, lower=True, overwrite_c=True)
-        gradient = half.T + half
+        half = potri(factor, lower=True, overwrite_c=True)[0]
+        low_rank = np.column_stack([solved[:, 0] / np.sqrt(mass), duals * np.sqrt(m / loss)])
+        syrk = linalg.get_blas_funcs("syrk", (system,))
+        half = syrk(-q / 2, low_rank, beta=q / 2, c=half, lower=True, overwrite_c=True)
+        gradient = np.add(half.T, half, order="C")
         gradient[np.diag_indices(len(gradient))] /= 2
-        return size / 2 * log(loss) + q / 2 * (log_det + log(mass)), np.ascontiguousarray(gradient)
+        return q / 2 * (m * log(loss) + log_det + log(mass)), gradient
+
+
+def _column_sums(first: Array, second: Array) -> Array:
+    return np.einsum("ij,ij->j", first, second).astype(float)
 
 
 def learn_kernel(data: Dataset, kernel: str, inputs: str, *, mixed: bool) -> KernelFit:
@@ -140,25 +150,25 @@ def learn_kernel(data: Dataset, kernel: str, inputs: str, *, mixed: bool) -> Ker
 
 
 def _minimize(criterion: Criterion, start: Array, bounds: list[tuple[float, float]]) -> Array:
-    best = [np.inf, start]
-    history: list[float] = []
+    best, unit = start, 0.0
+    lowest = [np.inf]
 
     def tracked(logs: Array) -> tuple[float, Array]:
+        nonlocal best, unit
         value, gradient = criterion(logs)
-        if value < best[0]:
-            best[:] = value, logs.copy()
-        history.append(best[0])
+        best = logs.copy() if value < lowest[-1] else best
+        lowest.append(min(value, lowest[-1]))
         # Gains of a fraction of a nat change no choice and no prediction.
-        if len(history) >= _ITERATIONS or (len(history) > 5 and history[-4] - best[0] < 0.3):
+        if len(lowest) > _ITERATIONS or (len(lowest) > 6 and lowest[-4] - lowest[-1] < 0.3):
             raise StopIteration
         # L-BFGS-B's first step has the gradient's length, and 1 is a sensible step in a log.
-        unit[0] = unit[0] or max(float(np.linalg.norm(gradient)), 1.0)
-        return value / unit[0], gradient / unit[0]
+        unit = unit or max(float(np.linalg.norm(gradient)), 1.0)
+        return value / unit, gradient / unit
 
-    unit = [0.0]
     with suppress(StopIteration, np.linalg.LinAlgError):
+        options = {"maxcor": _ITERATIONS}
         optimize.minimize(
-            tracked, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxcor": 25}
+            tracked, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
     # Rounded, so that the last digits of y, or the order of the rows, do not show in a model.
-    return np.round(best[1], 3)
+    return np.round(best, 3)

@@ -59,19 +59,9 @@ class KernelRidge(BasisFamily):
         }
 
     def starts(self, data: Dataset) -> list[Params]:
-        other = "whitened" if _collinear(data) else "normalized"
-        if data.p == 1:
-            return [
-                {},
-                {"structure": "scaled"},
-                {"structure": "scaled", "kernel": "rbf", "inputs": other},
-            ]
-        return [
-            {},
-            {"inputs": other},
-            {"structure": "mixed"},
-            {"structure": "mixed", "inputs": other},
-        ]
+        if _collinear(data):
+            return [{}, {"inputs": "normalized"}, {"structure": "mixed", "inputs": "whitened"}]
+        return [{}, {"inputs": "normalized"}, {"structure": "mixed" if data.p > 1 else "scaled"}]
 
     def effort(self, params: Params) -> float:
         return 1 if params.get("structure", "shared") == "shared" else 8
@@ -82,7 +72,7 @@ class KernelRidge(BasisFamily):
             "structure": "shared",
             "width": 2.0,
             "inputs": "standard",
-            "centers": 400,
+            "centers": 150,
         }
 
     def solve(self, data: Dataset, params: Params) -> Params:
@@ -153,11 +143,10 @@ def _extra(layout: State, params: Params, mapped: Array) -> Array:
 
 
 def _center_count(data: Dataset, params: Params) -> int:
-    affordable = max(int(np.sqrt(data.memory / 100)), 50)
-    if data.n <= min(_EXACT_ROWS, affordable):
+    limit = min(params.get("centers", _EXACT_ROWS), max(int(np.sqrt(data.memory / 100)), 50))
+    if data.n <= limit:
         return data.n
-    timely = int(np.sqrt(_GRAM_FLOPS / data.n))
-    return min(params.get("centers", _EXACT_ROWS), max(data.n // 3, 1000), timely, affordable)
+    return min(limit, max(data.n // 3, 1000), int(np.sqrt(_GRAM_FLOPS / data.n)))
 
 
 def _collinear(data: Dataset) -> bool:

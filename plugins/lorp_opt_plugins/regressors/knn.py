@@ -125,7 +125,7 @@ def _shares(
     last: int,
     tolerance: float,
 ) -> Any:
-    """For each point, the share of each site that lies among its neighbours ``skipped + 1 … last``."""
+    """Each site's share in each point's neighbours number ``skipped + 1`` to ``last``."""
     pending, width = np.arange(points), min(last + 1, len(counts))
     parts, order = [], []
     while len(pending):

@@ -13,6 +13,7 @@ from lorp_opt.plugin import Array, Dataset, Parameter, Params, Rows, Solved, Sta
 from ..numerics.linear import BasisFamily, gram_memory
 
 _ALL_KNOTS = 200  # with up to this many distinct values in all, each is a knot
+_KNOTS = (5, 10, 20, 40, 80, 160, 320)
 _WIDTH = 400  # the most knots in all that are searched by default
 
 
@@ -33,7 +34,7 @@ class Spline(BasisFamily):
         if counts.sum() <= _ALL_KNOTS or "knots" in self.settings:
             knots = Int(most, most, log=True, minimum=2, maximum=most)
         else:
-            sizes = [k for k in 5 * 2 ** np.arange(7) if np.minimum(counts, k).sum() <= _WIDTH]
+            sizes = [k for k in _KNOTS if np.minimum(counts, k).sum() <= _WIDTH]
             sizes = [min(size, most) for size in sizes] or [3]
             knots = Choice(sizes, start=min(sizes[-1], 40 if data.p == 1 else 10))
         return {"knots": knots, "ridge": Solved()}

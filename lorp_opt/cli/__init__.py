@@ -1,0 +1,1 @@
+"""The ``lorp-opt`` command."""

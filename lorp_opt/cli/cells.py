@@ -1,0 +1,152 @@
+"""Columns of text as the numbers, dates, truth values or labels that they spell."""
+
+from collections.abc import Collection
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+_GAPS = {"", "na", "n/a", "nan", "null", "#n/a", "<na>", "-", "–", "—", "?", "."}
+_TRUTH = {"true": True, "false": False}
+_GROUPING = " '’\u00a0\u202f\u2009"
+_UNIT = "[$€£¥₹%]"
+_DATE = r"\d{1,4}[./-]\d{1,2}[./-]\d{1,4}([ T]\d{1,2}:\d\d.*)?"
+
+
+def _pattern(decimal: str) -> str:
+    """A number with this decimal mark, and the other mark or a space between its thousands."""
+    group = "[" + ("," if decimal == "." else ".") + _GROUPING + "]"
+    whole = rf"([0-9]+|[1-9][0-9]{{0,2}}({group}[0-9]{{2,3}})*{group}[0-9]{{3}})"
+    return (
+        rf"[+-]?(({whole}([{decimal}][0-9]*)?|[{decimal}][0-9]+)([eE][+-]?[0-9]+)?|[iI]nf(inity)?)"
+    )
+
+
+def interpret(
+    cells: pd.DataFrame, *, decimal: str | None, delimiter: str | None, labels: Collection[str]
+) -> pd.DataFrame:
+    """Typed columns. ``cells`` is indexed by line number, and ``labels`` stay text."""
+    cells = pd.DataFrame({name: _without_gaps(cells[name]) for name in cells}, index=cells.index)
+    texts = {name: _texts(cells[name]) for name in cells if name not in labels}
+    bare = {name: _bare(text) for name, text in texts.items() if len(text)}
+    fits = {name: {m: text.str.fullmatch(_pattern(m)) for m in ".,"} for name, text in bare.items()}
+    marks = {name: {m for m in ".," if fit[m].all()} for name, fit in fits.items()}
+    evidence = {mark for found in marks.values() if len(found) == 1 for mark in found}
+
+    columns = {name: cells[name] for name in cells}
+    for name, text in texts.items():
+        if text.empty:
+            columns[name] = cells[name].infer_objects()
+        elif marks[name]:
+            mark = _decimal_mark(name, bare[name], marks[name], evidence, decimal, delimiter)
+            values = cells[name].copy()
+            values[text.index] = _to_numbers(bare[name], mark)
+            columns[name] = values.astype(float)
+        elif text.str.lower().isin(_TRUTH).all():
+            columns[name] = cells[name].map(lambda cell: _TRUTH.get(str(cell).lower(), cell))
+        elif text.str.fullmatch(_DATE).all():
+            columns[name] = cells[name].where(~cells.index.isin(text.index), _to_dates(name, text))
+        else:
+            _refuse_spoilt_numbers(name, cells[name], text, fits[name])
+    return pd.DataFrame(columns)
+
+
+def _without_gaps(column: pd.Series) -> pd.Series:
+    if not (column.dtype == object or isinstance(column.dtype, pd.StringDtype)):
+        return column
+
+    def cleaned(cell: object) -> object:
+        if not isinstance(cell, str):
+            return cell
+        cell = cell.strip()
+        return None if cell.lower() in _GAPS else cell
+
+    return pd.Series([cleaned(cell) for cell in column], index=column.index, dtype=object)
+
+
+def _texts(column: pd.Series) -> pd.Series:
+    if column.dtype != object:
+        return column.iloc[:0]
+    return column[[isinstance(cell, str) for cell in column]].astype("string[pyarrow]")
+
+
+def _bare(text: pd.Series) -> pd.Series:
+    """Without accountants' brackets, or a currency or per cent sign that every cell has."""
+    text = text.str.replace("−", "-").str.replace(r"^\((.*\d.*)\)$", r"-\1", regex=True)
+    if (
+        unit := text.iloc[:1].str.extract(f"({_UNIT})").iloc[0, 0]
+    ) is not pd.NA and text.str.contains(unit, regex=False).all():
+        text = (
+            text.str.replace(unit, "", regex=False)
+            .str.strip()
+            .str.replace(r"^-\s+", "-", regex=True)
+        )
+    return text
+
+
+def _decimal_mark(
+    name: str,
+    text: pd.Series,
+    marks: set[str],
+    evidence: set[str],
+    given: str | None,
+    delimiter: str | None,
+) -> str:
+    marked = text[text.str.contains("[.,]")]
+    if given and given not in marks:
+        raise ValueError(
+            f"column {name!r} has {marked.iloc[0]!r}, whose decimal mark is not {given!r}."
+        )
+    if given or len(marks) == 1 or marked.empty:
+        return given or min(marks)
+    if len(evidence) == 1:
+        return min(evidence)
+    if delimiter != ";" and "," not in evidence and not marked.str.contains(",").any():
+        return "."
+    raise ValueError(
+        f"in column {name!r}, the mark in {marked.iloc[0]!r} (line {marked.index[0]}) may separate "
+        "decimals or thousands. Give the decimal mark: --decimal . or --decimal ,"
+    )
+
+
+def _to_numbers(text: pd.Series, decimal: str) -> np.ndarray:
+    grouping = "[" + ("," if decimal == "." else ".") + _GROUPING + "]"
+    plain = text.str.replace(grouping, "", regex=True).str.replace(",", ".")
+    return plain.to_numpy(dtype=object).astype(float)
+
+
+def _to_dates(name: str, text: pd.Series) -> pd.Series:
+    if text.str.match(r"\d{4}").all():
+        with suppress(ValueError):
+            return pd.to_datetime(text, format="mixed", yearfirst=True, utc=True).astype(object)
+    parts = text.str.extract(r"(\d+)\D(\d+)").astype(int)
+    day_first, month_first = bool((parts[1] <= 12).all()), bool((parts[0] <= 12).all())
+    if day_first and month_first and "." not in text.iloc[0][:3] and (parts[0] != parts[1]).any():
+        raise ValueError(
+            f"in column {name!r}, dates such as {text.iloc[0]!r} may have the day or the month "
+            "first. Write them as YYYY-MM-DD, or leave the column out with --drop."
+        )
+    if day_first or month_first:
+        with suppress(ValueError):
+            return pd.to_datetime(text, format="mixed", dayfirst=day_first, utc=True).astype(object)
+    raise ValueError(f"column {name!r} has impossible dates. Fix them, or name it in --labels.")
+
+
+def _refuse_spoilt_numbers(
+    name: str, cells: pd.Series, text: pd.Series, fits: dict[str, pd.Series]
+) -> None:
+    """A column that is mostly numbers is never taken for labels without a word."""
+    either = fits["."] | fits[","]
+    # A number with a unit, such as "12 kg", is a number too, unless the column has few values.
+    measured = text.str.fullmatch(r"[^\w\s]{0,2}\s?\d[\d., ]*\s?[^\d\s]{0,4}") & (
+        text.nunique() > 20
+    )
+    native = cells.drop(text.index).dropna().map(types.is_number).sum()
+    if (either | measured).sum() + native <= cells.count() / 2:
+        return
+    odd = text[~either] if not either.all() else text[~max(fits.values(), key=pd.Series.sum)]
+    raise ValueError(
+        f"column {name!r} holds numbers, but line {odd.index[0]} has {odd.iloc[0]!r}. Correct or "
+        "empty such cells, or name the column in --labels or --drop."
+    )

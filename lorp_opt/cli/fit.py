@@ -1,0 +1,192 @@
+"""``lorp-opt fit``."""
+
+import json
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+import joblib
+import pandas as pd
+from pandas.api import types
+
+from .. import registry
+from .._typing import Params
+from ..data import DEFAULT_MEMORY
+from ..errors import LossRankWarning
+from ..estimators.base import LossRankEstimator
+from ..estimators.classifier import LossRankClassifier
+from ..estimators.model_file import save
+from ..estimators.regressor import LossRankRegressor
+from ..estimators.summary import family_ranking
+from ..search.storage import is_url
+from .options import EXISTING_FILE, dialect_options, note, split_names
+from .tables import Dialect, read_table
+
+_OUTPUT = click.Path(dir_okay=False, path_type=Path)
+_POSITIVE = click.FloatRange(min=0, min_open=True)
+
+
+@click.command()
+@click.argument("file", type=EXISTING_FILE)
+@click.option("--target", required=True, metavar="COLUMN", help="The column to predict.")
+@click.option("--columns", multiple=True, metavar="A,B", help="Use only these features.")
+@click.option("--drop", multiple=True, metavar="A,B", help="Leave these columns out.")
+@click.option(
+    "--labels",
+    multiple=True,
+    metavar="A,B",
+    help="Read these columns as labels. On the target, it classifies.",
+)
+@click.option("--weight", metavar="COLUMN", help="The column of each row's relative precision.")
+@click.option("--families", multiple=True, metavar="A,B", help="See 'lorp-opt plugins'.")
+@click.option("--losses", multiple=True, metavar="A,B", help="See 'lorp-opt plugins'.")
+@click.option("--trials", type=click.IntRange(min=1), help="The study's total number of trials.")
+@click.option("--timeout", type=_POSITIVE, metavar="SECONDS", help="Start no trial after this.")
+@click.option("--seed", type=int, help="The sampler's seed.")
+@click.option("--blend/--no-blend", default=True, help="Predict with several candidates, or one.")
+@click.option("--jobs", type=int, help="Worker processes; -1 for one per core.")
+@click.option("--dask", metavar="ADDRESS", help="Run the trials on this Dask scheduler.")
+@click.option(
+    "--max-memory",
+    type=_POSITIVE,
+    default=DEFAULT_MEMORY / 1e9,
+    metavar="GB",
+    show_default=True,
+    help="The budget per process.",
+)
+@click.option(
+    "--storage",
+    envvar="LORP_OPT_STORAGE",
+    metavar="PATH|URL",
+    show_envvar=True,
+    help="Keep the study here, and continue it.",
+)
+@click.option("--study-name", help="The study's name in the storage.")
+@click.option("--out", type=_OUTPUT, help="Save the model here.")
+@click.option("--report", type=_OUTPUT, help="Write an HTML page of plots here.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.option("--progress/--no-progress", default=None, help="By default, on a terminal only.")
+@dialect_options
+def fit(file: Path, dialect: Dialect, **options: Any) -> None:
+    """Choose and fit a model for a column of a CSV, TSV, Excel or Parquet FILE."""
+    _check_outputs(file, options)
+    X, y, weights = _read(file, dialect, options)
+    numeric = types.is_numeric_dtype(y) and not types.is_bool_dtype(y)
+    model = (LossRankRegressor if numeric else LossRankClassifier)(
+        families=split_names(options["families"]),
+        losses=split_names(options["losses"]),
+        n_trials=options["trials"],
+        timeout=options["timeout"],
+        storage=options["storage"],
+        study_name=options["study_name"],
+        n_jobs=options["jobs"],
+        random_state=options["seed"],
+        blend=options["blend"],
+        max_memory=options["max_memory"] * 1e9,
+        verbose=sys.stderr.isatty() if options["progress"] is None else options["progress"],
+    )
+    with warnings.catch_warnings(), _cluster(options["dask"], options["jobs"]):
+        # The summary repeats the fit's own warnings, so only the registry's are shown as they come.
+        registry.current()
+        warnings.simplefilter("ignore", LossRankWarning)
+        model.fit(X, y if numeric else y.astype(str), weights)
+    if options["out"]:
+        save(model, options["out"])
+    click.echo(_json(model, len(X)) if options["as_json"] else model.summary())
+    if options["report"]:
+        from ..report import write_report  # matplotlib is slow to import
+
+        write_report(model, options["report"], title=f"{y.name} in {file.name}")
+
+
+def _check_outputs(file: Path, options: Params) -> None:
+    """Fail before the search, not after it, and never write over the data."""
+    taken = {file.resolve(): "the data file"}
+    for name in ("storage", "out", "report"):
+        if options[name] is None or is_url(options[name]):
+            continue
+        path = Path(options[name]).expanduser().resolve()
+        if path in taken:
+            raise ValueError(f"--{name} would overwrite {taken[path]}. Choose another path.")
+        if not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
+            raise ValueError(f"--{name}: the folder {path.parent} is missing or not writable.")
+        taken[path] = f"the file of --{name}"
+
+
+def _read(file: Path, dialect: Dialect, options: Params) -> tuple[pd.DataFrame, pd.Series, Any]:
+    table = read_table(file, dialect, [options["target"]], note)
+    target = table.find(options["target"])
+    weight = options["weight"] and table.find(options["weight"])
+    dropped, labels = table.find_all(options["drop"]), table.find_all(options["labels"])
+    if target in dropped or target == weight:
+        raise ValueError(f"The target {target!r} cannot also be dropped or be the weight.")
+    chosen = table.find_all(options["columns"]) or list(table.cells)
+    features = [name for name in chosen if name not in (target, weight, *dropped)]
+    if not features:
+        raise ValueError(f"There is no column to predict {target!r} from.")
+    frame = table.typed([*features, target, *([weight] if weight else [])], labels)
+    if (empty := frame[target].isna()).any():
+        note(
+            f"Dropped {empty.sum()} row(s) with an empty {target!r}, "
+            f"the first on line {empty.idxmax()}."
+        )
+        frame = frame[~empty]
+    y = frame[target].infer_objects()
+    if types.infer_dtype(y) in ("datetime64", "datetime", "date"):
+        raise ValueError(f"The target {target!r} holds dates. Convert it to numbers, such as days.")
+    if target in labels:
+        y = y.astype(str)
+    if not types.is_numeric_dtype(y) and y.nunique() > max(len(y) / 2, 2):
+        raise ValueError(
+            f"The target {target!r} has {y.nunique()} labels in {len(y)} rows: too many classes."
+        )
+    X = frame[features].astype({name: "category" for name in labels if name in features})
+    return X, y, frame[weight] if weight else None
+
+
+@contextmanager
+def _cluster(address: str | None, jobs: int | None) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    if jobs is not None:
+        raise ValueError("--jobs can have no effect with --dask: the cluster sets the workers.")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("--dask needs lorp-opt to be installed with its 'dask' extra.") from None
+    with Client(address), joblib.parallel_config(backend="dask"):
+        yield
+
+
+def _json(model: LossRankEstimator, rows: int) -> str:
+    fitted = model._fitted
+    ranking = family_ranking(fitted)
+    figures = (
+        "family",
+        "loss",
+        "loss_rank",
+        "code_length",
+        "degrees_of_freedom",
+        "exact",
+        "standard_error",
+    )
+    document = {
+        **{key: ranking[0][key] for key in figures},
+        "params": {k: "inf" if v == float("inf") else v for k, v in model.best_params_.items()},
+        "n_rows": rows,
+        "n_trials": len(fitted.results["trial"]),
+        "task": "regression" if isinstance(model, LossRankRegressor) else "classification",
+        "estimated_error": fitted.error,
+        "relevance": dict(zip(fitted.preparation.names, fitted.relevance().tolist(), strict=True)),
+        "ranking": [
+            {key: row[key] for key in ("family", "loss", "behind", "rows")} for row in ranking
+        ],
+        "warnings": fitted.warnings,
+    }
+    return json.dumps(document, allow_nan=False)

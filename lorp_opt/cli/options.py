@@ -1,0 +1,38 @@
+"""Options and output that the commands share."""
+
+import functools
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .tables import Dialect
+
+EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+def note(text: str) -> None:
+    click.echo(f"Note: {text}", err=True)
+
+
+def dialect_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds the options that describe a file, and passes them on as one ``dialect``."""
+
+    @click.option("--encoding", help="The text encoding, if it is detected wrongly.")
+    @click.option("--delimiter", help="The character between cells, if it is detected wrongly.")
+    @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
+    @click.option("--sheet", help="The sheet of a workbook.")
+    @functools.wraps(command)
+    def wrapper(encoding: str, delimiter: str, decimal: str, sheet: str, **others: Any) -> None:
+        delimiter = "\t" if delimiter in ("\\t", "tab") else delimiter
+        if delimiter is not None and len(delimiter) != 1:
+            raise ValueError(f"--delimiter takes one character or 'tab', not {delimiter!r}.")
+        command(dialect=Dialect(encoding, delimiter, decimal, sheet), **others)
+
+    return wrapper
+
+
+def split_names(items: tuple[str, ...]) -> list[str] | None:
+    return [name for item in items for name in re.split(r"[,\s]+", item) if name] if items else None

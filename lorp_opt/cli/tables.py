@@ -1,0 +1,158 @@
+"""Reading CSV, TSV, Excel and Parquet files as people save them."""
+
+import io
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..errors import unknown
+from .cells import interpret
+from .text_files import decode, split_cells
+
+_HEADER_LINES = 50
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What the user has said about a file. The rest is detected."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns of cells that are not yet interpreted, indexed by line number."""
+
+    path: Path
+    cells: pd.DataFrame
+    decimal: str | None
+    delimiter: str | None
+
+    def find(self, name: str) -> str:
+        """The column of that name, whatever its letter case and spacing."""
+        if name in self.cells:
+            return name
+        found = [column for column in self.cells if _plain(column) == _plain(name)]
+        if len(found) > 1:
+            raise ValueError(f"{name!r} could be any of the columns {found}. Give it exactly.")
+        if not found:
+            raise unknown("column", name, self.cells.columns)
+        return found[0]
+
+    def find_all(self, items: Iterable[str]) -> list[str]:
+        """Columns from options that each give one name, or several with commas between."""
+        known = {_plain(column) for column in self.cells}
+        names = [
+            n for item in items for n in ([item] if _plain(item) in known else item.split(","))
+        ]
+        return list(dict.fromkeys(self.find(name) for name in names))
+
+    def typed(self, columns: Sequence[str], labels: Collection[str]) -> pd.DataFrame:
+        try:
+            cells = self.cells[list(columns)]
+            return interpret(cells, decimal=self.decimal, delimiter=self.delimiter, labels=labels)
+        except ValueError as error:
+            raise ValueError(f"Cannot read {self.path}: {error}") from None
+
+
+def read_table(
+    path: Path, dialect: Dialect, wanted: Sequence[str], notify: Callable[[str], None]
+) -> Table:
+    """The content, not the name, tells the format. ``wanted`` names mark the header."""
+    content, delimiter = path.read_bytes(), None
+    workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    parquet = content.startswith(b"PAR1")
+    try:
+        if dialect.sheet and not workbook:
+            raise ValueError("--sheet can have no effect, since it is not a workbook.")
+        if (workbook or parquet) and (dialect.encoding or dialect.delimiter):
+            raise ValueError("--encoding and --delimiter can have no effect, since it is not text.")
+        if parquet:
+            cells = _parquet(content)
+        elif workbook:
+            cells = _below_header(_sheet(content, dialect.sheet, wanted, notify), wanted)
+        else:
+            text, guessed = decode(content, dialect.encoding, wanted)
+            if guessed:
+                notify(f"{path} is not UTF-8, and is read as {guessed}. --encoding changes that.")
+            grid, delimiter = split_cells(text, dialect.delimiter)
+            cells = _below_header(grid, wanted, ragged=True)
+        if cells.empty:
+            raise ValueError("it has no rows of data.")
+        if repeated := [name for name, count in Counter(cells.columns).items() if count > 1]:
+            raise ValueError(f"more than one column is named {repeated[0]!r}.")
+    except ValueError as error:
+        raise ValueError(f"Cannot read {path}: {error}") from None
+    return Table(path, cells, dialect.decimal, delimiter)
+
+
+def _plain(name: object) -> str:
+    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", str(name)).strip().casefold())
+
+
+def _parquet(content: bytes) -> pd.DataFrame:
+    try:
+        frame = pd.read_parquet(io.BytesIO(content))
+    except (OSError, ValueError) as error:
+        raise ValueError(f"the Parquet file is damaged ({error}).") from None
+    frame = frame.reset_index(drop=not any(frame.index.names))
+    frame = frame.set_axis([str(name).strip() for name in frame], axis=1)
+    return frame.set_axis(range(1, len(frame) + 1)).dropna(how="all")
+
+
+def _sheet(
+    content: bytes, name: str | None, wanted: Sequence[str], notify: Callable[[str], None]
+) -> pd.DataFrame:
+    try:
+        sheets = pd.read_excel(
+            io.BytesIO(content), None, header=None, dtype=object, na_filter=False, engine="calamine"
+        )
+    except Exception as error:  # the reader's errors share no base with Python's
+        raise ValueError(f"it is not a workbook, or it is damaged ({error}).") from None
+    if name is None:
+        filled = [title for title, sheet in sheets.items() if sheet.size] or list(sheets)
+        name = max(filled, key=lambda title: max(_matches(sheets[title], wanted), default=0))
+        if len(filled) > 1:
+            notify(f"The sheet {name!r} is read, of {len(filled)}. --sheet changes that.")
+    elif name not in sheets:
+        raise unknown("sheet", name, sheets)
+    return sheets[name].set_axis(range(1, len(sheets[name]) + 1))
+
+
+def _matches(grid: pd.DataFrame, wanted: Sequence[str]) -> list[int]:
+    names = {_plain(name) for name in wanted}
+    return [len(names & set(map(_plain, row))) for row in grid.iloc[:_HEADER_LINES].to_numpy()]
+
+
+def _below_header(grid: pd.DataFrame, wanted: Sequence[str], ragged: bool = False) -> pd.DataFrame:
+    """Skips titles above the header, and empty rows and columns anywhere."""
+    filled = grid.map(lambda cell: cell is not None and str(cell).strip() != "").astype(bool)
+    grid, filled = grid[filled.any(axis=1)], filled[filled.any(axis=1)]
+    if grid.empty:
+        raise ValueError("it is empty.")
+    counts = filled.iloc[: 4 * _HEADER_LINES].sum(axis=1).to_numpy()
+    wide = counts[:_HEADER_LINES] > counts.max() / 2
+    merits = list(zip(wide & (np.array(_matches(grid, wanted)) > 0), wide, strict=True))
+    place = merits.index(max(merits))
+    header, named = grid.iloc[place], filled.iloc[place]
+    body, filled = grid.iloc[place + 1 :], filled.iloc[place + 1 :]
+    if ragged:
+        # A row of another length has lost or gained a delimiter, and its cells may have shifted.
+        expected, last = header.count(), np.flatnonzero(named)[-1] + 1
+        lengths = body.count(axis=1)
+        for line in body.index[filled.iloc[:, expected:].any(axis=1) | (lengths < last)][:1]:
+            raise ValueError(
+                f"line {line} has {lengths[line]} cell(s), but the header has {expected}."
+            )
+    used = named | filled.any(axis=0)
+    names = [str(header[i]).strip() if named[i] else f"Unnamed: {i}" for i in grid.columns[used]]
+    return body.loc[:, used].set_axis(names, axis=1)

@@ -33,6 +33,9 @@ class Cache:
                 self._entries.popitem(last=False)
         return value
 
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._entries
+
     def __reduce__(self) -> tuple[type, tuple[float]]:
         return Cache, (self.capacity,)
 

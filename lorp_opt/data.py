@@ -16,6 +16,7 @@ from .target import Target
 T = TypeVar("T")
 
 DEFAULT_MEMORY = 2e9
+CACHE_SHARE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ class Dataset(Rows):
     classes: bool = False
     memory: float = DEFAULT_MEMORY
     order: Array | None = None
-    cache: Cache = field(default_factory=lambda: Cache(DEFAULT_MEMORY / 4), repr=False)
+    cache: Cache = field(default_factory=lambda: Cache(CACHE_SHARE * DEFAULT_MEMORY), repr=False)
 
     @classmethod
     def of(cls, X: Array, y: Array, weights: Array | None = None) -> "Dataset":
@@ -90,6 +91,10 @@ class Dataset(Rows):
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
         """``compute()``, kept across trials. Put ``data.key`` in the key if it depends on y."""
         return self.cache.get((self.rows_key, key), compute)
+
+    def holds(self, key: Hashable) -> bool:
+        """Whether :meth:`cached` has this key now."""
+        return (self.rows_key, key) in self.cache
 
     def require(self, size: float, purpose: str) -> None:
         """Skip the candidate unless ``size`` bytes fit the memory budget."""
@@ -143,7 +148,9 @@ def digest(*arrays: Array) -> str:
 
 def distinct_rows(matrix: Array) -> tuple[Array, Array]:
     """The first occurrence of each distinct row, and for each row its place among those."""
-    order = np.lexsort(matrix.T[::-1])
+    order = np.argsort(matrix[:, 0])
+    if not np.diff(matrix[order, 0]).all():
+        order = np.lexsort(matrix.T[::-1])
     ordered = matrix[order]
     opens = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)]
     groups = np.empty(len(matrix), dtype=np.intp)

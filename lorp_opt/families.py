@@ -90,8 +90,6 @@ class RegressorFamily(Family):
 
     #: Whether every hat is symmetric with eigenvalues in [0, 1], as a penalised fit's is.
     symmetric: bool = False
-    #: Whether a trial's cost is small and linear in n, so that samples of rows save nothing.
-    streams: bool = False
     #: The losses to pair with when the user names none. By default the losses decide.
     losses: tuple[str, ...] | None = None
     #: The range of y that volumes are confined to. Rivals must agree on it.
@@ -144,6 +142,10 @@ class RegressorFamily(Family):
     def memory(self, data: Dataset, params: Params) -> float:
         """Bytes that ranking needs. The default is a dense hat's."""
         return 8.0 * DENSE_COPIES * data.n**2
+
+    def streams(self, data: Dataset) -> bool:
+        """Whether a trial's cost is small and linear in n, so that samples of rows save nothing."""
+        return False
 
     def effort(self, params: Params) -> float:
         """A trial's cost in decompositions. The default search budgets by it, not by the clock."""

@@ -31,7 +31,7 @@ def check_regressor_family(family: RegressorFamily | str) -> None:
     """Check a family that is linear in y, at its starts and with each parameter moved.
 
     Its hat must be finite and repeatable, depend on y only through ``solve``, follow the rows'
-    order, and agree with its own dense form. Its predictions must be finite, shift and scale with
+    order, and agree with its own dense form. Its predictions must be finite, resemble the fit, shift and scale with
     y, and come from a state of plain arrays.
     """
     family = registry.resolve(family, RegressorFamily)
@@ -178,6 +178,11 @@ def _check_predictions(family: RegressorFamily, data: Dataset, params: Params) -
         return values.ravel()
 
     values = predict(data.y, near)
+    fitted = data.y - _hat(family, data, params).residuals(data.target)[:, 0]
+    if fitted.std() > 0.3 * data.y.std():
+        own = predict(data.y, data)
+        agree = own.std() > 0 and np.corrcoef(own, fitted)[0, 1] > 0.5
+        _expect(family, agree, f"makes predictions that have little to do with its hat {where}")
     far = predict(data.y, Rows(1e4 * near.X, 1e4 * near.raw))
     _expect(
         family, np.isfinite([values, far]).all(), f"makes predictions that are not finite {where}"

@@ -117,7 +117,7 @@ class Hat(ABC):
         """HHᵀ·v."""
         if self.constant is None:
             return vectors
-        return vectors - np.outer(self.constant, self.constant @ vectors)
+        return vectors - np.dot(self.constant[:, None], self.constant[None] @ vectors)
 
     def _with_intercept(self, diagonal: Array, image: Array | None) -> Array:
         """The diagonal of M·HHᵀ + uuᵀ, from M's diagonal and the image Mu of the constant."""

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from .._typing import Array
 from ..data import Dataset, blocks
+from .sparse import rescaled
 from .spectral import Basis
 
 Features = Callable[[slice], Any]
@@ -18,6 +19,10 @@ _SMALL = 250_000  # with fewer entries, sparse products cost more than they save
 
 def dense(block: Any) -> Array:
     return block.toarray() if sparse.issparse(block) else block
+
+
+def _row_products(block: Any, other: Array) -> Array:
+    return np.einsum("ij,ij->i", dense(block), other)
 
 
 class Design:
@@ -57,7 +62,7 @@ class Design:
         for rows in self._slices:
             block = self._features(rows)
             if self._sparse:
-                yield rows, sparse.csr_array(sparse.diags_array(self._root[rows, 0]) @ block)
+                yield rows, rescaled(block, self._root[rows, 0], np.ones(self.width))
             else:
                 block = dense(block) - self._shift
                 block *= self._root[rows]
@@ -77,12 +82,8 @@ class Design:
         parts = []
         for rows, block in self._blocks():
             root = self._root[rows, 0]
-            own = np.concatenate(
-                [
-                    (block[part] * (block[part] @ matrix)).sum(axis=1)
-                    for part in blocks(block.shape[0], self.width)
-                ]
-            )
+            pieces = (block[part] for part in blocks(block.shape[0], self.width))
+            own = np.concatenate([_row_products(piece, piece @ matrix) for piece in pieces])
             parts.append(own - 2 * root * (block @ pulled) + root**2 * (self._offset @ pulled))
         return np.concatenate(parts)
 

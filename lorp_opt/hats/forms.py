@@ -11,7 +11,7 @@ from ..errors import ImpossibleCandidate
 from ..target import Target
 from .base import Hat
 from .dense import DenseHat
-from .sparse import SparseHat, SumHat
+from .sparse import SparseHat, SumHat, rescaled
 
 # Up to this many rows, an exact spectrum costs about as much as an estimated one.
 EXACT_ROWS = 1000
@@ -41,8 +41,7 @@ def from_matrix(matrix: Any, weights: Array, *, center: bool) -> Hat:
         raise ImpossibleCandidate("the hat has entries that are not finite")
     if sparse.issparse(matrix):
         if len(root) > EXACT_ROWS:
-            scaled = sparse.diags_array(root) @ matrix @ sparse.diags_array(1 / root)
-            return SparseHat(scaled, constant)
+            return SparseHat(rescaled(matrix, root, 1 / root), constant)
         matrix = matrix.toarray()
     return DenseHat(root[:, None] * matrix / root, constant)
 

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from .._typing import Array
 from .base import Hat, Spectrum
 
-_STEPS = 24
+_STEPS = 20
 
 
 class OperatorHat(Hat):
@@ -32,7 +32,7 @@ class OperatorHat(Hat):
             return self.centered(image) - gamma * self.apply_transposed(image)
 
         if gamma not in self._spectra:
-            count = int(np.clip(200_000 // self.n, 2, 64))
+            count = int(np.clip(100_000 // self.n, 2, 64))
             signs = np.random.default_rng(0).choice([-1.0, 1.0], (self.n, count))
             values, shares = lanczos(multiply, self.centered(signs), min(_STEPS, self.m))
             trace = self.squared_trace(gamma)
@@ -52,10 +52,10 @@ class SparseHat(OperatorHat):
         self.matrix = matrix.tocsr()
 
     def apply(self, vectors: Array) -> Array:
-        return self.matrix @ vectors
+        return _times(self.matrix, vectors)
 
     def apply_transposed(self, vectors: Array) -> Array:
-        return self.centered(self.matrix.T @ vectors)
+        return self.centered(_times(self.matrix.T, vectors))
 
     def diagonal(self) -> Array:
         image = None if self.constant is None else self.matrix @ self.constant
@@ -67,6 +67,20 @@ class SparseHat(OperatorHat):
         if self.constant is not None:
             trace -= np.sum((self.constant - gamma * (self.matrix @ self.constant)) ** 2)
         return float(trace)
+
+
+def _times(matrix: Any, vectors: Array) -> Array:
+    """SciPy's product with a few columns is slower than that with each in turn."""
+    if vectors.shape[1] > 4:
+        return matrix @ vectors
+    return np.array([matrix @ column for column in vectors.T]).T
+
+
+def rescaled(matrix: Any, rows: Array, columns: Array) -> Any:
+    """diag(rows)·A·diag(columns) for a sparse A, at one pass over its entries."""
+    matrix = sparse.csr_array(matrix)
+    entries = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
+    return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
 
 
 class SumHat(OperatorHat):

@@ -69,6 +69,11 @@ class SpectralHat(Hat):
         self.basis = basis
         self.slack = slack
 
+    @classmethod
+    def projection(cls, vectors: Array) -> "SpectralHat":
+        """M = UUᵀ for orthonormal columns U, with no intercept: for ``center=False``."""
+        return cls(ArrayBasis(vectors, None), np.zeros(vectors.shape[1]))
+
     def apply(self, vectors: Array) -> Array:
         return self.basis.expand((1 - self.slack)[:, None] * self.basis.project(vectors))
 

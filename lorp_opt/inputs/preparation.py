@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._typing import Array
 from ..cache import Cache
-from ..data import DEFAULT_MEMORY, Dataset, Rows, unit_weights
+from ..data import CACHE_SHARE, DEFAULT_MEMORY, Dataset, Rows, unit_weights
 from ..errors import unknown
 from .columns import Column, learn_column
 from .frames import as_frame, has_names
@@ -116,7 +116,7 @@ def prepare(
         resolution,
         classify,
         memory,
-        cache=Cache(memory / 4),
+        cache=Cache(CACHE_SHARE * memory),
     )
     return Prepared(preparation, data, notices)
 

@@ -1,7 +1,7 @@
 """A weighted mean of the best candidates, with weights from their leave-one-out predictions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import nnls
@@ -10,7 +10,6 @@ from .._typing import Array
 from ..data import Rows
 from ..inputs.preparation import Preparation
 from ..noise import VARIANCES
-from .evaluation import evaluate
 from .model import Model, fit_model
 from .outcome import Outcome, Problem
 
@@ -58,7 +57,7 @@ def fit_blend(
     models: list[Model] = []
     predictions, weights = [], data.weights
     for outcome in outcomes:
-        evaluation = evaluate(space, data, replace(outcome.candidate, params=outcome.params))
+        evaluation = problem.evaluation(outcome.candidate, data.n, outcome.solved)
         family = space.families[outcome.candidate.family]
         model, held_out = fit_model(family, evaluation, preparation)
         if not models and evaluation.levels is not None:

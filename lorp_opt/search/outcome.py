@@ -1,7 +1,7 @@
 """What a trial found, and how it is kept on an Optuna trial."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 
 import numpy as np
@@ -10,7 +10,7 @@ from optuna.trial import BaseTrial, FrozenTrial
 from .._typing import Params
 from ..data import Dataset
 from ..errors import ImpossibleCandidate
-from .evaluation import evaluate
+from .evaluation import Evaluation, evaluate
 from .search_space import Candidate, SearchSpace
 
 
@@ -87,6 +87,21 @@ class Problem:
     data: Dataset
     log_unit: float = 0.0
 
+    def evaluation(
+        self, candidate: Candidate, rows: int, solved: Params | None = None
+    ) -> Evaluation:
+        """The ranked hat. It is cached, since the leaders are needed again to be fitted."""
+
+        def compute() -> Evaluation:
+            whole = replace(candidate, params=candidate.params | (solved or {}))
+            return evaluate(self.space, self.data.sample(rows), whole)
+
+        return (
+            self.data.cached((self, candidate.key, rows), compute)
+            if rows == self.data.n
+            else compute()
+        )
+
     def attempt(self, candidate: Candidate, rows: int) -> Outcome:
         """Rank a candidate on a sample of the rows. A plugin's error becomes the outcome."""
         began = time.perf_counter()
@@ -94,7 +109,7 @@ class Problem:
             family = self.space.families[candidate.family]
             needed = family.memory(self.data, candidate.owned_by(family.name))
             self.data.require(needed, f"The hat of {family.name}")
-            found = evaluate(self.space, self.data.sample(rows), candidate)
+            found = self.evaluation(candidate, rows)
             freedom = found.hat.degrees_of_freedom()
         except (ImpossibleCandidate, np.linalg.LinAlgError) as error:
             return Outcome(candidate, rows, problem=str(error) or "it is impossible")

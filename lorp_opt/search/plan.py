@@ -23,15 +23,17 @@ _PATIENCE = 2  # batches from the sampler that gain nothing before the search st
 _GAIN = 0.25  # nats that count as an improvement
 _STEPS = (0.16, 0.08, 0.04, 0.02)  # shares of a range that refinement moves by
 _FINALISTS = 3
+# In decompositions: the budgets of refinement and of the sampler, and what makes a trial costly.
 _REFINE = 4
 _EXPLORE = 2
-_CHEAP = 3
+_COSTLY = 4
+_CHEAP = 3  # the most that few rows stretch a budget by
 
 
 def rungs(problem: Problem) -> list[int]:
     """The growing numbers of rows that candidates are ranked on."""
     sizes, n = [], problem.data.n
-    if not all(family.streams for family in problem.space.families.values()):
+    if not all(family.streams(problem.data) for family in problem.space.families.values()):
         size = SAMPLE_ROWS
         while 2 * size < n:
             sizes.append(size)
@@ -118,8 +120,9 @@ class Plan:
         """Budget a stage, unless the user has set the trials. Few rows make trials cheap."""
         if self.n_trials is None:
             alone, screening = len(self.space.families) == 1, len(self.rungs) > 1
+            factor = 3 if alone and screening else 10 if alone else 6
             cheapness = min(max((400 / self.rows) ** 2, 1), _CHEAP)
-            self.effort = decompositions * (10 if alone else 6 if screening else cheapness)
+            self.effort = decompositions * (factor if alone or screening else cheapness)
 
     def _ranked(self, family: str | None = None) -> list[Outcome]:
         found = [o for o in self.seen.values() if o.rows == self.rows and o.problem is None]
@@ -184,19 +187,26 @@ class Plan:
             for family in self._contenders():
                 yield from self._refine(family, step)
 
-    def _refine(self, family: str, step: float) -> Steps:
+    def _refine(self, family: str, step: float, *, costly: bool = True) -> Steps:
         """Move one parameter at a time from the family's best, while that pays."""
         while ranked := self._ranked(family):
             best = ranked[0]
+            if not costly and self._effort(best.candidate) > _COSTLY:
+                return
             for name in best.candidate.params:
                 now, parameter = self._ranked(family)[0].candidate, self.space.searched(name)
                 named = isinstance(parameter, Choice) and isinstance(parameter.first(), str)
-                # A choice that lost on a sample is not reopened at the price of more rows.
-                if name in now.params and not (named and self.rows > self.rungs[0]):
-                    yield from self._try(
-                        self.space.candidate(family, now.loss, now.params | {name: value})
-                        for value in parameter.neighbors(now.params[name], step)
-                    )
+                large = self.rows > 2 * SAMPLE_ROWS
+                # A choice that has lost is not reopened at the price of many rows.
+                if name not in now.params or (named and large):
+                    continue
+                moves = [
+                    self.space.candidate(family, now.loss, now.params | {name: value})
+                    for value in parameter.neighbors(now.params[name], step)
+                ]
+                for batch in [[move] for move in moves] if large else [moves]:
+                    if self._ranked(family)[0].candidate == now:
+                        yield from self._try(batch)
             if self._ranked(family)[0].score > best.score - _GAIN / 5:
                 return
 
@@ -231,9 +241,10 @@ class Plan:
     def _promote(self, rows: int) -> Steps:
         """Rank the leaders on more rows, and retune what is cheap: the best k grows with n."""
         ranked = self._ranked()
-        near = [o for o in ranked if o.score <= ranked[0].score + 5 + 0.15 * self.rows]
+        margin = 5 + (0.15 if len(self.space.families) > 1 else 0.01) * self.rows
+        near = [o for o in ranked if o.score <= ranked[0].score + margin]
         by_family = {o.candidate.family: o for o in reversed(near)}
-        kinds = {o.candidate.kind: o for o in reversed(near) if self._effort(o.candidate) > 1}
+        kinds = {o.candidate.kind: o for o in reversed(near) if self._effort(o.candidate) > _COSTLY}
         chosen = sorted([*by_family.values(), *kinds.values()], key=lambda outcome: outcome.score)
         finalists = list({o.candidate.key: o.candidate for o in chosen}.values())
         last = rows == self.rungs[-1]
@@ -242,7 +253,7 @@ class Plan:
         if not self._ranked():
             yield from self._try(starting_candidates(self.problem))
         if self.n_trials is None:
-            self.effort = 6 if rows > 20_000 else 12
+            self.effort = 0 if rows > 50_000 else 4 if rows > 10_000 else 12
         for step in _STEPS[1:3]:
             for family in self._contenders():
-                yield from self._refine(family, step)
+                yield from self._refine(family, step, costly=self.n_trials is not None)

@@ -4,12 +4,15 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from lorp_opt import Choice, RegressorFamily
 from lorp_opt.hats import Groups
 from lorp_opt.plugin import Array, Dataset, Parameter, Params, Solved, State, distinct_rows
 
 from .scales import learn_kernel, scales_code_length
+
+_LOCAL_ORDER = 5000
 
 
 class LocalFamily(RegressorFamily):
@@ -22,7 +25,7 @@ class LocalFamily(RegressorFamily):
         }
 
     def effort(self, params: Params) -> float:
-        return 3 if params.get("scaling") == "learned" else 1
+        return 2 if params.get("scaling") == "learned" else 1
 
     def pilot(self, params: Params) -> Params:
         return params | {"scaling": "standard"}
@@ -30,7 +33,7 @@ class LocalFamily(RegressorFamily):
     def solve(self, data: Dataset, params: Params) -> Params:
         if params["scaling"] != "learned" or "scales" in params:
             return {}
-        scales = learn_kernel(data, "matern", "standard", mixed=False).scales
+        scales = learn_kernel(data.sample(10_000), "matern", "standard", mixed=False).scales
         return {"scales": scales / np.sqrt(np.mean(scales**2))}
 
 
@@ -41,6 +44,10 @@ def scaled(X: Array, params: Params) -> Array:
 def distinct_sites(data: Dataset) -> tuple[Array, Groups]:
     def compute() -> tuple[Array, Groups]:
         first, labels = distinct_rows(data.X)
+        if len(first) > _LOCAL_ORDER:
+            # In a tree's order, neighbours lie together in memory, which halves the time.
+            order = KDTree(data.X[first]).indices
+            first, labels = first[order], np.argsort(order)[labels]
         return data.X[first], Groups(labels, data)
 
     return data.cached("sites", compute)
@@ -51,11 +58,12 @@ def site_state(sites: Array, groups: Groups, data: Dataset) -> State:
     return {"sites": sites, "counts": groups.counts, "weights": groups.weights, "means": means}
 
 
-def normalized(matrix: Any) -> Any:
-    """Rows that sum to 1."""
-    totals = matrix.sum(axis=1)
-    return (
-        sparse.diags_array(1 / totals) @ matrix
-        if sparse.issparse(matrix)
-        else matrix / totals[:, None]
+def normalized(nearness: Any, weights: Array) -> Any:
+    """Rows that sum to 1, in proportion to each site's nearness times its weight."""
+    totals = nearness @ weights
+    if not sparse.issparse(nearness):
+        return nearness * weights / totals[:, None]
+    entries = (
+        nearness.data * weights[nearness.indices] / np.repeat(totals, np.diff(nearness.indptr))
     )
+    return sparse.csr_array((entries, nearness.indices, nearness.indptr), nearness.shape)

@@ -43,6 +43,9 @@ class Kernel(LocalFamily):
             **self.scaling_space(data),
         }
 
+    def streams(self, data: Dataset) -> bool:
+        return data.p == 1
+
     def memory(self, data: Dataset, params: Params) -> float:
         return 48.0 * min(data.n, _SITES) ** 2 + 100.0 * data.n
 
@@ -52,9 +55,9 @@ class Kernel(LocalFamily):
         if len(sites) <= _SITES:
             key = "distances", len(sites), repr(params.get("scales"))
             distances = data.cached(key, lambda: cdist(points, points))
-            return GroupedHat(normalized(_weights(distances, params) * groups.weights), groups)
+            return GroupedHat(normalized(_weights(distances, params), groups.weights), groups)
         tree = KDTree(points)
-        return GroupedHat(normalized(_sparse_weights(tree, tree, params, groups.weights)), groups)
+        return GroupedHat(normalized(_sparse_weights(tree, tree, params), groups.weights), groups)
 
     def _sites(self, data: Dataset, params: Params) -> tuple[Array, Groups]:
         sites, groups = distinct_sites(data)
@@ -84,10 +87,11 @@ class Kernel(LocalFamily):
         sites, points = scaled(state["sites"], params), scaled(new.X, params)
         if len(sites) > _SITES:
             tree = KDTree(sites)
-            weights = _sparse_weights(KDTree(points), tree, params, state["weights"])
-            totals = weights.sum(axis=1)[:, None]
+            weights = _sparse_weights(KDTree(points), tree, params)
+            totals = (weights @ state["weights"])[:, None]
+            sums = weights @ (state["weights"][:, None] * state["means"])
             nearest = state["means"][tree.query(points)[1]]
-            return np.divide(weights @ state["means"], totals, out=nearest, where=totals > 0)
+            return np.divide(sums, totals, out=nearest, where=totals > 0)
         parts = []
         for rows in blocks(new.n, len(sites)):
             distances = cdist(points[rows], sites)
@@ -98,7 +102,7 @@ class Kernel(LocalFamily):
             else:
                 weights = _weights(distances, params)
                 weights += (distances <= least * (1 + 1e-9)) & ~weights.any(axis=1, keepdims=True)
-            parts.append(normalized(weights * state["weights"]) @ state["means"])
+            parts.append(normalized(weights, state["weights"]) @ state["means"])
         return np.concatenate(parts)
 
 
@@ -111,10 +115,10 @@ def _weights(distances: Array, params: Params) -> Array:
     return 1 - inside**2 if params["kernel"] == "epanechnikov" else (1 - inside**3) ** 3
 
 
-def _sparse_weights(points: KDTree, sites: KDTree, params: Params, weights: Array) -> Any:
+def _sparse_weights(points: KDTree, sites: KDTree, params: Params) -> Any:
     reach = _REACH[params["kernel"]] * params["bandwidth"]
     pairs = points.sparse_distance_matrix(sites, reach, output_type="ndarray")
-    entries = _weights(pairs["v"], params) * weights[pairs["j"]]
+    entries = _weights(pairs["v"], params)
     return sparse.csr_array((entries, (pairs["i"], pairs["j"])), shape=(points.n, sites.n))
 
 

@@ -1,7 +1,7 @@
 """k nearest neighbours."""
 
 from collections.abc import Callable
-from math import ceil, log2
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,8 @@ class KNN(LocalFamily):
     def space(self, data: Dataset) -> dict[str, Parameter]:
         affordable = int(data.memory / (80 * data.n))
         high = max(min(data.n - 1, 300, affordable), 2)
-        metrics = ["euclidean", "manhattan"][: 1 + (data.p > 1)]
+        # A tree answers Manhattan queries at half the speed.
+        metrics = ["euclidean", "manhattan"][: 1 + (data.p > 1 and data.n <= 10_000)]
         least = 1 if "k" in self.settings else 2
         return {
             "k": Int(2, high, log=True, start=8, minimum=least, maximum=data.n - 1),
@@ -61,14 +62,16 @@ class KNN(LocalFamily):
         def find(rows: Array, count: int) -> Neighbors:
             if len(rows) < len(sites):
                 return search(sites[rows], count)
-            # Lists are fetched in lengths that double, so that nearby values of k share one.
-            length = min(12 * 2 ** max(ceil(log2(count / 12)), 0), len(sites))
-            key = "neighbors", params["metric"], repr(params.get("scales")), length
-            distances, places = data.cached(key, lambda: search(sites, length))
+            # Lists come in a few lengths, and a longer one serves every smaller k.
+            lengths = [min(ceil(12 * 1.5**step), len(sites)) for step in range(40)]
+            key = "neighbors", params["metric"], repr(params.get("scales"))
+            fitting = [length for length in lengths if length >= count]
+            length = next((each for each in fitting if data.holds((key, each))), fitting[0])
+            distances, places = data.cached((key, length), lambda: search(sites, length))
             return distances[:, :count], places[:, :count]
 
         shares = _shares(find, len(sites), groups.counts, skipped, k + skipped, data.resolution)
-        return GroupedHat(normalized(shares @ sparse.diags_array(groups.weights)), groups)
+        return GroupedHat(normalized(shares, groups.weights), groups)
 
     def fit(self, data: Dataset, params: Params) -> State:
         return site_state(*distinct_sites(data), data) | {"resolution": np.array(data.resolution)}
@@ -87,7 +90,7 @@ class KNN(LocalFamily):
                 k,
                 float(state["resolution"]),
             )
-            return normalized(shares @ sparse.diags_array(state["weights"])) @ state["means"]
+            return normalized(shares, state["weights"]) @ state["means"]
 
         return np.concatenate([predict_block(points[rows]) for rows in blocks(new.n, 4 * k)])
 
@@ -96,7 +99,7 @@ def _searcher(sites: Array, metric: str) -> Callable[[Array, int], Neighbors]:
     """A function that gives the distances and places of the nearest sites, the nearest first."""
     order = _ORDERS[metric]
     if sites.shape[1] <= 15:
-        tree = KDTree(sites)
+        tree = KDTree(sites, leafsize=24)
 
         def by_tree(points: Array, count: int) -> Neighbors:
             distances, places = tree.query(points, count, p=order)
@@ -135,7 +138,7 @@ def _shares(
         if skipped:
             shares -= _among_nearest(distances, sizes, skipped, tolerance)[0]
         done = ~open_ended | (width == len(counts))
-        ends = np.arange(done.sum() + 1) * width
+        ends = np.arange(done.sum() + 1, dtype=np.int32) * width
         entries = shares[done].ravel(), places[done].ravel(), ends
         parts.append(sparse.csr_array(entries, shape=(done.sum(), len(counts))))
         parts[-1].eliminate_zeros()

@@ -27,7 +27,6 @@ class LBFR(BasisFamily):
     """
 
     name = "lbfr"
-    streams = True
 
     def __init__(self, **settings: Any) -> None:
         basis = settings.get("basis")
@@ -62,6 +61,9 @@ class LBFR(BasisFamily):
     def starts(self, data: Dataset) -> list[Params]:
         curved = [{"degree": 3}] if data.p <= 2 else []
         return [{"penalty": "ridge"}, {}, *curved, {"degree": 2, "penalty": "ridge"}]
+
+    def streams(self, data: Dataset) -> bool:
+        return True
 
     def memory(self, data: Dataset, params: Params) -> float:
         width = count_terms(data.p, params.get("degree", 1)) * params.get("harmonics", 1)

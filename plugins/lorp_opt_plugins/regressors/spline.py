@@ -13,7 +13,7 @@ from lorp_opt.plugin import Array, Dataset, Parameter, Params, Rows, Solved, Sta
 from ..numerics.linear import BasisFamily, gram_memory
 
 _ALL_KNOTS = 200  # with up to this many distinct values in all, each is a knot
-_KNOTS = (5, 10, 20, 40, 80, 160, 320)
+_KNOTS = (5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320)
 _WIDTH = 400  # the most knots in all that are searched by default
 
 
@@ -25,7 +25,6 @@ class Spline(BasisFamily):
     """
 
     name = "spline"
-    streams = True
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
         counts = np.array([len(values) for values in _distinct(data)])
@@ -36,8 +35,11 @@ class Spline(BasisFamily):
         else:
             sizes = [k for k in _KNOTS if np.minimum(counts, k).sum() <= _WIDTH]
             sizes = [min(size, most) for size in sizes] or [3]
-            knots = Choice(sizes, start=min(sizes[-1], 40 if data.p == 1 else 10))
+            knots = Choice(sizes, start=min(sizes[-1], 20 if data.p == 1 else 10))
         return {"knots": knots, "ridge": Solved()}
+
+    def streams(self, data: Dataset) -> bool:
+        return True
 
     def memory(self, data: Dataset, params: Params) -> float:
         counts = [min(len(values), params["knots"]) + 2 for values in _distinct(data)]

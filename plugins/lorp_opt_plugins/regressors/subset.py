@@ -34,7 +34,6 @@ class BestSubset(BasisFamily):
 
     name = "subset"
     default = False
-    streams = True
     losses = ("quadratic",)
 
     def __init__(
@@ -74,6 +73,9 @@ class BestSubset(BasisFamily):
             "exact": Solved(free),
             "visited": Solved(free),
         }
+
+    def streams(self, data: Dataset) -> bool:
+        return True
 
     def memory(self, data: Dataset, params: Params) -> float:
         return 8.0 * 4 * data.raw.size

@@ -1,0 +1,105 @@
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lorp_opt
+from tests.helpers import fit
+
+
+@pytest.fixture
+def data(houses, tmp_path):
+    houses.to_csv(tmp_path / "houses.csv", index=False)
+    return tmp_path / "houses.csv"
+
+
+def test_fit_and_predict_match_the_library(run, data, houses, tmp_path):
+    done = run("fit", data, "--target", "price", "--out", tmp_path / "m")
+    model = fit(houses.drop(columns="price"), houses["price"])
+    assert (done.status, done.err, done.out.strip()) == (0, "", model.summary())
+    houses.iloc[:, ::-1].rename(columns=str.upper).to_csv(
+        tmp_path / "new.csv", sep=";", decimal=","
+    )
+    table = pd.read_csv(
+        io.StringIO(run("predict", tmp_path / "m", tmp_path / "new.csv", "--interval", 0.8).out)
+    )
+    np.testing.assert_allclose(table["prediction"], model.predict(houses))
+    np.testing.assert_allclose(
+        table[["lower", "upper"]], model.predict_interval(houses, coverage=0.8)
+    )
+
+
+def test_json_has_the_documented_keys_and_columns_can_be_chosen(run, data):
+    options = ["--columns", "Floor_Area,sold,garden", "--drop", "sold", "--families", "knn,spline"]
+    found = json.loads(run("fit", data, "--target", "PRICE", "--json", *options).out)
+    assert {"family", "loss", "params", "loss_rank", "code_length", "n_rows"} <= found.keys()
+    assert list(found["relevance"]) == ["floor area", "garden"]
+    assert {row["family"] for row in found["ranking"]} == {"knn", "spline"}
+
+
+def test_empty_targets_are_dropped_with_a_note(run, houses, tmp_path):
+    houses.assign(price=houses["price"].mask(houses.index.isin([3, 9]))).to_csv(
+        tmp_path / "f", index=False
+    )
+    done = run("fit", tmp_path / "f", "--target", "price", "--json")
+    assert json.loads(done.out)["n_rows"] == 38
+    assert "Dropped 2 row(s) with an empty 'price', the first on line 5" in done.err
+
+
+def test_a_label_target_is_classified_and_a_formula_stays_text(run, houses, tmp_path):
+    labels = np.where(houses.pop("price") > 1.3e5, "=1+1", "cheap")
+    houses.assign(kind=labels).to_csv(tmp_path / "f", index=False)
+    assert run("fit", tmp_path / "f", "--target", "kind", "--out", tmp_path / "m").status == 0
+    table = pd.read_csv(
+        io.StringIO(run("predict", tmp_path / "m", tmp_path / "f", "--probabilities").out)
+    )
+    assert list(table) == ["prediction", "probability_=1+1", "probability_cheap"]
+    assert np.mean(table["prediction"] == np.char.replace(labels, "=", "'=")) > 0.9
+
+
+def test_a_model_from_the_library_reads_its_labels_from_a_file(run, houses, data, tmp_path):
+    X = houses.drop(columns="price").astype({"garden": "category"})
+    model = fit(X, houses["price"] + 5e4 * houses["garden"])
+    lorp_opt.save(model, tmp_path / "m")
+    np.testing.assert_allclose(
+        pd.read_csv(io.StringIO(run("predict", tmp_path / "m", data).out))["prediction"],
+        model.predict(X),
+    )
+
+
+def test_progress_shows_when_asked_for(run, data):
+    assert "trial   1  best:" in run("fit", data, "--target", "price", "--progress").err
+
+
+def test_plugins_lists_families_parameters_and_origins(run):
+    listed = " ".join(run("plugins").out.split())
+    for part in (
+        "knn (plugin bundled, lorp-opt",
+        "k integer, 2 to",
+        "rho_norm",
+        "when basis is fourier",
+    ):
+        assert part in listed
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--target", "prise"], "Did you mean 'price'"),
+        (["--families", "knm"], "Did you mean 'knn'"),
+        (["--drop", "gardn"], "Did you mean 'garden'"),
+        (["--trials", "0"], "--trials"),
+        (["--sheet", "Data"], "no effect"),
+        (["--out", "missing/model"], "missing or not writable"),
+        (["--out", "houses.csv"], "would overwrite the data file"),
+        (["--storage", "nosuch://me:hunter2@localhost/db"], "me:***@"),
+    ],
+)
+def test_a_users_error_is_one_line(options, message, run, data, monkeypatch):
+    monkeypatch.chdir(data.parent)
+    done = run("fit", data, "--target", "price", *options)
+    assert done.status != 0
+    assert (done.out, done.err.count("\n")) == ("", 1)
+    assert message in done.err

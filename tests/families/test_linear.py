@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.interpolate import make_smoothing_spline
+from scipy.optimize import approx_fprime
+from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+from sklearn.linear_model import LinearRegression
+from sklearn.metrics.pairwise import polynomial_kernel
+from sklearn.preprocessing import PolynomialFeatures
+
+from lorp_opt.plugin import Dataset, Rows
+from lorp_opt_plugins import KNN, LBFR, KernelRidge, Mixture, Spline
+from lorp_opt_plugins.numerics.kernels import additive_features, learn_inputs
+from lorp_opt_plugins.numerics.polynomials import kernel_features
+from lorp_opt_plugins.numerics.scales import Criterion
+from tests.helpers import Gaussian, error, fit, literal_rank, projection, sample, smoother
+
+
+def predictions(family, params, data, new):
+    return family.predict(family.fit(data, params), params, Rows(new, new)).ravel()
+
+
+@pytest.mark.parametrize("ridge", [1e-5, 1e-2])
+def test_the_spline_is_scipys_smoothing_spline(ridge, rng):
+    x = np.r_[0, np.sort(rng.uniform(size=38)), 1]
+    y, new = np.sin(8 * x) + rng.normal(0, 0.2, 40), np.linspace(0, 1, 50)
+    data = Dataset.of(x[:, None], y, rng.uniform(0.5, 2, 40))
+    expected = make_smoothing_spline(x, y, data.weights, lam=ridge)
+    params = {"knots": 40, "ridge": ridge}
+    np.testing.assert_allclose(
+        predictions(Spline(), params, data, new[:, None]), expected(new), atol=1e-7
+    )
+    lines = [expected(0) - 3 * expected(0, 1), expected(1) + 9 * expected(1, 1)]
+    np.testing.assert_allclose(
+        predictions(Spline(), params, data, np.array([[-3.0], [10]])), lines, rtol=1e-5
+    )
+
+
+def test_a_polynomial_projection_is_least_squares():
+    (X, y), new, expand = (
+        sample(60, 3),
+        2 * sample(9, 3, seed=1)[0],
+        PolynomialFeatures(3).fit_transform,
+    )
+    params = {"basis": "polynomial", "degree": 3, "penalty": "none"}
+    expected = LinearRegression().fit(expand(X), y).predict(expand(new))
+    np.testing.assert_allclose(predictions(LBFR(), params, Dataset.of(X, y), new), expected)
+
+
+def test_polynomial_features_make_the_polynomial_kernel():
+    X, _ = sample(10, 3)
+    features = kernel_features(X, 4)
+    np.testing.assert_allclose(features @ features.T + 1, polynomial_kernel(X, degree=4))
+
+
+def test_a_users_basis_sees_the_users_units(rng):
+    X = rng.uniform(100, 200, (50, 1))
+    y = 3 * np.sin(X[:, 0]) + rng.normal(0, 0.1, 50)
+    model = fit(X, y, families=[LBFR(basis=np.sin, penalty="none")], losses=["quadratic"])
+    assert model.loss_rank_ == pytest.approx(
+        literal_rank(projection(np.c_[np.ones(50), np.sin(X)]), y)
+    )
+
+
+@pytest.mark.parametrize("basis", ["polynomial", "fourier", "radial"])
+def test_each_basis_learns_a_curve(basis):
+    assert error(fit(*sample(200), families=[LBFR(basis=basis)])) < 0.02
+
+
+@pytest.mark.parametrize(("name", "kernel"), [("rbf", kernels.RBF), ("matern", kernels.Matern)])
+def test_kernel_ridge_is_a_gaussian_process_with_a_flat_mean(name, kernel):
+    (X, y), new = sample(50), sample(9, seed=1)[0]
+    params = {
+        "kernel": name,
+        "structure": "scaled",
+        "inputs": "standard",
+        "scales": [2, 0.5],
+        "ridge": 0.1,
+    }
+    process = GaussianProcessRegressor(kernel([0.5, 2]) + 1e6, alpha=0.1, optimizer=None)
+    found = predictions(KernelRidge(), params, Dataset.of(X, y), new)
+    np.testing.assert_allclose(found, process.fit(X, y).predict(new), atol=1e-5)
+
+
+def test_nystroem_centres_give_nearly_the_exact_fit():
+    data, new, family = Dataset.of(*sample(600)), sample(20, seed=1)[0], KernelRidge()
+    params = {"kernel": "matern", "structure": "mixed", "inputs": "normalized"}
+    params |= family.solve(data, params) | {"ridge": 0.1}
+    few = predictions(family, params | {"centers": 200}, data, new)
+    np.testing.assert_allclose(few, predictions(family, params, data, new), atol=0.01)
+
+
+@given(st.integers(0, 999), st.sampled_from(["rbf", "matern"]), st.booleans(), st.integers(1, 2))
+def test_gradients_match_finite_differences(seed, kernel, mixed, outputs):
+    rng, (X, y) = np.random.default_rng(seed), sample(25, 3, seed=seed)
+    data = Dataset.of(X, np.c_[y, y**2][:, :outputs], rng.uniform(0.5, 2, 25))
+    additive = additive_features(learn_inputs(data, "standard"), X) if mixed else None
+    criterion, logs = Criterion(X, data.target, kernel, additive), rng.normal(0, 0.5, 4 + 4 * mixed)
+    expected = approx_fprime(logs, lambda at: criterion(at)[0], 1e-6)
+    np.testing.assert_allclose(criterion(logs)[1], expected, atol=1e-3)
+
+
+def test_the_gradient_holds_in_single_precision(rng):
+    data = Dataset.of(*sample(400, 3))
+    additive = additive_features(learn_inputs(data, "standard"), data.X)
+    criterion, logs = Criterion(data.X, data.target, "matern", additive), rng.normal(0, 0.5, 8)
+    expected = [(criterion(logs + h)[0] - criterion(logs - h)[0]) / 0.04 for h in 0.02 * np.eye(8)]
+    np.testing.assert_allclose(criterion(logs)[1], expected, atol=0.05)
+
+
+def test_a_mixture_is_ranked_as_the_sum_of_its_hats():
+    X, y = sample(40)
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    parts = [Gaussian(width=0.5), LBFR(basis="polynomial", degree=1, penalty="none")]
+    model = fit(X, y, families=[Mixture(parts, gaussian_share=0.7)], losses=["quadratic"])
+    M = 0.7 * smoother(X, 0.5) + 0.3 * projection(np.c_[np.ones(40), X])
+    assert model.loss_rank_ == pytest.approx(literal_rank(M, y))
+
+
+def test_a_mixture_searches_its_components():
+    model = fit(*sample(150), families=[Mixture(["spline", KNN(k=(3, 20))])])
+    assert 3 <= model.best_params_["mixture.knn.k"] <= 20
+    assert error(model) < 0.02

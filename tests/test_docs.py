@@ -1,0 +1,55 @@
+import doctest
+import re
+import runpy
+import shlex
+import shutil
+
+import pytest
+
+from lorp_opt import ranking
+from lorp_opt.cli.main import main
+from tests.helpers import ROOT
+
+pytestmark = [
+    pytest.mark.usefixtures("fresh_registry"),
+    pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning"),
+]
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = {
+    "custom_regressor": r"is about (0\.9|1\.[01])",
+    "heavy_tails": r"normal noise: quadratic wins\nLaplace noise: (rho_norm|huber) wins",
+    "hybrid_search": r"cubic: lbfr wins\nsquare wave: knn wins",
+    "optuna_study": r"test R²: 0\.[89]",
+    "tree_depth": r"best depth: 2",
+}
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
+)
+def test_examples(path, capsys):
+    runpy.run_path(str(path), run_name="__main__")
+    assert re.search(EXAMPLES[path.stem], capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    """Python blocks share a namespace. Shell lines run if they call lorp-opt on the example data."""
+    text, names = page.read_text("utf-8"), {"__name__": "__main__"}
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    for language, code in re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+            continue
+        for line in code.replace("\\\n", "").splitlines():
+            if line.startswith("lorp-opt ") and "examples/" in line:
+                main(shlex.split(line.partition(" > ")[0], comments=True)[1:])
+
+
+def test_docstring_examples():
+    results = doctest.testmod(ranking)
+    assert results.attempted > results.failed == 0

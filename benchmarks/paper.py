@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 
 from lorp_opt import criteria, loss_rank
 from lorp_opt.hats import RidgePath, SpectralHat
-from lorp_opt.plugin import Dataset
-from lorp_opt.volumes import circular_knn_spectrum
+from lorp_opt.plugin import Dataset, Target
+from lorp_opt.volumes import circular_knn_spectrum, efficient_rank
 from lorp_opt_plugins import KNN, Spline
 
 from .publish import DOCS, publish
@@ -63,17 +63,14 @@ def efficiency(n: int, sigma: float, repeats: int = REPEATS) -> np.ndarray:
     truth, orders = -np.log(1 - x), np.arange(1, 164)
     basis = np.linalg.qr(np.cos(np.pi * np.outer(x, orders - 1) / 0.99))[0]
     bias = truth @ truth - np.cumsum((truth @ basis) ** 2)
-    hats, total = [SpectralHat.projection(basis[:, :k]) for k in orders], np.zeros(3)
+    total = np.zeros(3)
     for noise in rng.normal(0, sigma, (repeats, n)):
         y = truth + noise
-        scores = [
-            (
-                criteria.aic(h, y),
-                criteria.bic(h, y),
-                loss_rank(h, y, center=False, alpha="efficient").value,
-            )
-            for h in hats
-        ]
+        # The models are nested, so one pass gives all 163 losses.
+        losses = y @ y - np.cumsum((y @ basis) ** 2)
+        target, fit = Target(y[:, None], np.ones(n), center=False), n * np.log(losses / n)
+        ranks = [efficient_rank(loss, k, target)[0] for loss, k in zip(losses, orders, strict=True)]
+        scores = np.column_stack([fit + 2 * orders, fit + np.log(n) * orders, ranks])
         total += (bias + np.cumsum((noise @ basis) ** 2))[np.argmin(scores, axis=0)]
     return np.min(bias + orders * sigma**2) / (total / repeats)
 

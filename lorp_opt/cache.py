@@ -33,6 +33,10 @@ class Cache:
                 self._entries.popitem(last=False)
         return value
 
+    def clear(self) -> None:
+        with self._lock:
+            self._entries.clear()
+
     def __contains__(self, key: Hashable) -> bool:
         return key in self._entries
 

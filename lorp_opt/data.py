@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 DEFAULT_MEMORY = 2e9
 CACHE_SHARE = 0.15
+_LABEL_JITTER = 0.14  # a tenth of the distance between two classes
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ class Dataset(Rows):
 
     @cached_property
     def target(self) -> Target:
-        return Target(self.y.reshape(self.n, -1), self.weights)
+        return Target(self.y.reshape(self.n, -1), self.weights, jitter=_LABEL_JITTER * self.classes)
 
     @cached_property
     def rows_key(self) -> str:

@@ -1,7 +1,9 @@
 """The two extension points: regressor families and loss families."""
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -23,14 +25,14 @@ class Rank:
         value: The log volume, in nats.
         params: The values that were minimised over or fixed, such as α.
         standard_error: 0 where the value is exact.
-        trust: From 1, for a fit that the rank supports, down to 0 where the null model ranks as
-            well. Predictions shrink towards the mean by this factor.
+        gain: Nats below the rank of the null model, which predicts the mean, if the loss knows.
+            Predictions shrink towards the mean when a fit gains next to nothing.
     """
 
     value: float
     params: Params = field(default_factory=dict)
     standard_error: float = 0.0
-    trust: float = 1.0
+    gain: float = inf
 
 
 class Family:
@@ -77,11 +79,21 @@ class Family:
                     )
         return space
 
+    def arguments(self) -> Params:
+        """What the user has configured. A stored study is continued only with the same."""
+        declared = inspect.signature(type(self).__init__).parameters.items()
+        own = {
+            key: vars(self)[key]
+            for key, parameter in declared
+            if key in vars(self)
+            and key != "settings"
+            and repr(vars(self)[key]) != repr(parameter.default)
+        }
+        renamed = {} if self.name == type(self).name else {"name": self.name}
+        return own | getattr(self, "settings", {}) | renamed
+
     def __repr__(self) -> str:
-        settings = dict(getattr(self, "settings", {}))
-        if self.name != type(self).name:
-            settings["name"] = self.name
-        listed = ", ".join(f"{key}={value!r}" for key, value in settings.items())
+        listed = ", ".join(f"{key}={value!r}" for key, value in self.arguments().items())
         return f"{type(self).__name__}({listed})"
 
 

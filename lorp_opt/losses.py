@@ -43,6 +43,9 @@ class ResidualLoss(LossFamily):
         """The log volume of an m-dimensional section of {r in n dimensions : size(r) ≤ 1}."""
         raise NotImplementedError
 
+    def guide(self, hat: Hat, target: Target, params: Params) -> float:
+        return quadratic_guide(hat, target)
+
     def rank(self, hat: Hat, target: Target, params: Params) -> Rank:
         if isinstance(hat, NonlinearHat):
             raise ImpossibleCandidate(f"the {self.name} loss needs a regressor that is linear in y")
@@ -63,9 +66,9 @@ class ResidualLoss(LossFamily):
             )
         elif not gamma <= 1:
             raise ValueError(f"{self.name}.gamma must be at most 1, not {gamma}.")
-        value = score(gamma) + self.log_unit_volume(hat.n * q, target.m * q, params)
-        trust = float(np.clip(2 * gamma, 0, 1))
-        return Rank(value, {"gamma": gamma}, q / 2 * hat.log_det(gamma)[1], trust)
+        own, unit = score(gamma), self.log_unit_volume(hat.n * q, target.m * q, params)
+        gain = score(0.0) - own
+        return Rank(own + unit, {"gamma": gamma}, q / 2 * hat.log_det(gamma)[1], gain)
 
 
 class AdditiveLoss(ResidualLoss):

@@ -18,11 +18,14 @@ class Target:
         y: Shape (n, q), one column per output.
         weights: Shape (n,), relative precisions whose geometric mean is 1.
         center: Whether the constant direction is filtered out.
+        jitter: For class labels, the deviation of noise that y is taken to carry. Without it, a
+            smoother that copies its neighbours' labels would have no volume at all.
     """
 
     y: Array
     weights: Array
     center: bool = True
+    jitter: float = 0.0
 
     @property
     def m(self) -> int:
@@ -63,8 +66,12 @@ class Target:
     @cached_property
     def total(self) -> float:
         """‖z‖², the loss of the null model."""
-        return self.floored(float(np.sum(self.z**2)))
+        return self.expected(float(np.sum(self.z**2)), self.m)
 
     def floored(self, squares: float) -> float:
         """A sum of squares, raised to what y's resolution can tell from zero."""
         return max(squares, self.m * self.outputs * self.resolution**2)
+
+    def expected(self, loss: float, trace: float) -> float:
+        """A loss zᵀSz, floored, and with what the jitter adds to it: its variance times tr S."""
+        return self.floored(loss + self.outputs * self.jitter**2 * trace)

@@ -31,8 +31,8 @@ def check_regressor_family(family: RegressorFamily | str) -> None:
     """Check a family that is linear in y, at its starts and with each parameter moved.
 
     Its hat must be finite and repeatable, depend on y only through ``solve``, follow the rows'
-    order, and agree with its own dense form. Its predictions must be finite, resemble the fit, shift and scale with
-    y, and come from a state of plain arrays.
+    order, and agree with its own dense form. Its predictions must be finite, resemble the fit,
+    shift and scale with y, and come from a state of plain arrays.
     """
     family = registry.resolve(family, RegressorFamily)
     _expect(family, _survives_pickling(family), "cannot be pickled, so workers cannot run it")

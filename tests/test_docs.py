@@ -35,7 +35,7 @@ def test_examples(path, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
-    """Python blocks share a namespace. Shell lines run if they call lorp-opt on the example data."""
+    """Python blocks share a namespace. Shell lines run if they use the example data."""
     text, names = page.read_text("utf-8"), {"__name__": "__main__"}
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link

@@ -19,4 +19,4 @@ def test_a_cell_of_table_1():
 
 
 def test_a_cell_of_table_2():
-    assert paper.efficiency(400, 0.05, repeats=30)[2] == pytest.approx(0.95, abs=0.06)
+    assert paper.efficiency(400, 0.05, repeats=300)[2] == pytest.approx(0.95, abs=0.05)

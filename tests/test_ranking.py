@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import linalg, sparse, special, stats
 
 from lorp_opt import ImpossibleCandidate, loss_rank
+from lorp_opt.criteria import aicc
 from lorp_opt.hats import RidgePath
 from lorp_opt.plugin import Dataset
 from tests.helpers import literal_rank, projection, sample, smoother, table
@@ -62,6 +63,13 @@ def test_a_projection_has_the_papers_closed_form():
     fitted = loss_rank(M, y, center=False, penalty="fitted")
     assert fitted.params["alpha"] == pytest.approx(rho * d / ((1 - rho) * (n - d)), rel=1e-4)
     assert fitted.value == pytest.approx(rank.value)
+
+
+def test_the_efficient_rank_is_half_the_corrected_aic():
+    X, y = sample(50, 4)
+    small, large = projection(X[:, :1]), projection(X)
+    ranks = [loss_rank(M, y, center=False, alpha="efficient").value for M in (small, large)]
+    assert 2 * (ranks[1] - ranks[0]) == pytest.approx(aicc(large, y) - aicc(small, y))
 
 
 def test_a_fit_worse_than_chance_ranks_as_the_null_model(rng):

@@ -11,7 +11,7 @@ import click
 from ..errors import PluginError
 from ..search.storage import redact
 from .fit import fit
-from .options import note
+from .options import join_lists, note
 from .plugins import plugins
 from .predict import predict
 
@@ -37,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *details, **named: note(str(message))
-            cli.main(arguments, prog_name="lorp-opt", standalone_mode=False)
+            cli.main(join_lists(arguments), prog_name="lorp-opt", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
     except click.ClickException as error:

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,3 +36,15 @@ def dialect_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def split_names(items: tuple[str, ...]) -> list[str] | None:
     return [name for item in items for name in re.split(r"[,\s]+", item) if name] if items else None
+
+
+def join_lists(arguments: Sequence[str]) -> list[str]:
+    """Reads ``--families knn spline`` as ``--families knn,spline``, which click cannot."""
+    joined: list[str] = []
+    for argument in arguments:
+        listing = len(joined) > 1 and joined[-2] in ("--families", "--losses")
+        if listing and re.fullmatch(r"\w[\w,-]*", argument) and not Path(argument).is_file():
+            joined[-1] += f",{argument}"
+        else:
+            joined.append(argument)
+    return joined

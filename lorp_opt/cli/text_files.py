@@ -19,18 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = [
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp932",
-    "gb18030",
-    "cp949",
-    "big5",
-]
-_OLDER_CODE_PAGES = ["mac_roman", "cp850"]
+_LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "mac_roman", "cp850"]
+_OTHER_PAGES = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 _DELIMITERS = "\t;,|"  # in order of preference, since a comma may also be a decimal mark
 
 
@@ -64,11 +54,14 @@ def _code_pages(content: bytes) -> list[str]:
     unusual = b" ".join(
         dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", content))
     )
-    detected = charset_normalizer.from_bytes(unusual, cp_isolation=_CODE_PAGES)
-    order = [*(match.encoding for match in detected), *_CODE_PAGES, *_OLDER_CODE_PAGES]
     # A few accents among Latin letters are too little for a detector, and are mostly Western.
-    western = sum(byte > 127 for byte in unusual) < 0.5 * len(unusual)
-    return list(dict.fromkeys(["cp1252", *order] if western else order))
+    latin = sum(byte > 127 for byte in unusual) < 0.5 * len(unusual) or len(unusual) < 4
+    likely = _LATIN_PAGES if latin else _OTHER_PAGES
+    detected = [
+        match.encoding for match in charset_normalizer.from_bytes(unusual, cp_isolation=likely)
+    ]
+    order = [*detected, *likely, *_LATIN_PAGES, *_OTHER_PAGES]
+    return list(dict.fromkeys(["cp1252", *order] if latin else order))
 
 
 def split_cells(text: str, delimiter: str | None) -> tuple[pd.DataFrame, str]:
@@ -86,7 +79,9 @@ def split_cells(text: str, delimiter: str | None) -> tuple[pd.DataFrame, str]:
             rows = list(_rows(text, delimiter))
         except csv.Error as worse:
             raise ValueError(f"it is not a table ({worse}).") from None
-    return pd.DataFrame(rows, index=range(first, first + len(rows)), dtype=object), delimiter
+    width = max(map(len, rows), default=0)
+    padded = [row if len(row) == width else [*row, *[None] * (width - len(row))] for row in rows]
+    return pd.DataFrame(padded, index=range(first, first + len(rows)), dtype=object), delimiter
 
 
 def _rows(text: str, delimiter: str, strict: bool = False) -> Iterator[list[str]]:

@@ -16,7 +16,7 @@ from ..errors import LossRankWarning
 from ..inputs.frames import as_frame
 from ..inputs.preparation import Preparation, prepare
 from ..search.blend import Blended, fit_blend
-from ..search.results import ranked_outcomes, results_table, search_warnings
+from ..search.results import edge_warnings, ranked_outcomes, results_table, search_warnings
 from ..search.runner import Options, run_search
 from ..search.sampler import quiet_optuna
 from ..search.search_space import as_list, owned
@@ -95,6 +95,8 @@ class LossRankEstimator(BaseEstimator):
             ranked = ranked_outcomes(search)
             blended = fit_blend(search.problem, ranked, preparation, single=not self.blend)
 
+        data.cache.clear()  # it refers to itself, so it would wait for the garbage collector
+
         winner, rows = ranked[0], data.sample_rows(_SAMPLE_ROWS)
         sample = Sample(data.raw[rows], data.target.y[rows], blended.held_out[rows])
         error, calibration = self._calibrate(preparation, data, blended, sample)
@@ -104,7 +106,9 @@ class LossRankEstimator(BaseEstimator):
         )
         loss = search.problem.space.losses[winner.candidate.loss]
         noise = loss.describe(owned(winner.params, loss.name))
-        notes = prepared.notices + search_warnings(search, winner)
+        notes = prepared.notices + search_warnings(search)
+        if blended.blend.models[0].trust == 1:
+            notes += edge_warnings(search, winner)
         fitted = Fitted(
             preparation, blended.blend, results, data.n, error, noise, notes, sample, calibration
         )

@@ -6,7 +6,7 @@ for W^½·M·W^−½.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,11 +17,21 @@ from ..target import Target
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Eigenvalues with their multiplicities, exact or estimated from random probes."""
+    """Eigenvalues with their multiplicities, exact or estimated from random probes.
+
+    ``traced`` says that the estimate was fitted to the exact trace.
+    ``rough`` is an estimate from the same probes with fewer steps, which shows the steps' error.
+    """
 
     values: Array
     counts: Array
     probes: int = 0
+    traced: bool = False
+    rough: "Spectrum | None" = None
+
+    @property
+    def trace(self) -> float:
+        return float(self.counts @ self.values)
 
     def log_det(self, alpha: float = 0.0) -> float:
         """log det(S + αI)."""
@@ -32,20 +42,23 @@ class Spectrum:
         """The standard error of ``log_det``.
 
         A probe's variance is at most 2‖f(S)‖²_F, where f is the part of the logarithm that the
-        exact traces of I and S do not account for.
+        known traces of I and S do not account for.
         """
         if not self.probes or np.isinf(alpha):
             return 0.0
         root = np.sqrt(np.abs(self.counts))
-        known = np.column_stack([root, root * self.values])
+        known = np.column_stack([root, root * self.values * self.traced])
         logs = root * np.log(np.maximum(self.values + alpha, 1e-300))
         rest = logs - known @ np.linalg.lstsq(known, logs)[0]
-        return float(np.sqrt(2 * rest @ rest / self.probes))
+        drift = 0.0 if self.rough is None else self.rough.log_det(alpha) - self.log_det(alpha)
+        return float(np.sqrt(2 * rest @ rest / self.probes + drift**2))
 
     def with_ones(self, count: int) -> "Spectrum":
         if count <= 0:
             return self
-        return Spectrum(np.append(self.values, 1.0), np.append(self.counts, count), self.probes)
+        values, counts = np.append(self.values, 1.0), np.append(self.counts, count)
+        rough = self.rough and self.rough.with_ones(count)
+        return replace(self, values=values, counts=counts, rough=rough)
 
 
 class Hat(ABC):

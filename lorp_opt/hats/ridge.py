@@ -80,8 +80,13 @@ class RidgePath:
         return cls(StreamedBasis(design, whole), strengths, whole, design.mean)
 
     @classmethod
-    def projection(cls, features: Array | Features, data: Dataset) -> "RidgePath":
-        """Least squares on Φ and a constant: a path with one hat, whatever λ."""
+    def projection(
+        cls, features: Array | Features, data: Dataset, *, cutoff: float = 1e-12
+    ) -> "RidgePath":
+        """Least squares on Φ and a constant: a path with one hat, whatever λ.
+
+        With Φ's columns scaled to length 1, singular values below ``cutoff`` count as zero.
+        """
         read = features if callable(features) else features.__getitem__
         width = read(slice(0, 1)).shape[1]
         if 8 * 4 * data.n * width > data.memory / 4:
@@ -105,7 +110,7 @@ class RidgePath:
         lengths = np.linalg.norm(matrix, axis=0)
         lengths[lengths <= noise] = np.inf
         left, singular, right = np.linalg.svd(matrix / lengths, full_matrices=False)
-        rank = min(int(np.sum(singular > 1e-12)), data.target.m)
+        rank = min(int(np.sum(singular > cutoff)), data.target.m)
         whole = right[:rank].T / singular[:rank] / lengths[:, None]
         vectors = np.ascontiguousarray(left[:, :rank])
         return cls(ArrayBasis(vectors, data.target.constant), np.full(rank, np.inf), whole, mean)

@@ -1,6 +1,7 @@
 """Hats known by their products with vectors, whose spectra are estimated by Lanczos quadrature."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,6 @@ from scipy import linalg, sparse
 
 from .._typing import Array
 from .base import Hat, Spectrum
-
-_STEPS = 20
 
 
 class OperatorHat(Hat):
@@ -34,13 +33,12 @@ class OperatorHat(Hat):
         if gamma not in self._spectra:
             count = int(np.clip(100_000 // self.n, 2, 64))
             signs = np.random.default_rng(0).choice([-1.0, 1.0], (self.n, count))
-            values, shares = lanczos(multiply, self.centered(signs), min(_STEPS, self.m))
-            trace = self.squared_trace(gamma)
-            if trace is not None:
-                deviations = values - shares @ values
-                tilt = (trace / self.m - shares @ values) / max(shares @ deviations**2, 1e-12)
-                shares = shares * np.maximum(1 + tilt * deviations, 0)
-            self._spectra[gamma] = Spectrum(values, self.m * shares / shares.sum(), count)
+            steps = min(36 if self.n <= 10_000 else 20, self.m)
+            diagonals, couplings = lanczos(multiply, self.centered(signs), steps)
+            trace, fewer = self.squared_trace(gamma), steps * 2 // 3 + 1
+            rough = _quadrature(diagonals[:, :fewer], couplings[:, :fewer], self.m, trace)
+            fine = _quadrature(diagonals, couplings, self.m, trace)
+            self._spectra[gamma] = replace(fine, rough=rough)
         return self._spectra[gamma]
 
 
@@ -104,7 +102,7 @@ class SumHat(OperatorHat):
 
 
 def lanczos(multiply: Callable[[Array], Array], probes: Array, steps: int) -> tuple[Array, Array]:
-    """Nodes θ and weights w, summing to 1, with Σ w·f(θ) ≈ tr f(S)/m for every smooth f."""
+    """For each probe, the two diagonals of S in its Krylov basis. Shapes (probes, steps)."""
     current = probes / np.maximum(np.linalg.norm(probes, axis=0), 1e-300)
     previous, coupling = np.zeros_like(current), np.zeros(probes.shape[1])
     diagonals, couplings = [], []
@@ -117,10 +115,19 @@ def lanczos(multiply: Callable[[Array], Array], probes: Array, steps: int) -> tu
         previous, current = current, image / np.where(coupling > 0, coupling, np.inf)
         diagonals.append(diagonal)
         couplings.append(coupling)
-    nodes, weights = [], []
-    for diagonal, coupling in zip(np.transpose(diagonals), np.transpose(couplings), strict=True):
-        values, vectors = linalg.eigh_tridiagonal(diagonal, coupling[:-1])
-        nodes.append(np.maximum(values, 0))
-        weights.append(vectors[0] ** 2 / probes.shape[1])
-    values, shares = np.concatenate(nodes), np.concatenate(weights)
-    return values[shares > 1e-16], shares[shares > 1e-16]
+    return np.transpose(diagonals), np.transpose(couplings)
+
+
+def _quadrature(diagonals: Array, couplings: Array, m: int, trace: float | None) -> Spectrum:
+    """Nodes θ and weights w with Σ w·f(θ) ≈ tr f(S) for every smooth f, tilted to a known trace."""
+    pairs = [linalg.eigh_tridiagonal(d, c[:-1]) for d, c in zip(diagonals, couplings, strict=True)]
+    values = np.maximum(np.concatenate([nodes for nodes, _ in pairs]), 1e-300)
+    shares = np.concatenate([vectors[0] ** 2 for _, vectors in pairs]) / len(pairs)
+    if trace is not None:
+        deviations = values - shares @ values
+        tilt = (trace / m - shares @ values) / max(shares @ deviations**2, 1e-12)
+        shares = shares * np.maximum(1 + tilt * deviations, 0)
+    kept = shares > 1e-16
+    return Spectrum(
+        values[kept], m * shares[kept] / shares[kept].sum(), len(pairs), trace is not None
+    )

@@ -82,15 +82,20 @@ def fit_blend(
 
 
 def _shortlist(ranked: Sequence[Outcome], n: int) -> list[Outcome]:
-    """The best of each kind of candidate, among those that are not far behind."""
-    best = ranked[0].score
-    if len(ranked) == 1 or ranked[0].degrees_of_freedom > n - 1e-6:
-        return [ranked[0]]
+    """The best of each kind of candidate, among those that are not far behind.
+
+    On tied targets a near interpolation can lead by any margin, so on a small table each family's
+    best is listed however far behind it is.
+    """
+    small = n <= 2000
     kinds: dict[str, Outcome] = {}
+    families: set[str] = set()
     for outcome in ranked:
-        if outcome.loss_rank <= best + 10 + 0.25 * n:
+        near = outcome.loss_rank <= ranked[0].score + 10 + 0.25 * n
+        if near or (small and outcome.candidate.family not in families):
             kinds.setdefault(outcome.candidate.kind, outcome)
-    return list(kinds.values())[: _MEMBERS if n <= 2000 else 3] or [ranked[0]]
+        families.add(outcome.candidate.family)
+    return list(kinds.values())[: _MEMBERS if small else 3]
 
 
 def blend_weights(errors: Array) -> Array:

@@ -16,6 +16,7 @@ from ..space import Solved
 from .search_space import Candidate, SearchSpace, given, prefixed
 
 _REWEIGHTINGS = 3
+_CLEAR_GAIN = 2.0  # nats
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Evaluation:
         data: The rows as the family saw them: y on its scale, and wild rows weighted down.
         levels: Each row's rung of ``VARIANCES``, or None where all rows are kept as they are.
         params: Searched and solved values, named with their owners.
+        trust: From 1, for a fit that clearly beats the mean, to 0 for one that is no better.
     """
 
     candidate: Candidate
@@ -36,6 +38,7 @@ class Evaluation:
     params: Params
     rank: Rank
     code_length: float
+    trust: float
 
 
 def evaluate(space: SearchSpace, data: Dataset, candidate: Candidate) -> Evaluation:
@@ -66,7 +69,14 @@ def evaluate(space: SearchSpace, data: Dataset, candidate: Candidate) -> Evaluat
     rank = replace(rank, value=float(rank.value + correction))
     found = plain(prefixed(params, family.name) | prefixed(settings | rank.params, loss.name))
     length = space.code_length(family.name, loss.name, found, data.n) + extra
-    return Evaluation(candidate, data, hat, scale, levels, found, rank, length)
+    # Values that were fitted to y gain something on pure noise too: about half their code.
+    chance = sum(
+        parameter.code_length(params[key], data.n) / 2
+        for key, parameter in space.parameters[family.name].items()
+        if isinstance(parameter, Solved) and key in params
+    )
+    trust = float(np.clip((rank.gain - chance) / _CLEAR_GAIN, 0, 1))
+    return Evaluation(candidate, data, hat, scale, levels, found, rank, length, trust)
 
 
 def solved_hat(

@@ -83,7 +83,7 @@ def fit_model(
     family: RegressorFamily, evaluation: Evaluation, preparation: Preparation
 ) -> tuple[Model, Array]:
     """The model, and its leave-one-out predictions of the encoded target, shape (n, q)."""
-    data, target, trust = evaluation.data, evaluation.data.target, evaluation.rank.trust
+    data, target, trust = evaluation.data, evaluation.data.target, evaluation.trust
     held_out = target.y - evaluation.hat.held_out_residuals(target) / target.root_weights
     back = None
     if evaluation.scale is not None:

@@ -79,7 +79,7 @@ def _spec(parameter: Searched) -> Params:
 
 def _settings(family: Family) -> str:
     """The user's settings as text that is the same in every process."""
-    listed = sorted(getattr(family, "settings", {}).items())
+    listed = sorted(family.arguments().items())
     return re.sub(r" at 0x[0-9a-fA-F]+", "", ", ".join(f"{k}={v!r}" for k, v in listed))
 
 

@@ -46,12 +46,17 @@ def results_table(search: Search, weights: dict[str, float]) -> dict[str, list[o
     return {key: [each[key] for each in rows] for key in rows[0]}
 
 
-def search_warnings(search: Search, winner: Outcome) -> list[str]:
+def search_warnings(search: Search) -> list[str]:
     outcomes = list(search.outcomes.values())
     working = {outcome.candidate.family for outcome in outcomes if outcome.problem is None}
     found = _reasons(o for o in outcomes if o.failed or o.candidate.family not in working)
     if search.stopped:
         found.append(f"The search {search.stopped}; this is the best of {len(outcomes)} trial(s).")
+    return found
+
+
+def edge_warnings(search: Search, winner: Outcome) -> list[str]:
+    found = []
     for name, value in winner.candidate.params.items():
         parameter = search.problem.space.searched(name)
         if isinstance(parameter, Float) and parameter.at_edge(value):

@@ -78,6 +78,8 @@ def _install(problem: Problem, threads: int, parent: int) -> None:
     global _problem
     _problem = problem
     threadpool_limits(threads)
+    # loky takes a cache that fills for a leak, and would restart the worker without it.
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = problem.data.memory
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
     threading.Thread(target=_follow, args=(parent,), daemon=True).start()
 

@@ -18,7 +18,7 @@ def ellipsoid_rank(loss: float, spectrum: Spectrum, target: Target, alpha: float
     size = target.m * target.outputs
     if isinf(alpha):
         return size / 2 * log(target.total) + log_unit_ball(size)
-    radius = log(target.floored(loss) + alpha * target.total)
+    radius = log(target.expected(loss, spectrum.trace) + alpha * target.total)
     return size / 2 * radius - target.outputs / 2 * spectrum.log_det(alpha) + log_unit_ball(size)
 
 
@@ -30,8 +30,8 @@ def best_alpha(loss: float, spectrum: Spectrum, target: Target) -> float:
     projection of rank d the root is the paper's ρd/((1 − ρ)m − d), reached in a few steps.
     """
     values, counts = spectrum.values, spectrum.counts
-    ratio, m = target.floored(loss) / target.total, counts.sum()
-    mean = counts @ values / m
+    ratio, m = target.expected(loss, spectrum.trace) / target.total, counts.sum()
+    mean = spectrum.trace / m
     if ratio >= mean * (1 - 1e-9):
         return inf
     alpha = 0.0 if values.min() > 1e-40 else 1e-40

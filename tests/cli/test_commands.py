@@ -32,7 +32,15 @@ def test_fit_and_predict_match_the_library(run, data, houses, tmp_path):
 
 
 def test_json_has_the_documented_keys_and_columns_can_be_chosen(run, data):
-    options = ["--columns", "Floor_Area,sold,garden", "--drop", "sold", "--families", "knn,spline"]
+    options = [
+        "--columns",
+        "Floor_Area,sold,garden",
+        "--drop",
+        "sold",
+        "--families",
+        "knn",
+        "spline",
+    ]
     found = json.loads(run("fit", data, "--target", "PRICE", "--json", *options).out)
     assert {"family", "loss", "params", "loss_rank", "code_length", "n_rows"} <= found.keys()
     assert list(found["relevance"]) == ["floor area", "garden"]

@@ -99,7 +99,7 @@ def test_a_guessed_code_page_gives_the_right_names(encoding, name, run, houses, 
 def test_an_ambiguous_or_broken_file_gives_one_line_with_the_cause(content, message, run, tmp_path):
     (tmp_path / "f.csv").write_text(content)
     done = run("fit", tmp_path / "f.csv", "--target", "price")
-    assert (done.status, done.out, done.err.count("\n")) == (1, "", 1)
+    assert (done.status, done.out, done.err.count("\n")) == (1, "", 1), done.err
     assert message in done.err
 
 

@@ -21,6 +21,11 @@ def test_it_tells_three_wines_apart():
     assert cross_val_score(LossRankClassifier(), *load_wine(return_X_y=True), cv=3).mean() > 0.94
 
 
+def test_separable_classes_do_not_reward_copying_the_nearest_label():
+    model = LossRankClassifier(families=["kernel"]).fit(*load_wine(return_X_y=True))
+    assert model.results_["degrees_of_freedom"][0] < 178 / 2
+
+
 @pytest.mark.parametrize("labels", [["no", "yes"], [False, True], [-7, 3], [1.0, 2.0]])
 def test_labels_keep_their_type(labels):
     X, y = sample()

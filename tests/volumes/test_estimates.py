@@ -31,7 +31,7 @@ def test_the_papers_discrete_example():
 
 
 @pytest.mark.parametrize(
-    ("M", "volume"), zip(HATS, [2 + 5 * (np.pi / 4 - np.arctan(0.5)), 3, 4], strict=True)
+    ("M", "volume"), [(HATS[0], 2 + 5 * (np.pi / 4 - np.arctan(0.5))), (HATS[1], 3), (HATS[2], 4)]
 )
 def test_the_papers_continuous_example(M, volume):
     found = cube_volume(fits(M), max(np.sum((Y - M @ Y) ** 2), 1e-20), 2, (0, 2), budget=40_000)

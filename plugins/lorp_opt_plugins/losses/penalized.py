@@ -44,7 +44,7 @@ class Penalized(LossFamily):
         spectrum = hat.spectrum()
         kept = spectrum.values > 0
         counts = spectrum.counts[kept]
-        loss = target.floored(hat.penalized_loss(target))
+        loss = target.expected(hat.penalized_loss(target), spectrum.trace)
         return float(counts.sum() * log(loss) - counts @ np.log(spectrum.values[kept]))
 
     def describe(self, params: Params) -> str:

@@ -68,16 +68,12 @@ class Quadratic(LossFamily):
 
 
 def ellipsoid(loss: float, spectrum: Spectrum, target: Target, alpha: float | None) -> Rank:
-    """The rank at α, or at the best α. An α above the mean eigenvalue outweighs the fit."""
+    """The rank at α, or at the best α."""
     best = best_alpha(loss, spectrum, target)
     alpha = best if alpha is None else alpha
-    typical = spectrum.counts @ spectrum.values / target.m
-    return Rank(
-        ellipsoid_rank(loss, spectrum, target, alpha),
-        {"alpha": alpha},
-        target.outputs / 2 * spectrum.log_det_error(alpha),
-        float(typical / best) if best > typical else 1.0,
-    )
+    value, least, null = (ellipsoid_rank(loss, spectrum, target, a) for a in (alpha, best, inf))
+    error = target.outputs / 2 * spectrum.log_det_error(alpha)
+    return Rank(value, {"alpha": alpha}, error, null - least)
 
 
 def _fitted_penalty(hat: Hat, target: Target, loss: float, alpha: float | None) -> Rank:

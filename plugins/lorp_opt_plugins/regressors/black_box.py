@@ -50,8 +50,8 @@ class BlackBox(RegressorFamily):
         self.bounds = None if bounds is None else (float(bounds[0]), float(bounds[1]))
         self.budget, self.linear = budget, linear
 
-    def __repr__(self) -> str:
-        return f"BlackBox({self.estimator!r}, {self.ranges!r}, bounds={self.bounds})"
+    def arguments(self) -> Params:
+        return super().arguments() | {"space": self.ranges}
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
         for key in self.ranges.keys() - self.estimator.get_params().keys():

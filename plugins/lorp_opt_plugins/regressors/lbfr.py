@@ -33,6 +33,9 @@ class LBFR(BasisFamily):
         self._function: Callable[[Array], Array] | None = basis if callable(basis) else None
         super().__init__(**(settings | {"basis": "custom"} if self._function else settings))
 
+    def arguments(self) -> Params:
+        return super().arguments() | ({"basis": self._function} if self._function else {})
+
     def space(self, data: Dataset) -> dict[str, Parameter]:
         width = min(_WIDTH, data.n)
         degree = max([1, *(d for d in range(1, 16) if count_terms(data.p, d) <= width)])
@@ -97,7 +100,8 @@ class LBFR(BasisFamily):
         read = self.reader(data, params, layout)
         if params["penalty"] == "ridge":
             return RidgePath.from_features(read, data)
-        path = RidgePath.projection(read, data)
+        # Wide Gaussians are nearly dependent, and their last directions are rounding error.
+        path = RidgePath.projection(read, data, cutoff=1e-7 if "centers" in params else 1e-12)
         if len(path.strengths) >= data.n - 1 > 1:
             raise ImpossibleCandidate(f"its basis passes through all {data.n} rows")
         return path

@@ -11,7 +11,9 @@ _GAPS = {"", "na", "n/a", "nan", "null", "#n/a", "<na>", "-", "–", "—", "?",
 _TRUTH = {"true": True, "false": False}
 _GROUPING = " '’\u00a0\u202f\u2009"
 _UNIT = "[$€£¥₹%]"
-_DATE = r"\d{1,4}[./-]\d{1,2}[./-]\d{1,4}([ T]\d{1,2}:\d\d.*)?"
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\\.?"
+_DAY = rf"\d{{1,4}}[./-]\d\d?[./-]\d{{1,4}}|\d\d?[ -]{_MONTH}[ -]\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}}"
+_DATE = rf"({_DAY})([ T]\d\d?:\d\d.*)?"
 
 
 def _pattern(decimal: str) -> str:
@@ -43,9 +45,13 @@ def interpret(
             values = cells[name].copy()
             values[text.index] = _to_numbers(bare[name], mark)
             columns[name] = values.astype(float)
+            if (infinite := np.isinf(columns[name])).any():
+                raise ValueError(
+                    f"column {name!r} has an infinite value on line {infinite.idxmax()}."
+                )
         elif text.str.lower().isin(_TRUTH).all():
             columns[name] = cells[name].map(lambda cell: _TRUTH.get(str(cell).lower(), cell))
-        elif text.str.fullmatch(_DATE).all():
+        elif text.str.fullmatch(_DATE, case=False).all():
             columns[name] = cells[name].where(~cells.index.isin(text.index), _to_dates(name, text))
         else:
             _refuse_spoilt_numbers(name, cells[name], text, fits[name])
@@ -59,7 +65,7 @@ def _without_gaps(column: pd.Series) -> pd.Series:
     def cleaned(cell: object) -> object:
         if not isinstance(cell, str):
             return cell
-        cell = cell.strip()
+        cell = cell.strip().strip("\0")
         return None if cell.lower() in _GAPS else cell
 
     return pd.Series([cleaned(cell) for cell in column], index=column.index, dtype=object)
@@ -117,10 +123,14 @@ def _to_numbers(text: pd.Series, decimal: str) -> np.ndarray:
 
 
 def _to_dates(name: str, text: pd.Series) -> pd.Series:
-    if text.str.match(r"\d{4}").all():
+    numeric = text.str.match(r"\d\d?\D\d")
+    if not numeric.any():
         with suppress(ValueError):
-            return pd.to_datetime(text, format="mixed", yearfirst=True, utc=True).astype(object)
-    parts = text.str.extract(r"(\d+)\D(\d+)").astype(int)
+            year_first = bool(text.str.match(r"\d{4}").all())
+            return pd.to_datetime(text, format="mixed", yearfirst=year_first, utc=True).astype(
+                object
+            )
+    parts = text[numeric].str.extract(r"(\d+)\D(\d+)").astype(int)
     day_first, month_first = bool((parts[1] <= 12).all()), bool((parts[0] <= 12).all())
     if day_first and month_first and "." not in text.iloc[0][:3] and (parts[0] != parts[1]).any():
         raise ValueError(

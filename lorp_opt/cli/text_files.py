@@ -37,8 +37,17 @@ def decode(content: bytes, encoding: str | None, wanted: Sequence[str]) -> tuple
     except UnicodeDecodeError as error:
         if encoding:
             raise ValueError(f"it is not {encoding} text ({error.reason}).") from None
+        stray = error.start
     if b"\0" in content:
         raise ValueError("it is not a CSV, TSV, Excel or Parquet file.")
+    salvaged = content.decode(errors="replace")
+    if (
+        sum(letter > "\x7f" for letter in salvaged[:500_000])
+        > 5 * salvaged[:500_000].count("\ufffd")
+        > 0
+    ):
+        line = content.count(b"\n", 0, stray) + 1
+        raise ValueError(f"it is UTF-8, but line {line} has a byte that is not. Correct that line.")
     readings = {}
     for name in _code_pages(content):
         with suppress(UnicodeDecodeError):

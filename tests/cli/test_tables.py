@@ -41,6 +41,7 @@ TEXTS = {
     "trailing commas": lambda f: text(f).replace("\n", ",\r\n").encode(),
     "spaces and case": lambda f: text(f.rename(columns=lambda c: f" {c.upper()} ")).encode(),
     "day first": lambda f: text(f, date_format="%d/%m/%Y").encode(),
+    "month names": lambda f: text(f, date_format="%d %b %Y").encode(),
     "index column": lambda f: f.to_csv().encode(),
 }
 WRITERS = {
@@ -101,6 +102,11 @@ def test_an_ambiguous_or_broken_file_gives_one_line_with_the_cause(content, mess
     done = run("fit", tmp_path / "f.csv", "--target", "price")
     assert (done.status, done.out, done.err.count("\n")) == (1, "", 1), done.err
     assert message in done.err
+
+
+def test_a_stray_byte_in_utf_8_is_located(run, houses, tmp_path):
+    (tmp_path / "f.csv").write_bytes(text(houses).encode() + b"1,C\xf4te,2021-01-01,True,5\n")
+    assert "line 42 has a byte" in run("fit", tmp_path / "f.csv", "--target", "price").err
 
 
 def test_the_decimal_option_settles_an_ambiguity(run, tmp_path):

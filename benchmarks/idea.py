@@ -24,6 +24,8 @@ def main() -> None:
     *fits, curve = figure.subplots(1, 4)
     curve.plot(freedom, ranks, color="#9aa3ad")
     curve.set(xscale="log", xlabel="degrees of freedom", title="loss rank (nats)")
+    curve.set_xticks([3, 10, 30], ["3", "10", "30"])
+    curve.minorticks_off()
     shown = {"too rigid": 6, "lowest loss rank": ranks.argmin(), "too flexible": -1}
     for axes, (title, index), color in zip(fits, shown.items(), ("C0", "C1", "C2"), strict=True):
         axes.scatter(x, y, s=7, color="#9aa3ad")

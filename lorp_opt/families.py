@@ -92,6 +92,10 @@ class Family:
         renamed = {} if self.name == type(self).name else {"name": self.name}
         return own | getattr(self, "settings", {}) | renamed
 
+    def fingerprint(self, data: Dataset) -> str:
+        """Text that changes with whatever :meth:`arguments` cannot show, such as a function."""
+        return ""
+
     def __repr__(self) -> str:
         listed = ", ".join(f"{key}={value!r}" for key, value in self.arguments().items())
         return f"{type(self).__name__}({listed})"

@@ -64,6 +64,9 @@ def plot_scores(model: LossRankEstimator, *, figure: Figure | None = None) -> Fi
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
             axes.xaxis.set_minor_formatter(NullFormatter())
+        middle, reach = (scores.max() + scores.min()) / 2, max(0.6 * np.ptp(scores), 1)
+        axes.set_ylim(middle - reach, middle + reach)
+        axes.ticklabel_format(axis="y", useOffset=False, style="plain")
         sampled = f" ({own[0]['rows']:,} rows)" if own[0]["rows"] < fitted.n_rows else ""
         axes.set(title=family + sampled, xlabel=name, ylabel="score (nats)")
     return figure

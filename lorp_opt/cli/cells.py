@@ -1,19 +1,23 @@
 """Columns of text as the numbers, dates, truth values or labels that they spell."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-_GAPS = {"", "na", "n/a", "nan", "null", "#n/a", "<na>", "-", "–", "—", "?", "."}
+_GAP_WORDS = {"", "na", "n/a", "nan", "null", "#n/a", "<na>"}
+_GAP_SIGNS = {"-", "–", "—", "?", "."}  # gaps among numbers and dates, but labels among labels
 _TRUTH = {"true": True, "false": False}
 _GROUPING = " '’\u00a0\u202f\u2009"
 _UNIT = "[$€£¥₹%]"
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\\.?"
 _DAY = rf"\d{{1,4}}[./-]\d\d?[./-]\d{{1,4}}|\d\d?[ -]{_MONTH}[ -]\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}}"
 _DATE = rf"({_DAY})([ T]\d\d?:\d\d.*)?"
+
+# Columns that stay text, each with a test of whether a word such as NA is one of its labels.
+Labels = Mapping[str, Callable[[str], bool]]
 
 
 def _pattern(decimal: str) -> str:
@@ -26,10 +30,12 @@ def _pattern(decimal: str) -> str:
 
 
 def interpret(
-    cells: pd.DataFrame, *, decimal: str | None, delimiter: str | None, labels: Collection[str]
+    cells: pd.DataFrame, *, decimal: str | None, delimiter: str | None, labels: Labels
 ) -> pd.DataFrame:
-    """Typed columns. ``cells`` is indexed by line number, and ``labels`` stay text."""
-    cells = pd.DataFrame({name: _without_gaps(cells[name]) for name in cells}, index=cells.index)
+    """Typed columns. ``cells`` is indexed by line number."""
+    written = cells
+    cleaned = {name: _without_gaps(cells[name], labels.get(name)) for name in cells}
+    cells = pd.DataFrame(cleaned, index=cells.index)
     texts = {name: _texts(cells[name]) for name in cells if name not in labels}
     bare = {name: _bare(text) for name, text in texts.items() if len(text)}
     fits = {name: {m: text.str.fullmatch(_pattern(m)) for m in ".,"} for name, text in bare.items()}
@@ -55,10 +61,11 @@ def interpret(
             columns[name] = cells[name].where(~cells.index.isin(text.index), _to_dates(name, text))
         else:
             _refuse_spoilt_numbers(name, cells[name], text, fits[name])
+            columns[name] = _without_gaps(written[name], _GAP_SIGNS.__contains__)
     return pd.DataFrame(columns)
 
 
-def _without_gaps(column: pd.Series) -> pd.Series:
+def _without_gaps(column: pd.Series, is_label: Callable[[str], bool] | None) -> pd.Series:
     if not (column.dtype == object or isinstance(column.dtype, pd.StringDtype)):
         return column
 
@@ -66,7 +73,8 @@ def _without_gaps(column: pd.Series) -> pd.Series:
         if not isinstance(cell, str):
             return cell
         cell = cell.strip().strip("\0")
-        return None if cell.lower() in _GAPS else cell
+        gap = cell.lower() in _GAP_WORDS or cell in _GAP_SIGNS
+        return None if gap and not (cell and is_label and is_label(cell)) else cell
 
     return pd.Series([cleaned(cell) for cell in column], index=column.index, dtype=object)
 
@@ -135,7 +143,7 @@ def _to_dates(name: str, text: pd.Series) -> pd.Series:
     if day_first and month_first and "." not in text.iloc[0][:3] and (parts[0] != parts[1]).any():
         raise ValueError(
             f"in column {name!r}, dates such as {text.iloc[0]!r} may have the day or the month "
-            "first. Write them as YYYY-MM-DD, or leave the column out with --drop."
+            "first. Write them as YYYY-MM-DD."
         )
     if day_first or month_first:
         with suppress(ValueError):

@@ -129,7 +129,9 @@ def _read(file: Path, dialect: Dialect, options: Params) -> tuple[pd.DataFrame, 
     features = [name for name in chosen if name not in (target, weight, *dropped)]
     if not features:
         raise ValueError(f"There is no column to predict {target!r} from.")
-    frame = table.typed([*features, target, *([weight] if weight else [])], labels)
+    frame = table.typed(
+        [*features, target, *([weight] if weight else [])], dict.fromkeys(labels, bool)
+    )
     if (empty := frame[target].isna()).any():
         note(
             f"Dropped {empty.sum()} row(s) with an empty {target!r}, "

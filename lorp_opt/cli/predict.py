@@ -71,7 +71,7 @@ def _features(table: Table, columns: list[Column]) -> pd.DataFrame:
             f"The model was fitted on {len(columns)} columns without names, and {table.path} has "
             f"{table.cells.shape[1]}."
         )
-    labels = [name for name, column in found.items() if column.kind == "label"]
+    labels = {name: c.levels.__contains__ for name, c in found.items() if c.kind == "label"}
     frame = table.typed(list(found), labels)
     return frame.set_axis([column.name for column in found.values()], axis=1)
 

@@ -4,7 +4,7 @@ import io
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import unknown
-from .cells import interpret
+from .cells import Labels, interpret
 from .text_files import decode, split_cells
 
 _HEADER_LINES = 50
@@ -56,7 +56,7 @@ class Table:
         ]
         return list(dict.fromkeys(self.find(name) for name in names))
 
-    def typed(self, columns: Sequence[str], labels: Collection[str]) -> pd.DataFrame:
+    def typed(self, columns: Sequence[str], labels: Labels) -> pd.DataFrame:
         try:
             cells = self.cells[list(columns)]
             return interpret(cells, decimal=self.decimal, delimiter=self.delimiter, labels=labels)

@@ -161,7 +161,8 @@ def _encode(value: Any, arrays: list[Array]) -> Any:
         typed = np.array(value.tolist()) if value.dtype == object else value
         if typed.dtype == object:
             raise ValueError(
-                f"A model file holds text, numbers and booleans, not {value.flat[0]!r}."
+                f"A model file holds text, numbers and booleans, not {value.flat[0]!r}. "
+                "Fit on labels converted with astype(str), or pickle the estimator."
             )
         arrays.append(typed)
         return {"$array": len(arrays) - 1, "object": value.dtype == object}

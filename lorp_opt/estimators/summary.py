@@ -9,6 +9,8 @@ from .._typing import Params
 from ..search.search_space import owned
 from .fitted import Fitted
 
+_USUAL = {"target_scale": "identity", "outliers": "keep"}
+
 
 def trials(fitted: Fitted) -> list[Params]:
     """The ranked rows of ``results_``."""
@@ -36,6 +38,8 @@ def settings_text(row: Params) -> str:
         return f"{key}={value:.3g}" if isinstance(value, float) else f"{key}={value}"
 
     own = owned(row["params"], row["family"])
+    noise = owned(row["params"], row["loss"])
+    own |= {key: noise[key] for key, usual in _USUAL.items() if noise.get(key, usual) != usual}
     return ", ".join(text(key, value) for key, value in own.items()) or "no settings"
 
 
@@ -55,7 +59,7 @@ def summarize(fitted: Fitted) -> str:
         "Relevance": _relevance(fitted),
     }
     lines = [_wrapped(label, text) for label, text in facts.items()]
-    lines += ["", "Families, best first (more than about 3 nats behind is a clear loss)"]
+    lines += ["", "Families, best first (more than about 3 nats behind is clearly worse)"]
     width = max(len(row["family"]) for row in ranking) + 2
     lines.append(f"  {'family':<{width + 2}}{'nats behind':>11}{'freedom':>9}  loss")
     for row in ranking:

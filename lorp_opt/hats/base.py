@@ -118,8 +118,10 @@ class Hat(ABC):
     def held_out_residuals(self, target: Target) -> Array:
         """Leave-one-out residuals rᵢ/(1 − Mᵢᵢ), shape (n, q)."""
         slack = 1 - self.diagonal()[:, None]
-        # A row that the model interpolates says nothing of its error: charge the null model's.
-        return np.where(slack > 1e-9, self.residuals(target) / np.maximum(slack, 1e-9), target.z)
+        # A row that the model interpolates says nothing of its error: charge that of copying
+        # another row at random.
+        usual = self.residuals(target) / np.maximum(slack, 1e-9)
+        return np.where(slack > 1e-9, usual, np.sqrt(2) * target.z)
 
     def to_array(self) -> Array:
         """The n × n matrix, the intercept included."""

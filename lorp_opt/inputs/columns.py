@@ -14,7 +14,8 @@ MAX_LEVELS = 30
 _DAY = 86_400.0
 # Cycles that a date is also encoded by, once it spans enough of them: a year, a week and a day.
 _CYCLES = (365.2425 * _DAY, 7 * _DAY, _DAY)
-_ISO_DATE = r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d.*)?"
+_ISO_DATE = r"\d{4}-(0[1-9]|1[0-2])(-\d\d([ T]\d\d:\d\d.*)?)?"
+_DURATION = r"-?\d+ days?( \+?\d\d:\d\d:[\d.]+)?|\d\d?:\d\d:\d\d(\.\d+)?"
 _IDENTIFIER = re.compile(r"(?i:(.*[\W_])?(id|uuid|guid)|index|rownames?|unnamed: \d+)|.*[a-z]I[dD]")
 
 
@@ -64,9 +65,10 @@ def learn_column(name: str | int, values: pd.Series) -> tuple[Column, str | None
         return Column(name, "unused"), f"Column {name!r} is empty, so it is left out."
     kind = _kind(name, present)
     if _is_identifier(name, kind, present):
-        return Column(
-            name, "unused"
-        ), f"Column {name!r} looks like an identifier, so it is left out."
+        dated = re.match(r"\d+[./-]\d+[./-]\d+", str(present.iloc[0]))
+        hint = " If it holds dates, convert it with pandas.to_datetime." if dated else ""
+        notice = f"Column {name!r} looks like an identifier, so it is left out.{hint}"
+        return Column(name, "unused"), notice
     if kind == "label":
         return _learn_labels(name, values)
     numbers = _seconds(values, name) if kind == "date" else _numbers(values, name)
@@ -87,7 +89,7 @@ def _kind(name: str | int, present: pd.Series) -> str:
         raise ValueError(f"Complex data not supported: column {name!r} holds complex numbers.")
     if types.is_numeric_dtype(present) or types.is_timedelta64_dtype(present):
         return "number"
-    if types.infer_dtype(present) in ("datetime64", "datetime", "date"):
+    if types.infer_dtype(present) in ("datetime64", "datetime", "date", "period"):
         return "date"
     if present.dtype == object:
         for value in present:
@@ -100,6 +102,8 @@ def _kind(name: str | int, present: pd.Series) -> str:
     text = text[text != ""]
     if text.str.fullmatch(_ISO_DATE).all():
         return "date"
+    if text.str.fullmatch(_DURATION).all():
+        return "number"
     readable = pd.to_numeric(text, errors="coerce").notna() | (text.str.lower() == "nan")
     if not readable.all() and readable.mean() > 0.8 and text[readable].nunique() > 10:
         raise ValueError(
@@ -149,6 +153,9 @@ def _numbers(values: pd.Series, name: str | int) -> Array:
         values = values.astype(object).map(
             lambda v: (v.strip() or None) if isinstance(v, str) else v
         )
+        text = values.dropna().astype(str)
+        if len(text) and text.str.fullmatch(_DURATION).all():  # times of day too
+            values = pd.to_timedelta(values.map(str, na_action="ignore")).dt.total_seconds()
     try:
         numbers = values.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError) as error:
@@ -164,6 +171,8 @@ def _numbers(values: pd.Series, name: str | int) -> Array:
 def _seconds(values: pd.Series, name: str | int) -> Array:
     if types.is_numeric_dtype(values) and values.notna().any():
         raise ValueError(f"Column {name!r} should hold dates, but it holds numbers.")
+    if isinstance(values.dtype, pd.PeriodDtype):
+        values = values.dt.to_timestamp()
     try:
         dates = pd.to_datetime(values, utc=True, format="ISO8601")
     except (TypeError, ValueError) as error:

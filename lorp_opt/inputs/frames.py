@@ -9,7 +9,7 @@ from sklearn.utils import check_array
 
 
 def as_frame(X: Any) -> pd.DataFrame:
-    """X with its own column names if they are all text, and otherwise with positions."""
+    """X with its column names as text, or with positions if it has no other names."""
     if type(X).__module__.partition(".")[0] in ("polars", "pyarrow") and hasattr(X, "to_pandas"):
         X = X.to_pandas()
     if not isinstance(X, pd.DataFrame):
@@ -19,8 +19,9 @@ def as_frame(X: Any) -> pd.DataFrame:
         return pd.DataFrame(checked, copy=False)
     if 0 in X.shape:
         raise ValueError(f"X has {X.shape[0]} rows and {X.shape[1]} columns; both must be above 0.")
-    if not has_names(X):
+    if set(X.columns) == set(range(X.shape[1])):
         return X.set_axis(range(X.shape[1]), axis=1)
+    X = X.set_axis([str(name) for name in X.columns], axis=1)
     if repeated := [name for name, count in Counter(X.columns).items() if count > 1]:
         raise ValueError(f"X has more than one column named {repeated[0]!r}. Rename them.")
     return X

@@ -14,6 +14,7 @@ def merge_copies(X: Array, y: Array, weights: Array) -> tuple[Array, Array]:
     agreement: the value of y is rare, nearly every repeated x agrees, or every row is repeated.
     """
     n = len(X)
+    X, y = _snap_near_copies(X, y)
     sites, site = distinct_rows(X)
     if len(sites) == n:
         return np.arange(n), weights
@@ -32,6 +33,25 @@ def merge_copies(X: Array, y: Array, weights: Array) -> tuple[Array, Array]:
     leader = np.where(merged[pair], first[pair], np.arange(n))
     kept = np.unique(leader)
     return kept, np.bincount(leader, weights)[kept]
+
+
+def _snap_near_copies(X: Array, y: Array) -> tuple[Array, Array]:
+    """Makes copies exact where they differ by rounding, as when one was kept in single precision.
+
+    Rows count as such if they agree far more closely than y's spacing explains, and many do.
+    """
+    key = y.reshape(len(y), -1)[:, 0]
+    order = np.argsort(key)
+    gaps = np.diff(key[order])
+    tied = np.flatnonzero(gaps <= 0.002 * np.ptp(key) / len(key))
+    earlier, later = order[tied], order[tied + 1]
+    near = (np.abs(X[later] - X[earlier]) <= 0.003 * X[:10_000].std(axis=0)).all(axis=1)
+    if near.sum() < max(0.05 * len(key), len(tied) / 2):
+        return X, y
+    X, y = X.copy(), y.copy()
+    for first, second in zip(earlier[near], later[near], strict=True):
+        X[second], y[second] = X[first], y[first]
+    return X, y
 
 
 def _mostly_copies(copies: Array, visits: Array) -> bool:

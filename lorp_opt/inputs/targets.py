@@ -90,7 +90,9 @@ class TargetCoding:
             except TypeError:
                 raise ValueError("The labels in y mix text and numbers. Use one type.") from None
             if len(classes) < 2:
-                raise ValueError(f"y has only one class, {classes[0]!r}; at least 2 are needed.")
+                raise ValueError(
+                    f"y has only one class, {classes.tolist()[0]!r}; at least 2 are needed."
+                )
             return cls(classes=classes)
         if y.ndim == 1:
             return cls()

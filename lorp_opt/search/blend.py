@@ -65,6 +65,9 @@ def fit_blend(
             weights = weights / np.where(evaluation.levels > 0, VARIANCES[evaluation.levels], 1)
         models.append(model)
         predictions.append(held_out)
+        if models[0].trust == 0:
+            outcomes = outcomes[:1]  # the winner is the mean, so any other would fit noise
+            break
     lengths = [space.own_code_length(o.candidate.family, o.params, data.n) for o in outcomes]
     optimism = np.exp(np.minimum(_OPTIMISM * np.array(lengths) / data.n, 1))
 
@@ -111,9 +114,7 @@ def blend_weights(errors: Array) -> Array:
     errors = errors / np.sqrt(np.maximum(sizes / (_ROW_LIMIT * sizes.mean()), 1))
     errors = errors / np.sqrt(np.sum(errors[:, :, 0] ** 2))
     # Sorted, so that the order of the rows does not matter.
-    errors = errors[
-        np.argsort(np.round(n * np.sum(errors[:, :, 0] ** 2, axis=1), 6), kind="stable")
-    ]
+    errors = errors[np.argsort(np.sum(errors**2, axis=1) @ np.sqrt(np.arange(1, members + 1)))]
     products = np.einsum("iqa,iqb->iab", errors, errors).reshape(n, -1)
     total = np.zeros(members)
     for gram in np.random.default_rng(0).exponential(size=(_RESAMPLES, n)) @ products:

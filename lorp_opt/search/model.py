@@ -10,10 +10,12 @@ from ..data import Rows
 from ..families import RegressorFamily
 from ..inputs.preparation import Preparation
 from ..noise import TargetScale
+from ..target import Target
 from .evaluation import Evaluation
 from .search_space import owned
 
 _SMEAR_POINTS = 16
+_SURE_GAIN = 15.0  # nats over the null model that no search finds in pure noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +87,8 @@ def fit_model(
     """The model, and its leave-one-out predictions of the encoded target, shape (n, q)."""
     data, target, trust = evaluation.data, evaluation.data.target, evaluation.trust
     held_out = target.y - evaluation.hat.held_out_residuals(target) / target.root_weights
+    if evaluation.rank.gain < _SURE_GAIN:
+        trust = min(trust, _borne_out(target, held_out))
     back = None
     if evaluation.scale is not None:
         errors = (target.y - target.mean - trust * (held_out - target.mean))[:, 0]
@@ -95,3 +99,11 @@ def fit_model(
     loss, params = evaluation.candidate.loss, evaluation.params
     model = Model(family, loss, params, state, target.mean, trust, back, preparation)
     return model, model.finished(held_out)
+
+
+def _borne_out(target: Target, held_out: Array) -> float:
+    """1 if held-out predictions beat the mean, and otherwise the factor that best shrinks them."""
+    guesses = target.root_weights * (held_out - target.mean)
+    if np.sum((target.z - guesses) ** 2) <= target.total:
+        return 1.0
+    return max(float(np.vdot(guesses, target.z) / np.vdot(guesses, guesses)), 0.0)

@@ -22,7 +22,7 @@ _SMALL_SPACE = 32
 _PATIENCE = 2  # batches from the sampler that gain nothing before the search stops
 _GAIN = 0.25  # nats that count as an improvement
 _STEPS = (0.16, 0.08, 0.04, 0.02)  # shares of a range that refinement moves by
-_FINALISTS = 3
+_HUGE = 50_000  # rows above which only two leaders are ranked, and neither is retuned
 # In decompositions: the budgets of refinement and of the sampler, and what makes a trial costly.
 _REFINE = 4
 _EXPLORE = 2
@@ -247,13 +247,13 @@ class Plan:
         kinds = {o.candidate.kind: o for o in reversed(near) if self._effort(o.candidate) > _COSTLY}
         chosen = sorted([*by_family.values(), *kinds.values()], key=lambda outcome: outcome.score)
         finalists = list({o.candidate.key: o.candidate for o in chosen}.values())
-        last = rows == self.rungs[-1]
+        count = 2 if rows > _HUGE else 3 if rows == self.rungs[-1] or rows > 10_000 else 6
         self.rows, self.effort = rows, inf
-        yield from self._try(finalists[: _FINALISTS if last else 2 * _FINALISTS])
+        yield from self._try(finalists[:count])
         if not self._ranked():
             yield from self._try(starting_candidates(self.problem))
         if self.n_trials is None:
-            self.effort = 0 if rows > 50_000 else 4 if rows > 10_000 else 12
+            self.effort = 0 if rows > _HUGE else 4 if rows > 10_000 else 12
         for step in _STEPS[1:3]:
             for family in self._contenders():
                 yield from self._refine(family, step, costly=self.n_trials is not None)

@@ -25,7 +25,7 @@ def describe(space: SearchSpace, data: Dataset) -> Params:
         "fingerprint": fingerprint(data),
         "rows": data.n,
         "pairings": [[family, list(losses)] for family, losses in space.pairings.items()],
-        "settings": {owner.name: _settings(owner) for owner in owners},
+        "settings": {owner.name: _settings(owner, data) for owner in owners},
         "parameters": {
             owner: {key: _spec(each) for key, each in own.items() if isinstance(each, Searched)}
             for owner, own in space.parameters.items()
@@ -48,8 +48,8 @@ def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str
         )
     if record["fingerprint"] != fingerprint(data):
         raise ValueError(
-            f"The study {name!r} was run on other data ({record['rows']:,} rows; this has "
-            f"{data.n:,}). Pass the same data, or choose another study name or storage."
+            f"The study {name!r} was run on other data: the rows, their order or their weights "
+            "differ. Pass the same data, or choose another study name or storage."
         )
     pairings = dict(record["pairings"])
     used = list(dict.fromkeys(loss for paired in pairings.values() for loss in paired))
@@ -77,10 +77,11 @@ def _spec(parameter: Searched) -> Params:
     return {"kind": kind} | {k: v for k, v in fields if not (isinstance(v, float) and isinf(v))}
 
 
-def _settings(family: Family) -> str:
+def _settings(family: Family, data: Dataset) -> str:
     """The user's settings as text that is the same in every process."""
-    listed = sorted(family.arguments().items())
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", ", ".join(f"{k}={v!r}" for k, v in listed))
+    parts = [f"{key}={value!r}" for key, value in sorted(family.arguments().items())]
+    text = ", ".join(filter(None, [*parts, family.fingerprint(data)]))
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", text)
 
 
 def _listed(settings: Params) -> str:

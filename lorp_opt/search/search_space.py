@@ -79,9 +79,9 @@ class SearchSpace:
         if idle or not used:
             strict = [name for name, loss in self.losses.items() if loss.needs_symmetry]
             raise ValueError(
-                f"{', '.join(idle) or 'The search'} can have no effect: {', '.join(strict)} is "
-                "defined only for families with symmetric hats. Add another loss, such as "
-                "'quadratic', or change the families."
+                f"The loss {', '.join(strict)} is defined only for families with symmetric hats, "
+                f"so {' and '.join(idle) or 'the search'} can have no effect. Add another loss, "
+                "such as 'quadratic', or change the families."
             )
         self.families = {name: self.families[name] for name in self.pairings}
         self.losses = {name: loss for name, loss in self.losses.items() if name in used}

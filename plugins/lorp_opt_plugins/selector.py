@@ -40,9 +40,9 @@ class LossRankSelector(SelectorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> "LossRankSelector":
         family = BestSubset(aim=self.aim, forced=self.forced, groups=self.groups, size=self.size)
-        params = LossRankObjective(X, y, families=[family]).build({}).params
+        model = LossRankObjective(X, y, families=[family]).build({})
+        params, names = model.params, model.preparation.names
         validate_data(self, X, skip_check_array=True)
-        names = getattr(self, "feature_names_in_", range(self.n_features_in_))
         self.support_ = np.array([name in params["subset.features"] for name in names])
         self.exact_ = params["subset.exact"]
         return self

@@ -77,6 +77,17 @@ def test_a_model_from_the_library_reads_its_labels_from_a_file(run, houses, data
     )
 
 
+def test_labels_that_look_like_gaps_are_kept(run, houses, tmp_path):
+    X = houses.assign(région=np.where(houses["région"] == "Côte", "NA", "EU"))
+    y = np.where(X.pop("price") > 1.3e5, "+", "-")
+    X.assign(sign=y).to_csv(tmp_path / "f", index=False)
+    assert json.loads(run("fit", tmp_path / "f", "--target", "sign", "--json").out)["n_rows"] == 40
+    model = fit(X, houses["price"])
+    lorp_opt.save(model, tmp_path / "m")
+    printed = run("predict", tmp_path / "m", tmp_path / "f").out
+    np.testing.assert_allclose(pd.read_csv(io.StringIO(printed))["prediction"], model.predict(X))
+
+
 def test_progress_shows_when_asked_for(run, data):
     assert "trial   1  best:" in run("fit", data, "--target", "price", "--progress").err
 

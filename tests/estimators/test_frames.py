@@ -60,6 +60,26 @@ def test_columns_are_matched_by_name(people):
         model.predict(X.rename(columns={"town": "Town"}))
 
 
+def test_numbers_as_column_names_are_names_too(people):
+    X, y, _ = people
+    X = X.set_axis([2021, 2022, 2023, "joined"], axis=1)
+    assert fit(X, y, n_trials=3).score(X.iloc[:, ::-1], y) > 0.95
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.period_range("2020-01", periods=40, freq="M"),
+        pd.period_range("2020-01", periods=40, freq="M").astype(str),
+        pd.date_range("2020-01-01", periods=40, freq="20min").time,
+        pd.to_timedelta(np.arange(40) * 7, "h").astype(str),
+    ],
+)
+def test_periods_times_and_durations_are_numbers(times, rng):
+    X, y = pd.DataFrame({"when": times}), np.arange(40) + rng.normal(size=40)
+    assert fit(X, y, n_trials=3).score(X, y) > 0.95
+
+
 def test_an_unseen_label_or_a_new_gap_gives_an_ordinary_prediction(people):
     X, y, model = people
     predicted = model.predict(X.head().assign(town="Deal", joined=pd.NaT, member=None))

@@ -60,6 +60,12 @@ def test_copied_rows_cause_no_slide_into_interpolation(share, families):
     assert error(copied) + 0.4**2 < 1.1 * (error(clean) + 0.4**2)
 
 
+@pytest.mark.parametrize("resave", [np.float32, lambda values: values.round(4)])
+def test_copies_that_differ_by_rounding_count_as_copies(resave):
+    X, y = sample()
+    assert error(fit(np.r_[X, resave(X)], np.r_[y, np.float32(y)])) < 1.1 * error(fit(X, y))
+
+
 def test_replicates_that_agree_by_chance_all_count(rng):
     x = np.repeat(np.arange(20), 10)
     assert fit(x[:, None], rng.poisson(1 + x / 10)).results_["rows"][0] == 200
@@ -141,7 +147,7 @@ def test_pure_noise_predicts_near_the_mean(families, shape):
         rng = np.random.default_rng(seed)
         model = fit(rng.normal(size=shape), rng.normal(size=shape[0]), families=families)
         spreads.append(model.predict(rng.normal(size=(200, shape[1]))).std())
-    assert np.mean(spreads) < (0.45 if shape[0] == 20 else 0.15)
+    assert np.mean(spreads) < (0.3 if shape[0] == 20 else 0.15)
 
 
 @every_family

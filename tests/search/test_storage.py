@@ -18,7 +18,7 @@ import lorp_opt
 from lorp_opt import LossRankRegressor
 from lorp_opt.search import ledger
 from lorp_opt.search.storage import open_store, redact
-from lorp_opt_plugins import KNN
+from lorp_opt_plugins import KNN, LBFR
 from tests.helpers import FIXTURES, ROOT, Gaussian, Slow, fit, sample
 
 SEARCH = """
@@ -144,6 +144,16 @@ def test_other_data_or_another_space_is_refused_and_nothing_is_lost(tmp_path):
         with pytest.raises(ValueError, match="searched knn"):
             fit(*sample(), families=families, storage=path)
     assert len(finished(path)) == 3
+
+
+def test_another_basis_function_is_refused(tmp_path):
+    def family(slope):
+        return LBFR(basis=lambda X: np.tanh(slope * X))
+
+    for _ in range(2):
+        fit(*sample(), families=[family(1)], storage=tmp_path / "s")
+    with pytest.raises(ValueError, match="searched lbfr"):
+        fit(*sample(), families=[family(9)], storage=tmp_path / "s")
 
 
 def test_a_new_plugin_does_not_disturb_a_stored_study(tmp_path, fresh_registry):

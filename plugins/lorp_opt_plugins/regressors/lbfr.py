@@ -36,6 +36,12 @@ class LBFR(BasisFamily):
     def arguments(self) -> Params:
         return super().arguments() | ({"basis": self._function} if self._function else {})
 
+    def fingerprint(self, data: Dataset) -> str:
+        if self._function is None:
+            return ""
+        values = np.ravel(self._function(data.raw[:50].copy()))
+        return f"basis values {values @ np.cos(np.arange(len(values))):.6g}"
+
     def space(self, data: Dataset) -> dict[str, Parameter]:
         width = min(_WIDTH, data.n)
         degree = max([1, *(d for d in range(1, 16) if count_terms(data.p, d) <= width)])

@@ -50,6 +50,9 @@ class Mixture(RegressorFamily):
             )
         return parts
 
+    def fingerprint(self, data: Dataset) -> str:
+        return "".join(part.fingerprint(data) for part in self._parts())
+
     def space(self, data: Dataset) -> dict[str, Parameter]:
         parts = self._parts()
         space: dict[str, Parameter] = {

@@ -157,15 +157,21 @@ def growth() -> None:
     publish(PAGE, "growth", header, rows)
 
 
-def workers() -> None:
+def _search(jobs: int) -> float:
     X, y = surface_sample(1300)
     family = KernelRidge(kernel=["matern", "rbf"], structure="shared", inputs="standard")
-    options = {"families": [family], "losses": ["quadratic"], "n_trials": 120, "blend": False}
-    seconds = {
-        jobs: timed(lambda j: regressor(X, y, n_jobs=j, **options), jobs)[1] for jobs in (1, 2)
-    }
-    rows = [[jobs, f"{took:.1f}", f"{seconds[1] / took:.2f}"] for jobs, took in seconds.items()]
-    publish(PAGE, "workers", ["workers", "seconds for 120 trials", "speed-up"], rows)
+    options = {"families": [family], "losses": ["quadratic"], "n_trials": 160, "blend": False}
+    return timed(lambda: regressor(X, y, n_jobs=jobs, **options))[1]
+
+
+def workers() -> None:
+    """Two separate searches at once show what the machine's second core is worth."""
+    one, two = _search(1), _search(2)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        ceiling = max(pool.map(_search, (1, 1))) / 2
+    seconds = {"1": one, "2": two, "two separate searches at once, per search": ceiling}
+    rows = [[name, f"{took:.1f}", f"{one / took:.2f}"] for name, took in seconds.items()]
+    publish(PAGE, "workers", ["workers", "seconds for 160 trials", "speed-up"], rows)
 
 
 if __name__ == "__main__":

@@ -38,12 +38,14 @@ def merge_copies(X: Array, y: Array, weights: Array) -> tuple[Array, Array]:
 def _snap_near_copies(X: Array, y: Array) -> tuple[Array, Array]:
     """Makes copies exact where they differ by rounding, as when one was kept in single precision.
 
-    Rows count as such if they agree far more closely than y's spacing explains, and many do.
+    Rows count as such if their y agree to single precision, and far more closely than y's spacing
+    explains, if their X nearly agree, and if many do.
     """
     key = y.reshape(len(y), -1)[:, 0]
     order = np.argsort(key)
     gaps = np.diff(key[order])
-    tied = np.flatnonzero(gaps <= 0.002 * np.ptp(key) / len(key))
+    rounding = np.finfo(np.float32).eps * np.abs(key[order][1:])
+    tied = np.flatnonzero(gaps <= np.minimum(rounding, 0.002 * np.ptp(key) / len(key)))
     earlier, later = order[tied], order[tied + 1]
     near = (np.abs(X[later] - X[earlier]) <= 0.003 * X[:10_000].std(axis=0)).all(axis=1)
     if near.sum() < max(0.05 * len(key), len(tied) / 2):

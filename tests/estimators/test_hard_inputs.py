@@ -66,6 +66,11 @@ def test_copies_that_differ_by_rounding_count_as_copies(resave):
     assert error(fit(np.r_[X, resave(X)], np.r_[y, np.float32(y)])) < 1.1 * error(fit(X, y))
 
 
+def test_precise_replicates_are_not_taken_for_copies(rng):
+    x = np.tile(np.arange(1.0, 21), 2)
+    assert fit(x[:, None], x + rng.normal(0, 2e-4, 40)).results_["rows"][0] == 40
+
+
 def test_replicates_that_agree_by_chance_all_count(rng):
     x = np.repeat(np.arange(20), 10)
     assert fit(x[:, None], rng.poisson(1 + x / 10)).results_["rows"][0] == 200

@@ -50,14 +50,17 @@ def _slopes(descriptors: Array, sizes: Array) -> Array:
     if not sizes.any():
         return np.array([_LEAST_GROWTH, 0.0])
     sizes, centered = sizes / sizes.mean(), descriptors - descriptors.mean(axis=0)
-
-    def cost(slopes: Array) -> tuple[float, Array]:
-        ratios = sizes * np.exp(-centered @ slopes)
-        value = len(sizes) * np.log(ratios.mean()) + 2 * slopes @ slopes
-        return value, 4 * slopes - ratios @ centered / ratios.mean()
-
     bounds = [(_LEAST_GROWTH, 1.5), (-2, 2)]
-    return optimize.minimize(cost, [0.5, 0], jac=True, method="L-BFGS-B", bounds=bounds).x
+    return optimize.minimize(
+        slope_cost, [0.5, 0], (centered, sizes), jac=True, method="L-BFGS-B", bounds=bounds
+    ).x
+
+
+def slope_cost(slopes: Array, descriptors: Array, sizes: Array) -> tuple[float, Array]:
+    """n·log mean(sizes·exp(−descriptors·slopes)) + 2‖slopes‖², and its gradient."""
+    ratios = sizes * np.exp(-descriptors @ slopes)
+    value = len(sizes) * np.log(ratios.mean()) + 2 * slopes @ slopes
+    return value, 4 * slopes - ratios @ descriptors / ratios.mean()
 
 
 def half_widths(

@@ -5,6 +5,9 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import approx_fprime
 from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -12,6 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from lorp_opt import LossRankRegressor
+from lorp_opt.estimators.intervals import slope_cost
 from lorp_opt_plugins import KNN
 from tests.helpers import ROOT, SMOOTHERS, curve, error, fit, sample
 
@@ -95,6 +99,14 @@ def test_intervals_widen_away_from_the_data_and_with_the_noise():
     X, logs = sample(300)
     low, high = np.ptp(fit(X, np.exp(logs)).predict_interval([[-0.5, -0.5], [0.5, 0.5]]), axis=1)
     assert high > 3 * low
+
+
+@given(st.integers(0, 999))
+def test_the_gradient_of_the_intervals_scale_matches_finite_differences(seed):
+    rng = np.random.default_rng(seed)
+    slopes, rows = rng.normal(size=2), (rng.normal(size=(30, 2)), rng.exponential(size=30))
+    expected = approx_fprime(slopes, lambda at: slope_cost(at, *rows)[0], 1e-7)
+    np.testing.assert_allclose(slope_cost(slopes, *rows)[1], expected, atol=1e-4)
 
 
 def test_the_summary_says_who_won_and_estimates_the_error():

@@ -69,7 +69,7 @@ def efficiency(n: int, sigma: float, repeats: int = REPEATS) -> np.ndarray:
         # The models are nested, so one pass gives all 163 losses.
         losses = y @ y - np.cumsum((y @ basis) ** 2)
         target, fit = Target(y[:, None], np.ones(n), center=False), n * np.log(losses / n)
-        ranks = [efficient_rank(loss, k, target)[0] for loss, k in zip(losses, orders, strict=True)]
+        ranks = [efficient_rank(loss, k, target) for loss, k in zip(losses, orders, strict=True)]
         scores = np.column_stack([fit + 2 * orders, fit + np.log(n) * orders, ranks])
         total += (bias + np.cumsum((noise @ basis) ** 2))[np.argmin(scores, axis=0)]
     return np.min(bias + orders * sigma**2) / (total / repeats)

@@ -55,7 +55,8 @@ def plot_scores(model: LossRankEstimator, *, figure: Figure | None = None) -> Fi
     for family, axes in zip(families, panels, strict=True):
         own = [row for row in trials(fitted) if row["family"] == family]
         sizes = [row["rows"] for row in own]
-        own = [row for row in own if row["rows"] == max(sizes, key=sizes.count)]
+        usual = max(sizes, key=sizes.count)
+        own = [row for row in own if row["rows"] == usual]
         name, points = _main_parameter(family, own)
         x, scores = np.array(points).T
         axes.scatter(x, scores, color=_BLUE, s=18)
@@ -107,7 +108,7 @@ def plot_effects(
 ) -> Figure:
     """The mean prediction as one feature varies. By default, for the 12 most relevant."""
     fitted = _fitted(model)
-    preparation, relevance = fitted.preparation, fitted.relevance()
+    preparation, relevance = fitted.preparation, fitted.relevance
     usable = [preparation.names[i] for i in np.argsort(-relevance) if preparation.columns[i].width]
     for name in features or ():
         if name not in usable:

@@ -20,9 +20,14 @@ _DATE = rf"({_DAY})([ T]\d\d?:\d\d.*)?"
 Labels = Mapping[str, Callable[[str], bool]]
 
 
+def _thousands(decimal: str) -> str:
+    """A pattern for the marks that may stand between thousands."""
+    return "[" + ("," if decimal == "." else ".") + _GROUPING + "]"
+
+
 def _pattern(decimal: str) -> str:
     """A number with this decimal mark, and the other mark or a space between its thousands."""
-    group = "[" + ("," if decimal == "." else ".") + _GROUPING + "]"
+    group = _thousands(decimal)
     whole = rf"([0-9]+|[1-9][0-9]{{0,2}}({group}[0-9]{{2,3}})*{group}[0-9]{{3}})"
     return (
         rf"[+-]?(({whole}([{decimal}][0-9]*)?|[{decimal}][0-9]+)([eE][+-]?[0-9]+)?|[iI]nf(inity)?)"
@@ -125,8 +130,7 @@ def _decimal_mark(
 
 
 def _to_numbers(text: pd.Series, decimal: str) -> np.ndarray:
-    grouping = "[" + ("," if decimal == "." else ".") + _GROUPING + "]"
-    plain = text.str.replace(grouping, "", regex=True).str.replace(",", ".")
+    plain = text.str.replace(_thousands(decimal), "", regex=True).str.replace(",", ".")
     return plain.to_numpy(dtype=object).astype(float)
 
 

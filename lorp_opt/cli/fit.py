@@ -185,7 +185,7 @@ def _json(model: LossRankEstimator, rows: int) -> str:
         "n_trials": len(fitted.results["trial"]),
         "task": "regression" if isinstance(model, LossRankRegressor) else "classification",
         "estimated_error": fitted.error,
-        "relevance": dict(zip(fitted.preparation.names, fitted.relevance().tolist(), strict=True)),
+        "relevance": dict(zip(fitted.preparation.names, fitted.relevance.tolist(), strict=True)),
         "ranking": [
             {key: row[key] for key in ("family", "loss", "behind", "rows")} for row in ranking
         ],

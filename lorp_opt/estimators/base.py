@@ -175,7 +175,7 @@ class LossRankEstimator(BaseEstimator):
     def feature_relevance_(self) -> Array:
         """Each input column's share of the variation in the predictions. They sum to 1."""
         check_is_fitted(self)
-        return self._fitted.relevance()
+        return self._fitted.relevance.copy()
 
     def summary(self) -> str:
         """Which model won and why, in plain text."""

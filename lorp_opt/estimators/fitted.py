@@ -1,6 +1,7 @@
 """All that a fit leaves behind, apart from the study. A model file stores exactly this."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,6 +47,7 @@ class Fitted:
     sample: Sample
     calibration: dict[str, Array]
 
+    @cached_property
     def relevance(self) -> Array:
         """Each input column's share of the change in predictions when columns are shuffled."""
         raw = self.sample.raw[:: max(len(self.sample.raw) // 200, 1)]

@@ -119,7 +119,7 @@ def _noise(fitted: Fitted, winner: Params) -> str:
 
 
 def _relevance(fitted: Fitted) -> str:
-    shares, names = fitted.relevance(), fitted.preparation.names
+    shares, names = fitted.relevance, fitted.preparation.names
     leading = [index for index in np.argsort(-shares)[:8] if shares[index] >= 0.005]
     listed = [f"{column_title(names[index])} {shares[index]:.0%}" for index in leading]
     return ", ".join(listed) or "no feature changes the predictions"

@@ -7,6 +7,7 @@ for W^½·M·W^−½.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -134,8 +135,16 @@ class Hat(ABC):
             return vectors
         return vectors - np.dot(self.constant[:, None], self.constant[None] @ vectors)
 
-    def _with_intercept(self, diagonal: Array, image: Array | None) -> Array:
-        """The diagonal of M·HHᵀ + uuᵀ, from M's diagonal and the image Mu of the constant."""
-        if self.constant is None or image is None:
-            return diagonal
-        return diagonal + self.constant * (self.constant - image)
+    def restrict(self, matrix: Array) -> Array:
+        """A·H, by the Householder reflection that takes the constant to the first axis."""
+        if self.constant is None:
+            return matrix
+        mirror = self.constant.copy()
+        mirror[0] += 1
+        return matrix[:, 1:] - np.outer(matrix @ mirror, mirror[1:] / mirror[0])
+
+    def _diagonal_of(self, matrix: Any) -> Array:
+        """The diagonal of M·HHᵀ + uuᵀ, for a dense or sparse M and the constant u."""
+        if self.constant is None:
+            return matrix.diagonal()
+        return matrix.diagonal() + self.constant * (self.constant - matrix @ self.constant)

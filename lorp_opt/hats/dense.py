@@ -27,8 +27,7 @@ class DenseHat(Hat):
         return self.centered(self.matrix.T @ vectors)
 
     def diagonal(self) -> Array:
-        image = None if self.constant is None else self.matrix @ self.constant
-        return self._with_intercept(np.diag(self.matrix), image)
+        return self._diagonal_of(self.matrix)
 
     def squared_spectrum(self, gamma: float = 1.0) -> Spectrum:
         return self._squared_spectrum if gamma == 1 else _eigenvalues(self._gram(gamma))
@@ -45,14 +44,6 @@ class DenseHat(Hat):
             pivots = np.abs(np.diag(linalg.qr(basis, mode="r")[0]))
         with np.errstate(divide="ignore"):
             return 2 * float(np.log(pivots).sum()), 0.0
-
-    def restrict(self, matrix: Array) -> Array:
-        """A·H, by the Householder reflection that takes the constant to the first axis."""
-        if self.constant is None:
-            return matrix
-        mirror = self.constant.copy()
-        mirror[0] += 1
-        return matrix[:, 1:] - np.outer(matrix @ mirror, mirror[1:] / mirror[0])
 
     def _gram(self, gamma: float) -> Array:
         gram = gamma**2 * self._residual_gram

@@ -56,8 +56,7 @@ class SparseHat(OperatorHat):
         return self.centered(_times(self.matrix.T, vectors))
 
     def diagonal(self) -> Array:
-        image = None if self.constant is None else self.matrix @ self.constant
-        return self._with_intercept(self.matrix.diagonal(), image)
+        return self._diagonal_of(self.matrix)
 
     def squared_trace(self, gamma: float) -> float:
         entries = self.matrix.data

@@ -62,7 +62,7 @@ def fit_blend(
         model, held_out = fit_model(family, evaluation, preparation)
         if not models and evaluation.levels is not None:
             # Rows that the winner found wild must not choose the weights either.
-            weights = weights / np.where(evaluation.levels > 0, VARIANCES[evaluation.levels], 1)
+            weights = weights / VARIANCES[evaluation.levels]
         models.append(model)
         predictions.append(held_out)
         if models[0].trust == 0:

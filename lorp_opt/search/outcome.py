@@ -72,6 +72,12 @@ class Outcome:
 _FIGURES = ("loss_rank", "code_length", "degrees_of_freedom", "standard_error", "seconds")
 
 
+def by_score(outcomes: list[Outcome]) -> list[Outcome]:
+    """The best first. Rounded, so that ties go to the earlier trial whatever the last digits."""
+    lowest = min((outcome.score for outcome in outcomes), default=0)
+    return sorted(outcomes, key=lambda outcome: round(outcome.score - lowest, 6))
+
+
 def candidate_of(trial_params: Params) -> Candidate | None:
     params = dict(trial_params)
     family = params.pop("family", None)

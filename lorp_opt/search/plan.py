@@ -9,7 +9,7 @@ from math import inf, sqrt
 
 from .._typing import Params
 from ..space import Choice
-from .outcome import Outcome, Problem
+from .outcome import Outcome, Problem, by_score
 from .sampler import Proposer
 from .search_space import Candidate, prefixed
 
@@ -126,10 +126,7 @@ class Plan:
 
     def _ranked(self, family: str | None = None) -> list[Outcome]:
         found = [o for o in self.seen.values() if o.rows == self.rows and o.problem is None]
-        chosen = [o for o in found if family in (None, o.candidate.family)]
-        # Rounded, so that ties go to the earlier trial whatever the last digits say.
-        lowest = min((outcome.score for outcome in chosen), default=0)
-        return sorted(chosen, key=lambda outcome: round(outcome.score - lowest, 6))
+        return by_score([o for o in found if family in (None, o.candidate.family)])
 
     def _contenders(self) -> list[str]:
         """The families whose best is near enough to the lead that tuning might close the gap."""
@@ -155,8 +152,7 @@ class Plan:
         yield from self._try(cheap if self._ranked() else starts)
         if not self._ranked():
             return
-        leaders = list(dict.fromkeys(outcome.candidate.family for outcome in self._ranked()))
-        yield from self._choose_loss(leaders[0])
+        yield from self._choose_loss(self._ranked()[0].candidate.family)
         leader = self._ranked()[0].candidate
         yield from self._try(self._under(c.family, c.owned_by(c.family), leader) for c in cheap)
         for family in self._contenders()[:2]:

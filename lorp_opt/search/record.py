@@ -19,13 +19,12 @@ _KINDS: dict[str, type[Searched]] = {"int": Int, "float": Float, "choice": Choic
 
 def describe(space: SearchSpace, data: Dataset) -> Params:
     """The record, in strict JSON. Lists keep the order that Optuna's choices depend on."""
-    owners: list[Family] = [*space.families.values(), *space.losses.values()]
     return {
         "format": STUDY_FORMAT,
         "fingerprint": fingerprint(data),
         "rows": data.n,
         "pairings": [[family, list(losses)] for family, losses in space.pairings.items()],
-        "settings": {owner.name: _settings(owner, data) for owner in owners},
+        "settings": _all_settings(space, data),
         "parameters": {
             owner: {key: _spec(each) for key, each in own.items() if isinstance(each, Searched)}
             for owner, own in space.parameters.items()
@@ -57,7 +56,7 @@ def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str
         space = SearchSpace(data, families or list(pairings), losses or used)
     except ValueError as error:
         raise ValueError(f"The study {name!r} cannot be continued. {error}") from None
-    if (asked := describe(space, data)["settings"]) != record["settings"]:
+    if (asked := _all_settings(space, data)) != record["settings"]:
         raise ValueError(
             f"The study {name!r} searched {_listed(record['settings'])}, not {_listed(asked)}. "
             "Pass the same families and losses, or choose another study name or storage."
@@ -75,6 +74,11 @@ def _spec(parameter: Searched) -> Params:
     kind = next(name for name, cls in _KINDS.items() if isinstance(parameter, cls))
     fields = plain(asdict(parameter)).items()
     return {"kind": kind} | {k: v for k, v in fields if not (isinstance(v, float) and isinf(v))}
+
+
+def _all_settings(space: SearchSpace, data: Dataset) -> dict[str, str]:
+    owners: list[Family] = [*space.families.values(), *space.losses.values()]
+    return {owner.name: _settings(owner, data) for owner in owners}
 
 
 def _settings(family: Family, data: Dataset) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from .._typing import Params
 from ..space import Float
-from .outcome import Outcome
+from .outcome import Outcome, by_score
 from .runner import Search
 
 
@@ -15,8 +15,7 @@ def ranked_outcomes(search: Search) -> list[Outcome]:
     whole = [o for o in outcomes if o.problem is None and o.rows == search.problem.data.n]
     if not whole:
         raise ValueError(f"No candidate could be ranked. {' '.join(_reasons(outcomes))}")
-    lowest = min(outcome.score for outcome in whole)
-    return sorted(whole, key=lambda outcome: round(outcome.score - lowest, 6))
+    return by_score(whole)
 
 
 def results_table(search: Search, weights: dict[str, float]) -> dict[str, list[object]]:

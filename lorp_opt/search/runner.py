@@ -130,9 +130,8 @@ class _Runner:
         while self.flying or any((c.key, rows) not in known for c, rows in batch):
             if time.monotonic() > self.deadline and self.has_result():
                 raise _OutOfTime
-            waiting = [
-                (c, r) for c, r in batch if (c.key, r) not in known.keys() | self.flying.keys()
-            ]
+            taken = known.keys() | self.flying.keys()
+            waiting = [(c, rows) for c, rows in batch if (c.key, rows) not in taken]
             if (
                 waiting
                 and len(self.flying) < workers.size

@@ -50,18 +50,18 @@ def best_alpha(loss: float, spectrum: Spectrum, target: Target) -> float:
     return float(alpha)
 
 
-def efficient_rank(loss: float, dimension: float, target: Target) -> tuple[float, float]:
-    """The paper's mean-efficient rank, in its corrected-AIC form, and its α.
+def efficient_rank(loss: float, dimension: float, target: Target) -> float:
+    """The paper's mean-efficient rank, in its corrected-AIC form.
 
     With α = exp(−m(m + d)/(d(m − d − 2))), LR ≈ (m/2)·log loss + m(m + d)/(2(m − d − 2)) + log v_m.
     The exact formula with this α is no substitute: α‖z‖² swamps a small loss.
     """
     m, size = target.m, target.m * target.outputs
     if dimension >= m - 2:
-        return inf, 0.0
+        return inf
     charge = m * (m + dimension) / (m - dimension - 2)
     value = size / 2 * log(target.floored(loss)) + target.outputs * charge / 2
-    return value + log_unit_ball(size), float(np.exp(-charge / max(dimension, 1e-9)))
+    return value + log_unit_ball(size)
 
 
 def fitted_penalty_rank(

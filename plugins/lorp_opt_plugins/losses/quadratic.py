@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from lorp_opt import Choice, ImpossibleCandidate, LossFamily, Rank, RegressorFamily
-from lorp_opt.hats import DenseHat, Hat, NonlinearHat, SpectralHat, Spectrum
+from lorp_opt.hats import Hat, NonlinearHat, SpectralHat, Spectrum
 from lorp_opt.plugin import (
     Array,
     Dataset,
@@ -58,7 +58,7 @@ class Quadratic(LossFamily):
             return _sampled(hat, target, loss, params)
         if alpha == "efficient":
             dimension = hat.degrees_of_freedom() - target.center
-            return Rank(efficient_rank(loss, dimension, target)[0], {"alpha": alpha})
+            return Rank(efficient_rank(loss, dimension, target), {"alpha": alpha})
         if params.get("penalty") == "fitted":
             return _fitted_penalty(hat, target, loss, alpha)
         return ellipsoid(loss, hat.squared_spectrum(), target, alpha)
@@ -98,7 +98,7 @@ def _dense_pencil(hat: Hat) -> tuple[Array, Array]:
     """RᵀR and MᵀM, diagonalised together and scaled to keep their determinants."""
     if hat.n > 4000:
         raise ImpossibleCandidate("the fitted penalty needs a dense hat, of at most 4,000 rows")
-    basis = DenseHat(np.eye(hat.n), hat.constant).restrict(np.eye(hat.n))
+    basis = hat.restrict(np.eye(hat.n))
     fitted = hat.apply(basis)
     residual = (basis - fitted).T @ (basis - fitted)
     both = residual + fitted.T @ fitted
@@ -130,7 +130,7 @@ def _sampled(hat: NonlinearHat, target: Target, loss: float, params: Params) -> 
         )
         return Rank(found.value, {"alpha": 0.0}, found.standard_error)
 
-    basis = DenseHat(np.eye(hat.n), hat.constant).restrict(np.eye(hat.n))
+    basis = hat.restrict(np.eye(hat.n))
     if alpha is None:
         # Sampling every α would cost too much: take that of a projection that fits noise as well.
         noise = np.random.default_rng(0).standard_normal((32, hat.m))

@@ -37,7 +37,7 @@ def profile(kernel: str, squares: Array) -> tuple[Array, Array, float]:
 
 def learn_inputs(data: Dataset, kind: str) -> State:
     """A map of the features: none, each towards a normal distribution, or all decorrelated."""
-    X = data.X if data.n <= 20_000 else data.sample(20_000).X
+    X = data.sample(20_000).X
     state: State = {}
     if kind == "normalized":
         shares = (np.arange(_QUANTILES) + 0.5) / _QUANTILES

@@ -45,7 +45,7 @@ def distinct_sites(data: Dataset) -> tuple[Array, Groups]:
     def compute() -> tuple[Array, Groups]:
         first, labels = distinct_rows(data.X)
         if len(first) > _LOCAL_ORDER:
-            # In a tree's order, neighbours lie together in memory, which halves the time.
+            # In a tree's order, neighbours lie together in memory, which speeds up products.
             order = KDTree(data.X[first]).indices
             first, labels = first[order], np.argsort(order)[labels]
         return data.X[first], Groups(labels, data)

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from math import log, pi
+from math import log
 
 import numpy as np
 from scipy import linalg, optimize
@@ -12,7 +12,7 @@ from lorp_opt.plugin import Array, Dataset, Target
 from .kernels import additive_features, learn_inputs, map_inputs, profile, squared_distances
 
 _SPREAD = 1.5  # of a log scale about the mean of the logs
-_STEP = _SPREAD * (2 * pi) ** 0.5 / np.exp(0.8)  # its precision, at which each costs 0.8 nats
+_PRECISION_COST = 0.8  # nats for each deviation, to code it to steps of about 1.7
 _ITERATIONS = 25
 _SINGLE_ROWS = 320
 
@@ -20,8 +20,7 @@ _SINGLE_ROWS = 320
 def scales_code_length(scales: list[float], n: int) -> float:
     """½·log n for the common size, and a discretised normal code for each log deviation."""
     logs = np.log(scales)
-    each = log(_SPREAD * (2 * pi) ** 0.5 / _STEP)
-    return 0.5 * log(n) + _deviation_cost(logs)[0] + (len(logs) - 1) * each
+    return 0.5 * log(n) + _deviation_cost(logs)[0] + (len(logs) - 1) * _PRECISION_COST
 
 
 def _deviation_cost(logs: Array) -> tuple[float, Array]:
@@ -68,7 +67,7 @@ class Criterion:
                 [cosines * np.exp(logs[p + 1 : -1])[owners], scaled * np.exp(logs[-1])]
             )
             extra *= self.target.root_weights
-        # Single precision halves the time, and is enough while the signal does not dwarf the noise.
+        # Single precision is quicker, and is enough while the signal does not dwarf the noise.
         strength = amplitude * (1 + np.vdot(scaled, scaled) / n) + np.vdot(extra, extra) / n
         kind = np.float32 if n > _SINGLE_ROWS and strength < 3e3 else np.float64
         scaled, extra = scaled.astype(kind), extra.astype(kind)

@@ -3,17 +3,21 @@
 from importlib.metadata import version
 
 from . import plugin
-from .errors import ImpossibleCandidate, LossRankWarning, PluginError
+from .common.errors import ImpossibleCandidate, LossRankWarning, PluginError
+from .common.public import alias_moved_modules
 from .estimators.classifier import LossRankClassifier
 from .estimators.model_file import load, save
 from .estimators.regressor import LossRankRegressor
-from .families import LossFamily, Rank, RegressorFamily
-from .hookspecs import hookimpl
-from .losses import AdditiveLoss, DiscreteLoss
-from .ranking import loss_rank
-from .registry import register, unregister
-from .search.objective import LossRankObjective
-from .space import Choice, Float, Int, Subset
+from .plugin.hookspecs import hookimpl
+from .plugin.loss import LossFamily, Rank
+from .plugin.loss_kinds import AdditiveLoss, DiscreteLoss
+from .plugin.parameters import Choice, Float, Int, Subset
+from .plugin.registry import register, unregister
+from .plugin.regressor import RegressorFamily
+from .ranking.given_hat import loss_rank
+from .tuning.objective import LossRankObjective
+
+alias_moved_modules()
 
 __version__ = version("lorp-opt")
 

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._typing import Array
-from .errors import ImpossibleCandidate
+from .common.errors import ImpossibleCandidate
+from .common.types import Array
+from .data.target import Target
 from .hats import DenseHat, Hat, as_hat
-from .ranking import as_target
-from .target import Target
+from .ranking.given_hat import as_target
 
 __all__ = [
     "aic",

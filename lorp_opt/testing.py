@@ -9,18 +9,18 @@ from typing import Any
 import joblib
 import numpy as np
 
-from . import registry
-from ._typing import Array, Params
-from .cache import Cache
-from .data import Dataset, Rows
-from .errors import ImpossibleCandidate
-from .families import Family, LossFamily, RegressorFamily
+from .common.errors import ImpossibleCandidate
+from .common.types import Array, Params
+from .data.cache import Cache
+from .data.dataset import Dataset, Rows
 from .hats import DenseHat, Hat, RidgePath
 from .inputs.preparation import prepare
-from .noise import HOST_PARAMETERS
-from .search.evaluation import plain
-from .search.search_space import given, settled
-from .space import Searched
+from .plugin import registry
+from .plugin.family import Family
+from .plugin.loss import LossFamily
+from .plugin.parameters import Searched
+from .plugin.regressor import RegressorFamily
+from .plugin.settings import given, plain, settled
 
 __all__ = ["check_loss_family", "check_regressor_family"]
 
@@ -107,7 +107,7 @@ def _settings(family: Family, data: Dataset) -> Iterator[Params]:
     wishes = list(family.starts(data))
     for key, value in settled(space, {}).items():
         parameter = space[key]
-        if isinstance(parameter, Searched) and key not in HOST_PARAMETERS:
+        if isinstance(parameter, Searched) and key not in getattr(family, "refitting", ()):
             wishes += [{key: other} for other in parameter.neighbors(value, 0.25)]
     for wish in wishes:
         for key in wish.keys() - space.keys():

@@ -8,7 +8,7 @@ import optuna  # noqa: E402
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
-from lorp_opt import registry  # noqa: E402
+from lorp_opt.plugin import registry  # noqa: E402
 
 settings.register_profile("quick", max_examples=20, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")

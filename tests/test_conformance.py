@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
 
-from lorp_opt import LossFamily, RegressorFamily, registry, testing
+from lorp_opt import LossFamily, RegressorFamily, testing
+from lorp_opt.plugin import registry
 from lorp_opt_plugins import KNN, BlackBox, Kernel, Quadratic
 from tests.helpers import Gaussian
 

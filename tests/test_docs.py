@@ -6,8 +6,8 @@ import shutil
 
 import pytest
 
-from lorp_opt import ranking
 from lorp_opt.cli.main import main
+from lorp_opt.ranking import given_hat as ranking
 from tests.helpers import ROOT
 
 pytestmark = [

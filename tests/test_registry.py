@@ -4,7 +4,8 @@ import sys
 import pytest
 
 import lorp_opt
-from lorp_opt import LossRankWarning, PluginError, registry
+from lorp_opt import LossRankWarning, PluginError
+from lorp_opt.plugin import registry
 from tests.helpers import ROOT, Gaussian, fit, sample
 
 pytestmark = pytest.mark.usefixtures("fresh_registry")

@@ -13,7 +13,7 @@ from matplotlib import image
 
 from lorp_opt import LossRankClassifier, plots
 from lorp_opt.report import write_report
-from lorp_opt.search.storage import open_store
+from lorp_opt.study.storage import open_store
 from tests.helpers import fit, sample
 
 NAMES = ["<script>alert(1)</script>", "$x_{", "$a^$"]

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 from lorp_opt import Choice, Float, Int, Subset
 from lorp_opt.inputs.preparation import prepare
-from lorp_opt.noise import VARIANCES, levels_code_length
-from lorp_opt.search.search_space import SearchSpace
+from lorp_opt.plugin.noise import VARIANCES, levels_code_length
+from lorp_opt.plugin.settings import code_length
+from lorp_opt.search.space import SearchSpace
 from lorp_opt_plugins import KNN, LBFR, Quadratic, RhoNorm
 from tests.helpers import fit, sample
 
@@ -37,7 +38,12 @@ def test_the_whole_discrete_space_meets_krafts_inequality():
         data, families, [Quadratic(penalty=["target", "fitted"]), RhoNorm(rho=[1, 2, 3])]
     )
     candidates = space.enumerate(10**5)
-    total = sum(exp(-space.code_length(c.family, c.loss, c.params, 30)) for c in candidates)
+    lengths = [
+        space.choice_length(c.family)
+        + sum(code_length(space.parameters[o], c.owned_by(o), 30) for o in (c.family, c.loss))
+        for c in candidates
+    ]
+    total = sum(exp(-length) for length in lengths)
     assert len(candidates) > 300
     assert total == pytest.approx(1)
 

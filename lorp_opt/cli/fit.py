@@ -14,16 +14,16 @@ import joblib
 import pandas as pd
 from pandas.api import types
 
-from .. import registry
-from .._typing import Params
-from ..data import DEFAULT_MEMORY
-from ..errors import LossRankWarning
+from ..common.errors import LossRankWarning
+from ..common.types import Params
+from ..data.dataset import DEFAULT_MEMORY
 from ..estimators.base import LossRankEstimator
 from ..estimators.classifier import LossRankClassifier
 from ..estimators.model_file import save
 from ..estimators.regressor import LossRankRegressor
-from ..estimators.summary import family_ranking
-from ..search.storage import is_url
+from ..explain.summary import family_ranking
+from ..plugin import registry
+from ..study.storage import is_url
 from .options import EXISTING_FILE, dialect_options, note, split_names
 from .tables import Dialect, read_table
 
@@ -99,7 +99,7 @@ def fit(file: Path, dialect: Dialect, **options: Any) -> None:
         save(model, options["out"])
     click.echo(_json(model, len(X)) if options["as_json"] else model.summary())
     if options["report"]:
-        from ..report import write_report  # matplotlib is slow to import
+        from ..explain.report import write_report  # matplotlib is slow to import
 
         write_report(model, options["report"], title=f"{y.name} in {file.name}")
 
@@ -167,7 +167,7 @@ def _cluster(address: str | None, jobs: int | None) -> Iterator[None]:
 
 
 def _json(model: LossRankEstimator, rows: int) -> str:
-    fitted = model._fitted
+    fitted = model._model
     ranking = family_ranking(fitted)
     figures = (
         "family",
@@ -184,7 +184,7 @@ def _json(model: LossRankEstimator, rows: int) -> str:
         "n_rows": rows,
         "n_trials": len(fitted.results["trial"]),
         "task": "regression" if isinstance(model, LossRankRegressor) else "classification",
-        "estimated_error": fitted.error,
+        "estimated_error": fitted.calibration.error,
         "relevance": dict(zip(fitted.preparation.names, fitted.relevance.tolist(), strict=True)),
         "ranking": [
             {key: row[key] for key in ("family", "loss", "behind", "rows")} for row in ranking

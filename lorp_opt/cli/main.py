@@ -8,8 +8,8 @@ from typing import NoReturn
 
 import click
 
-from ..errors import PluginError
-from ..search.storage import redact
+from ..common.errors import PluginError
+from ..study.storage import redact
 from .fit import fit
 from .options import join_lists, note
 from .plugins import plugins

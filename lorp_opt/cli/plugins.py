@@ -3,10 +3,11 @@
 import click
 import numpy as np
 
-from .. import registry
-from ..data import Dataset
-from ..families import LossFamily, RegressorFamily
-from ..space import Choice, Float, Int, Parameter
+from ..data.dataset import Dataset
+from ..plugin import registry
+from ..plugin.loss import LossFamily
+from ..plugin.parameters import Choice, Float, Int, Parameter
+from ..plugin.regressor import RegressorFamily
 
 
 @click.command()

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 import pandas as pd
 
-from .._typing import Array
+from ..common.types import Array
 from ..estimators.classifier import LossRankClassifier
 from ..estimators.model_file import load
 from ..inputs.columns import Column
@@ -36,7 +36,7 @@ def predict(
         raise ValueError("--interval can have no effect on a classifier. Use --probabilities.")
     if probabilities and not classifies:
         raise ValueError("--probabilities can have no effect on a regressor. Use --interval.")
-    columns = model._fitted.preparation.columns
+    columns = model._model.preparation.columns
     X = _features(
         read_table(file, dialect, [str(column.name) for column in columns], note), columns
     )

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..errors import unknown
+from ..common.errors import unknown
 from .cells import Labels, interpret
 from .text_files import decode, split_cells
 

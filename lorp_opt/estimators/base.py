@@ -10,22 +10,22 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._typing import Array, Params
-from ..data import DEFAULT_MEMORY, Dataset, Rows
-from ..errors import LossRankWarning
+from ..common.errors import LossRankWarning
+from ..common.quiet import quiet_optuna
+from ..common.types import Array, Params
+from ..data.dataset import DEFAULT_MEMORY, Rows
+from ..explain.progress import show_progress
+from ..explain.summary import summarize
 from ..inputs.frames import as_frame
-from ..inputs.preparation import Preparation, prepare
-from ..search.blend import Blended, fit_blend
-from ..search.results import edge_warnings, ranked_outcomes, results_table, search_warnings
-from ..search.runner import Options, run_search
-from ..search.sampler import quiet_optuna
-from ..search.search_space import as_list, owned
-from ..search.storage import is_url, redact
-from .fitted import Fitted, Sample
-from .progress import show_progress
-from .summary import summarize
-
-_SAMPLE_ROWS = 2000
+from ..inputs.preparation import prepare
+from ..model.document import check_format, describe, restore
+from ..model.fitting import fit_model
+from ..model.model import Model
+from ..model.old_pickles import unpickled_model
+from ..model.results import search_warnings
+from ..search.space import as_list
+from ..study.runner import Options, run_search
+from ..study.storage import is_url, redact
 
 
 class LossRankEstimator(BaseEstimator):
@@ -47,7 +47,7 @@ class LossRankEstimator(BaseEstimator):
     Attributes:
         best_family_, best_loss_: The winner's names.
         best_params_: Its searched and solved values, named with their owners.
-        best_estimator_: The winner alone, with a ``predict`` method.
+        best_estimator_: The winner alone, as a fitted estimator.
         loss_rank_, code_length_: Its LR and L, in nats.
         results_: One row per trial, the winner first, as columns for a DataFrame.
         study_: The Optuna study; None on a model loaded from a file.
@@ -80,40 +80,18 @@ class LossRankEstimator(BaseEstimator):
         self.max_memory = max_memory
         self.verbose = verbose
 
-    def _calibrate(
-        self, preparation: Preparation, data: Dataset, blended: Blended, sample: Sample
-    ) -> tuple[float, dict[str, Array]]:
-        """The estimated error on new data, and the arrays for intervals or probabilities."""
-        raise NotImplementedError
-
     def _fit(self, X: Any, y: Any, sample_weight: Any, *, classify: bool) -> Self:
         options = self._options()
         prepared = prepare(X, y, sample_weight, classify=classify, memory=self.max_memory)
         preparation, data = prepared.preparation, prepared.data
         with show_progress(self.verbose, self.n_trials) as notify:
             search = run_search(data, preparation.coding.log_unit, options, notify)
-            ranked = ranked_outcomes(search)
-            blended = fit_blend(search.problem, ranked, preparation, single=not self.blend)
-
+            outcomes = search.outcomes
+            notes = prepared.notices + search_warnings(list(outcomes.values()), search.stopped)
+            model = fit_model(search.problem, preparation, outcomes, notes, blend=self.blend)
         data.cache.clear()  # it refers to itself, so it would wait for the garbage collector
-
-        winner, rows = ranked[0], data.sample_rows(_SAMPLE_ROWS)
-        sample = Sample(data.raw[rows], data.target.y[rows], blended.held_out[rows])
-        error, calibration = self._calibrate(preparation, data, blended, sample)
-        keys = [outcome.candidate.key for outcome in blended.outcomes]
-        results = results_table(
-            search, dict(zip(keys, blended.blend.weights.tolist(), strict=True))
-        )
-        loss = search.problem.space.losses[winner.candidate.loss]
-        noise = loss.describe(owned(winner.params, loss.name))
-        notes = prepared.notices + search_warnings(search)
-        if blended.blend.models[0].trust == 1:
-            notes += edge_warnings(search, winner)
-        fitted = Fitted(
-            preparation, blended.blend, results, data.n, error, noise, notes, sample, calibration
-        )
-        self._adopt(fitted, search.study)
-        for note in notes:
+        self._adopt(model, search.study)
+        for note in model.warnings:
             warnings.warn(note, LossRankWarning, stacklevel=3)
         return self
 
@@ -146,19 +124,28 @@ class LossRankEstimator(BaseEstimator):
             int(seed) % 2**32,
         )
 
-    def _adopt(self, fitted: Fitted, study: optuna.Study | None) -> None:
-        self._fitted, self.study_, self.results_ = fitted, study, fitted.results
-        self.best_estimator_ = fitted.blend.models[0]
-        self.best_family_, self.best_loss_ = fitted.results["family"][0], fitted.results["loss"][0]
-        self.best_params_ = dict(self.best_estimator_.params)
-        self.loss_rank_ = fitted.results["loss_rank"][0]
-        self.code_length_ = fitted.results["code_length"][0]
-        names = fitted.preparation.names
+    def _adopt(self, model: Model, study: optuna.Study | None) -> Self:
+        self._model, self.study_, self.results_ = model, study, model.results
+        self.best_family_, self.best_loss_ = model.results["family"][0], model.results["loss"][0]
+        self.best_params_ = dict(model.members[0].params)
+        self.loss_rank_ = model.results["loss_rank"][0]
+        self.code_length_ = model.results["code_length"][0]
+        names = model.preparation.names
         self.n_features_in_ = len(names)
         if isinstance(names[0], str):
             self.feature_names_in_ = np.array(names, dtype=object)
         elif hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
+        return self
+
+    @property
+    def best_estimator_(self) -> Self:
+        """The winner alone, as an estimator that also has ``family``, ``loss``, ``params``."""
+        check_is_fitted(self)
+        alone, winner = object.__new__(type(self)), self._model.members[0]
+        names = {"family": winner.family, "loss": winner.loss, "params": winner.params}
+        alone.__dict__ = vars(self) | names | {"blend": False}
+        return alone._adopt(self._model.winner, self.study_)
 
     def _rows(self, X: Any) -> Rows:
         check_is_fitted(self)
@@ -169,18 +156,18 @@ class LossRankEstimator(BaseEstimator):
                 f"X has {frame.shape[1]} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input."
             )
-        return self._fitted.preparation.rows(frame)
+        return self._model.preparation.rows(frame)
 
     @property
     def feature_relevance_(self) -> Array:
         """Each input column's share of the variation in the predictions. They sum to 1."""
         check_is_fitted(self)
-        return self._fitted.relevance.copy()
+        return self._model.relevance.copy()
 
     def summary(self) -> str:
         """Which model won and why, in plain text."""
         check_is_fitted(self)
-        return summarize(self._fitted)
+        return summarize(self._model)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -204,8 +191,10 @@ class LossRankEstimator(BaseEstimator):
         return shown
 
     def __getstate__(self) -> Params:
-        """A fitted estimator pickles with a copy of its study, and without a database password."""
+        """The model as a file holds it, a copy of the study, and no database password."""
         state = dict(super().__getstate__())
+        if model := state.get("_model"):
+            state["_model"] = describe(model), [member.family for member in model.members]
         if self.storage is not None and (study := state.get("study_")) is not None:
             with quiet_optuna():
                 state["study_"] = copy = optuna.create_study(study_name=study.study_name)
@@ -215,3 +204,13 @@ class LossRankEstimator(BaseEstimator):
             remote = isinstance(self.storage, optuna.storages.BaseStorage)
             state["storage"] = None if remote else self._without_password().storage
         return state
+
+    def __setstate__(self, state: Params) -> None:
+        state = dict(state)
+        if "_fitted" in state:
+            state["_model"] = unpickled_model(state.pop("_fitted"))
+            del state["best_estimator_"]
+        elif "_model" in state:
+            check_format(state["_model"][0], "The pickle")
+            state["_model"] = restore(*state["_model"])
+        super().__setstate__(state)

@@ -5,20 +5,18 @@ from typing import Any, Self
 import numpy as np
 import optuna
 import pandas as pd
-from scipy import special
 from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import column_or_1d
 
-from .._typing import Array
-from ..data import Dataset
-from ..inputs.preparation import Preparation
+from ..common.public import public
+from ..common.types import Array
 from ..inputs.targets import as_array, refuse_gaps
-from ..minimize import minimize_on_grid
-from ..search.blend import Blended
+from ..model.model import Model
+from ..model.probabilities import probabilities
 from .base import LossRankEstimator
-from .fitted import Fitted, Sample
 
 
+@public
 class LossRankClassifier(ClassifierMixin, LossRankEstimator):
     """Ranks regressors on class indicators. ``losses=["zero_one"]`` counts labellings instead.
 
@@ -42,32 +40,15 @@ class LossRankClassifier(ClassifierMixin, LossRankEstimator):
 
     def predict_proba(self, X: Any) -> Array:
         """Shape (n, classes): a softmax of the fitted indicators, calibrated by leave-one-out."""
-        rows, fitted = self._rows(X), self._fitted
-        indicators = fitted.preparation.coding.indicators(fitted.blend.outputs(rows))
-        return special.softmax(fitted.calibration["sharpness"] * indicators, axis=1)
+        rows, model = self._rows(X), self._model
+        indicators = model.preparation.coding.indicators(model.outputs(rows))
+        return probabilities(model.calibration.arrays, indicators)
 
     def predict(self, X: Any) -> Array:
-        probabilities = self.predict_proba(X)
-        return self.classes_[probabilities.argmax(axis=1)]
+        likeliest = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[likeliest]
 
-    def _adopt(self, fitted: Fitted, study: optuna.Study | None) -> None:
-        super()._adopt(fitted, study)
-        assert fitted.preparation.coding.classes is not None
-        self.classes_ = fitted.preparation.coding.classes
-
-    def _calibrate(
-        self, preparation: Preparation, data: Dataset, blended: Blended, sample: Sample
-    ) -> tuple[float, dict[str, Array]]:
-        truth = preparation.coding.indicators(data.target.y)
-        held_out = preparation.coding.indicators(blended.held_out)
-        wrong = held_out.argmax(axis=1) != truth.argmax(axis=1)
-        # One imagined mistake keeps the probabilities from 0 and 1 when the classes separate.
-        softened = (data.n * truth + 1 / truth.shape[1]) / (data.n + 1)
-
-        def surprise(log_sharpness: float) -> float:
-            logs = special.log_softmax(np.exp(log_sharpness) * held_out, axis=1)
-            return float(-data.weights @ np.sum(softened * logs, axis=1))
-
-        best, _ = minimize_on_grid(surprise, np.linspace(-1, 4, 6), 1e-3)
-        error = min(blended.optimism**2 * np.average(wrong, weights=data.weights), 1.0)
-        return float(error), {"sharpness": np.array(np.exp(best))}
+    def _adopt(self, model: Model, study: optuna.Study | None) -> Self:
+        assert model.preparation.coding.classes is not None
+        self.classes_ = model.preparation.coding.classes
+        return super()._adopt(model, study)

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array
-from ..errors import ImpossibleCandidate
-from ..target import Target
+from ..common.errors import ImpossibleCandidate
+from ..common.types import Array
+from ..data.target import Target
 
 
 @dataclass(frozen=True)

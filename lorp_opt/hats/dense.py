@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from .._typing import Array
-from ..errors import ImpossibleCandidate
+from ..common.errors import ImpossibleCandidate
+from ..common.types import Array
 from .base import Hat, Spectrum
 
 # How many n × n arrays a dense ranking holds at its peak.

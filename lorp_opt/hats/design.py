@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._typing import Array
-from ..data import Dataset, blocks
+from ..common.types import Array
+from ..data.arrays import blocks
+from ..data.dataset import Dataset
 from .sparse import rescaled
 from .spectral import Basis
 

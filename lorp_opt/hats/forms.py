@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._typing import Array
-from ..errors import ImpossibleCandidate
-from ..target import Target
+from ..common.errors import ImpossibleCandidate
+from ..common.types import Array
+from ..data.target import Target
 from .base import Hat
 from .dense import DenseHat
 from .sparse import SparseHat, SumHat, rescaled

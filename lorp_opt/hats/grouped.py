@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._typing import Array
-from ..data import Dataset
+from ..common.types import Array
+from ..data.dataset import Dataset
 from .base import Hat, Spectrum
 from .forms import from_matrix
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._typing import Array
-from ..errors import ImpossibleCandidate
-from ..target import Target
+from ..common.errors import ImpossibleCandidate
+from ..common.types import Array
+from ..data.target import Target
 from .base import Hat, Spectrum
 
 Refit = Callable[[Array, Array, Array], Array]

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from .._typing import Array
-from ..data import Dataset
-from ..errors import ImpossibleCandidate
-from ..minimize import minimize_on_grid
-from ..target import Target
+from ..common.errors import ImpossibleCandidate
+from ..common.minimize import minimize_on_grid
+from ..common.types import Array
+from ..data.dataset import Dataset
+from ..data.target import Target
 from .design import Design, Features, StreamedBasis, dense
 from .spectral import ArrayBasis, Basis, SpectralHat
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from .._typing import Array
+from ..common.types import Array
 from .base import Hat, Spectrum
 
 

@@ -5,8 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._typing import Array
-from ..target import Target
+from ..common.types import Array
+from ..data.target import Target
 from .base import Hat, Spectrum
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .._typing import Array
+from ..common.types import Array
 
 MAX_LEVELS = 30
 _DAY = 86_400.0

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
-from ..cache import Cache
-from ..data import CACHE_SHARE, DEFAULT_MEMORY, Dataset, Rows, unit_weights
-from ..errors import unknown
+from ..common.errors import unknown
+from ..common.types import Array
+from ..data.cache import Cache
+from ..data.dataset import CACHE_SHARE, DEFAULT_MEMORY, Dataset, Rows, unit_weights
 from .columns import Column, learn_column
 from .frames import as_frame, has_names
 from .repeats import merge_copies

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._typing import Array
-from ..data import distinct_rows
+from ..common.types import Array
+from ..data.arrays import distinct_rows
 
 
 def merge_copies(X: Array, y: Array, weights: Array) -> tuple[Array, Array]:

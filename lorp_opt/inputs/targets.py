@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
-from .._typing import Array
+from ..common.types import Array
 
 
 def as_array(y: Any) -> Array:

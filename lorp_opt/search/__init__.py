@@ -1,1 +1,1 @@
-"""The objective, the default plan, and where trials run and are kept."""
+"""Which candidate comes next: the space, the plan and its proposals."""

@@ -1,17 +1,12 @@
 """What a trial found, and how it is kept on an Optuna trial."""
 
-import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import inf
 
-import numpy as np
 from optuna.trial import BaseTrial, FrozenTrial
 
-from .._typing import Params
-from ..data import Dataset
-from ..errors import ImpossibleCandidate
-from .evaluation import Evaluation, evaluate
-from .search_space import Candidate, SearchSpace
+from ..common.types import Params
+from ..ranking.candidate import Candidate
 
 
 @dataclass(frozen=True)
@@ -83,52 +78,3 @@ def candidate_of(trial_params: Params) -> Candidate | None:
     family = params.pop("family", None)
     loss = params.pop("loss", None) or params.pop(f"{family}.loss", None)
     return Candidate(family, loss, params) if family and loss else None
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """All that a worker needs. ``log_unit`` takes a volume back to the user's units."""
-
-    space: SearchSpace
-    data: Dataset
-    log_unit: float = 0.0
-
-    def evaluation(
-        self, candidate: Candidate, rows: int, solved: Params | None = None
-    ) -> Evaluation:
-        """The ranked hat. It is cached, since the leaders are needed again to be fitted."""
-
-        def compute() -> Evaluation:
-            whole = replace(candidate, params=candidate.params | (solved or {}))
-            return evaluate(self.space, self.data.sample(rows), whole)
-
-        return (
-            self.data.cached((self, candidate.key, rows), compute)
-            if rows == self.data.n
-            else compute()
-        )
-
-    def attempt(self, candidate: Candidate, rows: int) -> Outcome:
-        """Rank a candidate on a sample of the rows. A plugin's error becomes the outcome."""
-        began = time.perf_counter()
-        try:
-            family = self.space.families[candidate.family]
-            needed = family.memory(self.data, candidate.owned_by(family.name))
-            self.data.require(needed, f"The hat of {family.name}")
-            found = self.evaluation(candidate, rows)
-            freedom = found.hat.degrees_of_freedom()
-        except (ImpossibleCandidate, np.linalg.LinAlgError) as error:
-            return Outcome(candidate, rows, problem=str(error) or "it is impossible")
-        except Exception as error:
-            return Outcome(candidate, rows, problem=f"{type(error).__name__}: {error}", failed=True)
-        volume = self.space.losses[candidate.loss].measure == "volume"
-        return Outcome(
-            candidate,
-            rows,
-            found.rank.value + volume * (rows - 1) * self.log_unit,
-            float(found.code_length),
-            float(freedom),
-            float(found.rank.standard_error),
-            {key: value for key, value in found.params.items() if key not in candidate.params},
-            seconds=time.perf_counter() - began,
-        )

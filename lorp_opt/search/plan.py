@@ -7,11 +7,13 @@ clock, so a rerun or a second process retraces it and skips what is already done
 from collections.abc import Generator, Iterable
 from math import inf, sqrt
 
-from .._typing import Params
-from ..space import Choice
-from .outcome import Outcome, Problem, by_score
-from .sampler import Proposer
-from .search_space import Candidate, prefixed
+from ..common.types import Params
+from ..plugin.parameters import Choice
+from ..plugin.settings import prefixed
+from ..ranking.candidate import Candidate
+from .outcome import Outcome, by_score
+from .problem import Problem
+from .proposer import Proposer
 
 Request = tuple[Candidate, int]
 Steps = Generator[list[Request], list[Outcome], None]

@@ -6,7 +6,7 @@ from math import lgamma, log, pi
 import numpy as np
 from scipy.optimize import brentq
 
-from .._typing import Array
+from ..common.types import Array
 
 # Nodes of the trapezoid rule in log r, which converges fast where both ends vanish.
 _STEP = 0.02

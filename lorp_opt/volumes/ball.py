@@ -4,7 +4,7 @@ from math import lgamma, log, pi
 
 import numpy as np
 
-from .._typing import Array
+from ..common.types import Array
 
 
 def log_unit_ball(n: int, rho: float = 2.0) -> float:

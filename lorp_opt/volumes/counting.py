@@ -4,8 +4,8 @@ from math import log
 
 import numpy as np
 
-from .._typing import Array
-from ..data import blocks
+from ..common.types import Array
+from ..data.arrays import blocks
 from .splitting import RUNS, Estimate, Loss, log_fraction
 
 

@@ -4,9 +4,9 @@ from math import inf, isinf, log
 
 import numpy as np
 
-from .._typing import Array
+from ..common.types import Array
+from ..data.target import Target
 from ..hats import Spectrum
-from ..target import Target
 from .ball import log_unit_ball
 
 

@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 
-from .._typing import Array
+from ..common.types import Array
 
 
 def circular_knn_spectrum(side: int, width: int, dimensions: int = 1) -> Array:

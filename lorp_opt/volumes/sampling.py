@@ -12,8 +12,8 @@ from math import log, pi
 import numpy as np
 from scipy.special import logsumexp
 
-from .._typing import Array
-from ..errors import ImpossibleCandidate
+from ..common.errors import ImpossibleCandidate
+from ..common.types import Array
 from .splitting import RUNS, Estimate, combine_runs
 
 # Takes targets of shape (b, n) to their fitted values, and to their losses of shape (b,).

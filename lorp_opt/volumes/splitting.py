@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from .._typing import Array
-from ..errors import ImpossibleCandidate
+from ..common.errors import ImpossibleCandidate
+from ..common.types import Array
 
 RUNS = 8
 # A spread measured on 8 runs is itself uncertain: t₇ passes 4.5 as seldom as a normal passes 3.

@@ -41,7 +41,8 @@ class LossRankSelector(SelectorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any) -> "LossRankSelector":
         family = BestSubset(aim=self.aim, forced=self.forced, groups=self.groups, size=self.size)
         model = LossRankObjective(X, y, families=[family]).build({})
-        params, names = model.params, model.preparation.names
+        params = model.best_params_
+        names = getattr(model, "feature_names_in_", range(model.n_features_in_))
         validate_data(self, X, skip_check_array=True)
         self.support_ = np.array([name in params["subset.features"] for name in names])
         self.exact_ = params["subset.exact"]

@@ -1,5 +1,7 @@
 import json
 import os
+import pickle
+import pickletools
 import subprocess
 import sys
 import zipfile
@@ -92,8 +94,8 @@ def test_a_damaged_or_foreign_file_is_refused(spoil, path):
 
 def test_a_newer_format_is_refused(path):
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("model.json", json.dumps({"kind": "lorp-opt model", "format": 2}))
-    with pytest.raises(ValueError, match=r"format 2.*Upgrade"):
+        archive.writestr("model.json", json.dumps({"kind": "lorp-opt model", "format": 99}))
+    with pytest.raises(ValueError, match=r"format 99.*Upgrade"):
         load(path)
 
 
@@ -113,3 +115,14 @@ def test_a_file_of_format_1_predicts_as_it_did(name):
     rows = pd.read_csv(FIXTURES / "model-format-1.csv")
     bounds = load(FIXTURES / f"{name}.lorp").predict_interval(rows)
     np.testing.assert_allclose(bounds, rows[[f"{name} lower", f"{name} upper"]], rtol=1e-6)
+
+
+def test_a_pickle_names_only_public_classes():
+    model = fit(X, np.exp(y), families=[KNN(k=lorp_opt.Int(2, 9)), "spline"])
+    texts = {
+        word for _, word, _ in pickletools.genops(pickle.dumps(model)) if isinstance(word, str)
+    }
+    assert {text for text in texts if text.startswith("lorp_opt")} == {
+        "lorp_opt",
+        "lorp_opt_plugins",
+    }

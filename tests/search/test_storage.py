@@ -16,8 +16,8 @@ import sqlalchemy
 
 import lorp_opt
 from lorp_opt import LossRankRegressor
-from lorp_opt.search import ledger
-from lorp_opt.search.storage import open_store, redact
+from lorp_opt.study import ledger
+from lorp_opt.study.storage import open_store, redact
 from lorp_opt_plugins import KNN, LBFR
 from tests.helpers import FIXTURES, ROOT, Gaussian, Slow, fit, sample
 

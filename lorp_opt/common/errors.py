@@ -1,0 +1,31 @@
+"""The exceptions and the warning that lorp-opt raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+from .public import public
+
+
+@public
+class ImpossibleCandidate(ValueError):
+    """These settings cannot be ranked on this data. A search skips the candidate."""
+
+
+@public
+class PluginError(RuntimeError):
+    """A plugin breaks the hook contract."""
+
+
+@public
+class LossRankWarning(UserWarning):
+    """Something about a fit that its user should know."""
+
+
+def unknown(kind: str, name: object, valid: Iterable[object]) -> ValueError:
+    """The error for a name that is not among the valid ones, with the nearest that is."""
+    names = {str(each).casefold(): str(each) for each in valid}
+    if not names:
+        return ValueError(f"Unknown {kind} {name!r}: there is none to choose from.")
+    nearest = names[get_close_matches(str(name).casefold(), names, n=1, cutoff=0)[0]]
+    listed = ", ".join(list(names.values())[:20]) + (", …" if len(names) > 20 else "")
+    return ValueError(f"Unknown {kind} {name!r}. Did you mean {nearest!r}? Choices: {listed}.")

@@ -1,0 +1,1 @@
+"""The rows and targets that families and hats work on."""

@@ -1,0 +1,33 @@
+"""Hashing, grouping and slicing rows."""
+
+import hashlib
+
+import numpy as np
+
+from ..common.types import Array
+
+
+def digest(*arrays: Array) -> str:
+    state = hashlib.sha256()
+    for array in arrays:
+        state.update(repr(array.shape).encode())
+        state.update(np.ascontiguousarray(array).reshape(-1).data)
+    return state.hexdigest()[:32]
+
+
+def distinct_rows(matrix: Array) -> tuple[Array, Array]:
+    """The first occurrence of each distinct row, and for each row its place among those."""
+    order = np.argsort(matrix[:, 0])
+    if not np.diff(matrix[order, 0]).all():
+        order = np.lexsort(matrix.T[::-1])
+    ordered = matrix[order]
+    opens = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)]
+    groups = np.empty(len(matrix), dtype=np.intp)
+    groups[order] = np.cumsum(opens) - 1
+    return order[opens], groups
+
+
+def blocks(rows: int, width: int) -> list[slice]:
+    """Slices of rows, each about 16 MB at ``width`` numbers a row."""
+    size = max(2_000_000 // max(width, 1), 1)
+    return [slice(start, min(start + size, rows)) for start in range(0, rows, size)]

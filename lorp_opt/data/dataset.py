@@ -1,0 +1,139 @@
+"""The prepared data that families see."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from ..common.errors import ImpossibleCandidate
+from ..common.types import Array
+from .arrays import digest
+from .cache import Cache
+from .target import Target
+
+T = TypeVar("T")
+
+DEFAULT_MEMORY = 2e9
+CACHE_SHARE = 0.15
+_LABEL_JITTER = 0.14  # a tenth of the distance between two classes
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Feature rows, in two forms.
+
+    Attributes:
+        X: Shape (n, p). Standardised, without constant or repeated columns.
+        raw: Shape (n, P). Every encoded column, in the user's units.
+    """
+
+    X: Array
+    raw: Array
+
+    @property
+    def n(self) -> int:
+        return len(self.X)
+
+    @property
+    def p(self) -> int:
+        return self.X.shape[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset(Rows):
+    """Training rows with their targets.
+
+    Attributes:
+        y: Shape (n,), or (n, q) for several outputs or class indicators.
+        weights: Shape (n,), relative precisions whose geometric mean is 1.
+        names: The user's name for each input column, or its position if it has none.
+        sources: Shape (P,). For each column of ``raw``, its place in ``names``.
+        kept: Shape (p,). For each column of ``X``, its place in ``raw``.
+        resolution: Distances in ``X`` that differ by less than this are tied.
+        classes: Whether ``y`` encodes class labels.
+        memory: The budget in bytes.
+        order: Shape (n,). Samples take the rows with the lowest values. Random by default.
+    """
+
+    y: Array
+    weights: Array
+    names: tuple[str | int, ...]
+    sources: Array
+    kept: Array
+    resolution: float = 1e-9
+    classes: bool = False
+    memory: float = DEFAULT_MEMORY
+    order: Array | None = None
+    cache: Cache = field(default_factory=lambda: Cache(CACHE_SHARE * DEFAULT_MEMORY), repr=False)
+
+    @classmethod
+    def of(cls, X: Array, y: Array, weights: Array | None = None) -> "Dataset":
+        """Arrays taken as they are, with no standardisation."""
+        columns = np.arange(X.shape[1])
+        weights = np.ones(len(X)) if weights is None else unit_weights(weights)
+        return cls(X, X, y, weights, tuple(columns.tolist()), columns, columns)
+
+    @cached_property
+    def target(self) -> Target:
+        return Target(self.y.reshape(self.n, -1), self.weights, jitter=_LABEL_JITTER * self.classes)
+
+    @cached_property
+    def rows_key(self) -> str:
+        """Identifies the features and weights."""
+        return digest(self.X, self.weights)
+
+    @cached_property
+    def key(self) -> str:
+        """Identifies the features, weights and targets."""
+        return self.rows_key + digest(self.y)
+
+    def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """``compute()``, kept across trials. Put ``data.key`` in the key if it depends on y."""
+        return self.cache.get((self.rows_key, key), compute)
+
+    def holds(self, key: Hashable) -> bool:
+        """Whether :meth:`cached` has this key now."""
+        return (self.rows_key, key) in self.cache
+
+    def require(self, size: float, purpose: str) -> None:
+        """Skip the candidate unless ``size`` bytes fit the memory budget."""
+        if size > self.memory:
+            raise ImpossibleCandidate(
+                f"{purpose} needs {size / 1e9:,.2f} GB for {self.n:,} rows, and the budget is "
+                f"{self.memory / 1e9:,.2f} GB. Raise max_memory, fit fewer rows, or use a family "
+                "with a sparse or low-rank hat"
+            )
+
+    def take(self, rows: Array) -> "Dataset":
+        return replace(
+            self,
+            X=self.X[rows],
+            raw=self.raw[rows],
+            y=self.y[rows],
+            weights=unit_weights(self.weights[rows]),
+            order=self._order[rows],
+        )
+
+    def sample(self, size: int) -> "Dataset":
+        """At most ``size`` rows, always the same ones. Smaller samples lie within larger ones."""
+        if size >= self.n:
+            return self
+        return self.take(self.sample_rows(size))
+
+    def sample_rows(self, size: int) -> Array:
+        """The positions of the rows in :meth:`sample`."""
+        if size >= self.n:
+            return np.arange(self.n)
+        return np.sort(np.argpartition(self._order, size)[:size])
+
+    @cached_property
+    def _order(self) -> Array:
+        return np.random.default_rng(0).permutation(self.n) if self.order is None else self.order
+
+
+def unit_weights(weights: Array) -> Array:
+    """Weights with a geometric mean of 1, so that weighting changes no volume."""
+    relative = weights / weights.max()
+    return relative / np.exp(np.mean(np.log(relative)))

@@ -1,0 +1,1 @@
+"""A fit for people: progress, the summary, plots and the report."""

@@ -1,0 +1,1 @@
+"""A fitted model: its members, their blend, its intervals and its file."""

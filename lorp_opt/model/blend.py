@@ -1,0 +1,105 @@
+"""A weighted mean of the best candidates, with weights from their held-out predictions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ..common.types import Array
+from ..plugin.settings import code_length, owned
+from ..search.outcome import Outcome
+from ..search.problem import Problem
+from .member import Member, fit_member
+
+_MEMBERS = 16
+_RESAMPLES = 24
+_ROW_LIMIT = 6  # no row counts for more than this many average ones
+# Tuning flatters leave-one-out errors, by about this share for each nat of code per row.
+_OPTIMISM = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Finalist:
+    """A fitted candidate, with what its fitting revealed.
+
+    Attributes:
+        held_out: Held-out predictions of the encoded target, shape (n, q).
+        optimism: The factor by which errors on new data should exceed the held-out ones.
+    """
+
+    outcome: Outcome
+    member: Member
+    held_out: Array
+    optimism: float
+
+
+def fit_blend(problem: Problem, ranked: Sequence[Outcome]) -> tuple[list[Finalist], Array]:
+    """The leaders of ``ranked``, which is sorted by score, and their weights.
+
+    The winner comes first, even if its weight is 0.
+    """
+    data, weights = problem.data, problem.data.weights
+    finalists: list[Finalist] = []
+    for outcome in _shortlist(ranked, data.n):
+        evaluation = problem.evaluation(outcome.candidate, data.n, outcome.solved)
+        if not finalists and evaluation.adjustment.variances is not None:
+            # Rows that the winner found wild must not choose the weights either.
+            weights = weights / evaluation.adjustment.variances
+        own = owned(outcome.params, outcome.candidate.family)
+        length = code_length(evaluation.pair.family_space, own, data.n)
+        optimism = float(np.exp(min(_OPTIMISM * length / data.n, 1)))
+        finalists.append(Finalist(outcome, *fit_member(evaluation), optimism))
+        if finalists[0].member.trust == 0:
+            break  # the winner is the mean, so any other would fit noise
+
+    rows = data.sample_rows(20_000)
+    # The whole of the optimism would starve the tuned members of weight.
+    errors = [(data.target.y - each.held_out)[rows] * np.sqrt(each.optimism) for each in finalists]
+    shares = blend_weights(np.stack(errors, axis=2) * np.sqrt(weights[rows])[:, None, None])
+    kept = [index for index, share in enumerate(shares) if share or index == 0]
+    return [finalists[index] for index in kept], shares[kept]
+
+
+def _shortlist(ranked: Sequence[Outcome], n: int) -> list[Outcome]:
+    """The best of each kind of candidate, among those that are not far behind.
+
+    On tied targets a near interpolation can lead by any margin, so on a small table each family's
+    best is listed however far behind it is.
+    """
+    small = n <= 2000
+    kinds: dict[str, Outcome] = {}
+    families: set[str] = set()
+    for outcome in ranked:
+        near = outcome.loss_rank <= ranked[0].score + 10 + 0.25 * n
+        if near or (small and outcome.candidate.family not in families):
+            kinds.setdefault(outcome.candidate.kind, outcome)
+        families.add(outcome.candidate.family)
+    return list(kinds.values())[: _MEMBERS if small else 3]
+
+
+def blend_weights(errors: Array) -> Array:
+    """Weights on the simplex for errors of shape (n, q, members).
+
+    The least-squares weights hang on a few rows when errors are heavy-tailed, so each row's say is
+    capped, and the weights are averaged over Bayesian bootstrap resamples.
+    """
+    n, _, members = errors.shape
+    if members == 1 or not errors[:, :, 0].any():
+        return np.eye(members)[0]
+    sizes = np.mean(errors**2, axis=(1, 2), keepdims=True)
+    errors = errors / np.sqrt(np.maximum(sizes / (_ROW_LIMIT * sizes.mean()), 1))
+    errors = errors / np.sqrt(np.sum(errors[:, :, 0] ** 2))
+    # Sorted, so that the order of the rows does not matter.
+    errors = errors[np.argsort(np.sum(errors**2, axis=1) @ np.sqrt(np.arange(1, members + 1)))]
+    products = np.einsum("iqa,iqb->iab", errors, errors).reshape(n, -1)
+    total = np.zeros(members)
+    for gram in np.random.default_rng(0).exponential(size=(_RESAMPLES, n)) @ products:
+        gram = gram.reshape(members, members)
+        gram = gram + 1e-6 * np.diag(np.diag(gram) + 1e-6)
+        # Minimising ‖Ew‖² + (1 − Σw)² over w ≥ 0 gives the simplex's optimum, up to its scale.
+        system = np.vstack([np.linalg.cholesky(gram).T, np.ones(members)])
+        weights = nnls(system, np.eye(members + 1)[-1], maxiter=100 * members)[0]
+        total += weights / weights.sum()
+    total[total < 0.02 * _RESAMPLES] = 0
+    return total / total.sum()

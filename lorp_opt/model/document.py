@@ -1,0 +1,101 @@
+"""A model as plain data, which model files and pickles both hold. See docs/formats.md."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from importlib.metadata import version
+
+from ..common.types import Params
+from ..inputs.columns import Column
+from ..inputs.preparation import Preparation
+from ..inputs.targets import TargetCoding
+from ..plugin.noise import noise_remarks
+from ..plugin.regressor import RegressorFamily
+from ..plugin.settings import owned
+from ..plugin.target_scale import BackTransform, TargetScale
+from .member import Member
+from .model import Calibration, Model
+
+MODEL_FORMAT = 2
+KIND = "lorp-opt model"
+_MEMBER_FIELDS = ("loss", "params", "state", "mean", "trust")
+_PLAIN = ("weights", "results", "n_rows", "noise", "warnings")
+
+
+class Unusable(ValueError):
+    """The document is sound, but cannot be used here."""
+
+
+def describe(model: Model) -> Params:
+    """Dicts, lists, numbers, text and arrays. The families are named, not held."""
+    preparation, alone = model.preparation, model.winners_calibration
+    return {
+        "kind": KIND,
+        "format": MODEL_FORMAT,
+        "written_by": version("lorp-opt"),
+        "columns": [asdict(column) for column in preparation.columns],
+        "scaling": {key: getattr(preparation, key) for key in ("kept", "center", "scale")},
+        "classes": preparation.coding.classes,
+        "spreads": preparation.coding.spreads,
+        "models": [
+            {
+                "family": member.family.name,
+                "plugin_family": type(member.family).name,
+                **{key: getattr(member, key) for key in _MEMBER_FIELDS},
+                "back": member.back and asdict(member.back),
+            }
+            for member in model.members
+        ],
+        "sample": {"raw": model.raw, "y": model.y},
+        "calibration": asdict(model.calibration),
+        "winners_calibration": alone and asdict(alone),
+        **{key: getattr(model, key) for key in _PLAIN},
+    }
+
+
+def check_format(document: Params, source: object) -> None:
+    if document["format"] > MODEL_FORMAT:
+        raise Unusable(
+            f"{source} has format {document['format']}, and this lorp-opt reads up to "
+            f"{MODEL_FORMAT}. Upgrade lorp-opt."
+        )
+
+
+def restore(document: Params, families: Sequence[RegressorFamily]) -> Model:
+    """The model of a document of any format, given each member's family."""
+    if document["format"] == 1:
+        document = _from_format_1(document)
+    alone = document["winners_calibration"]
+    return Model(
+        restore_preparation(document),
+        [restore_member(*each) for each in zip(document["models"], families, strict=True)],
+        **document["sample"],
+        calibration=Calibration(**document["calibration"]),
+        winners_calibration=alone and Calibration(**alone),
+        **{key: document[key] for key in _PLAIN},
+    )
+
+
+def restore_preparation(document: Params) -> Preparation:
+    return Preparation(
+        [Column(**column) for column in document["columns"]],
+        coding=TargetCoding(document["classes"], document["spreads"]),
+        **document["scaling"],
+    )
+
+
+def restore_member(entry: Params, family: RegressorFamily) -> Member:
+    if back := entry["back"]:
+        back = BackTransform(**back | {"scale": TargetScale(**back["scale"])})
+    return Member(family, back=back, **{key: entry[key] for key in _MEMBER_FIELDS})
+
+
+def _from_format_1(document: Params) -> Params:
+    sample, winner = dict(document["sample"]), document["models"][0]
+    remarks = noise_remarks(owned(winner["params"], winner["loss"]))
+    held_out, arrays = sample.pop("held_out"), document["calibration"]
+    return document | {
+        "sample": sample,
+        "calibration": {"error": document["error"], "held_out": held_out, "arrays": arrays},
+        "winners_calibration": None,
+        "noise": "; ".join([document["noise"], *remarks]),
+    }

@@ -1,0 +1,76 @@
+"""From a search's outcomes to a model."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..common.types import Array
+from ..data.dataset import Dataset
+from ..inputs.preparation import Preparation
+from ..plugin.settings import owned
+from ..search.outcome import Outcome
+from ..search.problem import Problem
+from . import intervals, probabilities
+from .blend import fit_blend
+from .model import Calibration, Model
+from .results import edge_warnings, ranked_outcomes, results_table
+
+_SAMPLE_ROWS = 2000  # training rows that a model keeps
+
+
+def fit_model(
+    problem: Problem,
+    preparation: Preparation,
+    outcomes: Mapping[int, Outcome],
+    notes: list[str],
+    *,
+    blend: bool,
+) -> Model:
+    """The model of the best ``outcomes``, which are keyed by trial number."""
+    data, ranked = problem.data, ranked_outcomes(outcomes, problem.data.n)
+    finalists, weights = fit_blend(problem, ranked if blend else ranked[:1])
+    winner, rows = finalists[0], data.sample_rows(_SAMPLE_ROWS)
+    held_out = np.sum(
+        [w * each.held_out for w, each in zip(weights, finalists, strict=True)], axis=0
+    )
+    optimism = float(weights @ [each.optimism for each in finalists])
+    alone = None
+    if len(finalists) > 1:
+        alone = _calibration(preparation, data, rows, winner.held_out, winner.optimism)
+
+    loss = problem.space.losses[winner.member.loss]
+    settings = owned(winner.member.params, loss.name)
+    if winner.member.trust == 1:
+        notes = notes + edge_warnings(problem.space, winner.outcome)
+    shares = {
+        each.outcome.candidate.key: float(w) for w, each in zip(weights, finalists, strict=True)
+    }
+    return Model(
+        preparation,
+        [each.member for each in finalists],
+        weights,
+        results_table(outcomes, data.n, shares),
+        data.n,
+        "; ".join([loss.describe(settings), *loss.remarks(settings)]),
+        notes,
+        data.raw[rows],
+        data.target.y[rows],
+        _calibration(preparation, data, rows, held_out, optimism),
+        alone,
+    )
+
+
+def _calibration(
+    preparation: Preparation, data: Dataset, rows: Array, held_out: Array, optimism: float
+) -> Calibration:
+    coding, y = preparation.coding, data.target.y
+    if coding.classes is None:
+        squares = np.average(coding.decode(y - held_out) ** 2, axis=0, weights=data.weights)
+        error = optimism * np.sqrt(np.mean(squares))
+        arrays = intervals.calibrate(data.X[rows], y[rows], held_out[rows], optimism)
+    else:
+        truth, guesses = coding.indicators(y), coding.indicators(held_out)
+        wrong = guesses.argmax(axis=1) != truth.argmax(axis=1)
+        error = min(optimism**2 * np.average(wrong, weights=data.weights), 1.0)
+        arrays = probabilities.calibrate(truth, guesses, data.weights)
+    return Calibration(float(error), held_out[rows], arrays)

@@ -1,0 +1,89 @@
+"""All that a fit leaves behind, apart from the study. A model file stores exactly this."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..common.types import Array, Params
+from ..data.dataset import Rows
+from ..inputs.preparation import Preparation
+from .member import Member
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What held-out predictions say about the errors on new data.
+
+    Attributes:
+        error: The expected root mean squared error, or share of wrong labels.
+        held_out: The held-out predictions of the model's sample, shape (k, q).
+        arrays: What intervals or probabilities need.
+    """
+
+    error: float
+    held_out: Array
+    arrays: dict[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A weighted mean of fitted candidates, with how the table was read.
+
+    Attributes:
+        members: The winner comes first, even if its weight is 0.
+        weights: They sum to 1.
+        results: The columns of ``results_``; the winner is the first row.
+        n_rows: Rows that were ranked, after copies were merged.
+        noise: What the winning loss says about the noise.
+        raw, y: A sample of the encoded training rows, for intervals, relevance and plots.
+        winners_calibration: That of the first member alone, where there are others.
+    """
+
+    preparation: Preparation
+    members: list[Member]
+    weights: Array
+    results: Params
+    n_rows: int
+    noise: str
+    warnings: list[str]
+    raw: Array
+    y: Array
+    calibration: Calibration
+    winners_calibration: Calibration | None
+
+    def outputs(self, rows: Rows) -> Array:
+        """Predictions of the encoded target, shape (k, q)."""
+        pairs = zip(self.weights, self.members, strict=True)
+        return np.sum([weight * member.outputs(rows) for weight, member in pairs if weight], axis=0)
+
+    def outputs_at(self, raw: Array) -> Array:
+        return self.outputs(self.preparation.standardized(raw))
+
+    @cached_property
+    def winner(self) -> "Model":
+        """The first member alone."""
+        if len(self.members) == 1:
+            return self
+        shares = np.eye(1, len(self.results["trial"]))[0].tolist()
+        return replace(
+            self,
+            members=self.members[:1],
+            weights=np.ones(1),
+            results=self.results | {"blend_weight": shares},
+            # Format 1 kept only the blend's, which is the nearest that is known.
+            calibration=self.winners_calibration or self.calibration,
+            winners_calibration=None,
+        )
+
+    @cached_property
+    def relevance(self) -> Array:
+        """Each input column's share of the change in predictions when columns are shuffled."""
+        raw = self.raw[:: max(len(self.raw) // 200, 1)]
+        base = self.outputs_at(raw)
+        shuffled = raw[np.random.default_rng(0).permutation(len(raw))]
+        changes = np.zeros(len(self.preparation.columns))
+        for source in np.unique(self.preparation.sources):
+            moved = np.where(self.preparation.sources == source, shuffled, raw)
+            changes[source] = np.mean((self.outputs_at(moved) - base) ** 2)
+        return changes / changes.sum() if changes.sum() > 1e-20 * np.mean(base**2) else 0 * changes

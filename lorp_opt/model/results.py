@@ -1,0 +1,79 @@
+"""A search's outcomes, as a table and as warnings."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+from ..common.types import Params
+from ..plugin.parameters import Float
+from ..search.outcome import Outcome, by_score
+from ..search.space import SearchSpace
+
+
+def ranked_outcomes(outcomes: Mapping[int, Outcome], n: int) -> list[Outcome]:
+    """The candidates that were ranked on all the rows, the best first."""
+    whole = [o for o in outcomes.values() if o.problem is None and o.rows == n]
+    if not whole:
+        raise ValueError(f"No candidate could be ranked. {' '.join(_reasons(outcomes.values()))}")
+    return by_score(whole)
+
+
+def results_table(
+    outcomes: Mapping[int, Outcome], n: int, weights: dict[str, float]
+) -> dict[str, list[object]]:
+    """Columns for a DataFrame: trials on more rows first, then by score; the unranked last."""
+    winner = ranked_outcomes(outcomes, n)[0]
+
+    def row(number: int, outcome: Outcome) -> Params:
+        ranked = outcome.problem is None
+        figures = ("score", "loss_rank", "code_length", "degrees_of_freedom", "standard_error")
+        return {
+            "trial": number,
+            "family": outcome.candidate.family,
+            "loss": outcome.candidate.loss,
+            **{key: getattr(outcome, key) if ranked else None for key in figures},
+            "exact": outcome.standard_error == 0 if ranked else None,
+            "rows": outcome.rows,
+            "blend_weight": weights.get(outcome.candidate.key, 0.0) * (outcome.rows == n),
+            "params": outcome.params,
+            "problem": outcome.problem,
+        }
+
+    def place(item: tuple[int, Outcome]) -> tuple[bool, bool, int, float]:
+        return item[1] is not winner, item[1].problem is not None, -item[1].rows, item[1].score
+
+    rows = [row(*item) for item in sorted(outcomes.items(), key=place)]
+    return {key: [each[key] for each in rows] for key in rows[0]}
+
+
+def search_warnings(outcomes: list[Outcome], stopped: str | None) -> list[str]:
+    working = {outcome.candidate.family for outcome in outcomes if outcome.problem is None}
+    found = _reasons(o for o in outcomes if o.failed or o.candidate.family not in working)
+    if stopped:
+        found.append(f"The search {stopped}; this is the best of {len(outcomes)} trial(s).")
+    return found
+
+
+def edge_warnings(space: SearchSpace, winner: Outcome) -> list[str]:
+    found = []
+    for name, value in winner.candidate.params.items():
+        parameter = space.searched(name)
+        if isinstance(parameter, Float) and parameter.at_edge(value):
+            found.append(
+                f"The best {name}, {value:.4g}, is at the edge of its range "
+                f"({parameter.low:g}, {parameter.high:g}). A wider range may do better."
+            )
+    return found
+
+
+def _reasons(outcomes: Iterable[Outcome]) -> list[str]:
+    """One sentence for each family whose trials failed, and one for each that was skipped."""
+    groups: dict[tuple[str, bool], Counter[str]] = {}
+    for outcome in outcomes:
+        if outcome.problem is not None:
+            key = outcome.candidate.family, outcome.failed
+            groups.setdefault(key, Counter())[outcome.problem.rstrip(".")] += 1
+    return [
+        f"{reasons.total()} trial(s) of {family} {'failed' if failed else 'were skipped'}: "
+        f"{'; '.join(reason for reason, _ in reasons.most_common(2))}."
+        for (family, failed), reasons in groups.items()
+    ]

@@ -1,0 +1,25 @@
+"""The hooks through which a plugin offers its families."""
+
+from collections.abc import Iterable
+
+import pluggy
+
+from .loss import LossFamily
+from .regressor import RegressorFamily
+
+PROJECT = "lorp_opt"
+
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@hookspec
+def lorp_regressor_families() -> Iterable[RegressorFamily]:
+    """The plugin's regressor families, which provide hats."""
+    return ()
+
+
+@hookspec
+def lorp_loss_families() -> Iterable[LossFamily]:
+    """The plugin's loss families, which provide volumes."""
+    return ()

@@ -1,0 +1,157 @@
+"""Base classes that turn a loss function into a loss family."""
+
+from math import log
+
+import numpy as np
+
+from ..common.errors import ImpossibleCandidate
+from ..common.minimize import minimize_on_grid
+from ..common.public import public
+from ..common.types import Array, Params
+from ..data.arrays import distinct_rows
+from ..data.dataset import Dataset
+from ..data.target import Target
+from ..hats import Hat, NonlinearHat
+from ..volumes import AdditiveVolume, best_alpha, count_rank, ellipsoid_rank, estimate_rank
+from .loss import LossFamily, Rank
+from .noise import noise_space
+from .parameters import Int, Parameter, Solved, free
+from .regressor import RegressorFamily
+
+
+def quadratic_guide(hat: Hat, target: Target) -> float:
+    """The quadratic rank at its best α."""
+    loss, spectrum = hat.squared_loss(target), hat.squared_spectrum()
+    return ellipsoid_rank(loss, spectrum, target, best_alpha(loss, spectrum, target))
+
+
+class ResidualLoss(LossFamily):
+    """A loss that is a size of the residuals Bz, where B = (I − γM)H.
+
+    LR = log volume{r : size(r) ≤ size(Bz)} − ½·log det(BᵀB), minimised over γ in [0, 1).
+    """
+
+    def space(self, data: Dataset) -> dict[str, Parameter]:
+        return {"gamma": Solved(free), **noise_space(data, scales=False)}
+
+    def suits(self, family: RegressorFamily, data: Dataset) -> bool:
+        # Each γ costs a dense hat a new factorisation.
+        return not family.symmetric and not data.classes and data.n <= 300
+
+    def size(self, residuals: Array, floor: float, params: Params) -> float:
+        """A size that doubles when the residuals do. ``floor`` is the least residual."""
+        raise NotImplementedError
+
+    def log_unit_volume(self, n: int, m: int, params: Params) -> float:
+        """The log volume of an m-dimensional section of {r in n dimensions : size(r) ≤ 1}."""
+        raise NotImplementedError
+
+    def guide(self, hat: Hat, target: Target, params: Params) -> float:
+        return quadratic_guide(hat, target)
+
+    def rank(self, hat: Hat, target: Target, params: Params) -> Rank:
+        if isinstance(hat, NonlinearHat):
+            raise ImpossibleCandidate(f"the {self.name} loss needs a regressor that is linear in y")
+        residuals, q = hat.residuals(target), target.outputs
+
+        def score(gamma: float) -> float:
+            mixed = (1 - gamma) * target.z + gamma * residuals
+            size = self.size(mixed.ravel(), target.resolution, params)
+            return target.m * q * log(size) - q / 2 * hat.log_det(gamma)[0]
+
+        gamma = params.get("gamma")
+        if gamma is None:
+            # Past the point where (1 − γ)z is lost among the residuals, little changes.
+            share = target.floored(float(np.sum(residuals**2))) / target.total
+            grid = np.linspace(min(0.5 * log(share), 0) - 6, 0, 5)
+            gamma = 0.0 - float(
+                np.expm1(minimize_on_grid(lambda t: score(-np.expm1(t)), grid, 0.02)[0])
+            )
+        elif not gamma <= 1:
+            raise ValueError(f"{self.name}.gamma must be at most 1, not {gamma}.")
+        own, unit = score(gamma), self.log_unit_volume(hat.n * q, target.m * q, params)
+        gain = score(0.0) - own
+        return Rank(own + unit, {"gamma": gamma}, q / 2 * hat.log_det(gamma)[1], gain)
+
+
+@public
+class AdditiveLoss(ResidualLoss):
+    """The loss Σh(rᵢ/s). A subclass gives only ``h``.
+
+    s is the noise level: the scale at which h has the mean that it has on standard normal noise.
+    So a threshold inside h counts standard deviations, whatever the units of y.
+    """
+
+    def h(self, residuals: Array, params: Params) -> Array:
+        """An even function that is 0 at 0 and grows without bound."""
+        raise NotImplementedError
+
+    def _volume(self, params: Params) -> AdditiveVolume:
+        return AdditiveVolume(lambda residuals: self.h(residuals, params))
+
+    def size(self, residuals: Array, floor: float, params: Params) -> float:
+        return self._volume(params).noise_scale(residuals, floor)
+
+    def log_unit_volume(self, n: int, m: int, params: Params) -> float:
+        volume = self._volume(params)
+        return volume.log_volume(n * volume.normal_mean, n, m)
+
+
+@public
+class DiscreteLoss(LossFamily):
+    """A loss on targets from a finite set. Its rank counts labellings. A subclass gives ``cost``.
+
+    The set is the distinct rows of y, unless ``values`` lists it.
+    """
+
+    measure = "count"
+    default = False
+    #: Up to this many labellings are enumerated; beyond it the count is estimated.
+    enumerated = 2**16
+    max_levels = 20
+
+    def space(self, data: Dataset) -> dict[str, Parameter]:
+        return {"values": Solved(free), "particles": Int(32, 32, minimum=4)}
+
+    def cost(self, labels: Array, fitted: Array, values: Array) -> Array:
+        """Each row's loss, shape (b, n).
+
+        Args:
+            labels: Shape (b, n), places in ``values``.
+            fitted: Shape (b, n, q), the regressor's output for each labelling.
+            values: Shape (K, q), the finite set.
+        """
+        raise NotImplementedError
+
+    def guide(self, hat: Hat, target: Target, params: Params) -> float:
+        return quadratic_guide(hat, target)
+
+    def rank(self, hat: Hat, target: Target, params: Params) -> Rank:
+        values, observed = self._levels(target, params.get("values"))
+        root, count = target.root_weights, len(values)
+
+        def loss(labels: Array) -> Array:
+            y = values[labels.T].reshape(hat.n, -1)
+            mean = np.average(y, axis=0, weights=target.weights) if target.center else 0
+            fitted = (hat.apply(root * (y - mean)) / root + mean).reshape(hat.n, len(labels), -1)
+            return self.cost(labels, fitted.swapaxes(0, 1), values) @ target.weights
+
+        if count**hat.n <= self.enumerated:
+            return Rank(log(count_rank(loss, observed, count)))
+        found = estimate_rank(loss, observed, count, particles=params.get("particles", 32))
+        return Rank(found.value, standard_error=found.standard_error)
+
+    def _levels(self, target: Target, listed: object) -> tuple[Array, Array]:
+        if listed is None:
+            first, observed = distinct_rows(target.y)
+            if len(first) > self.max_levels:
+                raise ImpossibleCandidate(
+                    f"the {self.name} loss needs at most {self.max_levels} distinct targets, "
+                    f"and y has {len(first)}"
+                )
+            return target.y[first], observed
+        values = np.asarray(listed, dtype=float).reshape(-1, target.outputs)
+        matches = (target.y[:, None] == values).all(axis=2)
+        if not matches.any(axis=1).all():
+            raise ValueError(f"y has a value that is not in {self.name}.values = {listed}.")
+        return values, matches.argmax(axis=1)

@@ -1,0 +1,186 @@
+"""Finding plugins, checking them, and looking up their families."""
+
+import os
+import re
+import threading
+import warnings
+from dataclasses import dataclass
+from importlib import metadata
+from typing import TypeVar
+
+import pluggy
+
+from ..common.errors import LossRankWarning, PluginError, unknown
+from . import hookspecs
+from .family import Family
+from .loss import LossFamily
+from .regressor import RegressorFamily
+
+F = TypeVar("F", bound=Family)
+
+_HOOKS: dict[str, type[Family]] = {
+    "lorp_regressor_families": RegressorFamily,
+    "lorp_loss_families": LossFamily,
+}
+DISABLE = "LORP_OPT_DISABLE"
+
+
+@dataclass(frozen=True)
+class Entry:
+    family: Family
+    plugin: str
+    origin: str
+
+
+class Registry:
+    """The families of the installed and the registered plugins."""
+
+    def __init__(self) -> None:
+        self.entries: dict[str, Entry] = {}
+        self._manager = pluggy.PluginManager(hookspecs.PROJECT)
+        self._manager.add_hookspecs(hookspecs)
+
+    def discover(self) -> None:
+        """Load the entry points, but not those named in ``LORP_OPT_DISABLE``."""
+        disabled = {name.strip() for name in os.environ.get(DISABLE, "").split(",")} - {""}
+        points = sorted(metadata.entry_points(group=hookspecs.PROJECT), key=lambda each: each.name)
+        for name in sorted(disabled - {point.name for point in points}):
+            error = unknown(f"plugin in {DISABLE}", name, [point.name for point in points])
+            warnings.warn(str(error), LossRankWarning, stacklevel=2)
+        for point in points:
+            if point.name in disabled:
+                continue
+            origin = f"{point.dist.name} {point.dist.version}" if point.dist else point.value
+            try:
+                self.add(point.load(), point.name, origin)
+            except PluginError as error:
+                raise PluginError(
+                    f"{error} To switch it off, set {DISABLE}={point.name}."
+                ) from None
+            except Exception as error:
+                message = f"Skipped the broken plugin {point.name!r} ({origin}): {error!r}"
+                warnings.warn(message, LossRankWarning, stacklevel=2)
+
+    def add(self, plugin: object, name: str, origin: str) -> None:
+        """Register all of a plugin's families, or none."""
+        if self._manager.has_plugin(name) or self._manager.is_registered(plugin):
+            raise PluginError(f"The plugin {name!r} ({origin}) is already registered.")
+        try:
+            self._manager.register(plugin, name)
+            self._manager.check_pending()
+            self.entries = self.entries | self._offered(plugin, name, origin)
+        except Exception as error:
+            self._manager.unregister(name=name)
+            if isinstance(error, pluggy.PluginValidationError):
+                raise PluginError(
+                    f"The plugin {name!r} has an invalid hook: {error}. "
+                    f"The hooks are {' and '.join(_HOOKS)}, without arguments."
+                ) from None
+            raise
+
+    def remove(self, name: str) -> None:
+        if not self._manager.has_plugin(name):
+            raise unknown("plugin", name, dict(self._manager.list_name_plugin()))
+        self._manager.unregister(name=name)
+        self.entries = {key: entry for key, entry in self.entries.items() if entry.plugin != name}
+
+    def _offered(self, plugin: object, name: str, origin: str) -> dict[str, Entry]:
+        others = self._manager.get_plugins() - {plugin}
+        found: dict[str, Entry] = {}
+        for hook, kind in _HOOKS.items():
+            for offered in self._manager.subset_hook_caller(hook, others)():
+                for item in offered:
+                    family = item() if isinstance(item, type) else item
+                    if not isinstance(family, kind):
+                        raise TypeError(f"{hook} returned {family!r}, not a {kind.__name__}")
+                    check_name(family)
+                    if rival := (self.entries | found).get(family.name):
+                        raise PluginError(
+                            f"The plugin {name!r} offers a family named {family.name!r}, "
+                            f"and so does the plugin {rival.plugin!r}."
+                        )
+                    found[family.name] = Entry(family, name, origin)
+        if not found:
+            raise PluginError(
+                f"The plugin {name!r} offers no family. It needs {' or '.join(_HOOKS)}, "
+                "marked with @lorp_opt.hookimpl."
+            )
+        return found
+
+    def families(self, kind: type[F]) -> dict[str, F]:
+        entries = self.entries.items()
+        return {name: entry.family for name, entry in entries if isinstance(entry.family, kind)}
+
+
+class _OneFamily:
+    def __init__(self, family: Family) -> None:
+        self.family = family
+
+    @hookspecs.hookimpl
+    def lorp_regressor_families(self) -> list[Family]:
+        return [self.family] if isinstance(self.family, RegressorFamily) else []
+
+    @hookspecs.hookimpl
+    def lorp_loss_families(self) -> list[Family]:
+        return [self.family] if isinstance(self.family, LossFamily) else []
+
+
+_lock = threading.RLock()
+_current: Registry | None = None
+
+
+def current() -> Registry:
+    """The process's registry. Entry points are loaded on first use."""
+    global _current
+    with _lock:
+        if _current is None:
+            _current = Registry()  # set first, since a plugin may look up families as it loads
+            try:
+                _current.discover()
+            except BaseException:
+                _current = None
+                raise
+        return _current
+
+
+def register(plugin: object, *, name: str | None = None) -> str:
+    """Add a plugin in this process: a module or object with hooks, or a single family.
+
+    Returns:
+        The plugin's name, for :func:`unregister`.
+    """
+    plugin = plugin() if isinstance(plugin, type) else plugin
+    if isinstance(plugin, Family):
+        name, plugin = name or plugin.name, _OneFamily(plugin)
+    name = name or str(getattr(plugin, "__name__", type(plugin).__name__))
+    current().add(plugin, name, "registered in this process")
+    return name
+
+
+def unregister(name: str) -> None:
+    """Switch a plugin off in this process."""
+    current().remove(name)
+
+
+def resolve(item: object, kind: type[F]) -> F:
+    """A family of the given kind, from its name, its class or itself."""
+    noun = "loss" if kind is LossFamily else "family"
+    if isinstance(item, str):
+        families = current().families(kind)
+        if item not in families:
+            raise unknown(noun, item, families)
+        return families[item]
+    family = item() if isinstance(item, type) and issubclass(item, kind) else item
+    if not isinstance(family, kind):
+        hint = " Wrap a scikit-learn estimator in BlackBox." if hasattr(item, "fit") else ""
+        raise TypeError(f"A {noun} is a name or a {kind.__name__}, not {item!r}.{hint}")
+    check_name(family)
+    return family
+
+
+def check_name(family: Family) -> None:
+    if not re.fullmatch(r"[\w-]+", family.name) or family.name in ("family", "loss"):
+        raise ValueError(
+            f"{type(family).__name__} has the name {family.name!r}. A family needs a name of "
+            "letters, digits, '_' and '-', other than 'family' and 'loss'."
+        )

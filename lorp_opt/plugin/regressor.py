@@ -1,0 +1,90 @@
+"""The extension point that turns settings into a hat."""
+
+from typing import Any
+
+import numpy as np
+
+from ..common.public import public
+from ..common.types import Array, Params, State
+from ..data.dataset import Dataset, Rows
+from ..hats import Hat, RidgePath, as_hat
+from ..hats.dense import DENSE_COPIES
+from .family import Family
+
+
+@public
+class RegressorFamily(Family):
+    """Turns hyperparameters into a hat. Only ``name`` and :meth:`hat` are required."""
+
+    #: Whether every hat is symmetric with eigenvalues in [0, 1], as a penalised fit's is.
+    symmetric: bool = False
+    #: The losses to pair with when the user names none. By default the losses decide.
+    losses: tuple[str, ...] | None = None
+    #: The range of y that volumes are confined to. Rivals must agree on it.
+    bounds: tuple[float, float] | None = None
+
+    def solve(self, data: Dataset, params: Params) -> Params:
+        """Values for the ``Solved`` parameters that ``params`` lacks, other than ``ridge``."""
+        return {}
+
+    def hat(self, data: Dataset, params: Params) -> Any:
+        """M in ŷ = My: an n × n array, a sparse matrix, a ``Hat`` or a ``RidgePath``."""
+        raise NotImplementedError(f"{type(self).__name__} must define hat(data, params).")
+
+    def fit(self, data: Dataset, params: Params) -> State:
+        """The arrays that :meth:`predict` needs. A model file stores them."""
+        kept = ("X", "raw", "y", "weights", "sources", "kept")
+        return {key: getattr(data, key) for key in kept}
+
+    def predict(self, state: State, params: Params, new: Rows) -> Array:
+        """Predictions of shape (k,) or (k, q).
+
+        The default is the paper's canonical regressor: the value ŷ₀ that the hat of the rows plus
+        the new one would leave unchanged, ŷ₀ = Σⱼ M₀ⱼ·yⱼ/(1 − M₀₀). It builds one hat per row.
+        """
+        y = state["y"].reshape(len(state["X"]), -1)
+        mean = np.average(y, axis=0, weights=state["weights"])
+        predictions = np.tile(mean, (new.n, 1))
+        for index in range(new.n):
+            data = Dataset(
+                np.vstack([state["X"], new.X[index]]),
+                np.vstack([state["raw"], new.raw[index]]),
+                np.concatenate([state["y"], mean.reshape(1, *state["y"].shape[1:])]),
+                np.append(state["weights"], 1.0),
+                tuple(range(state["sources"].max() + 1)),
+                state["sources"],
+                state["kept"],
+            )
+            hat = self.hat(data, params)
+            hat = hat.at(params.get("ridge", 0)) if isinstance(hat, RidgePath) else hat
+            if isinstance(hat, Hat):
+                row = hat.to_array()[-1] * data.target.root_weights[:, 0]
+            else:
+                row = np.ravel(np.eye(1, data.n, data.n - 1) @ hat)
+            # Far from the data, 1 − M₀₀ cancels to nothing while the other weights keep digits.
+            others = row[:-1].sum() if abs(row.sum() - 1) < 1e-9 else 1 - row[-1]
+            if np.isfinite(row).all() and abs(others) > 1e-12 * np.abs(row[:-1]).sum() > 0:
+                predictions[index] += row[:-1] @ (y - mean) / others
+        return predictions
+
+    def memory(self, data: Dataset, params: Params) -> float:
+        """Bytes that ranking needs. The default is a dense hat's."""
+        return 8.0 * DENSE_COPIES * data.n**2
+
+    def streams(self, data: Dataset) -> bool:
+        """Whether a trial's cost is small and linear in n, so that samples of rows save nothing."""
+        return False
+
+    def effort(self, params: Params) -> float:
+        """A trial's cost in decompositions. The default search budgets by it, not by the clock."""
+        return 1.0
+
+    def pilot(self, params: Params) -> Params:
+        """Cheap settings near ``params``, whose residuals are good enough to find outliers."""
+        return params
+
+    def checked_hat(self, data: Dataset, params: Params) -> Hat | RidgePath:
+        """:meth:`hat` within the memory budget, in a form that losses can use."""
+        data.require(self.memory(data, params), f"The hat of {self.name}")
+        hat = self.hat(data, params)
+        return hat if isinstance(hat, RidgePath) else as_hat(hat, data.target)

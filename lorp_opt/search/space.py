@@ -1,0 +1,166 @@
+"""Family × loss × their parameters, as one conditional space with a code."""
+
+from collections.abc import Iterator, Sequence
+from math import log
+from typing import Any
+
+from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.trial import BaseTrial
+
+from ..common.types import Params
+from ..data.dataset import Dataset
+from ..plugin import registry
+from ..plugin.family import Family
+from ..plugin.loss import LossFamily
+from ..plugin.parameters import Searched
+from ..plugin.regressor import RegressorFamily
+from ..plugin.settings import owned, prefixed, settled
+from ..ranking.candidate import Candidate
+from ..ranking.evaluation import Pair
+
+
+class SearchSpace:
+    """The families, the losses that each may be ranked by, and everyone's parameters."""
+
+    def __init__(self, data: Dataset, families: Any = None, losses: Any = None) -> None:
+        self.families: dict[str, RegressorFamily] = _chosen(families, RegressorFamily)
+        self.losses: dict[str, LossFamily] = _chosen(losses, LossFamily)
+        pairings = {
+            name: self._losses_for(family, data, default=losses is None)
+            for name, family in self.families.items()
+        }
+        self.pairings = {name: paired for name, paired in pairings.items() if paired}
+        used = {loss for paired in self.pairings.values() for loss in paired}
+        idle = [name for name in self.families if families is not None and not pairings[name]]
+        idle += [name for name in self.losses if losses is not None and name not in used]
+        if idle or not used:
+            strict = [name for name, loss in self.losses.items() if loss.needs_symmetry]
+            raise ValueError(
+                f"The loss {', '.join(strict)} is defined only for families with symmetric hats, "
+                f"so {' and '.join(idle) or 'the search'} can have no effect. Add another loss, "
+                "such as 'quadratic', or change the families."
+            )
+        self.families = {name: self.families[name] for name in self.pairings}
+        self.losses = {name: loss for name, loss in self.losses.items() if name in used}
+        self._check_comparable()
+        owners: list[Family] = [*self.families.values(), *self.losses.values()]
+        self.parameters = {owner.name: owner.configured_space(data) for owner in owners}
+
+    def _losses_for(self, family: RegressorFamily, data: Dataset, *, default: bool) -> list[str]:
+        valid = [
+            n for n, loss in self.losses.items() if family.symmetric or not loss.needs_symmetry
+        ]
+        if not default:
+            return valid
+        if family.losses is not None:
+            return [name for name in family.losses if name in valid] or valid[:1]
+        return [name for name in valid if self.losses[name].suits(family, data)] or valid[:1]
+
+    def _check_comparable(self) -> None:
+        if shared := self.families.keys() & self.losses.keys():
+            raise ValueError(f"{shared.pop()!r} names both a family and a loss. Rename one.")
+        measures = {name: loss.measure for name, loss in self.losses.items()}
+        bounds = {name: family.bounds for name, family in self.families.items()}
+        for what, values in (("measure", measures), ("bounds", bounds)):
+            if len(set(values.values())) > 1:
+                raise ValueError(
+                    f"Ranks can be compared only if they share their {what}, but here they are "
+                    f"{values}. Run separate searches."
+                )
+
+    def loss_key(self, family: str) -> str:
+        """Optuna freezes a name's choices, so families with different losses need their own."""
+        return "loss" if len(set(map(tuple, self.pairings.values()))) == 1 else f"{family}.loss"
+
+    def candidate(self, family: str, loss: str, wishes: Params) -> Candidate:
+        params: Params = {}
+        for owner in (family, loss):
+            params |= prefixed(settled(self.parameters[owner], owned(wishes, owner)), owner)
+        return Candidate(family, loss, params)
+
+    def searched(self, name: str) -> Searched:
+        owner, _, key = name.partition(".")
+        parameter = self.parameters[owner][key]
+        assert isinstance(parameter, Searched)
+        return parameter
+
+    def suggest(self, trial: BaseTrial, families: Sequence[str] | None = None) -> Candidate:
+        family = trial.suggest_categorical("family", list(families or self.families))
+        loss = trial.suggest_categorical(self.loss_key(family), self.pairings[family])
+        params: Params = {}
+        for owner in (family, loss):
+            own: Params = {}
+            for key, parameter in self.parameters[owner].items():
+                if isinstance(parameter, Searched) and parameter.active(own):
+                    own[key] = parameter.suggest(trial, f"{owner}.{key}")
+            params |= prefixed(own, owner)
+        return Candidate(family, loss, params)
+
+    def trial_params(self, candidate: Candidate) -> Params:
+        chosen = {"family": candidate.family, self.loss_key(candidate.family): candidate.loss}
+        return chosen | candidate.params
+
+    def distributions(
+        self, candidate: Candidate, families: Sequence[str] | None = None
+    ) -> dict[str, BaseDistribution]:
+        losses = CategoricalDistribution(self.pairings[candidate.family])
+        return {
+            "family": CategoricalDistribution(list(families or self.families)),
+            self.loss_key(candidate.family): losses,
+            **{name: self.searched(name).distribution() for name in candidate.params},
+        }
+
+    def pair(self, candidate: Candidate) -> Pair:
+        family, loss = candidate.family, candidate.loss
+        return Pair(
+            self.families[family], self.losses[loss], self.parameters[family], self.parameters[loss]
+        )
+
+    def choice_length(self, family: str) -> float:
+        """The part of L that names the family and its loss, by uniform codes."""
+        return log(len(self.families)) + log(len(self.pairings[family]))
+
+    def enumerate(self, limit: int) -> list[Candidate] | None:
+        """Every candidate, or None if there are more than ``limit``."""
+        found: list[Candidate] = []
+        for family, losses in self.pairings.items():
+            for loss in losses:
+                names = [(owner, key) for owner in (family, loss) for key in self.parameters[owner]]
+                for params in self._grid(names, {}):
+                    if params is None or len(found) == limit:
+                        return None
+                    found.append(Candidate(family, loss, params))
+        return found
+
+    def _grid(self, names: list[tuple[str, str]], params: Params) -> Iterator[Params | None]:
+        if not names:
+            yield params
+            return
+        (owner, key), *rest = names
+        parameter = self.parameters[owner][key]
+        if not isinstance(parameter, Searched) or not parameter.active(owned(params, owner)):
+            yield from self._grid(rest, params)
+        elif (values := parameter.values()) is None:
+            yield None
+        else:
+            for value in values:
+                yield from self._grid(rest, params | {f"{owner}.{key}": value})
+
+
+def as_list(items: Any) -> list[Any]:
+    return (
+        [items] if isinstance(items, str | Family | type) or hasattr(items, "fit") else list(items)
+    )
+
+
+def _chosen(items: Any, kind: type[Any]) -> dict[str, Any]:
+    if items is None:
+        chosen = [family for family in registry.current().families(kind).values() if family.default]
+    else:
+        chosen = [registry.resolve(item, kind) for item in as_list(items)]
+    if not chosen:
+        raise ValueError(f"A search needs at least one {kind.__name__}, and has none.")
+    names = [family.name for family in chosen]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"{repeated[0]!r} is listed twice. Give one of them another name=.")
+    return dict(zip(names, chosen, strict=True))

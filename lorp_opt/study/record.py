@@ -1,0 +1,93 @@
+"""What a stored study remembers of its data and search space. See docs/formats.md."""
+
+import re
+from dataclasses import asdict
+from math import isinf
+from typing import Any
+
+from ..common.types import Params
+from ..data.arrays import digest
+from ..data.dataset import Dataset
+from ..plugin.family import Family
+from ..plugin.parameters import Choice, Float, Int, Searched
+from ..plugin.settings import plain
+from ..search.space import SearchSpace
+
+STUDY_FORMAT = 1
+ATTRIBUTE = "lorp_opt"
+_KINDS: dict[str, type[Searched]] = {"int": Int, "float": Float, "choice": Choice}
+
+
+def describe(space: SearchSpace, data: Dataset) -> Params:
+    """The record, in strict JSON. Lists keep the order that Optuna's choices depend on."""
+    return {
+        "format": STUDY_FORMAT,
+        "fingerprint": fingerprint(data),
+        "rows": data.n,
+        "pairings": [[family, list(losses)] for family, losses in space.pairings.items()],
+        "settings": _all_settings(space, data),
+        "parameters": {
+            owner: {key: _spec(each) for key, each in own.items() if isinstance(each, Searched)}
+            for owner, own in space.parameters.items()
+        },
+    }
+
+
+def fingerprint(data: Dataset) -> str:
+    """A hash of the encoded table, to 36 bits a number, so that machines agree on it."""
+    arrays = (data.raw, data.y, data.weights / data.weights.max())
+    return digest(*(((array + 0.0).view("<i8") + 2**15) >> 16 for array in arrays))
+
+
+def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str) -> SearchSpace:
+    """The space that a study began with, whatever has been installed or upgraded since."""
+    if record["format"] > STUDY_FORMAT:
+        raise ValueError(
+            f"The study {name!r} has format {record['format']}, and this lorp-opt reads up to "
+            f"{STUDY_FORMAT}. Upgrade lorp-opt."
+        )
+    if record["fingerprint"] != fingerprint(data):
+        raise ValueError(
+            f"The study {name!r} was run on other data: the rows, their order or their weights "
+            "differ. Pass the same data, or choose another study name or storage."
+        )
+    pairings = dict(record["pairings"])
+    used = list(dict.fromkeys(loss for paired in pairings.values() for loss in paired))
+    try:
+        space = SearchSpace(data, families or list(pairings), losses or used)
+    except ValueError as error:
+        raise ValueError(f"The study {name!r} cannot be continued. {error}") from None
+    if (asked := _all_settings(space, data)) != record["settings"]:
+        raise ValueError(
+            f"The study {name!r} searched {_listed(record['settings'])}, not {_listed(asked)}. "
+            "Pass the same families and losses, or choose another study name or storage."
+        )
+    space.pairings = pairings
+    space.families = {family: space.families[family] for family in pairings}
+    for owner, specs in record["parameters"].items():
+        for key, spec in specs.items():
+            fields = {field: value for field, value in spec.items() if field != "kind"}
+            space.parameters[owner][key] = _KINDS[spec["kind"]](**fields)
+    return space
+
+
+def _spec(parameter: Searched) -> Params:
+    kind = next(name for name, cls in _KINDS.items() if isinstance(parameter, cls))
+    fields = plain(asdict(parameter)).items()
+    return {"kind": kind} | {k: v for k, v in fields if not (isinstance(v, float) and isinf(v))}
+
+
+def _all_settings(space: SearchSpace, data: Dataset) -> dict[str, str]:
+    owners: list[Family] = [*space.families.values(), *space.losses.values()]
+    return {owner.name: _settings(owner, data) for owner in owners}
+
+
+def _settings(family: Family, data: Dataset) -> str:
+    """The user's settings as text that is the same in every process."""
+    parts = [f"{key}={value!r}" for key, value in sorted(family.arguments().items())]
+    text = ", ".join(filter(None, [*parts, family.fingerprint(data)]))
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", text)
+
+
+def _listed(settings: Params) -> str:
+    return ", ".join(f"{name}({text})" if text else name for name, text in settings.items())

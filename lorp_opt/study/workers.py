@@ -1,0 +1,112 @@
+"""Where trials run: in this process, in joblib's process pool, or on a Dask cluster."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import joblib
+from joblib.externals import loky
+from threadpoolctl import threadpool_limits
+
+from ..ranking.candidate import Candidate
+from ..search.outcome import Outcome
+from ..search.problem import Problem
+
+_problem: Problem | None = None  # a pool worker's copy, whose cache lasts across its trials
+
+
+@dataclass(frozen=True)
+class Workers:
+    """``submit(candidate, rows)`` returns a future, of which ``size`` may run at once."""
+
+    submit: Callable[[Candidate, int], Any]
+    size: int
+
+
+@contextmanager
+def open_workers(problem: Problem, n_jobs: int | None) -> Iterator[Workers]:
+    """Families travel with the problem, so those registered in this process work anywhere."""
+    backend, configured = joblib.parallel.get_active_backend()
+    if client := getattr(backend, "client", None):
+        yield from _on_dask(client, problem)
+        return
+    size = joblib.effective_n_jobs(configured if n_jobs is None else n_jobs)
+    yield from _in_pool(problem, size) if size > 1 else _here(problem)
+
+
+def _here(problem: Problem) -> Iterator[Workers]:
+    def submit(candidate: Candidate, rows: int) -> Future[Outcome]:
+        future: Future[Outcome] = Future()
+        future.set_result(problem.attempt(candidate, rows))
+        return future
+
+    yield Workers(submit, 1)
+
+
+def _in_pool(problem: Problem, size: int) -> Iterator[Workers]:
+    threads = max(joblib.cpu_count() // size, 1)
+
+    def start() -> Any:
+        # Wrapped for cloudpickle, which can send a family defined in a script or notebook.
+        sent = joblib.wrap_non_picklable_objects(problem, keep_wrapper=False)
+        arguments = sent, threads, os.getpid()
+        return loky.ProcessPoolExecutor(size, initializer=_install, initargs=arguments)
+
+    pool = start()
+
+    def submit(candidate: Candidate, rows: int) -> Any:
+        nonlocal pool
+        try:
+            return pool.submit(_attempt_installed, candidate, rows)
+        except loky.BrokenProcessPool:
+            pool = start()
+            return pool.submit(_attempt_installed, candidate, rows)
+
+    try:
+        yield Workers(submit, size)
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _install(problem: Problem, threads: int, parent: int) -> None:
+    global _problem
+    _problem = problem
+    threadpool_limits(threads)
+    # loky takes a cache that fills for a leak, and would restart the worker without it.
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = problem.data.memory
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+
+
+def _follow(parent: int) -> None:
+    """Leave when the parent is killed, which cannot shut its pool down."""
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)
+
+
+def _attempt_installed(candidate: Candidate, rows: int) -> Outcome:
+    assert _problem is not None
+    return _problem.attempt(candidate, rows)
+
+
+def _on_dask(client: Any, problem: Problem) -> Iterator[Workers]:
+    import cloudpickle  # comes with Dask
+
+    # Unlike scattered data, a task's result is restored when the workers that held it are lost.
+    held = client.submit(pickle.loads, cloudpickle.dumps(problem), pure=False)
+
+    def submit(candidate: Candidate, rows: int) -> Any:
+        return client.submit(Problem.attempt, held, candidate, rows, pure=False)
+
+    try:
+        yield Workers(submit, max(sum(client.nthreads().values()), 1))
+    finally:
+        held.cancel()

@@ -1,0 +1,1 @@
+"""The backend for a user's own study or estimator."""

@@ -1,17 +1,16 @@
 """What the regressor and the classifier share."""
 
 import warnings
-from numbers import Integral, Real
+from dataclasses import replace
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 import optuna
-from sklearn.base import BaseEstimator
-from sklearn.utils import Tags, check_random_state
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ..common.errors import LossRankWarning
-from ..common.quiet import quiet_optuna
 from ..common.types import Array, Params
 from ..data.dataset import DEFAULT_MEMORY, Rows
 from ..explain.progress import show_progress
@@ -24,11 +23,11 @@ from ..model.model import Model
 from ..model.old_pickles import unpickled_model
 from ..model.results import search_warnings
 from ..search.space import as_list
-from ..study.runner import Options, run_search
-from ..study.storage import is_url, redact
+from ..study.options import Options, StudyOwner, check_positive
+from ..study.runner import run_search
 
 
-class LossRankEstimator(BaseEstimator):
+class LossRankEstimator(StudyOwner):
     """Chooses a family, a loss and their settings by loss rank plus code length.
 
     Args:
@@ -96,33 +95,10 @@ class LossRankEstimator(BaseEstimator):
         return self
 
     def _options(self) -> Options:
-        for name, kind, optional in (
-            ("n_trials", Integral, True),
-            ("timeout", Real, True),
-            ("max_memory", Real, False),
-        ):
-            value = getattr(self, name)
-            if not ((value is None and optional) or (isinstance(value, kind) and float(value) > 0)):
-                noun = "whole number" if kind is Integral else "number"
-                raise ValueError(f"{name} must be a {noun} above 0, not {value!r}.")
-        if self.n_jobs is not None and not (isinstance(self.n_jobs, Integral) and self.n_jobs):
-            raise ValueError(f"n_jobs must be a whole number other than 0, not {self.n_jobs!r}.")
-        if self.study_name is not None and self.storage is None:
-            raise ValueError("study_name can have no effect without storage. Give storage too.")
-        seed = self.random_state or 0
-        if not isinstance(seed, Integral):
-            seed = check_random_state(seed).randint(2**31)
+        options = self._study_options()
+        check_positive("max_memory", self.max_memory, Real)
         families, losses = (None if v is None else as_list(v) for v in (self.families, self.losses))
-        return Options(
-            families,
-            losses,
-            self.n_trials,
-            self.timeout,
-            self.storage,
-            self.study_name,
-            self.n_jobs,
-            int(seed) % 2**32,
-        )
+        return replace(options, families=families, losses=losses)
 
     def _adopt(self, model: Model, study: optuna.Study | None) -> Self:
         self._model, self.study_, self.results_ = model, study, model.results
@@ -174,35 +150,11 @@ class LossRankEstimator(BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
-        return BaseEstimator.__repr__(self._without_password(), N_CHAR_MAX)
-
-    def _repr_mimebundle_(self, **options: Any) -> Params:
-        return BaseEstimator._repr_mimebundle_(self._without_password(), **options)
-
-    def _repr_html_inner(self) -> str:
-        return BaseEstimator._repr_html_inner(self._without_password())
-
-    def _without_password(self) -> Self:
-        if not is_url(self.storage):
-            return self
-        shown = object.__new__(type(self))
-        shown.__dict__.update(vars(self), storage=redact(self.storage, self.storage))
-        return shown
-
     def __getstate__(self) -> Params:
         """The model as a file holds it, a copy of the study, and no database password."""
         state = dict(super().__getstate__())
         if model := state.get("_model"):
             state["_model"] = describe(model), [member.family for member in model.members]
-        if self.storage is not None and (study := state.get("study_")) is not None:
-            with quiet_optuna():
-                state["study_"] = copy = optuna.create_study(study_name=study.study_name)
-            copy.add_trials([trial for trial in study.trials if trial.state.is_finished()])
-            for key, value in study.user_attrs.items():
-                copy.set_user_attr(key, value)
-            remote = isinstance(self.storage, optuna.storages.BaseStorage)
-            state["storage"] = None if remote else self._without_password().storage
         return state
 
     def __setstate__(self, state: Params) -> None:

@@ -3,7 +3,8 @@
 import os
 import socket
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping
+from math import inf
 from typing import Any
 
 import optuna
@@ -13,13 +14,8 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..common.quiet import quiet_optuna
 from ..common.types import Params
-from ..ranking.candidate import Candidate
-from ..search.outcome import Outcome, candidate_of
-from ..search.plan import Request
-from ..search.problem import Problem
 from .storage import Store
-
-Key = tuple[str, int]
+from .task import Candidate, Key, Request, Result, Task
 
 # Another machine's trial is run again after this long, or ten times the slowest trial if longer.
 STALE_SECONDS = 30.0
@@ -41,13 +37,13 @@ class Dictated(optuna.samplers.RandomSampler):
 class Ledger:
     """Claims trials under the store's lock, so that no two processes run the same one."""
 
-    def __init__(self, store: Store, name: str, problem: Problem, n_trials: int | None) -> None:
+    def __init__(self, store: Store, name: str, task: Task, n_trials: int | None) -> None:
         self._sampler = Dictated()
         self.study = optuna.load_study(
             study_name=name, storage=store.backend, sampler=self._sampler
         )
-        self._store, self._problem, self._n_trials = store, problem, n_trials
-        self.outcomes: dict[Key, Outcome] = {}
+        self._store, self._task, self._n_trials = store, task, n_trials
+        self.outcomes: dict[Key, Result] = {}
         self.numbers: dict[Key, int] = {}
         self._running: dict[Key, FrozenTrial] = {}
         self._mine: dict[Key, optuna.Trial] = {}
@@ -62,17 +58,17 @@ class Ledger:
                 continue
             if trial.state.is_finished():
                 self._read.add(trial.number)
-                if outcome := Outcome.read(trial):
+                if outcome := self._task.read(trial):
                     self._note(outcome, trial.number)
             elif trial.state == TrialState.RUNNING:
-                candidate = candidate_of(trial.params)
+                candidate = self._task.candidate(trial.params)
                 key = (
                     candidate.key if candidate else "",
                     trial.user_attrs.get("rows", -trial.number),
                 )
                 self._running[key] = trial
 
-    def _note(self, outcome: Outcome, number: int) -> None:
+    def _note(self, outcome: Result, number: int) -> None:
         key = outcome.candidate.key, outcome.rows
         self.outcomes[key], self.numbers[key] = outcome, number
 
@@ -80,31 +76,37 @@ class Ledger:
     def spent(self) -> bool:
         return self._n_trials is not None and len(self.outcomes) >= self._n_trials
 
-    def claim(self, requests: Sequence[Request]) -> Request | None:
-        """Start the first of these that nobody has run or is running, if trials remain."""
+    def claim(self, requests: Mapping[Key, Request]) -> list[Request]:
+        """Start the first of these that nobody has run or is running, with its bundle."""
         with self._store.lock:
             self.refresh()
             self._bury_abandoned()
-            if self._n_trials and len(self.outcomes) + len(self._running) >= self._n_trials:
-                return None
-            for candidate, rows in requests:
-                key = candidate.key, rows
-                if key not in self.outcomes and key not in self._running:
-                    return self._open(candidate, rows), rows
-        return None
+            room = (self._n_trials or inf) - len(self.outcomes) - len(self._running)
+            free = [
+                request
+                for key, request in requests.items()
+                if key not in self.outcomes and key not in self._running and key not in self._mine
+            ]
+            if not free:
+                return []
+            bundle, rows = self._task.bundle(free[0][0]), free[0][1]
+            claimed: list[Request] = []
+            for candidate, own in free:
+                if len(claimed) < room and own == rows and self._task.bundle(candidate) == bundle:
+                    claimed.append((self._open(candidate, rows), rows))
+            return claimed
 
     def _open(self, candidate: Candidate, rows: int) -> Candidate:
         """Start a trial. Optuna hands out one that the user has queued first, if there is any."""
-        space = self._problem.space
-        self._sampler.values = space.trial_params(candidate)
+        self._sampler.values = self._task.trial_params(candidate)
         trial = self.study.ask()
         trial.set_user_attr("worker", self._worker)
         trial.set_user_attr("rows", rows)
-        candidate = space.suggest(trial)
-        self._mine[candidate.key, rows] = trial
-        return candidate
+        suggested = self._task.suggest(trial)
+        self._mine[suggested.key, rows] = trial
+        return candidate if suggested.key == candidate.key else suggested
 
-    def append(self, outcome: Outcome) -> int:
+    def append(self, outcome: Result) -> int:
         """Add an outcome that was computed without a claim, and return its trial's number."""
         with self._store.lock:
             while self._open(outcome.candidate, outcome.rows).key != outcome.candidate.key:
@@ -112,7 +114,7 @@ class Ledger:
         self.finish(outcome)
         return self.numbers[outcome.candidate.key, outcome.rows]
 
-    def finish(self, outcome: Outcome) -> None:
+    def finish(self, outcome: Result) -> None:
         key = outcome.candidate.key, outcome.rows
         trial = self._mine[key]
         try:
@@ -121,7 +123,7 @@ class Ledger:
                 if outcome.problem is not None:
                     state = TrialState.FAIL if outcome.failed else TrialState.PRUNED
                     self.study.tell(trial, state=state)
-                elif outcome.rows < self._problem.data.n:
+                elif outcome.rows < self._task.rows:
                     trial.report(outcome.score, step=outcome.rows)
                     self.study.tell(trial, state=TrialState.PRUNED)
                 else:
@@ -129,6 +131,7 @@ class Ledger:
         except optuna.exceptions.UpdateFinishedTrialError:
             pass  # another process took this one for dead; its result is still good here
         del self._mine[key]
+        self._read.add(trial.number)
         self._note(outcome, trial.number)
 
     def release(self) -> None:

@@ -1,0 +1,102 @@
+"""What every estimator that keeps a study shares: its options, and a password kept out of sight."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, Self
+
+import optuna
+from sklearn.base import BaseEstimator
+from sklearn.utils import check_random_state
+
+from ..common.quiet import quiet_optuna
+from ..common.types import Params
+from .storage import is_url, redact
+
+DEFAULT_STUDY = "lorp-opt"
+
+
+@dataclass(frozen=True)
+class Options:
+    families: Any = None
+    losses: Any = None
+    n_trials: int | None = None
+    timeout: float | None = None
+    storage: Any = None
+    study_name: str | None = None
+    n_jobs: int | None = None
+    seed: int = 0
+
+    @property
+    def name(self) -> str:
+        return self.study_name or DEFAULT_STUDY
+
+
+def seed_of(random_state: Any) -> int:
+    """None is 0, so that a result can be repeated."""
+    seed = random_state or 0
+    if not isinstance(seed, Integral):
+        seed = check_random_state(seed).randint(2**31)
+    return int(seed) % 2**32
+
+
+def check_positive(name: str, value: Any, kind: type) -> None:
+    if not (isinstance(value, kind) and float(value) > 0):  # type: ignore[arg-type]
+        noun = "whole number" if kind is Integral else "number"
+        raise ValueError(f"{name} must be a {noun} above 0, not {value!r}.")
+
+
+class StudyOwner(BaseEstimator):
+    """An estimator with these parameters, and with a ``study_`` once it is fitted."""
+
+    n_trials: int | None
+    timeout: float | None
+    storage: Any
+    study_name: str | None
+    n_jobs: int | None
+    random_state: Any
+
+    def _study_options(self) -> Options:
+        for name, kind in (("n_trials", Integral), ("timeout", Real)):
+            if (value := getattr(self, name)) is not None:
+                check_positive(name, value, kind)
+        if self.n_jobs is not None and not (isinstance(self.n_jobs, Integral) and self.n_jobs):
+            raise ValueError(f"n_jobs must be a whole number other than 0, not {self.n_jobs!r}.")
+        if self.study_name is not None and self.storage is None:
+            raise ValueError("study_name can have no effect without storage. Give storage too.")
+        return Options(
+            n_trials=self.n_trials,
+            timeout=self.timeout,
+            storage=self.storage,
+            study_name=self.study_name,
+            n_jobs=self.n_jobs,
+            seed=seed_of(self.random_state),
+        )
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        return BaseEstimator.__repr__(self._without_password(), N_CHAR_MAX)
+
+    def _repr_mimebundle_(self, **options: Any) -> Params:
+        return BaseEstimator._repr_mimebundle_(self._without_password(), **options)
+
+    def _repr_html_inner(self) -> str:
+        return BaseEstimator._repr_html_inner(self._without_password())
+
+    def _without_password(self) -> Self:
+        if not is_url(self.storage):
+            return self
+        shown = object.__new__(type(self))
+        shown.__dict__.update(vars(self), storage=redact(self.storage, self.storage))
+        return shown
+
+    def __getstate__(self) -> Params:
+        """A fitted estimator pickles with a copy of its study, and without a database password."""
+        state = dict(super().__getstate__())
+        if self.storage is not None and (study := state.get("study_")) is not None:
+            with quiet_optuna():
+                state["study_"] = copy = optuna.create_study(study_name=study.study_name)
+            copy.add_trials([trial for trial in study.trials if trial.state.is_finished()])
+            for key, value in study.user_attrs.items():
+                copy.set_user_attr(key, value)
+            remote = isinstance(self.storage, optuna.storages.BaseStorage)
+            state["storage"] = None if remote else self._without_password().storage
+        return state

@@ -16,6 +16,8 @@ from .plugin.registry import register, unregister
 from .plugin.regressor import RegressorFamily
 from .ranking.given_hat import loss_rank
 from .tuning.objective import LossRankObjective
+from .tuning.rank import rank_estimator
+from .tuning.search import LossRankSearch
 
 alias_moved_modules()
 
@@ -32,6 +34,7 @@ __all__ = [
     "LossRankClassifier",
     "LossRankObjective",
     "LossRankRegressor",
+    "LossRankSearch",
     "LossRankWarning",
     "PluginError",
     "Rank",
@@ -41,6 +44,7 @@ __all__ = [
     "load",
     "loss_rank",
     "plugin",
+    "rank_estimator",
     "register",
     "save",
     "unregister",

@@ -13,8 +13,8 @@ T = TypeVar("T")
 class Cache:
     """Keeps the most recently used values. It pickles and copies as an empty cache."""
 
-    def __init__(self, capacity: float) -> None:
-        self.capacity = capacity
+    def __init__(self, capacity: float, entries: float = np.inf) -> None:
+        self.capacity, self.most = capacity, entries
         self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
         self._lock = threading.Lock()
 
@@ -29,7 +29,9 @@ class Cache:
             return value
         with self._lock:
             self._entries[key] = value, needed
-            while sum(size for _, size in self._entries.values()) > self.capacity:
+            while len(self._entries) > self.most or (
+                sum(size for _, size in self._entries.values()) > self.capacity
+            ):
                 self._entries.popitem(last=False)
         return value
 
@@ -40,8 +42,8 @@ class Cache:
     def __contains__(self, key: Hashable) -> bool:
         return key in self._entries
 
-    def __reduce__(self) -> tuple[type, tuple[float]]:
-        return Cache, (self.capacity,)
+    def __reduce__(self) -> tuple[type, tuple[float, float]]:
+        return Cache, (self.capacity, self.most)
 
 
 def _size(value: object, seen: set[int]) -> int:

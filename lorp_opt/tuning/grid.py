@@ -1,0 +1,217 @@
+"""The settings that a user's ``params`` allow, and their form on an Optuna trial."""
+
+import inspect
+import json
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import product
+from math import inf, isfinite, prod
+from typing import Any
+
+import joblib
+import numpy as np
+from optuna import distributions as optuna_kinds
+from optuna.trial import BaseTrial
+from sklearn.base import clone
+
+from ..common.errors import unknown
+from ..common.types import Params
+from ..plugin.parameters import Choice, Float
+
+GRID = "grid"  # the trial's parameter that says which of several grids it is from
+_MISSPELT = 0.88  # an unlisted name that is this like a listed one is taken for a slip
+_TAIL = 1e-6  # the share left off each end of a SciPy distribution, whose ends may be infinite
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One parameter of the estimator.
+
+    Attributes:
+        name: Its name in ``set_params``.
+        distribution: Of its label, which is what a study can store.
+        value: From a label to the estimator's value.
+        text: Describes it, in the same way in every process.
+    """
+
+    name: str
+    distribution: optuna_kinds.BaseDistribution
+    value: Callable[[Any], Any]
+    text: str
+
+    def labels(self) -> Sequence[Any] | None:
+        """Every label, or None for a continuum."""
+        kind = self.distribution
+        if isinstance(kind, optuna_kinds.CategoricalDistribution):
+            return kind.choices
+        if isinstance(kind, optuna_kinds.IntDistribution):
+            return range(kind.low, kind.high + 1, kind.step)
+        return None
+
+    def first(self) -> Any:
+        kind: Any = self.distribution
+        return kind.low if (labels := self.labels()) is None else labels[0]
+
+    def suggest(self, trial: BaseTrial, name: str) -> Any:
+        kind: Any = self.distribution
+        if isinstance(kind, optuna_kinds.CategoricalDistribution):
+            return trial.suggest_categorical(name, kind.choices)
+        whole = isinstance(kind, optuna_kinds.IntDistribution)
+        ask: Any = trial.suggest_int if whole else trial.suggest_float
+        return ask(name, kind.low, kind.high, step=kind.step, log=kind.log)
+
+
+class Grid:
+    """A setting is known by its labels: the parameters of its Optuna trial."""
+
+    def __init__(self, params: Any) -> None:
+        grids = [params] if isinstance(params, Mapping) else params
+        if not (
+            isinstance(grids, Sequence) and grids and all(isinstance(g, Mapping) for g in grids)
+        ):
+            raise TypeError(
+                f"params is a dict from names to values, or a list of such dicts, not {params!r}."
+            )
+        # Optuna holds a name to one distribution, so each of several grids has names of its own.
+        self._several = len(grids) > 1
+        self._grids = [
+            {
+                f"{name}[{index}]" if self._several else name: _axis(name, grid[name])
+                for name in sorted(grid)
+            }
+            for index, grid in enumerate(grids)
+        ]
+
+    @property
+    def listed(self) -> bool:
+        """Whether it holds only lists."""
+        kinds = (axis.distribution for grid in self._grids for axis in grid.values())
+        return all(isinstance(kind, optuna_kinds.CategoricalDistribution) for kind in kinds)
+
+    @property
+    def size(self) -> float:
+        return sum(
+            prod(inf if (each := axis.labels()) is None else len(each) for axis in grid.values())
+            for grid in self._grids
+        )
+
+    def __iter__(self) -> Iterator[Params]:
+        """Every setting of a finite grid, in the order of scikit-learn's ``ParameterGrid``."""
+        for index, grid in enumerate(self._grids):
+            for labels in product(*(axis.labels() or () for axis in grid.values())):
+                yield self._head(index) | dict(zip(grid, labels, strict=True))
+
+    def suggest(self, trial: BaseTrial) -> Params:
+        index = trial.suggest_categorical(GRID, range(len(self._grids))) if self._several else 0
+        axes = self._grids[index].items()
+        return self._head(index) | {name: axis.suggest(trial, name) for name, axis in axes}
+
+    def complete(self, labels: Params) -> bool:
+        return (GRID in labels or not self._several) and self._axes(labels).keys() <= labels.keys()
+
+    def values(self, labels: Params) -> Params:
+        """The setting, for ``set_params``."""
+        return {axis.name: axis.value(labels[key]) for key, axis in self._axes(labels).items()}
+
+    def identities(self, labels: Params) -> Params:
+        """For each of the estimator's names, something hashable that stands for its value."""
+        return {axis.name: (key, labels[key]) for key, axis in self._axes(labels).items()}
+
+    def describe(self) -> list[dict[str, str]]:
+        return [{axis.name: axis.text for axis in grid.values()} for grid in self._grids]
+
+    def firsts(self) -> list[Params]:
+        """One setting from each grid."""
+        return [
+            self._head(index) | {name: axis.first() for name, axis in grid.items()}
+            for index, grid in enumerate(self._grids)
+        ]
+
+    def check_names(self, estimator: Any) -> None:
+        """Refuse a name that the estimator, with a setting's steps in place, does not have."""
+        for labels in self.firsts():
+            values, made = self.values(labels), clone(estimator)
+            for name in sorted(values, key=lambda name: name.count("__")):
+                known = made.get_params()
+                prefix, _, last = name.rpartition("__")
+                if name not in known and not _takes_unlisted(known.get(prefix, made), last):
+                    raise unknown(f"parameter of {type(estimator).__name__}", name, known)
+                made.set_params(**{name: clone(values[name], safe=False)})
+
+    def _head(self, index: int) -> Params:
+        return {GRID: index} if self._several else {}
+
+    def _axes(self, labels: Params) -> dict[str, Axis]:
+        return self._grids[labels[GRID] if self._several else 0]
+
+
+def key(labels: Params) -> str:
+    return json.dumps(labels, sort_keys=True)
+
+
+def described(value: Any) -> str:
+    """A text that is the same in every process, and that differs where the values do."""
+    if hasattr(value, "get_params") and not isinstance(value, type):
+        return f"{type(value).__qualname__}({described(value.get_params(deep=False))})"
+    if isinstance(value, Mapping):
+        return ", ".join(sorted(f"{name}={described(each)}" for name, each in value.items()))
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(described, value))}]"
+    if isinstance(value, set | frozenset):
+        return f"{{{', '.join(sorted(map(described, value)))}}}"
+    if isinstance(value, np.ndarray | np.random.RandomState):
+        return f"{type(value).__name__} {joblib.hash(value)}"
+    plain = value.item() if isinstance(value, np.generic) else value
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(plain))
+
+
+def _axis(name: str, given: Any) -> Axis:
+    if isinstance(given, Choice | Float):
+        given = given.distribution()
+    if isinstance(given, optuna_kinds.CategoricalDistribution):
+        given = given.choices
+    if isinstance(given, optuna_kinds.IntDistribution | optuna_kinds.FloatDistribution):
+        return Axis(name, given, _same, repr(given))
+    if hasattr(given, "ppf") and hasattr(given, "dist"):
+        text = f"quantile of {given.dist.name}({described([given.args, given.kwds])})"
+        return Axis(name, optuna_kinds.FloatDistribution(_TAIL, 1 - _TAIL), _Quantile(given), text)
+    if isinstance(given, str) or not isinstance(given, Sequence | np.ndarray) or not len(given):
+        raise ValueError(
+            f"params[{name!r}] is {given!r}. Give a list of one value or more, an Optuna or SciPy "
+            "distribution, or lorp_opt.Int, Float or Choice."
+        )
+    values = [each.item() if isinstance(each, np.generic) else each for each in given]
+    labels = [each if _storable(each) else described(each) for each in values]
+    # Optuna finds a choice by ==, and max_features=1 is not max_features=1.0.
+    alike = Counter(labels)
+    labels = [each if alike[each] == 1 else f"{each} #{i}" for i, each in enumerate(labels)]
+    kind = optuna_kinds.CategoricalDistribution(labels)
+    return Axis(name, kind, dict(zip(labels, values, strict=True)).__getitem__, described(values))
+
+
+@dataclass(frozen=True)
+class _Quantile:
+    frozen: Any
+
+    def __call__(self, share: float) -> float:
+        value = float(self.frozen.ppf(share))
+        return int(value) if hasattr(self.frozen, "pmf") else value
+
+
+def _same(label: Any) -> Any:
+    return label
+
+
+def _storable(value: Any) -> bool:
+    return isinstance(value, str | int | None) or (isinstance(value, float) and isfinite(value))
+
+
+def _takes_unlisted(estimator: Any, name: str) -> bool:
+    """LightGBM and XGBoost take settings that ``get_params`` does not list."""
+    if not hasattr(estimator, "get_params"):
+        return False
+    open_ended = inspect.getfullargspec(inspect.unwrap(type(estimator).__init__)).varkw is not None
+    return open_ended and not get_close_matches(name, estimator.get_params(), cutoff=_MISSPELT)

@@ -1,0 +1,135 @@
+"""Which settings are ranked on which blocks, so that most fits go to the close rivals.
+
+The race depends only on the seed and the results, never on the clock, so a rerun or a second
+process retraces it and skips what is already done.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from math import ceil, inf, sqrt
+
+import optuna
+from optuna.trial import TrialState
+
+from ..common.quiet import quiet_optuna
+from ..study.task import Steps
+from .contest import Contest, Lap, Setting
+
+DRAWS = 40  # settings tried from distributions, unless the user says how many
+_HEAT = 8  # settings that the sampler proposes before it hears of any of them
+_REDRAWS = 200  # random draws in search of a new setting, once the sampler repeats itself
+_FINALISTS = 2  # that no quota cuts the field below
+
+
+@dataclass(frozen=True)
+class _Cut:
+    """Who goes on, after m rows have been predicted.
+
+    A setting is dropped if it is behind the leader by more than ``noise``·√m nats, the scale of
+    chance, and by more than ``drift``·m, what it might gain from more rows to fit on. It is also
+    dropped unless it is among the best ``quota`` of the field.
+    """
+
+    noise: float
+    drift: float
+    quota: float
+
+
+_AFTER_FIRST_BLOCK = _Cut(noise=1.0, drift=0.1, quota=1.0)
+_AFTER_ORDERS = (_Cut(noise=0.5, drift=0.0, quota=1 / 3), _Cut(noise=0.5, drift=0.0, quota=1 / 6))
+
+
+class Race:
+    """The whole grid in one heat if ``n_trials`` allows, or else heats that TPE proposes."""
+
+    def __init__(self, contest: Contest, n_trials: int | None) -> None:
+        self._contest, grid, table = contest, contest.grid, contest.table
+        self._count = n_trials or (grid.size if grid.listed else DRAWS)
+        orders = contest.ends[table.per_order - 1 :: table.per_order]
+        self._cuts = {contest.ends[0]: _AFTER_FIRST_BLOCK} | dict(
+            zip(orders[:-1], _AFTER_ORDERS, strict=False)
+        )
+        self._stages = sorted({contest.ends[0], *orders})
+        self._first_order = orders[0]
+        self._laps: dict[int, dict[str, Lap]] = {rows: {} for rows in self._stages}
+        self._entered: dict[str, Setting] = {}
+        self._failed: set[str] = set()
+
+    def steps(self, workers: int) -> Steps:
+        if self._contest.grid.size <= self._count:
+            yield from self._heat([Setting(labels) for labels in self._contest.grid])
+        else:
+            yield from self._sampled_heats(max(_HEAT, workers))
+        # If all who went on have failed, those whom they beat get their turn.
+        while not self._standing(self._contest.rows) and (
+            rest := [each for key, each in self._entered.items() if key not in self._failed]
+        ):
+            yield from self._heat(rest)
+
+    def _heat(self, settings: list[Setting]) -> Steps:
+        self._entered |= {setting.key: setting for setting in settings}
+        for rows in self._stages:
+            laps = yield [(setting, rows) for setting in self._grouped(settings)]
+            self._laps[rows] |= {lap.candidate.key: lap for lap in laps}
+            self._failed |= {lap.candidate.key for lap in laps if lap.failed}
+            if rows == self._contest.rows or not (settings := self._survivors(laps, rows)):
+                return
+
+    def _standing(self, rows: int) -> list[Lap]:
+        """The laps of every heat at this stage, the best first."""
+        laps = (lap for key, lap in self._laps[rows].items() if key not in self._failed)
+        return sorted(laps, key=lambda lap: lap.score)
+
+    def _survivors(self, laps: list[Lap], rows: int) -> list[Setting]:
+        cut, standing = self._cuts[rows], self._standing(rows)
+        # Scores are means over the orders, and margins are for their sums.
+        margin = max(cut.noise * sqrt(rows), cut.drift * rows) / self._contest.table.orders
+        quota = max(ceil(cut.quota * len(self._entered)), _FINALISTS)
+        running = {lap.candidate.key for lap in laps}
+        return [
+            lap.candidate
+            for place, lap in enumerate(standing)
+            if lap.candidate.key in running
+            and (
+                (place < quota and lap.score <= standing[0].score + margin)
+                # One that could not be fitted on so few rows has not been judged yet.
+                or (rows < self._first_order and lap.candidate.stumbles)
+            )
+        ]
+
+    def _grouped(self, settings: list[Setting]) -> list[Setting]:
+        """Those with the same leading steps in a row, while these are in the cache."""
+        groups: dict[Hashable, list[Setting]] = {}
+        for setting in settings:
+            groups.setdefault(self._contest.preparation(setting), []).append(setting)
+        return [setting for group in groups.values() for setting in group]
+
+    def _sampled_heats(self, size: int) -> Steps:
+        """The samplers keep private studies, in which a setting is one trial."""
+        seed = self._contest.seed
+        with quiet_optuna():
+            sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=_HEAT)
+            guided = optuna.create_study(sampler=sampler)
+            random = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed ^ 1))
+        while wanted := min(size, self._count - len(self._entered)):
+            heat: dict[str, tuple[Setting, optuna.trial.FrozenTrial]] = {}
+            for study in [guided] * size + [random] * _REDRAWS:
+                trial = study.ask()
+                setting = self._contest.suggest(trial)
+                drawn = study.tell(trial, state=TrialState.FAIL)  # it counts once it has a score
+                if setting.key not in self._entered:
+                    heat[setting.key] = setting, drawn
+                if len(heat) == wanted:
+                    break
+            if not heat:
+                return
+            yield from self._heat([setting for setting, _ in heat.values()])
+            for key, (_, drawn) in heat.items():
+                lap = None if key in self._failed else self._laps[self._first_order].get(key)
+                guided.add_trial(
+                    optuna.trial.create_trial(
+                        params=drawn.params,
+                        distributions=drawn.distributions,
+                        value=inf if lap is None else lap.score,
+                    )
+                )

@@ -15,6 +15,11 @@ def digest(*arrays: Array) -> str:
     return state.hexdigest()[:32]
 
 
+def stable_digest(*arrays: Array) -> str:
+    """A hash of floats to 36 bits each, so that machines agree on it."""
+    return digest(*(((array + 0.0).view("<i8") + 2**15) >> 16 for array in arrays))
+
+
 def distinct_rows(matrix: Array) -> tuple[Array, Array]:
     """The first occurrence of each distinct row, and for each row its place among those."""
     order = np.argsort(matrix[:, 0])

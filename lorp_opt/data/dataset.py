@@ -55,6 +55,7 @@ class Dataset(Rows):
         classes: Whether ``y`` encodes class labels.
         memory: The budget in bytes.
         order: Shape (n,). Samples take the rows with the lowest values. Random by default.
+        counts: Shape (n,). How many of the user's rows each stands for, if copies were merged.
     """
 
     y: Array
@@ -67,6 +68,7 @@ class Dataset(Rows):
     memory: float = DEFAULT_MEMORY
     order: Array | None = None
     cache: Cache = field(default_factory=lambda: Cache(CACHE_SHARE * DEFAULT_MEMORY), repr=False)
+    counts: Array | None = None
 
     @classmethod
     def of(cls, X: Array, y: Array, weights: Array | None = None) -> "Dataset":
@@ -114,6 +116,7 @@ class Dataset(Rows):
             y=self.y[rows],
             weights=unit_weights(self.weights[rows]),
             order=self._order[rows],
+            counts=None,
         )
 
     def sample(self, size: int) -> "Dataset":

@@ -70,7 +70,7 @@ def plot_scores(model: BaseEstimator, *, figure: Figure | None = None) -> Figure
 
 
 def plot_fit(model: BaseEstimator, *, figure: Figure | None = None) -> Figure:
-    """Leave-one-out predictions against the targets, with residuals; or a confusion matrix."""
+    """Held-out predictions against the targets, with residuals; or a confusion matrix."""
     fitted = _fitted(model)
     coding, held_out = fitted.preparation.coding, fitted.calibration.held_out
     if coding.classes is not None:
@@ -87,10 +87,10 @@ def plot_fit(model: BaseEstimator, *, figure: Figure | None = None) -> Figure:
     for (left, right), y, guess in zip(grid, observed, predicted, strict=True):
         left.scatter(guess, y, s=9, alpha=0.5, color=_BLUE)
         left.axline((y.mean(), y.mean()), slope=1, color=_GREY)
-        left.set(xlabel="leave-one-out prediction", ylabel="observed")
+        left.set(xlabel="held-out prediction", ylabel="observed")
         right.scatter(guess, y - guess, s=9, alpha=0.5, color=_BLUE)
         right.axhline(0, color=_GREY)
-        right.set(xlabel="leave-one-out prediction", ylabel="residual")
+        right.set(xlabel="held-out prediction", ylabel="residual")
     return figure
 
 
@@ -157,6 +157,8 @@ def _main_parameter(family: str, rows: list[Params]) -> tuple[str, list[tuple[fl
             and len(dict(points)) > 1
         ):
             return key.partition(".")[2], points
+    if rows[0]["degrees_of_freedom"] is None:
+        return "trial", [(row["trial"], row["score"]) for row in rows]
     return "degrees of freedom", [(row["degrees_of_freedom"], row["score"]) for row in rows]
 
 
@@ -182,7 +184,7 @@ def _confusion(axes: Axes, classes: Array, observed: Array, predicted: Array) ->
         axes.text(column, row, str(count or ""), ha="center", va="center")
     _name_ticks(axes.xaxis, classes, rotation=40, ha="right")
     _name_ticks(axes.yaxis, classes)
-    axes.set(xlabel="leave-one-out prediction", ylabel="observed")
+    axes.set(xlabel="held-out prediction", ylabel="observed")
 
 
 def _name_ticks(axis: Any, names: Any, **style: Any) -> None:

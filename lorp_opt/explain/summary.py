@@ -47,13 +47,13 @@ def settings_text(fitted: Model, row: Params) -> str:
 def summarize(fitted: Model) -> str:
     ranking = family_ranking(fitted)
     winner = ranking[0]
-    accuracy = "exact" if winner["exact"] else f"estimated, ± {winner['standard_error']:.2g}"
+    kind = "sequential" if fitted.sequential else "estimated"
+    accuracy = "exact" if winner["exact"] else f"{kind}, ± {winner['standard_error']:.2g}"
     facts = {
         "Winner": f"{winner['family']} ({settings_text(fitted, winner)})",
         "Score": f"{winner['score']:.1f} nats = loss rank {winner['loss_rank']:.1f} ({accuracy}) "
         f"+ code length {winner['code_length']:.1f}. Lower is better.",
-        "Flexibility": f"{winner['degrees_of_freedom']:.1f} degrees of freedom "
-        f"on {fitted.n_rows:,} rows",
+        "Flexibility": f"{_freedom(winner)} degrees of freedom on {fitted.n_rows:,} rows",
         "Margin": _margin(fitted, ranking),
         "New data": _error(fitted),
         "Loss": f"{winner['loss']}: {_noise(fitted)}",
@@ -65,7 +65,7 @@ def summarize(fitted: Model) -> str:
     lines.append(f"  {'family':<{width + 2}}{'nats behind':>11}{'freedom':>9}  loss")
     for row in ranking:
         sampled = f" (on {row['rows']:,} rows)" if row["rows"] < fitted.n_rows else ""
-        figures = f"{row['behind']:>11.1f}{row['degrees_of_freedom']:>9.1f}"
+        figures = f"{row['behind']:>11.1f}{_freedom(row):>9}"
         lines.append(f"  {row['family']:<{width + 2}}{figures}  {row['loss']}{sampled}")
     members = sorted(
         (r for r in trials(fitted) if r["blend_weight"]), key=lambda r: -r["blend_weight"]
@@ -79,6 +79,14 @@ def summarize(fitted: Model) -> str:
     if fitted.warnings:
         lines += ["", *(_wrapped("Warning", text) for text in fitted.warnings)]
     return "\n".join(lines)
+
+
+def held_out_by(fitted: Model) -> str:
+    return "refits on earlier rows" if fitted.sequential else "leave-one-out"
+
+
+def _freedom(row: Params) -> str:
+    return "unknown" if row["degrees_of_freedom"] is None else f"{row['degrees_of_freedom']:.1f}"
 
 
 def _wrapped(label: str, text: str, indent: int = 13) -> str:
@@ -99,10 +107,10 @@ def _margin(fitted: Model, ranking: list[Params]) -> str:
 def _error(fitted: Model) -> str:
     error = fitted.calibration.error
     if fitted.preparation.coding.classes is not None:
-        return f"expect about {error:.1%} of the labels to be wrong (from leave-one-out)"
+        return f"expect about {error:.1%} of the labels to be wrong (from {held_out_by(fitted)})"
     spread = np.sqrt(np.mean(np.var(fitted.preparation.coding.decode(fitted.y), axis=0)))
     return (
-        f"expect a root mean squared error of about {error:.4g} (from leave-one-out), "
+        f"expect a root mean squared error of about {error:.4g} (from {held_out_by(fitted)}), "
         f"against {spread:.4g} for the mean alone"
     )
 

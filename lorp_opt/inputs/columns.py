@@ -98,14 +98,16 @@ def _kind(name: str | int, present: pd.Series) -> str:
                     f"Column {name!r} holds a {type(value).__name__}. Each cell of the X argument "
                     "must be a string, a date or a real number."
                 )
-    text = present.astype(str).str.strip()
+    counts = present.astype(str).value_counts(sort=False)
+    text = pd.Series(counts.index.str.strip(), index=counts.to_numpy())
     text = text[text != ""]
     if text.str.fullmatch(_ISO_DATE).all():
         return "date"
     if text.str.fullmatch(_DURATION).all():
         return "number"
     readable = pd.to_numeric(text, errors="coerce").notna() | (text.str.lower() == "nan")
-    if not readable.all() and readable.mean() > 0.8 and text[readable].nunique() > 10:
+    mostly = np.average(readable, weights=text.index) > 0.8
+    if not readable.all() and mostly and text[readable].nunique() > 10:
         raise ValueError(
             f"Column {name!r} holds numbers, but also {text[~readable].iloc[0]!r}. Replace such "
             "text with gaps, or make the column categorical."

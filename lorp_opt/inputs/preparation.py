@@ -8,11 +8,12 @@ import pandas as pd
 
 from ..common.errors import unknown
 from ..common.types import Array
+from ..data.arrays import stable_digest
 from ..data.cache import Cache
 from ..data.dataset import CACHE_SHARE, DEFAULT_MEMORY, Dataset, Rows, unit_weights
 from .columns import Column, learn_column
 from .frames import as_frame, has_names
-from .repeats import merge_copies
+from .repeats import find_copies
 from .targets import TargetCoding, as_array, checked_weights, numeric_target, refuse_gaps
 
 MIN_ROWS = 3
@@ -60,9 +61,12 @@ class Preparation:
 
 @dataclass(frozen=True)
 class Prepared:
+    """``target_key`` identifies y and the weights, whatever X is."""
+
     preparation: Preparation
     data: Dataset
     notices: list[str]
+    target_key: str
 
 
 def prepare(
@@ -94,8 +98,10 @@ def prepare(
     raw = _encode(columns, frame)
     coding = TargetCoding.learn(target, weights, classify)
     target = coding.encode(target)
-    rows, weights = merge_copies(raw, target, weights)
-    if len(rows) < len(raw):
+    target_key = stable_digest(target, weights, np.array([coding.log_unit]))
+    originals, counts = find_copies(raw, target), None
+    if len(rows := np.flatnonzero(np.bincount(originals))) < len(raw):
+        counts, weights = np.bincount(originals)[rows], np.bincount(originals, weights)[rows]
         notices.append(
             f"{len(raw) - len(rows)} row(s) repeat another in X and y, and count as its weight."
         )
@@ -117,8 +123,9 @@ def prepare(
         classify,
         memory,
         cache=Cache(CACHE_SHARE * memory),
+        counts=counts,
     )
-    return Prepared(preparation, data, notices)
+    return Prepared(preparation, data, notices, target_key)
 
 
 def _encode(columns: list[Column], frame: pd.DataFrame) -> Array:

@@ -6,8 +6,8 @@ from ..common.types import Array
 from ..data.arrays import distinct_rows
 
 
-def merge_copies(X: Array, y: Array, weights: Array) -> tuple[Array, Array]:
-    """The rows to keep, in their order, and their weights with those of their copies added.
+def find_copies(X: Array, y: Array) -> Array:
+    """For each row, the row that it is a copy of, or itself.
 
     A copy looks like a replicate without noise, and rewards a smoother for interpolating. True
     replicates must all count, so rows are merged only where chance does not explain their
@@ -17,7 +17,7 @@ def merge_copies(X: Array, y: Array, weights: Array) -> tuple[Array, Array]:
     X, y = _snap_near_copies(X, y)
     sites, site = distinct_rows(X)
     if len(sites) == n:
-        return np.arange(n), weights
+        return np.arange(n)
     value = distinct_rows(y.reshape(n, -1))[1]
     first, pair = distinct_rows(np.column_stack([site, value]))
     copies, visits = np.bincount(pair), np.bincount(site)
@@ -30,9 +30,7 @@ def merge_copies(X: Array, y: Array, weights: Array) -> tuple[Array, Array]:
         others = np.bincount(value)[value[first]] - copies
         merged = (others <= 0.05 * n) & (len(sites) >= 8)
         merged &= agrees | (np.unique(value).size > n / 4 and _mostly_copies(copies, visits))
-    leader = np.where(merged[pair], first[pair], np.arange(n))
-    kept = np.unique(leader)
-    return kept, np.bincount(leader, weights)[kept]
+    return np.where(merged[pair], first[pair], np.arange(n))
 
 
 def _snap_near_copies(X: Array, y: Array) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from .model import Calibration, Model
 MODEL_FORMAT = 2
 KIND = "lorp-opt model"
 _MEMBER_FIELDS = ("loss", "params", "state", "mean", "trust")
-_PLAIN = ("weights", "results", "n_rows", "noise", "warnings")
+_PLAIN = ("weights", "results", "n_rows", "sequential", "noise", "warnings")
 
 
 class Unusable(ValueError):
@@ -97,5 +97,6 @@ def _from_format_1(document: Params) -> Params:
         "sample": sample,
         "calibration": {"error": document["error"], "held_out": held_out, "arrays": arrays},
         "winners_calibration": None,
+        "sequential": False,
         "noise": "; ".join([document["noise"], *remarks]),
     }

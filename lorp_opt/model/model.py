@@ -35,6 +35,7 @@ class Model:
         weights: They sum to 1.
         results: The columns of ``results_``; the winner is the first row.
         n_rows: Rows that were ranked, after copies were merged.
+        sequential: Whether ranks and held-out predictions came from refits on earlier rows.
         noise: What the winning loss says about the noise.
         raw, y: A sample of the encoded training rows, for intervals, relevance and plots.
         winners_calibration: That of the first member alone, where there are others.
@@ -45,6 +46,7 @@ class Model:
     weights: Array
     results: Params
     n_rows: int
+    sequential: bool
     noise: str
     warnings: list[str]
     raw: Array

@@ -18,7 +18,7 @@ def ranked_outcomes(outcomes: Mapping[int, Outcome], n: int) -> list[Outcome]:
 
 
 def results_table(
-    outcomes: Mapping[int, Outcome], n: int, weights: dict[str, float]
+    outcomes: Mapping[int, Outcome], n: int, weights: dict[str, float], sequential: bool
 ) -> dict[str, list[object]]:
     """Columns for a DataFrame: trials on more rows first, then by score; the unranked last."""
     winner = ranked_outcomes(outcomes, n)[0]
@@ -31,7 +31,7 @@ def results_table(
             "family": outcome.candidate.family,
             "loss": outcome.candidate.loss,
             **{key: getattr(outcome, key) if ranked else None for key in figures},
-            "exact": outcome.standard_error == 0 if ranked else None,
+            "exact": outcome.standard_error == 0 and not sequential if ranked else None,
             "rows": outcome.rows,
             "blend_weight": weights.get(outcome.candidate.key, 0.0) * (outcome.rows == n),
             "params": outcome.params,

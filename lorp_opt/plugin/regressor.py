@@ -10,6 +10,7 @@ from ..data.dataset import Dataset, Rows
 from ..hats import Hat, RidgePath, as_hat
 from ..hats.dense import DENSE_COPIES
 from .family import Family
+from .fixed_hat import probe_fixed_hat
 
 
 @public
@@ -30,6 +31,14 @@ class RegressorFamily(Family):
     def hat(self, data: Dataset, params: Params) -> Any:
         """M in ŷ = My: an n × n array, a sparse matrix, a ``Hat`` or a ``RidgePath``."""
         raise NotImplementedError(f"{type(self).__name__} must define hat(data, params).")
+
+    def has_fixed_hat(self, data: Dataset, params: Params) -> bool:
+        """Whether the hat depends on y only through solved values that are paid for.
+
+        If not, the family and all its rivals are ranked by refitting on growing blocks of rows.
+        The default finds out by shuffling y.
+        """
+        return type(self).hat is not RegressorFamily.hat and probe_fixed_hat(self, data, params)
 
     def fit(self, data: Dataset, params: Params) -> State:
         """The arrays that :meth:`predict` needs. A model file stores them."""

@@ -54,3 +54,13 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(each) for each in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def varied(space: Mapping[str, Parameter], step: float) -> list[Params]:
+    """Wishes that each move one searched parameter from its start, by ``step`` of its range."""
+    return [
+        {key: other}
+        for key, value in settled(space, {}).items()
+        if isinstance(parameter := space[key], Searched)
+        for other in parameter.neighbors(value, step)
+    ]

@@ -35,10 +35,13 @@ class TargetScale:
     def inverse(self, values: Array) -> Array:
         return self.unit * special.inv_boxcox(values, self.power)
 
+    def log_slopes(self, y: Array) -> Array:
+        """log g′(y)."""
+        return (self.power - 1) * np.log(y / self.unit) - log(self.unit)
+
     def log_stretch(self, y: Array) -> float:
         """(m/n)·Σ log g′(yᵢ): by how much g has enlarged a volume at the observed point."""
-        slopes = (self.power - 1) * np.log(y / self.unit) - log(self.unit)
-        return float((len(y) - 1) * slopes.mean())
+        return float((len(y) - 1) * self.log_slopes(y).mean())
 
 
 @dataclass(frozen=True, eq=False)

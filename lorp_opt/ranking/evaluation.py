@@ -8,26 +8,50 @@ import numpy as np
 
 from ..common.errors import ImpossibleCandidate
 from ..common.types import Array, Params
-from ..data.dataset import Dataset
+from ..data.dataset import Dataset, Rows
 from ..hats import Hat
 from ..plugin.loss import LossFamily, Rank
 from ..plugin.noise import Adjustment
 from ..plugin.parameters import Parameter, Solved
 from ..plugin.regressor import RegressorFamily
 from ..plugin.settings import code_length, given, owned, plain, prefixed, unsolved
-from ..plugin.solving import solved_hat
+from ..plugin.solving import PATH_PARAMETER, solved_hat
+from .copies import copies_rank
+from .footing import Footing, check_footing
+from .refits import Refits
 
 _CLEAR_GAIN = 2.0  # nats over the null model at which a fit is no longer shrunk
 
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """A regressor family and a loss, each with its parameters."""
+    """A regressor family and a loss, each with its parameters, and how their search ranks."""
 
     family: RegressorFamily
     loss: LossFamily
     family_space: Mapping[str, Parameter]
     loss_space: Mapping[str, Parameter]
+    footing: Footing
+
+    @property
+    def has_hat(self) -> bool:
+        """Whether a fit goes through a hat. Without a fixed one, only a ridge path calls for it."""
+        solved = isinstance(self.family_space.get(PATH_PARAMETER), Solved)
+        return solved or self.family.name not in self.footing.refitted
+
+    def solved(self, data: Dataset, params: Params, settings: Params) -> tuple[Hat | None, Params]:
+        if self.has_hat:
+            return solved_hat(self.family, data, params, self.loss, settings)
+        return None, params | plain(self.family.solve(data, params))
+
+    def refits(self, data: Dataset, params: Params, settings: Params) -> Refits:
+        """``params`` must hold nothing that was solved on these rows."""
+
+        def refit(earlier: Dataset, new: Rows) -> Array:
+            _, own = self.solved(earlier, params, settings)
+            return self.family.predict(self.family.fit(earlier, own), own, new)
+
+        return Refits(refit, data)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,62 +60,86 @@ class Evaluation:
 
     Attributes:
         adjustment: The rows as the family saw them.
+        source: Of held-out predictions: the hat, or the refits of a sequential rank.
         params: Searched and solved values, named with their owners.
         code_length: Of those values, without the choice of the family and the loss.
+        freedom: tr M, where there is a fixed hat.
         trust: From 1, for a fit that clearly beats the mean, to 0 for one that is no better.
     """
 
     pair: Pair
     adjustment: Adjustment
-    hat: Hat
+    source: Hat | Refits
     params: Params
     rank: Rank
     code_length: float
+    freedom: float | None
     trust: float
 
     def held_out(self) -> Array:
         """Each row's prediction from other rows, on the adjusted scale. Shape (n, q)."""
-        target = self.adjustment.data.target
-        return target.y - self.hat.held_out_residuals(target) / target.root_weights
+        return _held_out(self.source, self.adjustment.data)
 
 
 def evaluate(pair: Pair, data: Dataset, values: Params) -> Evaluation:
     """LR and L. Solved values that ``values`` already holds are used as they are."""
-    family, loss = pair.family, pair.loss
-    params = given(pair.family_space, owned(values, family.name))
+    family, loss, space = pair.family, pair.loss, pair.family_space
+    params = given(space, owned(values, family.name))
     settings = given(pair.loss_space, owned(values, loss.name))
-    adjustment = loss.adjust(data, settings, lambda rows: _pilot(pair, rows, params, settings))
+    searched = unsolved(space, params)
+    check_footing(family, data, searched, pair.footing)
+    adjustment = loss.adjust(data, settings, lambda rows: _pilot(pair, rows, searched, settings))
     data, settings = adjustment.data, settings | (adjustment.solved or {})
 
-    hat, params = solved_hat(family, data, params, loss, settings)
-    rank = loss.rank(hat, data.target, settings)
+    hat, params = pair.solved(data, params, settings)
+    source: Hat | Refits
+    if hat is None or pair.footing.sequential:
+        # What is solved on earlier rows alone needs no code.
+        source, coded = pair.refits(data, searched, settings), searched
+        rank = source.rank(loss, settings)
+    else:
+        source, coded, rank = hat, params, loss.rank(hat, data.target, settings)
     if not isfinite(rank.value):
         raise ImpossibleCandidate(f"its loss rank is {rank.value}")
-    rank = replace(rank, value=float(rank.value - adjustment.log_stretch))
-    params, settings = plain(params), plain(settings | rank.params)
-    length = code_length(pair.family_space, params, data.n) + adjustment.code_length
-    length += code_length(pair.loss_space, settings, data.n)
+    value = rank.value - adjustment.log_stretch
+    if data.counts is not None and pair.footing.copies and loss.measure == "volume":
+        value += copies_rank(adjustment, _held_out(source, data))
+
+    settings = plain(settings | rank.params)
+    length = code_length(space, coded, data.n)
     # Values that were fitted to y gain something on pure noise too: about half their code.
-    chance = sum(
-        parameter.code_length(params[key], data.n) / 2
-        for key, parameter in pair.family_space.items()
-        if isinstance(parameter, Solved) and key in params
+    chance = (length - code_length(space, searched, data.n)) / 2
+    fixed = family.name not in pair.footing.refitted
+    return Evaluation(
+        pair,
+        adjustment,
+        source,
+        prefixed(plain(params), family.name) | prefixed(settings, loss.name),
+        replace(rank, value=float(value)),
+        length + code_length(pair.loss_space, settings, data.n) + adjustment.code_length,
+        float(hat.degrees_of_freedom()) if hat and fixed else None,
+        float(np.clip((rank.gain - chance) / _CLEAR_GAIN, 0, 1)),
     )
-    trust = float(np.clip((rank.gain - chance) / _CLEAR_GAIN, 0, 1))
-    found = prefixed(params, family.name) | prefixed(settings, loss.name)
-    return Evaluation(pair, adjustment, hat, found, rank, length, trust)
 
 
-def _pilot(pair: Pair, data: Dataset, params: Params, settings: Params) -> Array:
+def _held_out(source: Hat | Refits, data: Dataset) -> Array:
+    if isinstance(source, Refits):
+        return source.held_out()
+    return data.target.y - source.held_out_residuals(data.target) / data.target.root_weights
+
+
+def _pilot(pair: Pair, data: Dataset, searched: Params, settings: Params) -> Array:
     """Held-out residuals of a cheap fit near these settings, shape (n, q)."""
     # Solved values are left out, so that a rebuilt candidate sees what its trial saw.
-    params = pair.family.pilot(unsolved(pair.family_space, params))
-    settings = unsolved(pair.loss_space, settings)
+    family, settings = pair.family, unsolved(pair.loss_space, settings)
+    params = family.pilot(searched)
 
     def compute() -> Array:
-        hat, _ = solved_hat(pair.family, data, params, pair.loss, settings)
+        if family.name in pair.footing.refitted:
+            return data.target.y - pair.refits(data, params, settings).held_out()
+        hat, _ = solved_hat(family, data, params, pair.loss, settings)
         return hat.held_out_residuals(data.target) / data.target.root_weights
 
-    named = prefixed(params, pair.family.name) | prefixed(settings, pair.loss.name)
-    key = "pilot", data.key, pair.family.name, pair.loss.name, repr(sorted(named.items()))
+    named = prefixed(params, family.name) | prefixed(settings, pair.loss.name)
+    key = "pilot", data.key, family.name, pair.loss.name, repr(sorted(named.items()))
     return data.cached(key, compute)

@@ -3,10 +3,15 @@
 from dataclasses import dataclass, field
 from math import inf
 
-from optuna.trial import BaseTrial, FrozenTrial
+from optuna.trial import BaseTrial, FrozenTrial, TrialState
 
 from ..common.types import Params
 from ..ranking.candidate import Candidate
+
+#: The attribute that marks a trial whose X or families are not those that its study began with.
+VARIANT = "lorp_opt_variant"
+#: What follows this mark in a parameter's name only keeps it apart from a namesake.
+NAMESAKE = "#"
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,7 @@ class Outcome:
     rows: int
     loss_rank: float = inf
     code_length: float = 0.0
-    degrees_of_freedom: float = 0.0
+    degrees_of_freedom: float | None = None
     standard_error: float = 0.0
     solved: Params = field(default_factory=dict)
     problem: str | None = None
@@ -50,14 +55,14 @@ class Outcome:
             trial.set_user_attr(key, value)
 
     @classmethod
-    def read(cls, trial: FrozenTrial) -> "Outcome | None":
-        """The outcome of a finished trial, or None if the trial left none."""
+    def read(cls, trial: FrozenTrial, variant: str | None = None) -> "Outcome | None":
+        """The outcome of a finished trial, or None if it left none for this variant of a study."""
         attributes, candidate = trial.user_attrs, candidate_of(trial.params)
-        if candidate is None or not trial.state.is_finished():
+        if not (candidate and trial.state.is_finished() and attributes.get(VARIANT) == variant):
             return None
         if problem := attributes.get("error") or attributes.get("skipped"):
             return cls(candidate, attributes["rows"], problem=problem, failed="error" in attributes)
-        if "solved" not in attributes or (trial.value is None and not trial.intermediate_values):
+        if "solved" not in attributes or trial.state == TrialState.FAIL:
             return None
         solved = {k: inf if v == "inf" else v for k, v in attributes["solved"].items()}
         figures = {key: attributes[key] for key in _FIGURES}
@@ -74,7 +79,17 @@ def by_score(outcomes: list[Outcome]) -> list[Outcome]:
 
 
 def candidate_of(trial_params: Params) -> Candidate | None:
-    params = dict(trial_params)
-    family = params.pop("family", None)
-    loss = params.pop("loss", None) or params.pop(f"{family}.loss", None)
-    return Candidate(family, loss, params) if family and loss else None
+    """The candidate among a trial's parameters, of which others may be the user's own."""
+    params = trial_params | {
+        name.partition(NAMESAKE)[0]: value
+        for name, value in trial_params.items()
+        if NAMESAKE in name
+    }
+    family = params.get("family")
+    loss = params.pop(f"{family}.loss", None) or params.get("loss")
+    if not (family and loss):
+        return None
+    ours = (f"{family}.", f"{loss}.")
+    return Candidate(
+        family, loss, {k: v for k, v in params.items() if k.startswith(ours) and NAMESAKE not in k}
+    )

@@ -39,24 +39,25 @@ class Problem:
 
     def attempt(self, candidate: Candidate, rows: int) -> Outcome:
         """Rank a candidate on a sample of the rows. A plugin's error becomes the outcome."""
-        began = time.perf_counter()
+        began, data = time.perf_counter(), self.data
         try:
-            family = self.space.families[candidate.family]
-            needed = family.memory(self.data, candidate.owned_by(family.name))
-            self.data.require(needed, f"The hat of {family.name}")
+            pair = self.space.pair(candidate)
+            if pair.has_hat:  # a sample is no use if all the rows would not fit
+                needed = pair.family.memory(data, candidate.owned_by(candidate.family))
+                data.require(needed, f"The hat of {candidate.family}")
             found = self.evaluation(candidate, rows)
-            freedom = found.hat.degrees_of_freedom()
         except (ImpossibleCandidate, np.linalg.LinAlgError) as error:
             return Outcome(candidate, rows, problem=str(error) or "it is impossible")
         except Exception as error:
             return Outcome(candidate, rows, problem=f"{type(error).__name__}: {error}", failed=True)
-        volume = self.space.losses[candidate.loss].measure == "volume"
+        counts = found.adjustment.data.counts if pair.footing.copies else None
+        dimensions = (rows if counts is None else counts.sum()) - 1
         return Outcome(
             candidate,
             rows,
-            found.rank.value + volume * (rows - 1) * self.log_unit,
+            float(found.rank.value + (pair.loss.measure == "volume") * dimensions * self.log_unit),
             self.space.choice_length(candidate.family) + float(found.code_length),
-            float(freedom),
+            found.freedom,
             float(found.rank.standard_error),
             {key: value for key, value in found.params.items() if key not in candidate.params},
             seconds=time.perf_counter() - began,

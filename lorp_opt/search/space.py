@@ -1,6 +1,7 @@
 """Family × loss × their parameters, as one conditional space with a code."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from math import log
 from typing import Any
 
@@ -17,12 +18,16 @@ from ..plugin.regressor import RegressorFamily
 from ..plugin.settings import owned, prefixed, settled
 from ..ranking.candidate import Candidate
 from ..ranking.evaluation import Pair
+from ..ranking.footing import Footing, needs_refits
 
 
 class SearchSpace:
     """The families, the losses that each may be ranked by, and everyone's parameters."""
 
     def __init__(self, data: Dataset, families: Any = None, losses: Any = None) -> None:
+        self._data = data
+        #: Whether the user named the families, and so wants each searched in full.
+        self.named = families is not None
         self.families: dict[str, RegressorFamily] = _chosen(families, RegressorFamily)
         self.losses: dict[str, LossFamily] = _chosen(losses, LossFamily)
         pairings = {
@@ -110,21 +115,35 @@ class SearchSpace:
             **{name: self.searched(name).distribution() for name in candidate.params},
         }
 
-    def pair(self, candidate: Candidate) -> Pair:
-        family, loss = candidate.family, candidate.loss
-        return Pair(
-            self.families[family], self.losses[loss], self.parameters[family], self.parameters[loss]
+    @cached_property
+    def footing(self) -> Footing:
+        """Found on first use, since a stored study has its own. A count has no sequential form."""
+        if any(loss.measure != "volume" for loss in self.losses.values()):
+            return Footing()
+        return Footing(
+            tuple(
+                name
+                for name, family in self.families.items()
+                if needs_refits(family, self.parameters[name], self._data)
+            )
         )
+
+    def pair(self, candidate: Candidate) -> Pair:
+        family, loss = self.families[candidate.family], self.losses[candidate.loss]
+        spaces = self.parameters[family.name], self.parameters[loss.name]
+        return Pair(family, loss, *spaces, self.footing)
 
     def choice_length(self, family: str) -> float:
         """The part of L that names the family and its loss, by uniform codes."""
         return log(len(self.families)) + log(len(self.pairings[family]))
 
-    def enumerate(self, limit: int) -> list[Candidate] | None:
+    def enumerate(
+        self, limit: int, families: Sequence[str] | None = None
+    ) -> list[Candidate] | None:
         """Every candidate, or None if there are more than ``limit``."""
         found: list[Candidate] = []
-        for family, losses in self.pairings.items():
-            for loss in losses:
+        for family in families or self.families:
+            for loss in self.pairings[family]:
                 names = [(owner, key) for owner in (family, loss) for key in self.parameters[owner]]
                 for params in self._grid(names, {}):
                     if params is None or len(found) == limit:

@@ -6,14 +6,15 @@ from math import isinf
 from typing import Any
 
 from ..common.types import Params
-from ..data.arrays import digest
+from ..data.arrays import stable_digest
 from ..data.dataset import Dataset
 from ..plugin.family import Family
 from ..plugin.parameters import Choice, Float, Int, Searched
 from ..plugin.settings import plain
+from ..ranking.footing import Footing
 from ..search.space import SearchSpace
 
-STUDY_FORMAT = 1
+STUDY_FORMAT = 2
 ATTRIBUTE = "lorp_opt"
 _KINDS: dict[str, type[Searched]] = {"int": Int, "float": Float, "choice": Choice}
 
@@ -25,7 +26,9 @@ def describe(space: SearchSpace, data: Dataset) -> Params:
         "fingerprint": fingerprint(data),
         "rows": data.n,
         "pairings": [[family, list(losses)] for family, losses in space.pairings.items()],
-        "settings": _all_settings(space, data),
+        "measure": next(iter(space.losses.values())).measure,
+        "refitted": list(space.footing.refitted),
+        "settings": all_settings(space, data),
         "parameters": {
             owner: {key: _spec(each) for key, each in own.items() if isinstance(each, Searched)}
             for owner, own in space.parameters.items()
@@ -34,18 +37,36 @@ def describe(space: SearchSpace, data: Dataset) -> Params:
 
 
 def fingerprint(data: Dataset) -> str:
-    """A hash of the encoded table, to 36 bits a number, so that machines agree on it."""
-    arrays = (data.raw, data.y, data.weights / data.weights.max())
-    return digest(*(((array + 0.0).view("<i8") + 2**15) >> 16 for array in arrays))
+    """A hash of the encoded table."""
+    return stable_digest(data.raw, data.y, data.weights / data.weights.max())
 
 
-def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str) -> SearchSpace:
-    """The space that a study began with, whatever has been installed or upgraded since."""
+def check_format(record: Params, name: str) -> None:
     if record["format"] > STUDY_FORMAT:
         raise ValueError(
             f"The study {name!r} has format {record['format']}, and this lorp-opt reads up to "
             f"{STUDY_FORMAT}. Upgrade lorp-opt."
         )
+
+
+def footing(record: Params) -> Footing:
+    return Footing(tuple(record.get("refitted", ())), copies=record["format"] > 1)
+
+
+def searched(record: Params) -> dict[str, dict[str, Searched]]:
+    """Each owner's searched parameters."""
+    return {
+        owner: {
+            key: _KINDS[spec["kind"]](**{k: v for k, v in spec.items() if k != "kind"})
+            for key, spec in specs.items()
+        }
+        for owner, specs in record["parameters"].items()
+    }
+
+
+def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str) -> SearchSpace:
+    """The space that a study began with, whatever has been installed or upgraded since."""
+    check_format(record, name)
     if record["fingerprint"] != fingerprint(data):
         raise ValueError(
             f"The study {name!r} was run on other data: the rows, their order or their weights "
@@ -57,17 +78,21 @@ def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str
         space = SearchSpace(data, families or list(pairings), losses or used)
     except ValueError as error:
         raise ValueError(f"The study {name!r} cannot be continued. {error}") from None
-    if (asked := _all_settings(space, data)) != record["settings"]:
+    if (asked := all_settings(space, data)) != record["settings"]:
         raise ValueError(
             f"The study {name!r} searched {_listed(record['settings'])}, not {_listed(asked)}. "
             "Pass the same families and losses, or choose another study name or storage."
         )
-    space.pairings = pairings
+    space.pairings, space.footing, space.named = pairings, footing(record), families is not None
     space.families = {family: space.families[family] for family in pairings}
-    for owner, specs in record["parameters"].items():
-        for key, spec in specs.items():
-            fields = {field: value for field, value in spec.items() if field != "kind"}
-            space.parameters[owner][key] = _KINDS[spec["kind"]](**fields)
+    for owner, stored in searched(record).items():
+        # A parameter that a later version has added stays out of the study.
+        current = space.parameters[owner].items()
+        space.parameters[owner] = {
+            key: stored.get(key, each)
+            for key, each in current
+            if key in stored or not isinstance(each, Searched)
+        }
     return space
 
 
@@ -77,7 +102,7 @@ def _spec(parameter: Searched) -> Params:
     return {"kind": kind} | {k: v for k, v in fields if not (isinstance(v, float) and isinf(v))}
 
 
-def _all_settings(space: SearchSpace, data: Dataset) -> dict[str, str]:
+def all_settings(space: SearchSpace, data: Dataset) -> dict[str, str]:
     owners: list[Family] = [*space.families.values(), *space.losses.values()]
     return {owner.name: _settings(owner, data) for owner in owners}
 

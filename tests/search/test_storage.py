@@ -175,8 +175,8 @@ def test_a_study_of_format_1_resumes(tmp_path):
 
 def test_a_newer_format_is_refused(tmp_path):
     study = fit(*sample(), n_trials=1, storage=tmp_path / "s").study_
-    study.set_user_attr("lorp_opt", {"format": 2})
-    with pytest.raises(ValueError, match=r"format 2.*Upgrade"):
+    study.set_user_attr("lorp_opt", {"format": 99})
+    with pytest.raises(ValueError, match=r"format 99.*Upgrade"):
         fit(*sample(), storage=tmp_path / "s")
 
 

@@ -37,6 +37,9 @@ class BasisFamily(RegressorFamily):
         shape = sorted((key, repr(value)) for key, value in params.items() if key != "ridge")
         return data.cached((self, tuple(shape)), compute)
 
+    def has_fixed_hat(self, data: Dataset, params: Params) -> bool:
+        return True
+
     def hat(self, data: Dataset, params: Params) -> RidgePath:
         return self._solved(data, params)[1]
 

@@ -24,6 +24,9 @@ class LocalFamily(RegressorFamily):
             "scales": Solved(scales_code_length, when={"scaling": ["learned"]}),
         }
 
+    def has_fixed_hat(self, data: Dataset, params: Params) -> bool:
+        return True
+
     def effort(self, params: Params) -> float:
         return 2 if params.get("scaling") == "learned" else 1
 

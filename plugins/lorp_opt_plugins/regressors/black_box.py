@@ -1,7 +1,8 @@
 """Any scikit-learn regressor as a family."""
 
 import warnings
-from collections.abc import Mapping
+import weakref
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,22 +15,29 @@ from lorp_opt.hats import NonlinearHat
 from lorp_opt.plugin import Array, Dataset, Parameter, Params, Rows, State, unknown
 
 MAX_SAMPLED_ROWS = 60
+_BUDGET = 20_000  # fits for a sampled volume, unless the user says
+_CHECKED_ROWS = 200  # on which linearity is checked before a search
+
+# A fitted estimator could be stored only by pickle, so a state holds the rows, and the fit is
+# repeated once in each process. It is kept here for as long as the state lives.
+_fits: dict[tuple[int, int, str], list[Callable[[Array], Array]]] = {}
 
 
 class BlackBox(RegressorFamily):
     """An estimator that is known only by its fits, on the encoded but unstandardised X.
 
-    If it is linear in y, its hat is recovered from n fits. Otherwise its volume is sampled, at
-    about ``budget`` fits a trial, for at most 60 rows.
+    It is ranked sequentially, and so are its rivals. The last three arguments ask for the paper's
+    volume instead, which costs far more fits.
 
     Args:
         estimator: A scikit-learn regressor or pipeline. An unset ``random_state`` is fixed.
         space: For each parameter, an ``Int``, ``Float`` or ``Choice``, a ``(low, high)`` tuple or
             a list of values.
         name: By default, the estimator's class in lower case.
-        bounds: The range of y, if it has one. The volume is then sampled within that range.
-        budget: Fits per sampled volume.
-        linear: False samples the volume even of a linear estimator.
+        bounds: The range of y. The volume is then sampled within it, for at most 60 rows.
+        budget: Fits for each sampled volume. It is sampled for up to 60 rows.
+        linear: True recovers the hat of an estimator that is linear in y, from n fits. False
+            samples the volume even of such an estimator.
     """
 
     name = "black_box"
@@ -42,8 +50,8 @@ class BlackBox(RegressorFamily):
         *,
         name: str | None = None,
         bounds: tuple[float, float] | None = None,
-        budget: int = 20_000,
-        linear: bool = True,
+        budget: int | None = None,
+        linear: bool | None = None,
     ) -> None:
         super().__init__(name=name or type(estimator).__name__.lower())
         self.estimator, self.ranges = estimator, dict(space or {})
@@ -51,7 +59,12 @@ class BlackBox(RegressorFamily):
         self.budget, self.linear = budget, linear
 
     def arguments(self) -> Params:
-        return super().arguments() | {"space": self.ranges}
+        own = super().arguments() | {"space": self.ranges}
+        # These two values only ask for a footing, which a study records by itself.
+        for key, usual in (("budget", _BUDGET), ("linear", True)):
+            if own.get(key) == usual:
+                del own[key]
+        return own
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
         for key in self.ranges.keys() - self.estimator.get_params().keys():
@@ -75,52 +88,70 @@ class BlackBox(RegressorFamily):
         }
         return estimator.set_params(**dict.fromkeys(seeds, 0) | values)
 
-    def _fitted(self, estimator: Any, X: Array, y: Array, weights: Array, new: Array) -> Array:
-        """Predictions at ``new``. Without bounds, the mean is fitted apart, as for every family."""
+    def _fitted(
+        self, estimator: Any, X: Array, y: Array, weights: Array
+    ) -> Callable[[Array], Array]:
+        """A predictor. Without bounds, the mean is fitted apart, as for every family."""
         mean = 0 if self.bounds else weights @ y / weights.sum()
         weighted = np.ptp(weights) > 0 and has_fit_parameter(estimator, "sample_weight")
         estimator.fit(X, y - mean, **({"sample_weight": weights} if weighted else {}))
-        return np.reshape(estimator.predict(new), (len(new), *y.shape[1:])) + mean
+        return lambda new: np.reshape(estimator.predict(new), len(new)) + mean
 
-    def hat(self, data: Dataset, params: Params) -> Any:
-        estimator, X = self._configured(params), data.raw
+    def _refit(self, data: Dataset, params: Params) -> Callable[..., Array]:
+        """A function that fits ``y[train]`` and predicts ``test``, thousands of times a trial."""
+        estimator, X, weights = self._configured(params), data.raw, data.weights
+        self._fitted(estimator, X, data.target.y[:, 0], weights)  # once with the checks on
 
-        def refit(y: Array, train: Any, test: Any) -> Array:
+        def refit(y: Array, train: Any = slice(None), test: Any = slice(None)) -> Array:
             with (
                 sklearn.config_context(assume_finite=True, skip_parameter_validation=True),
                 warnings.catch_warnings(action="ignore"),
             ):
-                return self._fitted(estimator, X[train], y[train], data.weights[train], X[test])
+                return self._fitted(estimator, X[train], y[train], weights[train])(X[test])
 
-        everything, y = slice(None), data.target.y[:, 0]
-        observed = self._fitted(estimator, X, y, data.weights, X)  # with scikit-learn's checks on
-        if self.linear and self.bounds is None:
+        return refit
+
+    def has_fixed_hat(self, data: Dataset, params: Params) -> bool:
+        asked = self.budget is not None or self.linear is False
+        if self.bounds or (asked and data.n <= MAX_SAMPLED_ROWS):
+            return True
+        sample = data.sample(_CHECKED_ROWS)
+        return bool(self.linear) and _is_linear(self._refit(sample, params), sample)
+
+    def hat(self, data: Dataset, params: Params) -> Any:
+        refit, y = self._refit(data, params), data.target.y[:, 0]
+        if self.linear is not False and self.bounds is None and _is_linear(refit, data):
             size = np.sqrt(data.target.total / data.n)
-            noise = size * np.random.default_rng(0).standard_normal(data.n)
-            mixed = refit(3 * noise - 2 * y, everything, everything)
-            expected = 3 * refit(noise, everything, everything) - 2 * observed
-            if np.allclose(mixed, expected, rtol=0, atol=1e-6 * size):
-                probes = [refit(size * unit, everything, everything) for unit in np.eye(data.n)]
-                matrix = np.column_stack(probes) / size
-                if np.allclose(matrix @ y, observed, rtol=1e-6, atol=1e-6 * size):
-                    return matrix
+            matrix = np.column_stack([refit(size * unit) for unit in np.eye(data.n)]) / size
+            if np.allclose(matrix @ y, refit(y), rtol=1e-6, atol=1e-6 * size):
+                return matrix
         if data.n > MAX_SAMPLED_ROWS or data.y.ndim > 1:
             raise ImpossibleCandidate(
-                f"{self.name} is not linear in y, so its volume must be sampled, which reaches "
-                f"{MAX_SAMPLED_ROWS} rows of one output; this data has {data.n:,} rows. "
-                "Use cross-validation for it"
+                f"{self.name} is not linear in y, and its volume can be sampled only for "
+                f"{MAX_SAMPLED_ROWS} rows of one output; this data has {data.n:,} rows. With the "
+                "default losses and without bounds, it is ranked sequentially at any size"
             )
-        return NonlinearHat(refit, data.target, budget=self.budget, bounds=self.bounds)
+        return NonlinearHat(refit, data.target, budget=self.budget or _BUDGET, bounds=self.bounds)
 
     def fit(self, data: Dataset, params: Params) -> State:
-        return {"raw": data.raw, "y": data.target.y, "weights": data.weights}
+        return {"raw": data.raw, "y": data.target.y.copy(), "weights": data.weights}
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
-        # A fitted estimator could be stored only by pickle, so it is fitted again.
-        estimator, X, weights = self._configured(params), state["raw"], state["weights"]
-        return np.column_stack(
-            [self._fitted(estimator, X, y, weights, new.raw) for y in state["y"].T]
-        )
+        key = id(state["y"]), id(self), repr(params)
+        if key not in _fits:
+            X, weights = state["raw"], state["weights"]
+            _fits[key] = [
+                self._fitted(self._configured(params), X, y, weights) for y in state["y"].T
+            ]
+            weakref.finalize(state["y"], _fits.pop, key, None)
+        return np.column_stack([predict(new.raw) for predict in _fits[key]])
+
+
+def _is_linear(refit: Callable[[Array], Array], data: Dataset) -> bool:
+    y, size = data.target.y[:, 0], np.sqrt(data.target.total / data.n)
+    noise = size * np.random.default_rng(0).standard_normal(data.n)
+    expected = 3 * refit(noise) - 2 * refit(y)
+    return np.allclose(refit(3 * noise - 2 * y), expected, rtol=0, atol=1e-6 * size)
 
 
 def _label(value: Any) -> Any:

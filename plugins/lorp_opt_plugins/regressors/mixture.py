@@ -66,6 +66,9 @@ class Mixture(RegressorFamily):
                 )
         return space
 
+    def has_fixed_hat(self, data: Dataset, params: Params) -> bool:
+        return all(part.has_fixed_hat(data, owned(params, part.name)) for part in self._parts())
+
     def memory(self, data: Dataset, params: Params) -> float:
         return sum(part.memory(data, owned(params, part.name)) for part in self._parts())
 

@@ -1,0 +1,29 @@
+"""What merged copies of rows add to a rank, so that it covers every row of y."""
+
+from math import log
+
+import numpy as np
+
+from ..common.types import Array
+from ..plugin.noise import Adjustment
+from ..volumes import log_unit_ball
+
+
+def copies_rank(adjustment: Adjustment, held_out: Array) -> float:
+    """The log volume of the dimensions that merging took away.
+
+    Which rows repeat depends on the columns, so without this, scores for one y could not be
+    compared between tables. Each copy is charged as a new row would be, by the held-out error, and
+    so is no reason to interpolate. For the mean, the sum is the rank of the unmerged rows.
+    """
+    data, target = adjustment.data, adjustment.data.target
+    assert data.counts is not None
+    extra, q = data.counts - 1, target.outputs
+    squares = target.expected(float(data.weights @ np.sum((target.y - held_out) ** 2, 1)), target.m)
+    weighting = (1 - 1 / data.n) * np.log(data.counts).sum()
+    weighting -= extra @ np.log(data.weights / data.counts)
+    balls = log_unit_ball(q * (target.m + extra.sum())) - log_unit_ball(q * target.m)
+    stretch = 0.0
+    if scale := adjustment.scale:
+        stretch = extra @ scale.log_slopes(scale.inverse(data.y))
+    return float(q / 2 * (extra.sum() * log(squares) + weighting) + balls - stretch)

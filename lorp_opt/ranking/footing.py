@@ -1,0 +1,73 @@
+"""How the rivals of one search are ranked: all in closed form, or all sequentially."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+from ..common.errors import ImpossibleCandidate
+from ..common.types import Params
+from ..data.dataset import Dataset
+from ..plugin.fixed_hat import hat_reads_y, probe_fixed_hat
+from ..plugin.parameters import Parameter
+from ..plugin.regressor import RegressorFamily
+from ..plugin.settings import given, settled, varied
+
+
+@dataclass(frozen=True)
+class Footing:
+    """What all the scores of a study share.
+
+    Attributes:
+        refitted: The families that have no fixed hat. If there is one, every rank is sequential.
+        copies: Whether rows that were merged as copies are charged for. Not in study format 1.
+    """
+
+    refitted: tuple[str, ...] = ()
+    copies: bool = True
+
+    @property
+    def sequential(self) -> bool:
+        return bool(self.refitted)
+
+
+def needs_refits(family: RegressorFamily, space: Mapping[str, Parameter], data: Dataset) -> bool:
+    """Whether the family lacks a fixed hat, at a start or at an end of a range, but can predict."""
+    for wish in [*family.starts(data), *varied(space, step=1)]:
+        params = given(space, settled(space, wish))
+        with suppress(Exception):  # the trial of these settings reports what is wrong with them
+            if not (family.has_fixed_hat(data, params) and _confirmed(family, data, params)):
+                return _can_predict(family, data, params)
+    return False
+
+
+def check_footing(family: RegressorFamily, data: Dataset, params: Params, footing: Footing) -> None:
+    """Refuse a candidate whose score on this footing would be wrong."""
+    if family.name in footing.refitted:
+        if _can_predict(family, data, params):
+            return
+    elif _confirmed(family, data, params) or (
+        footing.sequential and _can_predict(family, data, params)
+    ):
+        return
+    remedy = (
+        "Let its has_fixed_hat return False, so that the search ranks by refitting"
+        if _can_predict(family, data, params)
+        else "Define its fit and predict, so that it can be ranked by refitting, or move what it "
+        "learns from y into solve and pay for that with Solved parameters"
+    )
+    raise ImpossibleCandidate(
+        f"its hat depends on y without paying for it, so its loss rank would be too low. {remedy}"
+    )
+
+
+def _confirmed(family: RegressorFamily, data: Dataset, params: Params) -> bool:
+    """A package is believed about its own families. A subclass from elsewhere is probed."""
+    claimant = next(base for base in type(family).__mro__ if "has_fixed_hat" in vars(base))
+    packages = {each.__module__.partition(".")[0] for each in (claimant, type(family))}
+    return len(packages) == 1 or probe_fixed_hat(family, data, params)
+
+
+def _can_predict(family: RegressorFamily, data: Dataset, params: Params) -> bool:
+    """The canonical regressor needs the hat of rows whose y is not known."""
+    own = type(family).predict is not RegressorFamily.predict
+    return own or not hat_reads_y(family, data, params)

@@ -1,0 +1,99 @@
+"""The sequential rank of a candidate, by fitting it to the rows before each block."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import inf, log, sqrt
+
+import numpy as np
+
+from ..common.errors import ImpossibleCandidate
+from ..common.types import Array, Params
+from ..data.dataset import Dataset, Rows
+from ..data.schedule import Block, schedule
+from ..data.target import Target
+from ..hats import SpectralHat
+from ..hats.spectral import ArrayBasis
+from ..plugin.loss import LossFamily, Rank
+from ..volumes import log_unit_ball
+
+_ONE_ORDER_ROWS = 1500  # above this, further orders cost more than they are worth
+
+#: Fits the first rows, and predicts the second.
+Refit = Callable[[Dataset, Rows], Array]
+
+
+class Refits:
+    """One learner's predictions of the blocks of ``data``. Each is computed once."""
+
+    def __init__(self, refit: Refit, data: Dataset) -> None:
+        self._refit, self._data = refit, data
+        self._orders = schedule(data.n)
+        self._predictions: dict[Block, Array] = {}
+
+    def rank(self, loss: LossFamily, settings: Params) -> Rank:
+        """The mean over the orders. Its standard error is that of the gain over the mean."""
+        target = self._data.target
+        orders = self._orders[: 1 if self._data.n > _ONE_ORDER_ROWS else None]
+
+        def mean(block: Block) -> Array:
+            return np.average(target.y[block.earlier], 0, target.weights[block.earlier])
+
+        own, null = (
+            np.array([_order_rank(loss, settings, target, blocks, predict) for blocks in orders])
+            for predict in (self._predicted, mean)
+        )
+        if not np.isfinite(own).all():
+            return Rank(inf)
+        gains = null - own
+        # One order shows no spread. A chi-square on the gain gives its usual size.
+        error = gains.std(ddof=1) / sqrt(len(gains)) if len(gains) > 1 else sqrt(2 * abs(gains[0]))
+        return Rank(float(own.mean()), {}, float(error), float(gains.mean()))
+
+    def held_out(self) -> Array:
+        """Each row's prediction from the most rows that come before it in any order."""
+        found = np.full(self._data.target.y.shape, np.nan)
+        blocks = [block for order in self._orders for block in order]
+        for block in sorted(blocks, key=lambda each: -len(each.earlier)):
+            if (wanted := np.isnan(found[block.rows, 0])).any():
+                found[block.rows[wanted]] = self._predicted(block)[wanted]
+        return np.where(np.isnan(found), self._data.target.mean, found)
+
+    def _predicted(self, block: Block) -> Array:
+        if block not in self._predictions:
+            data, rows = self._data, block.rows
+            values = self._refit(data.take(block.earlier), Rows(data.X[rows], data.raw[rows]))
+            if not np.isfinite(values).all():
+                raise ImpossibleCandidate("it makes predictions that are not finite")
+            self._predictions[block] = np.reshape(values, (len(rows), -1))
+        return self._predictions[block]
+
+
+def _order_rank(
+    loss: LossFamily,
+    settings: Params,
+    target: Target,
+    blocks: list[Block],
+    predict: Callable[[Block], Array],
+) -> float:
+    """The sum of the blocks' log volumes, each that of its residuals under a hat of zeros.
+
+    Each block has a radius of its own, which makes the product of their balls smaller than one
+    ball around the same residuals. That is paid back, so the mean ranks as it does in closed form.
+    """
+    opening = blocks[0].earlier
+    parts = [replace(target, y=target.y[opening], weights=target.weights[opening])]
+    for block in blocks:
+        residuals = target.y[block.rows] - predict(block)
+        residuals[np.abs(residuals) < target.resolution] = target.resolution
+        parts.append(Target(residuals, target.weights[block.rows], False, target.jitter))
+    total = _standard_ball(target)
+    for part in parts:
+        zeros = SpectralHat(ArrayBasis(np.zeros((len(part.y), 0)), part.constant), np.zeros(0))
+        total += loss.rank(zeros, part, settings).value - _standard_ball(part)
+    return total
+
+
+def _standard_ball(target: Target) -> float:
+    """The log volume of the ball around residuals whose mean square is 1."""
+    size = target.m * target.outputs
+    return size / 2 * log(size) + log_unit_ball(size)

@@ -1,5 +1,6 @@
 """Base classes that turn a loss function into a loss family."""
 
+from collections.abc import Callable
 from math import log
 
 import numpy as np
@@ -46,6 +47,10 @@ class ResidualLoss(LossFamily):
         """The log volume of an m-dimensional section of {r in n dimensions : size(r) ≤ 1}."""
         raise NotImplementedError
 
+    def _measure(self, target: Target, params: Params) -> Callable[[Array], float]:
+        """The function from residuals of shape (n, q) to their size."""
+        return lambda residuals: self.size(residuals.ravel(), target.resolution, params)
+
     def guide(self, hat: Hat, target: Target, params: Params) -> float:
         return quadratic_guide(hat, target)
 
@@ -53,10 +58,10 @@ class ResidualLoss(LossFamily):
         if isinstance(hat, NonlinearHat):
             raise ImpossibleCandidate(f"the {self.name} loss needs a regressor that is linear in y")
         residuals, q = hat.residuals(target), target.outputs
+        measure = self._measure(target, params)
 
         def score(gamma: float) -> float:
-            mixed = (1 - gamma) * target.z + gamma * residuals
-            size = self.size(mixed.ravel(), target.resolution, params)
+            size = measure((1 - gamma) * target.z + gamma * residuals)
             return target.m * q * log(size) - q / 2 * hat.log_det(gamma)[0]
 
         gamma = params.get("gamma")
@@ -80,14 +85,27 @@ class AdditiveLoss(ResidualLoss):
 
     s is the noise level: the scale at which h has the mean that it has on standard normal noise.
     So a threshold inside h counts standard deviations, whatever the units of y.
+
+    An uneven h is taken about the intercept that minimises it, such as a quantile. About their
+    mean, residuals sum to 0, and every pinball loss would be the absolute loss.
     """
 
     def h(self, residuals: Array, params: Params) -> Array:
-        """An even function that is 0 at 0 and grows without bound."""
+        """The loss of each residual y − ŷ: 0 at 0, and growing without bound on both sides."""
         raise NotImplementedError
 
     def _volume(self, params: Params) -> AdditiveVolume:
-        return AdditiveVolume(lambda residuals: self.h(residuals, params))
+        try:
+            return AdditiveVolume(lambda residuals: self.h(residuals, params))
+        except ValueError as error:
+            raise ValueError(f"{self.name} is no valid loss: {error}") from error
+
+    def _measure(self, target: Target, params: Params) -> Callable[[Array], float]:
+        volume, measure = self._volume(params), super()._measure(target, params)
+        if volume.even or not target.center:
+            return measure
+        intercept = target.root_weights[:, 0]
+        return lambda residuals: measure(volume.shifted(residuals, intercept, target.resolution))
 
     def size(self, residuals: Array, floor: float, params: Params) -> float:
         return self._volume(params).noise_scale(residuals, floor)

@@ -10,6 +10,7 @@ from ..data.target import Target
 from ..plugin.regressor import RegressorFamily
 from ..plugin.settings import owned
 from ..plugin.target_scale import BackTransform
+from ..plugin.weighting import weighted_fit
 from ..ranking.evaluation import Evaluation
 
 _SURE_GAIN = 15.0  # nats over the null model that no search finds in pure noise
@@ -53,7 +54,7 @@ def fit_member(evaluation: Evaluation) -> tuple[Member, Array]:
     if trust < 1:
         held_out = mean + trust * (held_out - mean)
     back = evaluation.adjustment.way_back(held_out)
-    state = family.fit(data, owned(evaluation.params, family.name))
+    state = weighted_fit(family, data, owned(evaluation.params, family.name))
     state = {key: np.array(value, order="C") for key, value in state.items()}
     member = Member(family, evaluation.pair.loss.name, evaluation.params, state, mean, trust, back)
     return member, held_out if back is None else back(held_out)

@@ -2,15 +2,15 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..common.public import public
 from ..common.types import Array, Params, State
 from ..data.dataset import Dataset, Rows
 from ..hats import Hat, RidgePath, as_hat
 from ..hats.dense import DENSE_COPIES
+from .canonical import CanonicalRegressor, canonical_state
 from .family import Family
 from .fixed_hat import probe_fixed_hat
+from .weighting import weighted_hat
 
 
 @public
@@ -42,39 +42,25 @@ class RegressorFamily(Family):
 
     def fit(self, data: Dataset, params: Params) -> State:
         """The arrays that :meth:`predict` needs. A model file stores them."""
-        kept = ("X", "raw", "y", "weights", "sources", "kept")
-        return {key: getattr(data, key) for key in kept}
+        return canonical_state(data)
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
         """Predictions of shape (k,) or (k, q).
 
         The default is the paper's canonical regressor: the value ŷ₀ that the hat of the rows plus
-        the new one would leave unchanged, ŷ₀ = Σⱼ M₀ⱼ·yⱼ/(1 − M₀₀). It builds one hat per row.
+        the new one would leave unchanged, ŷ₀ = Σⱼ M₀ⱼ·yⱼ/(1 − M₀₀).
         """
-        y = state["y"].reshape(len(state["X"]), -1)
-        mean = np.average(y, axis=0, weights=state["weights"])
-        predictions = np.tile(mean, (new.n, 1))
-        for index in range(new.n):
-            data = Dataset(
-                np.vstack([state["X"], new.X[index]]),
-                np.vstack([state["raw"], new.raw[index]]),
-                np.concatenate([state["y"], mean.reshape(1, *state["y"].shape[1:])]),
-                np.append(state["weights"], 1.0),
-                tuple(range(state["sources"].max() + 1)),
-                state["sources"],
-                state["kept"],
-            )
-            hat = self.hat(data, params)
-            hat = hat.at(params.get("ridge", 0)) if isinstance(hat, RidgePath) else hat
-            if isinstance(hat, Hat):
-                row = hat.to_array()[-1] * data.target.root_weights[:, 0]
-            else:
-                row = np.ravel(np.eye(1, data.n, data.n - 1) @ hat)
-            # Far from the data, 1 − M₀₀ cancels to nothing while the other weights keep digits.
-            others = row[:-1].sum() if abs(row.sum() - 1) < 1e-9 else 1 - row[-1]
-            if np.isfinite(row).all() and abs(others) > 1e-12 * np.abs(row[:-1]).sum() > 0:
-                predictions[index] += row[:-1] @ (y - mean) / others
-        return predictions
+
+        def hat(data: Dataset) -> Any:
+            found = self.hat(data, params)
+            return found.at(params.get("ridge", 0)) if isinstance(found, RidgePath) else found
+
+        return CanonicalRegressor(hat, state).predict(new)
+
+    def _is_canonical(self) -> bool:
+        """Whether the family leaves fitting and predicting to the host."""
+        own = type(self)
+        return own.fit is RegressorFamily.fit and own.predict is RegressorFamily.predict
 
     def memory(self, data: Dataset, params: Params) -> float:
         """Bytes that ranking needs. The default is a dense hat's."""
@@ -93,7 +79,7 @@ class RegressorFamily(Family):
         return params
 
     def checked_hat(self, data: Dataset, params: Params) -> Hat | RidgePath:
-        """:meth:`hat` within the memory budget, in a form that losses can use."""
+        """:meth:`hat` within the memory budget, weighted, in a form that losses can use."""
         data.require(self.memory(data, params), f"The hat of {self.name}")
-        hat = self.hat(data, params)
+        hat = weighted_hat(self, data, params)
         return hat if isinstance(hat, RidgePath) else as_hat(hat, data.target)

@@ -1,0 +1,98 @@
+"""Row weights for a family whose hat is a plain matrix that takes no notice of them.
+
+Repeated rows, ``sample_weight`` and wild rows all become weights, so no plugin escapes them. Two
+kinds of hat have one natural weighted form, and the host supplies it:
+
+- A symmetric hat is a penalised fit, M = (I + P)⁻¹, and its weighted form is (W + P)⁻¹W. That is
+  M·T with T = (I + (W − I)M)⁻¹W: the family's own fit, to the working targets T·y.
+- A hat whose rows are means has each share multiplied by its row's weight. Only the canonical
+  regressor can follow that, so a family with its own predictions is left as it is.
+
+Any other hat stays as it is, and the weights count in the loss alone.
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from ..common.types import Array, Params, State
+from ..data.dataset import Dataset
+from ..hats import Hat, RidgePath
+from ..hats.dense import DENSE_COPIES
+from ..hats.design import dense
+from .canonical import REWEIGHTED, weighted_means
+
+if TYPE_CHECKING:
+    from .regressor import RegressorFamily
+
+_ROUNDING = 1e-8  # in an entry of a hat
+
+
+def weighted_hat(family: "RegressorFamily", data: Dataset, params: Params) -> Any:
+    """The family's hat, with the weights put in if it has left them out."""
+    hat = family.hat(data, params)
+    if not _needs_weights(family, data, params, hat):
+        return hat
+    if not family.symmetric:
+        return weighted_means(_matrix(hat), data.weights)
+    fit = _with_intercept(hat, data)
+    return fit @ _working(fit, data.weights, np.eye(data.n))
+
+
+def weighted_fit(family: "RegressorFamily", data: Dataset, params: Params) -> State:
+    """The family's state, such that its predictions are those of :func:`weighted_hat`."""
+    if _may_need_weights(family, data):
+        hat = family.hat(data, params)
+        if _needs_weights(family, data, params, hat):
+            if not family.symmetric:
+                return family.fit(data, params) | {REWEIGHTED: np.array(True)}
+            deviations = data.target.y - data.target.mean
+            working = _working(_with_intercept(hat, data), data.weights, deviations)
+            data = replace(_unweighted(data), y=(working + data.target.mean).reshape(data.y.shape))
+    return family.fit(data, params)
+
+
+def _may_need_weights(family: "RegressorFamily", data: Dataset) -> bool:
+    return np.ptp(data.weights) > 0 and (family.symmetric or family._is_canonical())
+
+
+def _needs_weights(family: "RegressorFamily", data: Dataset, params: Params, hat: Any) -> bool:
+    # The host's own forms were built from the weights.
+    if isinstance(hat, Hat | RidgePath) or not _may_need_weights(family, data):
+        return False
+    matrix = _matrix(hat)
+    if matrix.shape != (data.n, data.n):
+        return False  # which is reported when it is ranked
+    if family.symmetric:
+        suitable = _same(matrix, matrix.T)
+    else:
+        suitable = matrix.min() >= 0 and _same(matrix.sum(axis=1), 1)
+    return suitable and _same(matrix, _matrix(family.hat(_unweighted(data), params)))
+
+
+def _unweighted(data: Dataset) -> Dataset:
+    return replace(data, weights=np.ones(data.n))
+
+
+def _matrix(hat: Any) -> Any:
+    return sparse.csr_array(hat) if sparse.issparse(hat) else np.asarray(hat, dtype=float)
+
+
+def _same(first: Any, second: Any) -> bool:
+    return bool(abs(first - second).max() <= _ROUNDING)
+
+
+def _with_intercept(hat: Any, data: Dataset) -> Array:
+    """The symmetric hat that fits the mean exactly, and the deviations from it as ``hat`` does."""
+    data.require(8.0 * DENSE_COPIES * data.n**2, "Weighting a symmetric hat")
+    matrix = dense(_matrix(hat))
+    means = matrix.mean(axis=0)
+    return matrix - means - means[:, None] + means.mean() + 1 / data.n
+
+
+def _working(fit: Array, weights: Array, y: Array) -> Array:
+    """T·y, for columns y."""
+    system = np.eye(len(fit)) + (weights - 1)[:, None] * fit
+    return np.linalg.solve(system, weights[:, None] * y)

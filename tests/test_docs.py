@@ -19,7 +19,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
     "custom_regressor": r"is about (0\.9|1\.[01])",
     "heavy_tails": r"normal noise: quadratic wins\nLaplace noise: (rho_norm|huber) wins",
-    "hybrid_search": r"cubic: lbfr wins\nsquare wave: knn wins",
+    "hybrid_search": r"trend: lbfr wins.*\nbumps: knn wins.*\nboth: mixture wins",
     "optuna_study": r"test R²: 0\.[89]",
     "tree_depth": r"best depth: 2",
 }

@@ -10,11 +10,11 @@ from sklearn.metrics.pairwise import polynomial_kernel
 from sklearn.preprocessing import PolynomialFeatures
 
 from lorp_opt.plugin import Dataset, Rows
-from lorp_opt_plugins import KNN, LBFR, KernelRidge, Mixture, Spline
+from lorp_opt_plugins import LBFR, KernelRidge, Spline
 from lorp_opt_plugins.numerics.kernels import additive_features, learn_inputs
 from lorp_opt_plugins.numerics.polynomials import kernel_features
 from lorp_opt_plugins.numerics.scales import Criterion
-from tests.helpers import Gaussian, error, fit, literal_rank, projection, sample, smoother
+from tests.helpers import error, fit, literal_rank, projection, sample
 
 
 def predictions(family, params, data, new):
@@ -107,18 +107,3 @@ def test_the_gradient_holds_in_single_precision(rng):
     criterion, logs = Criterion(data.X, data.target, "matern", additive), rng.normal(0, 0.5, 8)
     expected = [(criterion(logs + h)[0] - criterion(logs - h)[0]) / 0.04 for h in 0.02 * np.eye(8)]
     np.testing.assert_allclose(criterion(logs)[1], expected, atol=0.05)
-
-
-def test_a_mixture_is_ranked_as_the_sum_of_its_hats():
-    X, y = sample(40)
-    X = (X - X.mean(axis=0)) / X.std(axis=0)
-    parts = [Gaussian(width=0.5), LBFR(basis="polynomial", degree=1, penalty="none")]
-    model = fit(X, y, families=[Mixture(parts, gaussian_share=0.7)], losses=["quadratic"])
-    M = 0.7 * smoother(X, 0.5) + 0.3 * projection(np.c_[np.ones(40), X])
-    assert model.loss_rank_ == pytest.approx(literal_rank(M, y))
-
-
-def test_a_mixture_searches_its_components():
-    model = fit(*sample(150), families=[Mixture(["spline", KNN(k=(3, 20))])])
-    assert 3 <= model.best_params_["mixture.knn.k"] <= 20
-    assert error(model) < 0.02

@@ -1,13 +1,14 @@
-"""Weighted sums of other families' hats."""
+"""Several families as one regressor."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from lorp_opt import Float, RegressorFamily
+from lorp_opt import Choice, Float, RegressorFamily
 from lorp_opt.hats import Hat, weighted_sum
+from lorp_opt.hats.stagewise import stagewise
 from lorp_opt.plugin import (
     Array,
     Dataset,
@@ -20,18 +21,31 @@ from lorp_opt.plugin import (
     resolve,
     solved_hat,
 )
+from lorp_opt.plugin.weighting import weighted_fit
 
 from ..losses.penalized import Penalized
 
 
+@dataclass(frozen=True)
+class _Stage:
+    """A component, the rows and targets that it fits, and its searched and solved values."""
+
+    part: RegressorFamily
+    data: Dataset
+    hat: Hat
+    params: Params
+
+
 class Mixture(RegressorFamily):
-    """M = Σ wⱼ·Mⱼ, ranked as one regressor.
+    """Components that fit in turn, or are averaged, ranked as one regressor.
 
     Args:
-        components: Two or more families, by name or configured. Their parameters are searched
-            under names such as ``mixture.knn.k``.
-        **settings: ``<component>_share`` is the share that a component takes of the weight left
-            by those before it. The last takes the rest.
+        components: Two or more families, by name or configured, the smoothest first. Their
+            parameters are searched under names such as ``mixture.knn.k``.
+        **settings: ``combine`` is "residuals", where each component fits what those before it
+            have left, M = M₁ + M₂(I − M₁), or "average", M = Σ wⱼ·Mⱼ. In an average,
+            ``<component>_share`` is the share that a component takes of the weight left by those
+            before it, and the last takes the rest. Setting a share asks for an average.
     """
 
     name = "mixture"
@@ -55,10 +69,12 @@ class Mixture(RegressorFamily):
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
         parts = self._parts()
-        space: dict[str, Parameter] = {
-            f"{part.name}_share": Float(0, 1, start=1 / (len(parts) - place), minimum=0, maximum=1)
-            for place, part in enumerate(parts[:-1])
-        }
+        shares = [f"{part.name}_share" for part in parts[:-1]]
+        ways = ["average"] if self.settings.keys() & shares else ["residuals", "average"]
+        space: dict[str, Parameter] = {"combine": Choice(ways, optional=["residuals"])}
+        share = Float(0, 1, minimum=0, maximum=1, when={"combine": ["average"]})
+        for place, key in enumerate(shares):
+            space[key] = replace(share, start=1 / (len(parts) - place))
         for part in parts:
             for key, parameter in part.configured_space(data).items():
                 space[f"{part.name}.{key}"] = replace(
@@ -69,33 +85,56 @@ class Mixture(RegressorFamily):
     def has_fixed_hat(self, data: Dataset, params: Params) -> bool:
         return all(part.has_fixed_hat(data, owned(params, part.name)) for part in self._parts())
 
+    def starts(self, data: Dataset) -> list[Params]:
+        """Each component's starts, beside the others' first ones."""
+        own = {part.name: part.starts(data) or [{}] for part in self._parts()}
+        firsts = {name: starts[0] for name, starts in own.items()}
+        others = [firsts | {name: start} for name, starts in own.items() for start in starts[1:]]
+        return [_joined(each) for each in [firsts, *others]]
+
+    def pilot(self, params: Params) -> Params:
+        cheap = {part.name: part.pilot(owned(params, part.name)) for part in self._parts()}
+        return {key: value for key, value in params.items() if "." not in key} | _joined(cheap)
+
     def memory(self, data: Dataset, params: Params) -> float:
         return sum(part.memory(data, owned(params, part.name)) for part in self._parts())
 
     def effort(self, params: Params) -> float:
         return max(part.effort(owned(params, part.name)) for part in self._parts())
 
-    def _solved(self, data: Dataset, params: Params) -> list[tuple[str, Hat, Params]]:
-        """Each component's hat, with the ridge that would suit it alone."""
-        return [
-            (part.name, *solved_hat(part, data, owned(params, part.name), Penalized(), {}))
-            for part in self._parts()
-        ]
+    def _stages(self, data: Dataset, params: Params) -> Iterator[_Stage]:
+        for part in self._parts():
+            hat, own = self._solved(part, data, owned(params, part.name))
+            yield _Stage(part, data, hat, own)
+            if not _averaged(params):
+                left = hat.residuals(data.target) / data.target.root_weights
+                data = replace(data, y=left.reshape(data.y.shape))
+
+    def _solved(self, part: RegressorFamily, data: Dataset, params: Params) -> tuple[Hat, Params]:
+        """A component's hat, with the ridge that would suit it alone on these targets."""
+
+        def key(values: Params) -> tuple[Any, ...]:
+            return self, part.name, data.key, repr(sorted(values.items()))
+
+        found = data.cached(key(params), lambda: solved_hat(part, data, params, Penalized(), {}))
+        # The host asks again with the solved values filled in.
+        return data.cached(key(found[1]), lambda: found)
 
     def solve(self, data: Dataset, params: Params) -> Params:
-        found = self._solved(data, params)
-        return {k: v for name, _, own in found for k, v in prefixed(own, name).items()}
+        return _joined({stage.part.name: stage.params for stage in self._stages(data, params)})
 
     def hat(self, data: Dataset, params: Params) -> Hat:
-        names, hats, _ = zip(*self._solved(data, params), strict=True)
-        return weighted_sum(hats, _weights(names, params))
+        hats = {stage.part.name: stage.hat for stage in self._stages(data, params)}
+        if _averaged(params):
+            return weighted_sum(list(hats.values()), _weights(list(hats), params))
+        return stagewise(list(hats.values()))
 
     def fit(self, data: Dataset, params: Params) -> State:
         parts = self._parts()
         state = {"names": np.array([part.name for part in parts]), "mean": data.target.mean}
         state["kinds"] = np.array([type(part).name for part in parts])
-        for part in parts:
-            state |= prefixed(part.fit(data, owned(params, part.name)), part.name)
+        for stage in self._stages(data, params):
+            state |= prefixed(weighted_fit(stage.part, stage.data, stage.params), stage.part.name)
         return state
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
@@ -111,7 +150,20 @@ class Mixture(RegressorFamily):
         return total
 
 
+def _joined(own: dict[str, Params]) -> Params:
+    """Each component's values, under its name."""
+    return {key: value for name in own for key, value in prefixed(own[name], name).items()}
+
+
+def _averaged(params: Params) -> bool:
+    """Models and studies that were stored without ``combine`` are averages."""
+    return params.get("combine", "average") == "average"
+
+
 def _weights(names: Sequence[str], params: Params) -> list[float]:
+    """What each component's predictions are multiplied by."""
+    if not _averaged(params):
+        return [1.0] * len(names)
     weights, left = [], 1.0
     for name in names[:-1]:
         weights.append(left * params[f"{name}_share"])

@@ -43,7 +43,8 @@ def weighted_hat(family: "RegressorFamily", data: Dataset, params: Params) -> An
 
 def weighted_fit(family: "RegressorFamily", data: Dataset, params: Params) -> State:
     """The family's state, such that its predictions are those of :func:`weighted_hat`."""
-    if _may_need_weights(family, data):
+    # Working targets would change a hat that depends on y.
+    if _may_need_weights(family, data) and family.has_fixed_hat(data, params):
         hat = family.hat(data, params)
         if _needs_weights(family, data, params, hat):
             if not family.symmetric:

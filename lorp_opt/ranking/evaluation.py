@@ -16,6 +16,7 @@ from ..plugin.parameters import Parameter, Solved
 from ..plugin.regressor import RegressorFamily
 from ..plugin.settings import code_length, given, owned, plain, prefixed, unsolved
 from ..plugin.solving import PATH_PARAMETER, solved_hat
+from ..plugin.weighting import weighted_fit
 from .copies import copies_rank
 from .footing import Footing, check_footing
 from .refits import Refits
@@ -49,7 +50,7 @@ class Pair:
 
         def refit(earlier: Dataset, new: Rows) -> Array:
             _, own = self.solved(earlier, params, settings)
-            return self.family.predict(self.family.fit(earlier, own), own, new)
+            return self.family.predict(weighted_fit(self.family, earlier, own), own, new)
 
         return Refits(refit, data)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lorp_opt import Choice, Float, RegressorFamily
+from lorp_opt import Choice, Float, ImpossibleCandidate, RegressorFamily
 from lorp_opt.hats import Hat, weighted_sum
 from lorp_opt.hats.stagewise import stagewise
 from lorp_opt.plugin import (
@@ -32,8 +32,15 @@ class _Stage:
 
     part: RegressorFamily
     data: Dataset
-    hat: Hat
+    hat: Hat | None
     params: Params
+
+    def residuals(self) -> Array:
+        target = self.data.target
+        if self.hat is not None:
+            return self.hat.residuals(target) / target.root_weights
+        fitted = self.part.predict(self.part.fit(self.data, self.params), self.params, self.data)
+        return target.y - np.reshape(fitted, target.y.shape)
 
 
 class Mixture(RegressorFamily):
@@ -70,8 +77,12 @@ class Mixture(RegressorFamily):
     def space(self, data: Dataset) -> dict[str, Parameter]:
         parts = self._parts()
         shares = [f"{part.name}_share" for part in parts[:-1]]
-        ways = ["average"] if self.settings.keys() & shares else ["residuals", "average"]
-        space: dict[str, Parameter] = {"combine": Choice(ways, optional=["residuals"])}
+        # An average is searched only on request. It seldom beats its best component, and mixing
+        # in one that interpolates costs it no rank, but spoils its predictions.
+        usual = "average" if self.settings.keys() & shares else "residuals"
+        space: dict[str, Parameter] = {
+            "combine": Choice([usual], optional=["residuals", "average"])
+        }
         share = Float(0, 1, minimum=0, maximum=1, when={"combine": ["average"]})
         for place, key in enumerate(shares):
             space[key] = replace(share, start=1 / (len(parts) - place))
@@ -103,15 +114,19 @@ class Mixture(RegressorFamily):
         return max(part.effort(owned(params, part.name)) for part in self._parts())
 
     def _stages(self, data: Dataset, params: Params) -> Iterator[_Stage]:
+        stage = None
         for part in self._parts():
-            hat, own = self._solved(part, data, owned(params, part.name))
-            yield _Stage(part, data, hat, own)
-            if not _averaged(params):
-                left = hat.residuals(data.target) / data.target.root_weights
-                data = replace(data, y=left.reshape(data.y.shape))
+            if stage and not _averaged(params):
+                data = replace(data, y=stage.residuals().reshape(data.y.shape))
+            stage = _Stage(part, data, *self._solved(part, data, owned(params, part.name)))
+            yield stage
 
-    def _solved(self, part: RegressorFamily, data: Dataset, params: Params) -> tuple[Hat, Params]:
-        """A component's hat, with the ridge that would suit it alone on these targets."""
+    def _solved(
+        self, part: RegressorFamily, data: Dataset, params: Params
+    ) -> tuple[Hat | None, Params]:
+        """A component's hat, if any, with the ridge that would suit it alone on these targets."""
+        if type(part).hat is RegressorFamily.hat:
+            return None, params | part.solve(data, params)
 
         def key(values: Params) -> tuple[Any, ...]:
             return self, part.name, data.key, repr(sorted(values.items()))
@@ -124,10 +139,11 @@ class Mixture(RegressorFamily):
         return _joined({stage.part.name: stage.params for stage in self._stages(data, params)})
 
     def hat(self, data: Dataset, params: Params) -> Hat:
-        hats = {stage.part.name: stage.hat for stage in self._stages(data, params)}
-        if _averaged(params):
-            return weighted_sum(list(hats.values()), _weights(list(hats), params))
-        return stagewise(list(hats.values()))
+        names = [part.name for part in self._parts()]
+        hats = [stage.hat for stage in self._stages(data, params) if stage.hat]
+        if len(hats) < len(names):
+            raise ImpossibleCandidate("one of its components has no hat")
+        return weighted_sum(hats, _weights(names, params)) if _averaged(params) else stagewise(hats)
 
     def fit(self, data: Dataset, params: Params) -> State:
         parts = self._parts()

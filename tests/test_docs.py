@@ -6,6 +6,7 @@ import shutil
 
 import pytest
 
+import lorp_opt
 from lorp_opt.cli.main import main
 from lorp_opt.ranking import given_hat as ranking
 from tests.helpers import ROOT
@@ -18,9 +19,12 @@ pytestmark = [
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
     "custom_regressor": r"is about (0\.9|1\.[01])",
+    "forest": r"forest wins; R² 0\.[789]",
     "heavy_tails": r"normal noise: quadratic wins\nLaplace noise: (rho_norm|huber) wins",
     "hybrid_search": r"trend: lbfr wins.*\nbumps: knn wins.*\nboth: mixture wins",
     "optuna_study": r"test R²: 0\.[89]",
+    "pinball_loss": r"upper tail: pinball wins at level 0\.[13]\n.*pinball wins at level 0\.[79]",
+    "principal_components": r"3 components; R² 0\.9",
     "tree_depth": r"best depth: 2",
 }
 
@@ -48,6 +52,14 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypa
         for line in code.replace("\\\n", "").splitlines():
             if line.startswith("lorp-opt ") and "examples/" in line:
                 main(shlex.split(line.partition(" > ")[0], comments=True)[1:])
+
+
+@pytest.mark.parametrize(
+    "base", [lorp_opt.RegressorFamily, lorp_opt.AdditiveLoss, lorp_opt.DiscreteLoss]
+)
+def test_every_member_of_a_plugin_is_documented(base):
+    named = set(re.findall(r"`(\w+)[`(]", (ROOT / "docs" / "plugins.md").read_text("utf-8")))
+    assert {member for member in dir(base) if not member.startswith("_")} <= named
 
 
 def test_docstring_examples():

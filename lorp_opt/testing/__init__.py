@@ -1,0 +1,6 @@
+"""Conformance checks for plugin authors. Each raises ``AssertionError`` with what is wrong."""
+
+from .losses import check_loss_family
+from .regressors import check_regressor_family
+
+__all__ = ["check_loss_family", "check_regressor_family"]

@@ -1,6 +1,6 @@
 """Family × loss × their parameters, as one conditional space with a code."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from math import log
 from typing import Any
@@ -73,10 +73,6 @@ class SearchSpace:
                     f"{values}. Run separate searches."
                 )
 
-    def loss_key(self, family: str) -> str:
-        """Optuna freezes a name's choices, so families with different losses need their own."""
-        return "loss" if len(set(map(tuple, self.pairings.values()))) == 1 else f"{family}.loss"
-
     def candidate(self, family: str, loss: str, wishes: Params) -> Candidate:
         params: Params = {}
         for owner in (family, loss):
@@ -91,7 +87,7 @@ class SearchSpace:
 
     def suggest(self, trial: BaseTrial, families: Sequence[str] | None = None) -> Candidate:
         family = trial.suggest_categorical("family", list(families or self.families))
-        loss = trial.suggest_categorical(self.loss_key(family), self.pairings[family])
+        loss = trial.suggest_categorical(loss_key(self.pairings, family), self.pairings[family])
         params: Params = {}
         for owner in (family, loss):
             own: Params = {}
@@ -102,7 +98,10 @@ class SearchSpace:
         return Candidate(family, loss, params)
 
     def trial_params(self, candidate: Candidate) -> Params:
-        chosen = {"family": candidate.family, self.loss_key(candidate.family): candidate.loss}
+        chosen = {
+            "family": candidate.family,
+            loss_key(self.pairings, candidate.family): candidate.loss,
+        }
         return chosen | candidate.params
 
     def distributions(
@@ -111,7 +110,7 @@ class SearchSpace:
         losses = CategoricalDistribution(self.pairings[candidate.family])
         return {
             "family": CategoricalDistribution(list(families or self.families)),
-            self.loss_key(candidate.family): losses,
+            loss_key(self.pairings, candidate.family): losses,
             **{name: self.searched(name).distribution() for name in candidate.params},
         }
 
@@ -164,6 +163,11 @@ class SearchSpace:
         else:
             for value in values:
                 yield from self._grid(rest, params | {f"{owner}.{key}": value})
+
+
+def loss_key(pairings: Mapping[str, Sequence[str]], family: str) -> str:
+    """Optuna freezes a name's choices, so families with different losses need their own."""
+    return "loss" if len(set(map(tuple, pairings.values()))) == 1 else f"{family}.loss"
 
 
 def as_list(items: Any) -> list[Any]:

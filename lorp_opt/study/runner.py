@@ -10,7 +10,7 @@ from ..common.types import Params
 from ..data.dataset import Dataset
 from ..ranking.candidate import Candidate
 from ..search.outcome import Outcome, candidate_of
-from ..search.plan import Plan
+from ..search.plan import WIDTH, Plan
 from ..search.problem import Problem
 from ..search.space import SearchSpace
 from . import record
@@ -38,7 +38,7 @@ def run_search(
         problem = Problem(_open_study(store, options.name, data, options), data, log_unit)
 
         def plan(workers: int) -> Steps:
-            return Plan(problem, options.n_trials, options.seed, max(4, workers)).steps()
+            return Plan(problem, options.n_trials, options.seed, max(WIDTH, workers)).steps()
 
         task, name = _Families(problem), options.name
         run = carry_out(task, plan, store, name, options.n_jobs, deadline, options.n_trials, notify)

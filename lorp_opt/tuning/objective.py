@@ -7,7 +7,7 @@ from typing import Any
 import optuna
 from optuna.trial import BaseTrial, FrozenTrial
 
-from ..common.errors import LossRankWarning, unknown
+from ..common.errors import ImpossibleCandidate, LossRankWarning, unknown
 from ..common.public import public
 from ..common.types import Params
 from ..data.dataset import DEFAULT_MEMORY
@@ -18,11 +18,16 @@ from ..model.fitting import fit_model
 from ..plugin.parameters import Searched
 from ..plugin.solving import PATH_PARAMETER
 from ..ranking.candidate import Candidate
-from ..search.outcome import Outcome, candidate_of
-from ..search.plan import rungs, starting_candidates
+from ..search.outcome import VARIANT, Outcome, candidate_of
+from ..search.plan import WIDTH, Plan, rungs
 from ..search.problem import Problem
 from ..search.space import SearchSpace, as_list
 from ..study import record
+from .membership import Membership, join
+from .sampler import PlanSampler
+
+# The attribute by which ``build`` knows that a trial's solved values are for this table.
+_TABLE = "table"
 
 
 @public
@@ -38,6 +43,7 @@ class LossRankObjective:
         classify: Whether y holds labels. By default, text and categories do.
         max_memory: The budget in bytes for one hat and for the cache.
 
+    It may be built anew in each trial, on other columns: scores for one y are comparable.
     An impossible candidate scores +∞. A plugin's error does too, with one warning for each
     distinct error. On a large table a trial ranks growing samples of the rows and reports each
     to the study's pruner.
@@ -55,69 +61,163 @@ class LossRankObjective:
         max_memory: float = DEFAULT_MEMORY,
     ) -> None:
         classify = holds_labels(y) if classify is None else classify
-        prepared = prepare(X, y, sample_weight, classify=classify, memory=max_memory)
+        self._prepared = prepared = prepare(
+            X, y, sample_weight, classify=classify, memory=max_memory
+        )
         for notice in prepared.notices:
             warnings.warn(notice, LossRankWarning, stacklevel=2)
-        self._preparation = prepared.preparation
         self._asked = [None if each is None else as_list(each) for each in (families, losses)]
         space = SearchSpace(prepared.data, *self._asked)
-        self._problem = Problem(space, prepared.data, prepared.preparation.coding.log_unit)
-        self._record: Params | None = None
+        self._own = Problem(space, prepared.data, prepared.preparation.coding.log_unit)
+        self._table = record.fingerprint(prepared.data)
+        self._member: Membership | None = None
         self._outcomes: dict[tuple[str, int], Outcome] = {}
         self._reported: set[str] = set()
 
     def __call__(self, trial: BaseTrial) -> float:
         if isinstance(trial, optuna.Trial):
-            self._join(trial.study)
-        candidate = self._problem.space.suggest(trial)
-        *samples, everything = rungs(self._problem)
-        for rows in samples:
-            outcome = self._attempt(candidate, rows)
-            if outcome.problem is not None:
-                continue  # what a sample cannot support, all the rows may
-            trial.report(outcome.score, step=rows)
-            if trial.should_prune():
-                outcome.record(trial)
-                raise optuna.TrialPruned
-        outcome = self._attempt(candidate, everything)
+            outcome = self._run(trial, self._join(trial.study))
+        else:
+            outcome = self._attempt(self._problem.space.suggest(trial), self._problem.data.n)
         outcome.record(trial)
-        if (
-            outcome.failed
-            and (text := f"{candidate.family}: {outcome.problem}") not in self._reported
-        ):
+        trial.set_user_attr(_TABLE, self._table)
+        text = f"{outcome.candidate.family}: {outcome.problem}"
+        if outcome.failed and text not in self._reported:
             self._reported.add(text)
             warnings.warn(f"Trials failed in {text}", LossRankWarning, stacklevel=2)
+        if outcome.rows < self._problem.data.n:
+            raise optuna.TrialPruned
         return outcome.score
+
+    def sampler(self, *, seed: int = 0) -> optuna.samplers.BaseSampler:
+        """A sampler that follows the estimators' plan, and leaves other parameters to TPE."""
+        return PlanSampler(seed)
 
     def enqueue_starts(self, study: optuna.Study) -> None:
         """Queue the default search's starting trials for each family, unless the study has them."""
-        self._join(study)
-        for candidate in starting_candidates(self._problem):
-            study.enqueue_trial(self._problem.space.trial_params(candidate), skip_if_exists=True)
+        member = self._join(study)
+        plan = Plan(member.problem, None, 0, WIDTH)
+        for candidate in plan.tuner(list(plan.space.families), plan.n).starts():
+            study.enqueue_trial(member.trial_params(candidate), skip_if_exists=True)
 
-    def build(self, trial: FrozenTrial | Params) -> Any:
-        """The fitted model of a trial, or of parameters such as an estimator's ``best_params_``."""
-        if isinstance(trial, dict):
-            candidate = self._candidate(trial)
-        elif outcome := Outcome.read(trial):
-            if outcome.problem is not None:
-                raise ValueError(f"Trial {trial.number} has no model: {outcome.problem}.")
-            # Values solved on a sample do not carry over to all the rows.
-            whole = outcome.rows == self._problem.data.n
-            candidate = (
-                replace(outcome.candidate, params=outcome.params) if whole else outcome.candidate
+    def build(self, trial: FrozenTrial | optuna.Study | Params) -> Any:
+        """A fitted regressor or classifier.
+
+        Args:
+            trial: A trial, or parameters such as an estimator's ``best_params_``, for that one
+                model. A study, for the blend of its best trials on this table.
+        """
+        if isinstance(trial, optuna.Study):
+            return self._blend(trial)
+        candidate = self._candidate(trial) if isinstance(trial, dict) else self._of_trial(trial)
+        problem = self._problem
+        searched = problem.space.candidate(candidate.family, candidate.loss, candidate.params)
+        outcome = problem.attempt(candidate, problem.data.n)
+        if outcome.problem is not None:
+            error = ValueError if outcome.failed else ImpossibleCandidate
+            raise error(f"These settings of {candidate.family} give no model: {outcome.problem}.")
+        solved = {key: value for key, value in outcome.params.items() if key not in searched.params}
+        chosen = {key: value for key, value in candidate.params.items() if key not in solved}
+        outcome = replace(outcome, candidate=replace(candidate, params=chosen), solved=solved)
+        return self._estimator({getattr(trial, "number", 0): outcome}, None).best_estimator_
+
+    @property
+    def _problem(self) -> Problem:
+        return self._member.problem if self._member else self._own
+
+    def _join(self, study: optuna.Study) -> Membership:
+        known = self._member and self._member.stored == study.user_attrs.get(record.ATTRIBUTE)
+        if not known:
+            self._member = join(study, self._own, self._prepared.target_key, self._asked)
+            self._outcomes = {}
+        assert self._member is not None
+        return self._member
+
+    def _run(self, trial: optuna.Trial, member: Membership) -> Outcome:
+        """The trial's outcome: on all the rows, unless the plan or the pruner stops it sooner."""
+        problem, sampler = member.problem, trial.study.sampler
+        if member.variant:
+            trial.set_user_attr(VARIANT, member.variant)
+        planner = sampler if isinstance(sampler, PlanSampler) else None
+        request = planner.next_request(trial, problem, member.variant) if planner else None
+        if planner and request:
+            planner.dictate(trial, member.trial_params(request[0], trial))
+        candidate = member.suggest(trial)
+
+        # Optuna takes no reports in a study with several objectives.
+        reports = len(trial.study.directions) == 1
+        sizes = rungs(problem, problem.space.families) if reports else [problem.data.n]
+        planned = request is not None and request[0] == candidate
+        if request and planned:
+            # The first trial goes on to all the rows, so that the study always has a best one.
+            complete = any(each.values for each in trial.study.get_trials(deepcopy=False))
+            sizes = [request[1]] if complete else [request[1], problem.data.n]
+        for rows in sizes:
+            outcome = self._attempt(candidate, rows)
+            if planner:
+                planner.note(trial, member.variant, outcome)
+            # What a sample cannot support, all the rows may.
+            if reports and rows < problem.data.n and outcome.problem is None:
+                trial.report(outcome.score, step=rows)
+                if not planned and trial.should_prune():
+                    break
+        return outcome
+
+    def _attempt(self, candidate: Candidate, rows: int) -> Outcome:
+        key = candidate.key, rows
+        if key not in self._outcomes:
+            self._outcomes[key] = self._problem.attempt(candidate, rows)
+        return self._outcomes[key]
+
+    def _of_trial(self, trial: FrozenTrial) -> Candidate:
+        outcome = Outcome.read(trial, trial.user_attrs.get(VARIANT))
+        if outcome is None:
+            return self._candidate(trial.params)
+        if outcome.problem is not None:
+            raise ValueError(f"Trial {trial.number} has no model: {outcome.problem}.")
+        self._candidate({"family": outcome.candidate.family, "loss": outcome.candidate.loss})
+        if trial.user_attrs.get(_TABLE, self._table) != self._table:
+            warnings.warn(
+                f"Trial {trial.number} was run on another table, so only its searched settings are "
+                "used. For its own model, build the objective on that trial's rows and columns.",
+                LossRankWarning,
+                stacklevel=3,
             )
-        else:
-            candidate = self._candidate(trial.params)
-        searched = self._problem.space.candidate(candidate.family, candidate.loss, candidate.params)
-        outcome = self._problem.attempt(candidate, self._problem.data.n)
-        outcome = replace(outcome, candidate=searched, solved=outcome.params)
-        model = fit_model(self._problem, self._preparation, {0: outcome}, [], blend=False)
-        return as_estimator(model).best_estimator_
+            return self._problem.space.candidate(
+                outcome.candidate.family, outcome.candidate.loss, outcome.candidate.params
+            )
+        # Values solved on a sample do not carry over to all the rows.
+        whole = outcome.rows == self._problem.data.n
+        return replace(outcome.candidate, params=outcome.params) if whole else outcome.candidate
+
+    def _blend(self, study: optuna.Study) -> Any:
+        member, n = self._join(study), self._own.data.n
+        read = ((each.number, Outcome.read(each, member.variant)) for each in study.trials)
+        firsts = {(o.candidate.key, o.rows): (number, o) for number, o in list(read)[::-1] if o}
+        outcomes = dict(sorted(firsts.values(), key=lambda item: item[0]))
+        if not outcomes:
+            raise ValueError(
+                f"The study {study.study_name!r} has no trial on these columns and families. Build "
+                "the objective as one of its trials did, such as the best."
+            )
+        # A study may end before its best on a sample has been ranked on all the rows.
+        sampled = [(k, o) for k, o in outcomes.items() if o.rows < n and o.problem is None]
+        for number, leader in sorted(sampled, key=lambda each: (-each[1].rows, each[1].score))[:1]:
+            if (leader.candidate.key, n) not in firsts:
+                outcomes[number] = self._attempt(leader.candidate, n)
+        return self._estimator(outcomes, study)
+
+    def _estimator(self, outcomes: dict[int, Outcome], study: optuna.Study | None) -> Any:
+        prepared, (families, losses) = self._prepared, self._asked
+        model = fit_model(
+            self._problem, prepared.preparation, outcomes, prepared.notices, blend=True
+        )
+        memory = prepared.data.memory
+        return as_estimator(model, study, families=families, losses=losses, max_memory=memory)
 
     def _candidate(self, params: Params) -> Candidate:
         space = self._problem.space
-        if (stated := candidate_of(params)) is not None:
+        if (stated := candidate_of(params)) is not None:  # a trial's, with the user's own left out
             params = stated.params | {"family": stated.family, "loss": stated.loss}
         named = {key.partition(".")[0] for key in params}
         chosen = []
@@ -140,23 +240,3 @@ class LossRankObjective:
             ):
                 raise ValueError(f"{key}={value!r} is outside the search space, {parameter}.")
         return Candidate(family, loss, space.candidate(family, loss, values).params | values)
-
-    def _attempt(self, candidate: Candidate, rows: int) -> Outcome:
-        key = candidate.key, rows
-        if key not in self._outcomes:
-            self._outcomes[key] = self._problem.attempt(candidate, rows)
-        return self._outcomes[key]
-
-    def _join(self, study: optuna.Study) -> None:
-        """Record the data and space on a new study, or take the space of an old one."""
-        if study.directions != [optuna.study.StudyDirection.MINIMIZE]:
-            raise ValueError("The loss rank is to be minimised: use direction='minimize'.")
-        stored, data = study.user_attrs.get(record.ATTRIBUTE), self._problem.data
-        if stored is None:
-            self._record = record.describe(self._problem.space, data)
-            study.set_user_attr(record.ATTRIBUTE, self._record)
-        elif stored != self._record:
-            families, losses = self._asked
-            space = record.restore(stored, data, families, losses, study.study_name)
-            self._problem, self._record = replace(self._problem, space=space), stored
-            self._outcomes = {}

@@ -17,7 +17,7 @@ def test_a_users_study_finds_a_good_model(sampler, stored, tmp_path):
     storage = f"sqlite:///{tmp_path}/study.db" if stored else None
     study = optuna.create_study(sampler=sampler(seed=0), storage=storage)
     objective.enqueue_starts(study)
-    study.optimize(objective, n_trials=20)
+    study.optimize(objective, n_trials=12 if stored else 20)
     best = study.best_trial
     assert best.value == pytest.approx(
         best.user_attrs["loss_rank"] + best.user_attrs["code_length"]

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from lorp_opt import LossRankRegressor, LossRankWarning
@@ -117,3 +118,14 @@ def test_ctrl_c_gives_the_best_so_far():
 def test_a_bad_option_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         fit(*sample(), **options)
+
+
+@pytest.mark.parametrize("rows", [120, 1700])
+def test_named_families_each_find_what_they_find_alone(rows):
+    X, y = sample(rows, 3)
+    names = ["knn", "spline", "lbfr"] if rows == 120 else ["knn", "spline"]
+    together = pd.DataFrame(fit(X, np.exp(y), families=names).results_).query(f"rows == {rows}")
+    for name in names:
+        alone = fit(X, np.exp(y), families=[name]).results_["score"][0]
+        found = together.query(f"family == '{name}'")["score"].min()
+        assert found == pytest.approx(alone + np.log(len(names)))

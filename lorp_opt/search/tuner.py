@@ -1,0 +1,194 @@
+"""The moves of a search: start, refine, explore and promote. ``plan.py`` puts them in order."""
+
+from collections.abc import Generator, Iterable, Sequence
+from math import inf, sqrt
+
+from ..common.types import Params
+from ..data.dataset import Dataset
+from ..plugin.parameters import Choice
+from ..plugin.settings import prefixed
+from ..ranking.candidate import Candidate
+from .outcome import Outcome, by_score
+from .proposer import Proposer
+from .space import SearchSpace
+
+Request = tuple[Candidate, int]
+Steps = Generator[list[Request], list[Outcome], None]
+Seen = dict[tuple[str, int], Outcome]
+
+STEPS = (0.16, 0.08, 0.04, 0.02)  # shares of a range that refinement moves by, coarse to fine
+_GAIN = 0.25  # nats that make a batch of proposals worth another
+_SMALL_GAIN = 0.05  # nats that make a round of moves worth another
+_PATIENCE = 2  # batches of proposals that gain nothing before exploring stops
+_COSTLY = 4  # the effort above which a candidate is not retuned on more rows
+# Tuning may close a gap of these nats, plus this multiple of √rows. With trials to spare, a
+# family is also kept if it is behind by this much a row.
+_REACH, _REACH_BY_ROOT, _REACH_BY_ROW = 5, 0.75, 0.05
+# More rows may close a gap of this much a row: between families, and within one.
+_CLOSING, _CLOSING_ALONE = 0.15, 0.01
+
+
+class Tuner:
+    """Searches some families together, on ``rows`` rows. It sees only those families' outcomes.
+
+    Attributes:
+        seen: Every outcome of the search, shared with other tuners.
+        limit: No trial starts once ``seen`` has this many.
+        effort: Decompositions that may still be spent on the present stage.
+        thorough: Whether the user has set the trials, which are then all to be spent.
+    """
+
+    def __init__(
+        self, space: SearchSpace, data: Dataset, families: Sequence[str], seen: Seen, rows: int
+    ) -> None:
+        self.space, self.data, self.families, self.seen = space, data, list(families), seen
+        self.rows, self.limit, self.effort = rows, inf, inf
+        self.thorough = False
+
+    def attempt(self, candidates: Iterable[Candidate]) -> Steps:
+        """Evaluate those that are new and affordable."""
+        fresh: dict[str, Candidate] = {}
+        for candidate in candidates:
+            known = (candidate.key, self.rows) in self.seen or candidate.key in fresh
+            room = len(self.seen) + len(fresh) + 1 <= self.limit
+            if not known and room and (effort := self._effort(candidate)) <= self.effort:
+                fresh[candidate.key] = candidate
+                self.effort -= effort
+        if fresh:
+            outcomes = yield [(candidate, self.rows) for candidate in fresh.values()]
+            self.seen |= {(key, self.rows): each for key, each in zip(fresh, outcomes, strict=True)}
+
+    def starts(self) -> list[Candidate]:
+        space = self.space
+        found = [
+            space.candidate(name, space.pairings[name][0], prefixed(start, name))
+            for name in self.families
+            for start in space.families[name].starts(self.data)
+        ]
+        return list({candidate.key: candidate for candidate in found}.values())
+
+    def start(self) -> Steps:
+        """Cheap starts, the loss on the leaders, then the costly starts on top of what has won."""
+        starts, pairings = self.starts(), self.space.pairings
+        firsts = {candidate.family: candidate for candidate in reversed(starts)}
+        cheap = [c for c in starts if self._effort(c) <= self._effort(firsts[c.family])]
+        yield from self.attempt(firsts[family] for family in self.families)
+        yield from self.attempt(cheap if self._ranked() else starts)
+        if not self._ranked():
+            return
+        yield from self._choose_loss(self._leader().family)
+        leader = self._leader()
+        yield from self.attempt(self._under(c.family, c.owned_by(c.family), leader) for c in cheap)
+        for family in self._contenders()[:2]:
+            if pairings[family] != pairings[leader.family] or family == self._leader().family:
+                yield from self._choose_loss(family)
+        costly = []
+        for name in self.families:
+            for outcome in self._ranked(name)[:1]:
+                best, own = outcome.candidate.owned_by(name), self.space.families[name]
+                found = (self._under(name, best | s, self._leader()) for s in own.starts(self.data))
+                costly += [c for c in found if self._effort(c) > self._effort(firsts[name])]
+        yield from self.attempt(costly)
+
+    def refine(self, steps: Sequence[float], *, sparing: bool = False) -> Steps:
+        """Move the contenders' settings. ``sparing`` is for many rows, where trials are dear."""
+        for step in steps:
+            for family in self._contenders():
+                yield from self._climb(family, step, sparing)
+
+    def explore(self, seed: int, width: int) -> Steps:
+        """Batches of Optuna's proposals, until the trials are spent or stop paying."""
+        proposer, idle = Proposer(self.space, self._contenders(), seed), 0
+        while len(self.seen) + 1 <= self.limit and self.effort >= 1 and idle < _PATIENCE:
+            before, count = self._best_score(), len(self._outcomes())
+            batch = proposer.propose(self._outcomes(), width)
+            if not batch and self.thorough and len(proposer.families) < len(self.families):
+                proposer = Proposer(self.space, self.families, seed)
+                continue
+            if not self.thorough and len(self.families) > 1 and self._ranked():
+                # So few draws cannot improve on the loss that has been chosen.
+                batch = [self._under(c.family, c.owned_by(c.family), self._leader()) for c in batch]
+            yield from self.attempt(batch)
+            if len(self._outcomes()) == count:
+                return
+            improved = self._best_score() < before - _GAIN
+            idle = 0 if improved or self.thorough else idle + 1
+            for step in STEPS[1:] if improved else ():
+                yield from self._climb(self._leader().family, step, sparing=False)
+
+    def promote(self, rows: int, count: int) -> Steps:
+        """Rank ``count`` leaders on more rows: each family's best, and each costly kind's."""
+        ranked = self._ranked()
+        margin = _REACH + (_CLOSING if len(self.families) > 1 else _CLOSING_ALONE) * self.rows
+        near = [o for o in ranked if o.score <= ranked[0].score + margin]
+        by_family = {o.candidate.family: o for o in reversed(near)}
+        kinds = {o.candidate.kind: o for o in reversed(near) if self._effort(o.candidate) > _COSTLY}
+        chosen = sorted([*by_family.values(), *kinds.values()], key=lambda outcome: outcome.score)
+        finalists = list({o.candidate.key: o.candidate for o in chosen}.values())
+        self.rows, self.effort = rows, inf
+        yield from self.attempt(finalists[:count])
+        if not self._ranked():
+            yield from self.attempt(self.starts())
+
+    def _effort(self, candidate: Candidate) -> float:
+        return self.space.families[candidate.family].effort(candidate.owned_by(candidate.family))
+
+    def _outcomes(self, family: str | None = None) -> list[Outcome]:
+        wanted = self.families if family is None else [family]
+        return [
+            o for o in self.seen.values() if o.rows == self.rows and o.candidate.family in wanted
+        ]
+
+    def _ranked(self, family: str | None = None) -> list[Outcome]:
+        return by_score([each for each in self._outcomes(family) if each.problem is None])
+
+    def _leader(self, family: str | None = None) -> Candidate:
+        return self._ranked(family)[0].candidate
+
+    def _best_score(self) -> float:
+        return min((outcome.score for outcome in self._ranked()), default=inf)
+
+    def _contenders(self) -> list[str]:
+        """The families whose best is near enough to the lead that tuning might close the gap."""
+        ranked, rows = self._ranked(), self.rows
+        margin = _REACH + _REACH_BY_ROOT * sqrt(rows) + self.thorough * _REACH_BY_ROW * rows
+        near = [o.candidate.family for o in ranked if o.score <= ranked[0].score + margin]
+        return list(dict.fromkeys(near)) or self.families
+
+    def _under(self, family: str, params: Params, model: Candidate) -> Candidate:
+        """A family's settings, with the loss settings of ``model`` as far as they apply."""
+        losses = self.space.pairings[family]
+        loss = model.loss if model.loss in losses else losses[0]
+        wishes = prefixed(params, family) | prefixed(model.owned_by(model.loss), loss)
+        return self.space.candidate(family, loss, wishes)
+
+    def _choose_loss(self, family: str) -> Steps:
+        """Each loss's starts on the family's best, each on top of what has won so far."""
+        for loss in self.space.pairings[family]:
+            for start in self.space.losses[loss].starts(self.data):
+                for outcome in self._ranked(family)[:1]:
+                    best = outcome.candidate
+                    wishes = best.params | prefixed(best.owned_by(best.loss) | start, loss)
+                    yield from self.attempt([self.space.candidate(family, loss, wishes)])
+
+    def _climb(self, family: str, step: float, sparing: bool) -> Steps:
+        """Move one parameter at a time from the family's best, while that pays."""
+        while ranked := self._ranked(family):
+            best = ranked[0]
+            if sparing and not self.thorough and self._effort(best.candidate) > _COSTLY:
+                return
+            for name in best.candidate.params:
+                now, parameter = self._leader(family), self.space.searched(name)
+                named = isinstance(parameter, Choice) and isinstance(parameter.first(), str)
+                # A choice that has lost is not reopened at the price of many rows.
+                if name not in now.params or (named and sparing):
+                    continue
+                moves = [
+                    self.space.candidate(family, now.loss, now.params | {name: value})
+                    for value in parameter.neighbors(now.params[name], step)
+                ]
+                for batch in [[move] for move in moves] if sparing else [moves]:
+                    if self._leader(family) == now:
+                        yield from self.attempt(batch)
+            if self._ranked(family)[0].score > best.score - _SMALL_GAIN:
+                return

@@ -1,0 +1,139 @@
+"""An objective's place in a user's study, which other tables and parameters may share."""
+
+import json
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from hashlib import sha256
+from typing import Any, cast
+
+import optuna
+from optuna import distributions
+from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.trial import BaseTrial
+
+from ..common.types import Params
+from ..plugin.settings import prefixed
+from ..ranking.candidate import Candidate
+from ..search.outcome import NAMESAKE
+from ..search.problem import Problem
+from ..search.space import SearchSpace, loss_key
+from ..study import record
+
+_TARGET = "target"  # the key of y's hash, in the record of a study that an objective began
+
+
+@dataclass(frozen=True)
+class Membership:
+    """How a problem is searched in one study.
+
+    Attributes:
+        stored: The study's record.
+        variant: None if the table and the families are the record's, and else a hash of them.
+    """
+
+    problem: Problem
+    stored: Params
+    variant: str | None
+
+    def suggest(self, trial: BaseTrial) -> Candidate:
+        return self.problem.space.suggest(cast(BaseTrial, _Renaming(trial, self._name_for(trial))))
+
+    def trial_params(self, candidate: Candidate, trial: BaseTrial | None = None) -> Params:
+        """The values with which :meth:`suggest` gives this candidate."""
+        space, name_for = self.problem.space, self._name_for(trial)
+        kinds = space.distributions(candidate)
+        return {name_for(k, kinds[k]): v for k, v in space.trial_params(candidate).items()}
+
+    def _name_for(self, trial: BaseTrial | None) -> Any:
+        """Optuna ties a name to its choices, so other choices need a name of their own."""
+        pairings = dict(self.stored["pairings"])
+        taken: dict[str, BaseDistribution] = {"family": CategoricalDistribution(list(pairings))}
+        taken |= {loss_key(pairings, f): CategoricalDistribution(v) for f, v in pairings.items()}
+        for owner, own in record.searched(self.stored).items():
+            taken |= prefixed({key: each.distribution() for key, each in own.items()}, owner)
+        taken |= trial.distributions if trial else {}
+
+        def name_for(name: str, distribution: BaseDistribution) -> str:
+            try:
+                distributions.check_distribution_compatibility(taken[name], distribution)
+            except (KeyError, ValueError):
+                shape = [type(distribution).__name__, getattr(distribution, "choices", None)]
+                return name + NAMESAKE + _hash([*shape, getattr(distribution, "log", None)])[:4]
+            return name
+
+        return name_for
+
+
+def join(
+    study: optuna.Study, problem: Problem, target_key: str, asked: Sequence[Any]
+) -> Membership:
+    """Record the problem on a new study, or fit it to an old one's record.
+
+    ``problem`` has the space of the families and losses that were ``asked`` for.
+    """
+    if optuna.study.StudyDirection.MINIMIZE not in study.directions:
+        raise ValueError("The loss rank is to be minimised: use direction='minimize'.")
+    space, data, name = problem.space, problem.data, study.study_name
+    stored = study.user_attrs.get(record.ATTRIBUTE)
+    if stored is None:
+        stored = record.describe(space, data) | {_TARGET: target_key}
+        study.set_user_attr(record.ATTRIBUTE, stored)
+        return Membership(problem, stored, None)
+    record.check_format(stored, name)
+    if _TARGET in stored and stored[_TARGET] != target_key:
+        raise ValueError(
+            f"The study {name!r} was run on other data: y, its order or its weights differ, so the "
+            "scores could not be compared. Pass the same y, or use another study."
+        )
+    try:
+        restored = record.restore(stored, data, asked[0], asked[1], name)
+    except ValueError:
+        if _TARGET not in stored:  # an estimator's search, or one of format 1, has one table
+            raise
+    else:
+        return Membership(replace(problem, space=restored), stored, None)
+
+    space = _on_footing(copy(space), stored, name)
+    variant = _hash([record.fingerprint(data), record.all_settings(space, data)])
+    return Membership(replace(problem, space=space), stored, variant)
+
+
+def _on_footing(space: SearchSpace, stored: Params, name: str) -> SearchSpace:
+    theirs, ours = record.footing(stored), space.footing
+    if any(loss.measure != stored["measure"] for loss in space.losses.values()):
+        raise ValueError(
+            f"The scores of the study {name!r} measure a {stored['measure']}, and these losses do "
+            "not. Use another study."
+        )
+    if ours.sequential and not theirs.sequential:
+        raise ValueError(
+            f"{ours.refitted[0]} can be ranked only sequentially, and the study {name!r} has exact "
+            "ranks. Begin a new study with an objective that has this family."
+        )
+    space.footing = replace(ours, refitted=tuple({*theirs.refitted, *ours.refitted}))
+    return space
+
+
+def _hash(value: Any) -> str:
+    return sha256(json.dumps(value).encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class _Renaming:
+    """A trial that suggests under the names that ``name_for`` gives."""
+
+    trial: BaseTrial
+    name_for: Any
+
+    def suggest_categorical(self, name: str, choices: Sequence[Any]) -> Any:
+        name = self.name_for(name, CategoricalDistribution(choices))
+        return self.trial.suggest_categorical(name, choices)
+
+    def suggest_int(self, name: str, low: int, high: int, *, log: bool) -> int:
+        name = self.name_for(name, distributions.IntDistribution(low, high, log))
+        return self.trial.suggest_int(name, low, high, log=log)
+
+    def suggest_float(self, name: str, low: float, high: float, *, log: bool) -> float:
+        name = self.name_for(name, distributions.FloatDistribution(low, high, log))
+        return self.trial.suggest_float(name, low, high, log=log)

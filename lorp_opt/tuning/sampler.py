@@ -1,0 +1,136 @@
+"""The default plan as an Optuna sampler."""
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import optuna
+from optuna.distributions import BaseDistribution
+from optuna.trial import FrozenTrial
+
+from ..common.types import Params
+from ..data.cache import Cache
+from ..search.outcome import VARIANT, Outcome, by_score
+from ..search.plan import WIDTH, Plan
+from ..search.problem import Problem
+from ..search.tuner import Request, Seen, Steps
+
+_KEPT_PLANS = 8  # each holds a table; one that was let go is retraced from its trials
+
+
+class PlanSampler(optuna.samplers.TPESampler):
+    """TPE, but for the parameters of a ``LossRankObjective``, which follow the default plan.
+
+    The objective asks for its next candidate, since only it knows which table the user's own
+    parameters have led to. Each table has a plan of its own.
+    """
+
+    def __init__(self, seed: int) -> None:
+        # A multivariate TPE would choose all the parameters before the objective could ask.
+        super().__init__(seed=seed, multivariate=False)
+        self._plan_seed = seed
+        self._forget()
+
+    def _forget(self) -> None:
+        self._lock = threading.Lock()
+        self._plans: OrderedDict[tuple[Any, ...], _Progress] = OrderedDict()
+        self._dictated: dict[tuple[str, int], Params] = {}
+
+    def next_request(
+        self, trial: optuna.Trial, problem: Problem, variant: str | None
+    ) -> Request | None:
+        """What the plan wants next, or None if it is waiting for other trials or has ended."""
+        study, trials = trial.study, trial.study.get_trials(deepcopy=False)
+        key = study.study_name, variant
+        with self._lock:
+            progress = self._plans.pop(key, None) or _Progress(_steps(problem, self._plan_seed))
+            self._plans[key] = progress
+            if len(self._plans) > _KEPT_PLANS:
+                self._plans.popitem(last=False)
+            progress.read(trials, variant)
+            if not progress.seen and (request := _best_elsewhere(trials, problem)):
+                return request
+            return progress.claim(trial.number)
+
+    def note(self, trial: optuna.Trial, variant: str | None, outcome: Outcome) -> None:
+        """An outcome counts even if the user's function goes on to fail its trial."""
+        with self._lock:
+            if progress := self._plans.get((trial.study.study_name, variant)):
+                progress.seen[outcome.candidate.key, outcome.rows] = outcome
+
+    def dictate(self, trial: optuna.Trial, values: Params) -> None:
+        self._dictated[trial.study.study_name, trial.number] = values
+
+    def sample_independent(
+        self, study: optuna.Study, trial: FrozenTrial, name: str, distribution: BaseDistribution
+    ) -> Any:
+        values = self._dictated.get((study.study_name, trial.number), {})
+        if name in values:
+            return values[name]
+        return super().sample_independent(study, trial, name, distribution)
+
+    def after_trial(self, study: optuna.Study, trial: FrozenTrial, *rest: Any) -> None:
+        self._dictated.pop((study.study_name, trial.number), None)
+        super().after_trial(study, trial, *rest)
+
+    def __getstate__(self) -> Params:
+        return {k: v for k, v in vars(self).items() if k not in ("_lock", "_plans", "_dictated")}
+
+    def __setstate__(self, state: Params) -> None:
+        vars(self).update(state)
+        self._forget()
+
+
+def _steps(problem: Problem, seed: int) -> Steps:
+    # The plan ranks nothing, so it need not keep the objective's decompositions alive.
+    data = replace(problem.data, cache=Cache(0))
+    plan = Plan(replace(problem, data=data), None, seed, WIDTH)
+    yield from plan.steps()
+    yield from plan.further_steps()
+
+
+def _best_elsewhere(trials: list[FrozenTrial], problem: Problem) -> Request | None:
+    """A new table opens with the study's best settings, to be judged at something like its best."""
+    found = (Outcome.read(each, each.user_attrs.get(VARIANT)) for each in trials if each.values)
+    for outcome in by_score([each for each in found if each and each.problem is None]):
+        family, loss = outcome.candidate.family, outcome.candidate.loss
+        if loss in problem.space.pairings.get(family, ()):
+            return problem.space.candidate(family, loss, outcome.candidate.params), problem.data.n
+    return None
+
+
+@dataclass
+class _Progress:
+    """A plan that is under way: the batch that it waits for, and which trial runs what."""
+
+    steps: Steps
+    batch: list[Request] | None = None
+    seen: Seen = field(default_factory=dict)
+    running: dict[int, tuple[str, int]] = field(default_factory=dict)
+    finished: set[int] = field(default_factory=set)
+
+    def read(self, trials: list[FrozenTrial], variant: str | None) -> None:
+        for trial in trials:
+            if trial.number not in self.finished and trial.state.is_finished():
+                self.finished.add(trial.number)
+                self.running.pop(trial.number, None)
+                if outcome := Outcome.read(trial, variant):
+                    self.seen[outcome.candidate.key, outcome.rows] = outcome
+
+    def claim(self, number: int) -> Request | None:
+        if self.batch is None:
+            self.batch = next(self.steps, [])
+        while self.batch and all(key in self.seen for key in self._keys()):
+            try:
+                self.batch = self.steps.send([self.seen[key] for key in self._keys()])
+            except StopIteration:
+                self.batch = []
+        for key, request in zip(self._keys(), self.batch, strict=True):
+            if key not in self.seen and key not in self.running.values():
+                self.running[number] = key
+                return request
+        return None
+
+    def _keys(self) -> list[tuple[str, int]]:
+        return [(candidate.key, rows) for candidate, rows in self.batch or []]

@@ -22,7 +22,7 @@ EXAMPLES = {
     "forest": r"forest wins; R² 0\.[789]",
     "heavy_tails": r"normal noise: quadratic wins\nLaplace noise: (rho_norm|huber) wins",
     "hybrid_search": r"trend: lbfr wins.*\nbumps: knn wins.*\nboth: mixture wins",
-    "optuna_study": r"test R²: 0\.[89]",
+    "optuna_study": r"columns: all.*\ntest R²: 0\.[89]",
     "pinball_loss": r"upper tail: pinball wins at level 0\.[13]\n.*pinball wins at level 0\.[79]",
     "principal_components": r"3 components; R² 0\.9",
     "tree_depth": r"best depth: 2",

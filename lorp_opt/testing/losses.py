@@ -16,6 +16,7 @@ from .cases import check_pickling, example, expect, settings
 # A volume is measured in few dimensions, where a few random directions are enough to find it.
 _VOLUME_ROWS = 8
 _DIRECTIONS = 200
+_SLACK = 0.5  # the share of the true model that is left unfitted, so that I − M has an inverse
 _APPROXIMATION = 0.25  # nats that an asymptotic formula may be off by on so few rows
 _STANDARD_ERRORS = 3
 
@@ -71,14 +72,17 @@ def _check_volume(loss: LossFamily, data: Dataset, params: Params) -> None:
     """Measure {y′ : LR(y′) ≤ LR(y)}, with the values that were solved for y held.
 
     As LR(r·θ) = LR(θ) + m·log r, the set reaches exp((LR(y) − LR(θ))/m) along the unit vector θ.
-    So its volume is exp LR(y) times the mean of v_m·exp(−LR(θ)), and that mean must be 1.
+    So its volume is exp LR(y) times the mean of v_m·exp(−LR(θ)), and that mean must be 1. The
+    directions are drawn in the space of the residuals, where the set is roundest.
     """
     projection = _true_model(data)
-    hat = SpectralHat(projection.basis, projection.slack + 0.5)  # shrunk, for a rounder set
+    hat = SpectralHat(projection.basis, projection.slack + _SLACK)
     params = params | loss.rank(hat, data.target, dict(params)).params
     directions = hat.centered(np.random.default_rng(0).standard_normal((data.n, _DIRECTIONS)))
     directions /= np.linalg.norm(directions, axis=0)
-    ranks = np.array([_rank(loss, hat, data, each, params) for each in directions.T])
+    targets = directions + (1 / _SLACK - 1) * projection.apply(directions)
+    ranks = np.array([_rank(loss, hat, data, each, params) for each in targets.T])
+    ranks += len(hat.slack) * log(_SLACK)
     ratios = np.exp(ranks.min() - ranks)
     excess = ranks.min() - log(ratios.mean()) - log_unit_ball(hat.m)
     error = ratios.std() / ratios.mean() / sqrt(_DIRECTIONS)

@@ -38,7 +38,7 @@ class RegressorFamily(Family):
         If not, the family and all its rivals are ranked by refitting on growing blocks of rows.
         The default finds out by shuffling y.
         """
-        return type(self).hat is not RegressorFamily.hat and probe_fixed_hat(self, data, params)
+        return self._has_hat() and probe_fixed_hat(self, data, params)
 
     def fit(self, data: Dataset, params: Params) -> State:
         """The arrays that :meth:`predict` needs. A model file stores them."""
@@ -56,6 +56,9 @@ class RegressorFamily(Family):
             return found.at(params.get("ridge", 0)) if isinstance(found, RidgePath) else found
 
         return CanonicalRegressor(hat, state).predict(new)
+
+    def _has_hat(self) -> bool:
+        return type(self).hat is not RegressorFamily.hat
 
     def _is_canonical(self) -> bool:
         """Whether the family leaves fitting and predicting to the host."""

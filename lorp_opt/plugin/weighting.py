@@ -23,6 +23,7 @@ from ..hats import Hat, RidgePath
 from ..hats.dense import DENSE_COPIES
 from ..hats.design import dense
 from .canonical import REWEIGHTED, weighted_means
+from .fixed_hat import hat_reads_y
 
 if TYPE_CHECKING:
     from .regressor import RegressorFamily
@@ -43,16 +44,19 @@ def weighted_hat(family: "RegressorFamily", data: Dataset, params: Params) -> An
 
 def weighted_fit(family: "RegressorFamily", data: Dataset, params: Params) -> State:
     """The family's state, such that its predictions are those of :func:`weighted_hat`."""
-    # Working targets would change a hat that depends on y.
-    if _may_need_weights(family, data) and family.has_fixed_hat(data, params):
-        hat = family.hat(data, params)
-        if _needs_weights(family, data, params, hat):
-            if not family.symmetric:
-                return family.fit(data, params) | {REWEIGHTED: np.array(True)}
-            deviations = data.target.y - data.target.mean
-            working = _working(_with_intercept(hat, data), data.weights, deviations)
-            data = replace(_unweighted(data), y=(working + data.target.mean).reshape(data.y.shape))
-    return family.fit(data, params)
+    if not (
+        _may_need_weights(family, data)
+        and family._has_hat()
+        and _needs_weights(family, data, params, family.hat(data, params))
+    ):
+        return family.fit(data, params)
+    if not family.symmetric:
+        return family.fit(data, params) | {REWEIGHTED: np.array(True)}
+    if hat_reads_y(family, data, params):  # working targets would change such a hat
+        return family.fit(data, params)
+    fit, target = _with_intercept(family.hat(data, params), data), data.target
+    working = target.mean + _working(fit, data.weights, target.y - target.mean)
+    return family.fit(replace(_unweighted(data), y=working.reshape(data.y.shape)), params)
 
 
 def _may_need_weights(family: "RegressorFamily", data: Dataset) -> bool:

@@ -52,7 +52,7 @@ def check_regressor_family(family: RegressorFamily | str) -> None:
 
 def _check_candidate(family: RegressorFamily, data: Dataset, searched: Params) -> None:
     before = data.X.copy(), data.y.copy()
-    has_hat = type(family).hat is not RegressorFamily.hat
+    has_hat = family._has_hat()
     predicts = type(family).predict is not RegressorFamily.predict
     expect(family, has_hat or predicts, "needs a hat, or else its own fit and predict")
     params, where = searched | plain(family.solve(data, searched)), f"at {searched}"

@@ -4,7 +4,6 @@ A closed-form rank counts the targets that one hat fits as well as y. If other t
 got other hats, it counts too few, and the family wins on pure noise.
 """
 
-from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from math import inf
@@ -23,7 +22,7 @@ from .settings import code_length, plain
 if TYPE_CHECKING:
     from .regressor import RegressorFamily
 
-_ROWS = 300  # enough for a tree to split and a selection to overfit, and still quick
+_ROWS = 300  # enough for a selection to overfit, and still quick to decompose
 _LUCK = 5.0  # nats by which an honest hat may beat the null model on noise, about once in 500
 
 
@@ -34,25 +33,31 @@ def probe_fixed_hat(family: "RegressorFamily", data: Dataset, params: Params) ->
     it must gain no more on that noise than their code.
     """
 
-    def probe(own: Dataset, noise: Dataset) -> bool:
-        space, solved = family.configured_space(data), _solved(family, own, params)
-        paid = {key: value for key, value in solved.items() if _paid(space.get(key), value, own.n)}
-        if _differs(family, own, noise, params | paid):
+    def probe() -> bool:
+        space, solved = family.configured_space(data), _solved(family, data, params)
+        paid = {key: value for key, value in solved.items() if _paid(space.get(key), value, data.n)}
+        # All the rows, since a tree with large leaves would not split a sample.
+        if _differs(family, data, _shuffled(data), params | paid):
             return False
+        if solved == params:
+            return True
+        noise = _shuffled(data.sample(_ROWS))
         refitted = _solved(family, noise, params)
-        length = code_length(space, refitted, own.n) - code_length(space, params, own.n)
+        length = code_length(space, refitted, noise.n) - code_length(space, params, noise.n)
         return _gain(_hat(family, noise, refitted), noise) <= length + _LUCK
 
-    return _on_sample("fixed", probe, family, data, params)
+    return data.cached(("fixed", data.key, family, repr(sorted(params.items()))), probe)
 
 
 def hat_reads_y(family: "RegressorFamily", data: Dataset, params: Params) -> bool:
-    """Whether the hat changes with y even when every solved value is held."""
+    """Whether the hat changes with y even when every solved value is held, and not at random."""
 
-    def probe(own: Dataset, noise: Dataset) -> bool:
-        return _differs(family, own, noise, _solved(family, own, params))
+    def probe() -> bool:
+        solved = _solved(family, data, params)
+        changes = _differs(family, data, _shuffled(data), solved)
+        return changes and not _differs(family, data, data, solved)
 
-    return _on_sample("reads y", probe, family, data, params)
+    return data.cached(("reads y", data.key, family, repr(sorted(params.items()))), probe)
 
 
 def _paid(parameter: Parameter | None, value: Any, n: int) -> bool:
@@ -62,17 +67,21 @@ def _paid(parameter: Parameter | None, value: Any, n: int) -> bool:
     return parameter.code_length(value, n) > 0
 
 
-def _on_sample(
-    name: str,
-    probe: Callable[[Dataset, Dataset], bool],
-    family: "RegressorFamily",
-    data: Dataset,
-    params: Params,
-) -> bool:
-    own = data.sample(_ROWS)
-    noise = replace(own, y=np.random.default_rng(0).permutation(own.y))
-    key = name, own.key, family, repr(sorted(params.items()))
-    return own.cached(key, lambda: probe(own, noise))
+def _shuffled(data: Dataset) -> Dataset:
+    """The same weighted deviations in another order, so that the weights still suit the noise."""
+    target, rng = data.target, np.random.default_rng(0)
+    if np.ptp(data.weights) == 0:  # labels and positive values then stay what they are
+        return replace(data, y=rng.permutation(data.y))
+    y = target.mean + rng.permutation(target.z) / target.root_weights
+    return replace(data, y=y.reshape(data.y.shape))
+
+
+def _clone(family: "RegressorFamily") -> "RegressorFamily":
+    """A copy with containers of its own, so that what it memoises for one y serves no other."""
+    clone = object.__new__(type(family))
+    for name, value in vars(family).items():
+        vars(clone)[name] = copy(value) if isinstance(value, dict | list | set) else value
+    return clone
 
 
 def _afresh(data: Dataset) -> Dataset:
@@ -81,12 +90,12 @@ def _afresh(data: Dataset) -> Dataset:
 
 
 def _solved(family: "RegressorFamily", data: Dataset, params: Params) -> Params:
-    return params | plain(copy(family).solve(_afresh(data), params))
+    return params | plain(_clone(family).solve(_afresh(data), params))
 
 
 def _hat(family: "RegressorFamily", data: Dataset, params: Params) -> Hat:
     """The hat as a trial builds it, solving first, but with ``params`` held."""
-    family, data = copy(family), _afresh(data)
+    family, data = _clone(family), _afresh(data)
     hat = family.checked_hat(data, plain(family.solve(data, params)) | params)
     if not isinstance(hat, RidgePath):
         return hat
@@ -94,8 +103,8 @@ def _hat(family: "RegressorFamily", data: Dataset, params: Params) -> Hat:
     return hat.at(float(finite.mean()) if len(finite) else 0.0)
 
 
-def _differs(family: "RegressorFamily", own: Dataset, noise: Dataset, params: Params) -> bool:
-    """Whether the two targets get different hats. A random hat is left to the test of its gain."""
+def _differs(family: "RegressorFamily", first: Dataset, second: Dataset, params: Params) -> bool:
+    """Whether the hats of the two differ."""
 
     def image(data: Dataset) -> Array:
         hat = _hat(family, data, params)
@@ -103,9 +112,7 @@ def _differs(family: "RegressorFamily", own: Dataset, noise: Dataset, params: Pa
         # A nonlinear hat is refitted to every target that its volume samples.
         return vectors if isinstance(hat, NonlinearHat) else hat.apply(vectors)
 
-    first = image(own)
-    changes = not np.allclose(image(noise), first, atol=1e-6)
-    return changes and np.allclose(image(own), first, atol=1e-6)
+    return not np.allclose(image(first), image(second), atol=1e-6)
 
 
 def _gain(hat: Hat, data: Dataset) -> float:

@@ -12,6 +12,11 @@ from ..plugin.parameters import Parameter
 from ..plugin.regressor import RegressorFamily
 from ..plugin.settings import given, settled, varied
 
+# Rows on which a family is probed before a search. Each trial probes again, on its own rows.
+_SURVEYED_ROWS = 1500
+# A family that defines neither of these has only a hat to offer.
+_REFITTING = ("predict", "has_fixed_hat")
+
 
 @dataclass(frozen=True)
 class Footing:
@@ -32,6 +37,9 @@ class Footing:
 
 def needs_refits(family: RegressorFamily, space: Mapping[str, Parameter], data: Dataset) -> bool:
     """Whether the family lacks a fixed hat, at a start or at an end of a range, but can predict."""
+    if all(getattr(type(family), name) is getattr(RegressorFamily, name) for name in _REFITTING):
+        return False  # its trials check its hat, and they may run in a worker that can be lost
+    data = data.sample(_SURVEYED_ROWS)
     for wish in [*family.starts(data), *varied(space, step=1)]:
         params = given(space, settled(space, wish))
         with suppress(Exception):  # the trial of these settings reports what is wrong with them

@@ -86,11 +86,25 @@ def _order_rank(
         residuals = target.y[block.rows] - predict(block)
         residuals[np.abs(residuals) < target.resolution] = target.resolution
         parts.append(Target(residuals, target.weights[block.rows], False, target.jitter))
-    total = _standard_ball(target)
-    for part in parts:
-        zeros = SpectralHat(ArrayBasis(np.zeros((len(part.y), 0)), part.constant), np.zeros(0))
-        total += loss.rank(zeros, part, settings).value - _standard_ball(part)
-    return total
+    return _standard_ball(target) + sum(_block_rank(loss, settings, part) for part in parts)
+
+
+def _block_rank(loss: LossFamily, settings: Params, part: Target) -> float:
+    """The rank of residuals, less that of a standard ball.
+
+    The loss sees them about their mean, since one with unequal tails has a centre of its own. The
+    mean itself is charged as under squared error.
+    """
+    varied = len(part.y) > 2 and np.ptp(part.y, axis=0).any()
+    centered = replace(part, center=bool(varied or part.center))
+    zeros = ArrayBasis(np.zeros((len(part.y), 0)), centered.constant)
+    own = loss.rank(SpectralHat(zeros, np.zeros(0)), centered, settings).value
+    return own - _ball(centered) + _ball(part) - _standard_ball(part)
+
+
+def _ball(target: Target) -> float:
+    size = target.m * target.outputs
+    return size / 2 * log(target.total) + log_unit_ball(size)
 
 
 def _standard_ball(target: Target) -> float:

@@ -8,8 +8,9 @@ from optuna.trial import BaseTrial, FrozenTrial, TrialState
 from ..common.types import Params
 from ..ranking.candidate import Candidate
 
-#: The attribute that marks a trial whose X or families are not those that its study began with.
-VARIANT = "lorp_opt_variant"
+#: The attribute in which objectives keep their outcomes apart, by a hash of their X and families.
+#: Those that the study began with have an empty one.
+VARIANTS = "lorp_opt_variants"
 #: What follows this mark in a parameter's name only keeps it apart from a namesake.
 NAMESAKE = "#"
 
@@ -43,22 +44,28 @@ class Outcome:
     def params(self) -> Params:
         return self.candidate.params | self.solved
 
-    def record(self, trial: BaseTrial) -> None:
-        """Write the trial's user attributes. Strict JSON has no ∞, so it is written as text."""
+    def attributes(self) -> Params:
+        """What a trial keeps. Strict JSON has no ∞, so it is written as text."""
         attributes: Params = {"rows": self.rows}
         if self.problem is not None:
-            attributes["error" if self.failed else "skipped"] = self.problem
-        else:
-            attributes |= {key: getattr(self, key) for key in _FIGURES}
-            attributes["solved"] = {k: "inf" if v == inf else v for k, v in self.solved.items()}
-        for key, value in attributes.items():
+            return attributes | {"error" if self.failed else "skipped": self.problem}
+        attributes |= {key: getattr(self, key) for key in _FIGURES}
+        return attributes | {
+            "solved": {k: "inf" if v == inf else v for k, v in self.solved.items()}
+        }
+
+    def record(self, trial: BaseTrial) -> None:
+        for key, value in self.attributes().items():
             trial.set_user_attr(key, value)
 
     @classmethod
-    def read(cls, trial: FrozenTrial, variant: str | None = None) -> "Outcome | None":
+    def read(cls, trial: FrozenTrial, variant: str = "") -> "Outcome | None":
         """The outcome of a finished trial, or None if it left none for this variant of a study."""
         attributes, candidate = trial.user_attrs, candidate_of(trial.params)
-        if not (candidate and trial.state.is_finished() and attributes.get(VARIANT) == variant):
+        if variant or VARIANTS in attributes:
+            attributes = attributes.get(VARIANTS, {}).get(variant)
+            candidate = attributes and Candidate(*attributes["candidate"])
+        if not (candidate and trial.state.is_finished()):
             return None
         if problem := attributes.get("error") or attributes.get("skipped"):
             return cls(candidate, attributes["rows"], problem=problem, failed="error" in attributes)

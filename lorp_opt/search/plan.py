@@ -15,6 +15,7 @@ clock, so a rerun or a second process retraces it and skips what is already done
 from collections.abc import Iterable, Sequence
 from math import inf
 
+from ..ranking.candidate import Candidate
 from .outcome import Outcome
 from .problem import Problem
 from .tuner import STEPS, Request, Seen, Steps, Tuner
@@ -67,7 +68,7 @@ class Plan:
     def steps(self) -> Steps:
         names = list(self.space.families)
         if self.n_trials and (everything := self.space.enumerate(self.n_trials)):
-            yield from self.tuner(names, self.n).attempt(everything)
+            yield from self._tuner(names, self.n).attempt(everything)
             return
         groups = [[name] for name in names] if self.space.named else [names]
         yield from _side_by_side([self._search(group) for group in groups])
@@ -76,9 +77,12 @@ class Plan:
 
     def further_steps(self) -> Steps:
         """Goes on, on all the rows, until the trials or the candidates run out."""
-        yield from self._spend(self.tuner(list(self.space.families), self.n))
+        yield from self._spend(self._tuner(list(self.space.families), self.n))
 
-    def tuner(self, families: Sequence[str], rows: int) -> Tuner:
+    def starts(self) -> list[Candidate]:
+        return self._tuner(list(self.space.families), self.n).starts()
+
+    def _tuner(self, families: Sequence[str], rows: int) -> Tuner:
         tuner = Tuner(self.space, self.problem.data, families, self.seen, rows)
         tuner.limit = self.limit
         return tuner
@@ -86,12 +90,12 @@ class Plan:
     def _search(self, families: list[str]) -> Steps:
         few = _SMALL_SPACE if self.n <= _SMALL_TABLE else 1
         if self.n_trials is None and (everything := self.space.enumerate(few, families)):
-            yield from self.tuner(families, self.n).attempt(everything)
+            yield from self._tuner(families, self.n).attempt(everything)
             return
         first, *later = rungs(self.problem, families)
         if self.limit < _LEAST_TRIALS * (1 + len(later)):
             first, later = self.n, []
-        tuner = self.tuner(families, first)
+        tuner = self._tuner(families, first)
         if later and self.n_trials:
             tuner.limit -= max(int(_KEPT_SHARE * self.n_trials), 1 + len(later))
         yield from self._screen(tuner, sampled=bool(later))

@@ -26,7 +26,7 @@ def describe(space: SearchSpace, data: Dataset) -> Params:
         "fingerprint": fingerprint(data),
         "rows": data.n,
         "pairings": [[family, list(losses)] for family, losses in space.pairings.items()],
-        "measure": next(iter(space.losses.values())).measure,
+        "measure": measure(space),
         "refitted": list(space.footing.refitted),
         "settings": all_settings(space, data),
         "parameters": {
@@ -47,6 +47,12 @@ def check_format(record: Params, name: str) -> None:
             f"The study {name!r} has format {record['format']}, and this lorp-opt reads up to "
             f"{STUDY_FORMAT}. Upgrade lorp-opt."
         )
+
+
+def measure(space: SearchSpace) -> str:
+    """What the ranks measure. The space has checked that its members agree."""
+    loss, family = next(iter(space.losses.values())), next(iter(space.families.values()))
+    return loss.measure + (f" within {family.bounds}" if family.bounds else "")
 
 
 def footing(record: Params) -> Footing:

@@ -29,12 +29,12 @@ class Membership:
 
     Attributes:
         stored: The study's record.
-        variant: None if the table and the families are the record's, and else a hash of them.
+        variant: Empty if the table and the families are the record's, and else a hash of them.
     """
 
     problem: Problem
     stored: Params
-    variant: str | None
+    variant: str
 
     def suggest(self, trial: BaseTrial) -> Candidate:
         return self.problem.space.suggest(cast(BaseTrial, _Renaming(trial, self._name_for(trial))))
@@ -79,7 +79,7 @@ def join(
     if stored is None:
         stored = record.describe(space, data) | {_TARGET: target_key}
         study.set_user_attr(record.ATTRIBUTE, stored)
-        return Membership(problem, stored, None)
+        return Membership(problem, stored, "")
     record.check_format(stored, name)
     if _TARGET in stored and stored[_TARGET] != target_key:
         raise ValueError(
@@ -92,7 +92,7 @@ def join(
         if _TARGET not in stored:  # an estimator's search, or one of format 1, has one table
             raise
     else:
-        return Membership(replace(problem, space=restored), stored, None)
+        return Membership(replace(problem, space=restored), stored, "")
 
     space = _on_footing(copy(space), stored, name)
     variant = _hash([record.fingerprint(data), record.all_settings(space, data)])
@@ -101,10 +101,10 @@ def join(
 
 def _on_footing(space: SearchSpace, stored: Params, name: str) -> SearchSpace:
     theirs, ours = record.footing(stored), space.footing
-    if any(loss.measure != stored["measure"] for loss in space.losses.values()):
+    if (measure := record.measure(space)) != stored["measure"]:
         raise ValueError(
-            f"The scores of the study {name!r} measure a {stored['measure']}, and these losses do "
-            "not. Use another study."
+            f"The scores of the study {name!r} measure a {stored['measure']}, and these would "
+            f"measure a {measure}. Use another study."
         )
     if ours.sequential and not theirs.sequential:
         raise ValueError(

@@ -1,7 +1,7 @@
 """LR + L as an Optuna objective."""
 
 import warnings
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 import optuna
@@ -16,18 +16,16 @@ from ..inputs.preparation import prepare
 from ..inputs.targets import holds_labels
 from ..model.fitting import fit_model
 from ..plugin.parameters import Searched
+from ..plugin.settings import plain
 from ..plugin.solving import PATH_PARAMETER
 from ..ranking.candidate import Candidate
-from ..search.outcome import VARIANT, Outcome, candidate_of
+from ..search.outcome import VARIANTS, Outcome, candidate_of
 from ..search.plan import WIDTH, Plan, rungs
 from ..search.problem import Problem
 from ..search.space import SearchSpace, as_list
 from ..study import record
 from .membership import Membership, join
 from .sampler import PlanSampler
-
-# The attribute by which ``build`` knows that a trial's solved values are for this table.
-_TABLE = "table"
 
 
 @public
@@ -80,7 +78,12 @@ class LossRankObjective:
         else:
             outcome = self._attempt(self._problem.space.suggest(trial), self._problem.data.n)
         outcome.record(trial)
-        trial.set_user_attr(_TABLE, self._table)
+        entry = outcome.attributes() | {
+            "candidate": astuple(outcome.candidate),
+            "table": self._table,
+        }
+        variant = self._member.variant if self._member else ""
+        trial.set_user_attr(VARIANTS, trial.user_attrs.get(VARIANTS, {}) | {variant: plain(entry)})
         text = f"{outcome.candidate.family}: {outcome.problem}"
         if outcome.failed and text not in self._reported:
             self._reported.add(text)
@@ -96,11 +99,10 @@ class LossRankObjective:
     def enqueue_starts(self, study: optuna.Study) -> None:
         """Queue the default search's starting trials for each family, unless the study has them."""
         member = self._join(study)
-        plan = Plan(member.problem, None, 0, WIDTH)
-        for candidate in plan.tuner(list(plan.space.families), plan.n).starts():
+        for candidate in Plan(member.problem, None, 0, WIDTH).starts():
             study.enqueue_trial(member.trial_params(candidate), skip_if_exists=True)
 
-    def build(self, trial: FrozenTrial | optuna.Study | Params) -> Any:
+    def build(self, trial: FrozenTrial | optuna.Trial | optuna.Study | Params) -> Any:
         """A fitted regressor or classifier.
 
         Args:
@@ -109,6 +111,8 @@ class LossRankObjective:
         """
         if isinstance(trial, optuna.Study):
             return self._blend(trial)
+        if isinstance(trial, optuna.Trial):
+            trial = trial.study.get_trials(deepcopy=False)[trial.number]
         candidate = self._candidate(trial) if isinstance(trial, dict) else self._of_trial(trial)
         problem = self._problem
         searched = problem.space.candidate(candidate.family, candidate.loss, candidate.params)
@@ -136,8 +140,6 @@ class LossRankObjective:
     def _run(self, trial: optuna.Trial, member: Membership) -> Outcome:
         """The trial's outcome: on all the rows, unless the plan or the pruner stops it sooner."""
         problem, sampler = member.problem, trial.study.sampler
-        if member.variant:
-            trial.set_user_attr(VARIANT, member.variant)
         planner = sampler if isinstance(sampler, PlanSampler) else None
         request = planner.next_request(trial, problem, member.variant) if planner else None
         if planner and request:
@@ -170,13 +172,20 @@ class LossRankObjective:
         return self._outcomes[key]
 
     def _of_trial(self, trial: FrozenTrial) -> Candidate:
-        outcome = Outcome.read(trial, trial.user_attrs.get(VARIANT))
+        entries = trial.user_attrs.get(VARIANTS, {"": {"table": self._table}})
+
+        def likeness(variant: str) -> tuple[bool, bool]:
+            family = entries[variant].get("candidate", [None])[0]
+            return family in self._problem.space.families, entries[variant]["table"] == self._table
+
+        variant = max(entries, key=likeness)
+        outcome = Outcome.read(trial, variant)
         if outcome is None:
             return self._candidate(trial.params)
         if outcome.problem is not None:
             raise ValueError(f"Trial {trial.number} has no model: {outcome.problem}.")
         self._candidate({"family": outcome.candidate.family, "loss": outcome.candidate.loss})
-        if trial.user_attrs.get(_TABLE, self._table) != self._table:
+        if entries[variant]["table"] != self._table:
             warnings.warn(
                 f"Trial {trial.number} was run on another table, so only its searched settings are "
                 "used. For its own model, build the objective on that trial's rows and columns.",

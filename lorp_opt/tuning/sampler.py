@@ -11,7 +11,7 @@ from optuna.trial import FrozenTrial
 
 from ..common.types import Params
 from ..data.cache import Cache
-from ..search.outcome import VARIANT, Outcome, by_score
+from ..search.outcome import VARIANTS, Outcome, by_score
 from ..search.plan import WIDTH, Plan
 from ..search.problem import Problem
 from ..search.tuner import Request, Seen, Steps
@@ -37,26 +37,24 @@ class PlanSampler(optuna.samplers.TPESampler):
         self._plans: OrderedDict[tuple[Any, ...], _Progress] = OrderedDict()
         self._dictated: dict[tuple[str, int], Params] = {}
 
-    def next_request(
-        self, trial: optuna.Trial, problem: Problem, variant: str | None
-    ) -> Request | None:
+    def next_request(self, trial: optuna.Trial, problem: Problem, variant: str) -> Request | None:
         """What the plan wants next, or None if it is waiting for other trials or has ended."""
         study, trials = trial.study, trial.study.get_trials(deepcopy=False)
-        key = study.study_name, variant
+        key = study, variant
         with self._lock:
             progress = self._plans.pop(key, None) or _Progress(_steps(problem, self._plan_seed))
             self._plans[key] = progress
             if len(self._plans) > _KEPT_PLANS:
                 self._plans.popitem(last=False)
             progress.read(trials, variant)
-            if not progress.seen and (request := _best_elsewhere(trials, problem)):
-                return request
+            if not progress.seen and (others := _other_outcomes(trials, problem)):
+                return _opening(others, problem)
             return progress.claim(trial.number)
 
-    def note(self, trial: optuna.Trial, variant: str | None, outcome: Outcome) -> None:
+    def note(self, trial: optuna.Trial, variant: str, outcome: Outcome) -> None:
         """An outcome counts even if the user's function goes on to fail its trial."""
         with self._lock:
-            if progress := self._plans.get((trial.study.study_name, variant)):
+            if progress := self._plans.get((trial.study, variant)):
                 progress.seen[outcome.candidate.key, outcome.rows] = outcome
 
     def dictate(self, trial: optuna.Trial, values: Params) -> None:
@@ -90,14 +88,32 @@ def _steps(problem: Problem, seed: int) -> Steps:
     yield from plan.further_steps()
 
 
-def _best_elsewhere(trials: list[FrozenTrial], problem: Problem) -> Request | None:
-    """A new table opens with the study's best settings, to be judged at something like its best."""
-    found = (Outcome.read(each, each.user_attrs.get(VARIANT)) for each in trials if each.values)
-    for outcome in by_score([each for each in found if each and each.problem is None]):
-        family, loss = outcome.candidate.family, outcome.candidate.loss
-        if loss in problem.space.pairings.get(family, ()):
-            return problem.space.candidate(family, loss, outcome.candidate.params), problem.data.n
-    return None
+def _other_outcomes(trials: list[FrozenTrial], problem: Problem) -> list[Outcome]:
+    """Outcomes on all the rows of any table, of the families and losses that this one has."""
+    found = (
+        Outcome.read(trial, variant)
+        for trial in trials
+        if trial.values
+        for variant in trial.user_attrs.get(VARIANTS, [""])
+    )
+    pairings = problem.space.pairings
+    return [o for o in found if o and o.candidate.loss in pairings.get(o.candidate.family, ())]
+
+
+def _opening(others: list[Outcome], problem: Problem) -> Request | None:
+    """The first trial on a new table, which may be its last: a real parameter never repeats.
+
+    So these trials must make a search between them. Each start is tried once. After that, the best
+    settings so far take turns with TPE's.
+    """
+    space, tried = problem.space, {outcome.candidate.kind for outcome in others}
+    starts = Plan(problem, None, 0, WIDTH).starts()
+    if fresh := [start for start in starts if start.kind not in tried]:
+        return fresh[0], problem.data.n
+    if len(others) % 2:
+        return None
+    best = by_score(others)[0].candidate
+    return space.candidate(best.family, best.loss, best.params), problem.data.n
 
 
 @dataclass
@@ -110,7 +126,7 @@ class _Progress:
     running: dict[int, tuple[str, int]] = field(default_factory=dict)
     finished: set[int] = field(default_factory=set)
 
-    def read(self, trials: list[FrozenTrial], variant: str | None) -> None:
+    def read(self, trials: list[FrozenTrial], variant: str) -> None:
         for trial in trials:
             if trial.number not in self.finished and trial.state.is_finished():
                 self.finished.add(trial.number)

@@ -139,3 +139,24 @@ def test_a_study_keeps_one_footing():
     for family in (tree, "spline"):
         study.optimize(LossRankObjective(X, y, families=[family]), n_trials=1)
     assert all(trial.user_attrs["standard_error"] > 0 for trial in study.trials)
+
+
+def test_the_sampler_still_searches_when_no_table_repeats():
+    def function(trial):
+        limit = trial.suggest_float("limit", 0.9, 0.99)
+        return LossRankObjective(X.clip(-limit, limit), y)(trial)
+
+    study = optuna.create_study(sampler=LossRankObjective(X, y).sampler())
+    study.optimize(function, n_trials=16)
+    assert study.best_value < fit(X, y).results_["score"][0] + 8
+
+
+def test_two_objectives_in_one_trial_keep_their_outcomes_apart():
+    objectives = [LossRankObjective(each, y, families=["knn"]) for each in (X[["a"]], X)]
+    study = optuna.create_study(directions=["minimize"] * 2)
+    trial = study.ask()
+    values = [objective(trial) for objective in objectives]
+    study.tell(trial, values)
+    for objective, value in zip(objectives, values, strict=True):
+        for model in (objective.build(trial), objective.build(study)):
+            assert model.loss_rank_ + model.code_length_ == pytest.approx(value)

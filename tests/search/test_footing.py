@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
+from sklearn.dummy import DummyRegressor
+from sklearn.tree import DecisionTreeRegressor
 
 import lorp_opt
 from lorp_opt import LossRankRegressor, LossRankWarning
 from lorp_opt.plugin import Solved
-from lorp_opt_plugins import KNN, LBFR, Penalized
+from lorp_opt_plugins import KNN, LBFR, BlackBox, Penalized
 from tests.helpers import Gaussian, error, fit, literal_rank, projection, sample, smoother
 
 
@@ -36,6 +38,9 @@ class Smuggling(lorp_opt.RegressorFamily):
 
     def hat(self, data, params):
         return projection(np.c_[np.ones(data.n), np.sin(data.X[:, :1] * params["waves"])])
+
+    def predict(self, state, params, new):
+        return super().predict(state, params, new)
 
 
 class Inheriting(KNN):
@@ -86,3 +91,29 @@ def test_merged_copies_are_ranked_as_the_rows_that_they_were(scale):
     assert model.results_["rows"][0] == 200
     expected = literal_rank(projection(np.c_[np.ones(240), X]), fitted) + stretch
     assert model.loss_rank_ == pytest.approx(expected, abs=1)
+
+
+def test_a_tree_whose_leaves_outgrow_a_small_sample_is_caught(rng):
+    class Leaves(lorp_opt.RegressorFamily):
+        name = "leaves"
+
+        def hat(self, data, params):
+            tree = DecisionTreeRegressor(min_samples_leaf=160, random_state=0).fit(data.X, data.y)
+            shared = np.equal.outer(*[tree.apply(data.X)] * 2)
+            return shared / shared.sum(axis=1, keepdims=True)
+
+    with pytest.raises(ValueError, match="depends on y"):
+        fit(rng.normal(size=(500, 9)), rng.normal(size=500), families=[Leaves()])
+
+
+def test_a_loss_with_unequal_tails_keeps_its_own_centre_in_a_sequential_rank(rng):
+    class Pinball(lorp_opt.AdditiveLoss):
+        name = "pinball"
+
+        def h(self, residuals, params):
+            return np.where(residuals > 0, 0.1, -0.9) * residuals
+
+    X, y = rng.normal(size=(200, 1)), rng.exponential(size=200)
+    model = fit(X, y, families=[BlackBox(DummyRegressor())], losses=[Pinball(outliers="keep")])
+    exact = lorp_opt.loss_rank(np.zeros((200, 200)), y, Pinball())
+    assert model.loss_rank_ == pytest.approx(exact.value, abs=6)

@@ -3,6 +3,7 @@
 import copy
 import inspect
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -117,9 +118,10 @@ def predictions(
             found[index] = error
             continue
         if path and waiting:
-            derived = path.derive(fitted, [values[each] for each in waiting], fold, method)
-            for each in derived or ():
-                found[waiting.pop(0)] = Prediction(each, classes)
+            with suppress(Exception):  # separate fits then succeed, or give each its own error
+                others = [values[each] for each in waiting]
+                for derived in path.derive(fitted, others, fold, method) or ():
+                    found[waiting.pop(0)] = Prediction(derived, classes)
     return [found[index] for index in range(len(estimators))]
 
 

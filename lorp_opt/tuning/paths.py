@@ -151,7 +151,7 @@ def _lightgbm_only_adds(estimator: Any) -> bool:
 
 
 def _xgboost_only_adds(estimator: Any) -> bool:
-    extras = estimator.callbacks or estimator.early_stopping_rounds or estimator.kwargs
+    extras = estimator.callbacks or estimator.early_stopping_rounds or vars(estimator).get("kwargs")
     return estimator.booster in (None, "gbtree") and not extras
 
 

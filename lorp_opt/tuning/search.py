@@ -111,7 +111,11 @@ class LossRankSearch(MetaEstimatorMixin, StudyOwner):
 
         laps = _furthest(run.results.values())
         if laps[0].failed:
-            raise ValueError(f"All {len(laps)} setting(s) failed. {_reasons(laps)}")
+            # As the estimator itself would, for data of the wrong type.
+            mistyped = all(str(lap.problem).startswith("TypeError") for lap in laps)
+            raise (TypeError if mistyped else ValueError)(
+                f"All {len(laps)} setting(s) failed. {_reasons(laps)}"
+            )
         self.study_, self.results_ = run.study, _results(contest, laps, run.results.values())
         self.best_params_, self.best_score_ = grid.values(laps[0].candidate.labels), -laps[0].score
         best = configured(self.estimator, self.best_params_, options.seed)

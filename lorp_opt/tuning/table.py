@@ -99,7 +99,7 @@ class Table:
                 total += output.opening(block.earlier)
         if not np.isfinite(total):
             raise ValueError("its predictions are not all finite")
-        return total / self.orders
+        return float(total) / self.orders
 
     def must_fit(self, step: int) -> bool:
         """Whether an error on this block is the setting's fault, not that of too few rows."""

@@ -13,7 +13,7 @@ from ..common.types import Array
 from .ball import log_unit_ball
 
 # How far a named label may be doubted, from hardly at all to wholly. Shape (values, 1).
-_DOUBTS = np.geomspace(1e-5, 1, 64)[:, None]
+_DOUBTS = np.geomspace(1e-5, 1, 32)[:, None]
 
 
 def block_rank(residuals: Array, resolution: float, dimensions: int | None = None) -> float:

@@ -39,7 +39,10 @@ class LossRankRegressor(RegressorMixin, LossRankEstimator):
         reference = model.preparation.standardized(model.raw).X
         half = intervals.half_widths(model.calibration.arrays, reference, rows.X, middle, coverage)
         decode = model.preparation.coding.decode
-        return np.stack([decode(middle - half), decode(middle + half)], axis=-1)
+        lower = (
+            middle - half if model.guard is None else np.maximum(middle - half, model.guard.floor)
+        )
+        return np.stack([decode(lower), decode(middle + half)], axis=-1)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

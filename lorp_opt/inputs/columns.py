@@ -12,7 +12,7 @@ from ..common.types import Array
 
 MAX_LEVELS = 30
 _DAY = 86_400.0
-# Cycles that a date is also encoded by, once it spans enough of them: a year, a week and a day.
+# Cycles that a date is also encoded by, once it spans one of them: a year, a week and a day.
 _CYCLES = (365.2425 * _DAY, 7 * _DAY, _DAY)
 _ISO_DATE = r"\d{4}-(0[1-9]|1[0-2])(-\d\d([ T]\d\d:\d\d.*)?)?"
 _DURATION = r"-?\d+ days?( \+?\d\d:\d\d:[\d.]+)?|\d\d?:\d\d:\d\d(\.\d+)?"
@@ -78,7 +78,7 @@ def learn_column(name: str | int, values: pd.Series) -> tuple[Column, str | None
     cycles = []
     if kind == "date":
         step = np.diff(np.unique(known)).min(initial=np.inf)
-        cycles = [period for period in _CYCLES if 2 * step < period <= np.ptp(known) / 2]
+        cycles = [period for period in _CYCLES if 2 * step < period <= np.ptp(known) + step]
     return Column(name, kind, float(np.median(known)), len(known) < len(numbers), [], cycles), None
 
 

@@ -10,6 +10,7 @@ from ..common.types import Array
 from ..plugin.settings import code_length, owned
 from ..search.outcome import Outcome
 from ..search.problem import Problem
+from .balance import balanced, doubted_rows
 from .member import Member, fit_member
 
 _MEMBERS = 16
@@ -39,21 +40,24 @@ def fit_blend(problem: Problem, ranked: Sequence[Outcome]) -> tuple[list[Finalis
 
     The winner comes first, even if its weight is 0.
     """
-    data, weights = problem.data, problem.data.weights
+    data = problem.data
     finalists: list[Finalist] = []
     for outcome in _shortlist(ranked, data.n):
         evaluation = problem.evaluation(outcome.candidate, data.n, outcome.solved)
-        if not finalists and evaluation.adjustment.variances is not None:
-            # Rows that the winner found wild must not choose the weights either.
-            weights = weights / evaluation.adjustment.variances
+        member, held_out = fit_member(evaluation)
+        if not finalists:
+            doubted = doubted_rows(evaluation, data, held_out)
+        if not evaluation.adjustment.keeps_mean:
+            member, held_out = balanced(member, held_out, data, doubted)
         own = owned(outcome.params, outcome.candidate.family)
         length = code_length(evaluation.pair.family_space, own, data.n)
         optimism = float(np.exp(min(_OPTIMISM * length / data.n, 1)))
-        finalists.append(Finalist(outcome, *fit_member(evaluation), optimism))
+        finalists.append(Finalist(outcome, member, held_out, optimism))
         if finalists[0].member.trust == 0:
             break  # the winner is the mean, so any other would fit noise
 
-    rows = data.sample_rows(20_000)
+    # Rows that the winner found to be errors must not choose the weights either.
+    rows, weights = data.sample_rows(20_000), data.weights / doubted
     # The whole of the optimism would starve the tuned members of weight.
     errors = [(data.target.y - each.held_out)[rows] * np.sqrt(each.optimism) for each in finalists]
     shares = blend_weights(np.stack(errors, axis=2) * np.sqrt(weights[rows])[:, None, None])

@@ -12,6 +12,7 @@ from ..plugin.noise import noise_remarks
 from ..plugin.regressor import RegressorFamily
 from ..plugin.settings import owned
 from ..plugin.target_scale import BackTransform, TargetScale
+from .guard import Guard
 from .member import Member
 from .model import Calibration, Model
 
@@ -42,12 +43,14 @@ def describe(model: Model) -> Params:
                 "plugin_family": type(member.family).name,
                 **{key: getattr(member, key) for key in _MEMBER_FIELDS},
                 "back": member.back and asdict(member.back),
+                "balance": member.balance,
             }
             for member in model.members
         ],
         "sample": {"raw": model.raw, "y": model.y},
         "calibration": asdict(model.calibration),
         "winners_calibration": alone and asdict(alone),
+        "guard": model.guard and asdict(model.guard),
         **{key: getattr(model, key) for key in _PLAIN},
     }
 
@@ -71,6 +74,7 @@ def restore(document: Params, families: Sequence[RegressorFamily]) -> Model:
         **document["sample"],
         calibration=Calibration(**document["calibration"]),
         winners_calibration=alone and Calibration(**alone),
+        guard=document["guard"] and Guard(**document["guard"]),
         **{key: document[key] for key in _PLAIN},
     )
 
@@ -86,7 +90,12 @@ def restore_preparation(document: Params) -> Preparation:
 def restore_member(entry: Params, family: RegressorFamily) -> Member:
     if back := entry["back"]:
         back = BackTransform(**back | {"scale": TargetScale(**back["scale"])})
-    return Member(family, back=back, **{key: entry[key] for key in _MEMBER_FIELDS})
+    return Member(
+        family,
+        back=back,
+        balance=entry.get("balance"),
+        **{key: entry[key] for key in _MEMBER_FIELDS},
+    )
 
 
 def _from_format_1(document: Params) -> Params:
@@ -98,5 +107,6 @@ def _from_format_1(document: Params) -> Params:
         "calibration": {"error": document["error"], "held_out": held_out, "arrays": arrays},
         "winners_calibration": None,
         "sequential": False,
+        "guard": None,
         "noise": "; ".join([document["noise"], *remarks]),
     }

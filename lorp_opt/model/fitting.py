@@ -12,6 +12,7 @@ from ..search.outcome import Outcome
 from ..search.problem import Problem
 from . import intervals, probabilities
 from .blend import fit_blend
+from .guard import Guard
 from .model import Calibration, Model
 from .results import edge_warnings, ranked_outcomes, results_table
 
@@ -58,6 +59,7 @@ def fit_model(
         data.target.y[rows],
         _calibration(preparation, data, rows, held_out, optimism),
         alone,
+        Guard.learn(data, preparation.scale, held_out, curved=winner.member.back is not None),
     )
 
 

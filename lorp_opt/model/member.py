@@ -26,6 +26,8 @@ class Member:
         state: What the family's ``fit`` returned.
         mean, trust: Predictions keep the share ``trust`` of their distance from ``mean``.
         back: The way back to y, if another scale was fitted.
+        balance: Shape (2, q), a factor and a shift that make predictions estimate y's mean, if the
+            fit was of another scale or left rows out.
     """
 
     family: RegressorFamily
@@ -35,6 +37,7 @@ class Member:
     mean: Array
     trust: float
     back: BackTransform | None
+    balance: Array | None = None
 
     def outputs(self, rows: Rows) -> Array:
         """Predictions of the encoded target, shape (k, q)."""
@@ -42,7 +45,8 @@ class Member:
         values = np.reshape(self.family.predict(self.state, params, rows), (rows.n, -1))
         if self.trust < 1:
             values = self.mean + self.trust * (values - self.mean)
-        return values if self.back is None else self.back(values)
+        values = values if self.back is None else self.back(values)
+        return values if self.balance is None else self.balance[0] * values + self.balance[1]
 
 
 def fit_member(evaluation: Evaluation) -> tuple[Member, Array]:

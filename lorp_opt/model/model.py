@@ -1,14 +1,19 @@
 """All that a fit leaves behind, apart from the study. A model file stores exactly this."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from ..common.errors import LossRankWarning
 from ..common.types import Array, Params
 from ..data.dataset import Rows
 from ..inputs.preparation import Preparation
+from .guard import Guard
 from .member import Member
+
+_NAMED = 8  # columns in a warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,7 @@ class Model:
         noise: What the winning loss says about the noise.
         raw, y: A sample of the encoded training rows, for intervals, relevance and plots.
         winners_calibration: That of the first member alone, where there are others.
+        guard: None for a model of format 1, which predicts as it always did.
     """
 
     preparation: Preparation
@@ -53,14 +59,32 @@ class Model:
     y: Array
     calibration: Calibration
     winners_calibration: Calibration | None
-
-    def outputs(self, rows: Rows) -> Array:
-        """Predictions of the encoded target, shape (k, q)."""
-        pairs = zip(self.weights, self.members, strict=True)
-        return np.sum([weight * member.outputs(rows) for weight, member in pairs if weight], axis=0)
+    guard: Guard | None
 
     def outputs_at(self, raw: Array) -> Array:
-        return self.outputs(self.preparation.standardized(raw))
+        """Predictions of the encoded target, shape (k, q), from encoded rows."""
+        guard = self.guard
+        inside = raw if guard is None else guard.inside(raw)
+        rows, total = self.preparation.standardized(inside), np.zeros((len(raw), self.y.shape[1]))
+        for weight, member in zip(self.weights, self.members, strict=True):
+            if weight:
+                values = member.outputs(rows)
+                total += weight * (values if guard is None else guard.held(values, inside))
+        return total if guard is None else guard.extended(total, raw)
+
+    def outputs(self, rows: Rows) -> Array:
+        """The same for a user's rows, with a warning if some lie far outside the training range."""
+        if self.guard is not None and (far := self.guard.far(rows.raw)).any():
+            columns, sources = self.preparation.columns, self.preparation.sources
+            names = [repr(columns[each].name) for each in np.unique(sources[far.any(axis=0)])]
+            warnings.warn(
+                f"{far.any(axis=1).sum():,} of {rows.n:,} row(s) lie far outside the training "
+                f"range in column(s) {', '.join(names[:_NAMED])}{', …' * (len(names) > _NAMED)}. "
+                "Their predictions follow only trends that the data bears out, and are uncertain.",
+                LossRankWarning,
+                stacklevel=3,
+            )
+        return self.outputs_at(rows.raw)
 
     @cached_property
     def winner(self) -> "Model":

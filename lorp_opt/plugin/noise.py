@@ -71,6 +71,11 @@ class Adjustment:
     scale: TargetScale | None = None
     variances: Array | None = None
 
+    @property
+    def keeps_mean(self) -> bool:
+        """Whether a fit of these rows is still one of y's mean."""
+        return self.scale is None and (self.variances is None or self.variances.max() == 1)
+
     def way_back(self, held_out: Array) -> BackTransform | None:
         """From predictions of ``data.y`` to those of the user's y, given held-out ones."""
         if self.scale is None:

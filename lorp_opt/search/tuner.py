@@ -76,7 +76,9 @@ class Tuner:
         yield from self.attempt(cheap if self._ranked() else starts)
         if not self._ranked():
             return
-        yield from self._choose_loss(self._leader().family)
+        # The best family of each set of losses, since another scale of y can close any gap.
+        for family in {tuple(pairings[f]): f for f in self._standings()[::-1]}.values():
+            yield from self._choose_loss(family)
         leader = self._leader()
         yield from self.attempt(self._under(c.family, c.owned_by(c.family), leader) for c in cheap)
         for family in self._contenders()[:2]:
@@ -144,6 +146,9 @@ class Tuner:
 
     def _leader(self, family: str | None = None) -> Candidate:
         return self._ranked(family)[0].candidate
+
+    def _standings(self) -> list[str]:
+        return list(dict.fromkeys(outcome.candidate.family for outcome in self._ranked()))
 
     def _best_score(self) -> float:
         return min((outcome.score for outcome in self._ranked()), default=inf)

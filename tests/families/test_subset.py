@@ -28,9 +28,8 @@ def hitters():
     ("size", "r2"), [(1, 0.3214501), (6, 0.5087146), (8, 0.5285569), (19, 0.5461159)]
 )
 def test_hitters_best_subsets_are_those_of_leaps(hitters, size, r2):
-    assert fit(*hitters, families=[BestSubset(size=size)]).score(*hitters) == pytest.approx(
-        r2, abs=1e-7
-    )
+    X, y = hitters[0], hitters[1] - 500  # salaries are never negative, and least squares may be
+    assert fit(X, y, families=[BestSubset(size=size)]).score(X, y) == pytest.approx(r2, abs=1e-7)
 
 
 def test_hitters_picks_eight_features(hitters):

@@ -1,0 +1,49 @@
+"""Keeping predictions on y's mean, where a fit of log y, or of the bulk of y, would fall short."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from ..common.types import Array
+from ..data.dataset import Dataset
+from ..ranking.evaluation import Evaluation
+from .member import Member
+
+_NOISE = 0.025  # the share of a total that is left uncorrected, as a sample's sum is noisy too
+_ONE_SIDED = 0.8  # the share of wild rows that a true tail has on its side
+_SKEWED = 3.0  # standard errors of skewness at which the other rows lean that way too
+
+
+def doubted_rows(winner: Evaluation, data: Dataset, held_out: Array) -> Array:
+    """The factors by which the winner's wild rows are weighted down, if they are errors.
+
+    Errors stand apart from noise that is otherwise even. Where the wild rows only continue a tail
+    that the others have too, as with amounts and counts, they belong in the mean: none is doubted.
+    """
+    variances = winner.adjustment.variances
+    if variances is None or not (wild := variances > 1).any():
+        return np.ones(data.n)
+    residuals = (data.target.root_weights * (data.target.y - held_out))[:, 0]
+    side = np.sign(np.median(residuals[wild]))
+    bulk = residuals[~wild]
+    if np.mean(side * residuals[wild] > 0) < _ONE_SIDED or np.ptp(bulk) == 0:
+        return variances
+    leaning = side * stats.skew(bulk) > _SKEWED * np.sqrt(6 / len(bulk))
+    return np.ones(data.n) if leaning else variances
+
+
+def balanced(
+    member: Member, held_out: Array, data: Dataset, doubted: Array
+) -> tuple[Member, Array]:
+    """The member and its held-out predictions, moved so that they add up to the undoubted y.
+
+    Amounts are multiplied, which keeps small ones small. Any other target is shifted.
+    """
+    y, weights = data.target.y, data.weights * (doubted == 1)
+    wanted, found = (np.average(each, axis=0, weights=weights) for each in (y, held_out))
+    amounts = (y.min(axis=0) >= 0) & (found > 0)
+    factor = np.divide(wanted, found, out=np.ones_like(found), where=amounts)
+    factor -= np.clip(factor - 1, -_NOISE, _NOISE)
+    balance = np.array([factor, np.where(amounts, 0, wanted - found)])
+    return replace(member, balance=balance), factor * held_out + balance[1]

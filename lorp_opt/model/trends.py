@@ -1,0 +1,83 @@
+"""Which features have a straight trend that holds to the edge of the data, and so may go on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..common.types import Array
+
+_SURE = 4.0  # standard errors from 0 at which a slope is taken for real
+_DOUBT = 2.5  # standard errors between two slopes at which a trend is taken to have changed
+_OUTER_SHARE, _OUTER_ROWS = 0.25, 5  # the rows at an edge, whose slope is set against the others'
+_SUPPORT = 0.05  # the share of rows in the outer half of a range, below which its edge is a tail
+_AGREEMENT = 0.2  # how far a tail's slope may be from the bulk's, as a share of it
+_MOST_TRENDS = 50
+
+
+@dataclass(frozen=True)
+class _Line:
+    slope: float
+    error: float
+
+    @classmethod
+    def through(cls, x: Array, y: Array) -> "_Line":
+        x, y = x - x.mean(), y - y.mean()
+        if len(x) < 3 or (spread := x @ x) < 1e-12:
+            return cls(0.0, np.inf)
+        slope = x @ y / spread
+        return cls(slope, np.sqrt(np.sum((y - slope * x) ** 2) / (len(x) - 2) / spread))
+
+    @property
+    def sure(self) -> bool:
+        return abs(self.slope) > _SURE * self.error
+
+
+def edge_slopes(X: Array, y: Array) -> Array:
+    """Shape (2, p): the slope with which y goes on below and above each feature's range, or 0."""
+    X, y = X - X.mean(axis=0), y - y.mean()
+    slopes, chosen = np.zeros((2, X.shape[1])), _linear_features(X, y)
+    overall = np.linalg.lstsq(X[:, chosen], y)[0]
+    residuals = y - X[:, chosen] @ overall
+    for feature, slope in zip(chosen, overall, strict=True):
+        x = X[:, feature]
+        for side, sign in enumerate((-1, 1)):
+            slopes[side, feature] = sign * _upper_slope(
+                sign * x, residuals + slope * x, sign * slope
+            )
+    return slopes
+
+
+def _linear_features(X: Array, y: Array) -> list[int]:
+    """Forward selection, so that one of several collinear features stands for them all."""
+    chosen: list[int] = []
+    (n, p), least = X.shape, 1e-20 * (y @ y)
+    # The noise is what all the features leave, or else many true slopes would hide each other.
+    floor = (
+        np.inf if n < 2 * p + 2 else np.sum((y - X @ np.linalg.lstsq(X, y)[0]) ** 2) / (n - p - 1)
+    )
+    while len(chosen) < min(_MOST_TRENDS, n - 3) and (left := y @ y) > least:
+        lengths = np.sum(X**2, axis=0)
+        gains = (y @ X) ** 2 / np.where(lengths > 1e-9, lengths, np.inf)
+        best = int(gains.argmax())
+        noise = min((left - gains[best]) / (n - len(chosen) - 2), floor)
+        if gains[best] <= _SURE**2 * noise or not gains[best]:
+            break
+        chosen.append(best)
+        unit = X[:, best] / np.sqrt(lengths[best])
+        X, y = X - np.outer(unit, unit @ X), y - unit * (unit @ y)
+    return chosen
+
+
+def _upper_slope(x: Array, y: Array, overall: float) -> float:
+    order, count = np.argsort(x), max(int(_OUTER_SHARE * len(x)), _OUTER_ROWS)
+    inner, outer = (_Line.through(x[rows], y[rows]) for rows in (order[:-count], order[-count:]))
+    if np.isinf(outer.error):  # a few values, such as years: there is no edge apart from the whole
+        return overall * (len(np.unique(x)) > 2)
+    change = outer.slope - inner.slope
+    if np.mean(x > (x.min() + x.max()) / 2) < _SUPPORT:
+        # A few rows make the slope of a tail, and new ones may lie many ranges further out.
+        return overall * (inner.sure and abs(change) <= _AGREEMENT * abs(inner.slope))
+    if abs(change) <= _DOUBT * np.hypot(inner.error, outer.error) + 1e-9 * abs(overall):
+        return overall
+    steeper = outer.sure and outer.slope * overall > 0 and abs(outer.slope) > abs(overall)
+    return outer.slope * steeper

@@ -1,0 +1,90 @@
+"""Predictions stay sane where there was no data, and estimate the mean."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.sanity import error_ratio
+from lorp_opt import LossRankWarning
+from tests.helpers import Gaussian, fit
+
+SEEDS = 2
+
+
+def normal(seed, n, p):
+    rng = np.random.default_rng(seed)
+    return rng, rng.normal(size=(n, p)), rng.normal(size=n)
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_the_log_scale_is_tried_however_far_behind_its_families_start(seed):
+    _, X, e = normal(seed, 400, 4)
+    model = fit(X, np.exp(3 + 1.35 * X[:, 0] + 0.75 * X[:, 1] + 0.5 * e))
+    assert model.best_params_.get("penalized.target_scale") == "log"
+
+
+@pytest.mark.parametrize("families", [None, "lbfr", "spline", Gaussian()], ids=str)
+def test_a_new_value_in_a_nearly_constant_column_moves_little_and_is_named(families):
+    _, X, e = normal(0, 300, 4)
+    X[:, 3] = np.r_[0.01, 0.011, 0.009, np.zeros(297)]
+    y = np.sin(2 * X[:, 0]) + X[:, 1] * X[:, 2] + 0.3 * e
+    X = pd.DataFrame(X, columns=list("abcd"))
+    model, new = fit(X, y, families=families, n_trials=families and 8), X[:9].assign(d=50)
+    with pytest.warns(LossRankWarning, match=r"9 of 9 row.*column\(s\) 'd'\.") as caught:
+        predicted = model.predict(new)
+    assert len(caught) == 1
+    assert y.min() < predicted.min() < predicted.max() < y.max()
+    with pytest.warns(LossRankWarning):
+        assert np.ptp(model.predict_interval(new), axis=1).min() > np.ptp(y) / 2
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_long_tailed_features_do_not_throw_predictions(seed):
+    _, logs, e = normal(seed, 2150, 5)
+    X = np.exp(1.5 * logs)
+    y = np.log1p(X[:, 0]) + np.sqrt(X[:, 1]) / 3 + 0.3 * e
+    assert fit(X[:150], y[:150]).score(X[150:], y[150:]) > 0.4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_awkward_columns_and_a_bounded_target(seed):
+    assert error_ratio(seed) < 3
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_totals_come_out_right_for_amounts_and_counts(seed):
+    rng, X, e = normal(seed, 600, 4)
+    amounts = np.exp(6 + 0.5 * X[:, 0] + 1.3 * e) * (rng.random(600) > 0.2)
+    counts = rng.poisson(np.exp(1.5 + 0.4 * X[:, 0]) * rng.exponential(size=600))
+    for y, tolerance in ((amounts, 0.1), (counts, 0.05)):
+        assert fit(X, y).predict(X).sum() == pytest.approx(y.sum(), rel=tolerance)
+
+
+def test_a_target_that_is_never_negative_gets_no_negative_prediction_or_bound():
+    rng, X, _ = normal(0, 400, 3)
+    model = fit(X, rng.poisson(np.exp(X[:, 0] - 0.5)))
+    assert model.predict(3 * X).min() >= 0
+    assert model.predict_interval(X).min() == 0
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_a_season_is_forecast_from_a_year_and_a_half(seed):
+    days, e = np.arange(720), normal(seed, 720, 1)[2]
+    X = pd.DataFrame({"day": pd.date_range(f"2021-{1 + 5 * seed % 12}-01", periods=720)})
+    y = 100 + 20 * np.sin(2 * np.pi * days / 365.25) + 3 * e
+    model, later = fit(X[:540], y[:540]), y[540:]
+    assert np.mean((model.predict(X[540:]) - later) ** 2) < 2 * 3**2
+    lower, upper = model.predict_interval(X[540:]).T
+    assert np.mean((lower < later) & (later < upper)) >= 0.8
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_a_true_trend_goes_on(seed):
+    rng, X, e = normal(seed, 200, 8)
+    x = rng.uniform(size=(200, 1))
+    found = fit(x, 2 * x[:, 0] + 0.1 * e).predict([[1.5], [5]])
+    np.testing.assert_allclose(found, [3, 10], rtol=0.05)
+    X[:, 0] = np.exp(X[:, 0])
+    corner = np.array([[100, 3, 3, 3, 3, 3, 3, 3], [1, -2, -2, -2, -2, -2, -2, -2]])
+    found = fit(X, X.sum(axis=1) + 0.1 * e).predict(corner)
+    np.testing.assert_allclose(found, corner.sum(axis=1), rtol=0.05)

@@ -22,6 +22,7 @@ from ..model.fitting import fit_model
 from ..model.model import Model
 from ..model.old_pickles import unpickled_model
 from ..model.results import search_warnings
+from ..search.outcome import Outcome
 from ..search.space import as_list
 from ..study.options import Options, StudyOwner, check_positive
 from ..study.runner import run_search
@@ -41,13 +42,14 @@ class LossRankEstimator(StudyOwner):
         random_state: The sampler's seed. None is 0, so that a fit can be repeated.
         blend: Whether to predict with a weighted mean of the best candidates, or the winner alone.
         max_memory: The budget in bytes, per process, for one hat and for the cache.
-        verbose: Whether to show progress on standard error.
+        verbose: Progress on standard error: 1 always, 0 never, None for a long fit in a terminal.
 
     Attributes:
         best_family_, best_loss_: The winner's names.
         best_params_: Its searched and solved values, named with their owners.
         best_estimator_: The winner alone, as a fitted estimator.
         loss_rank_, code_length_: Its LR and L, in nats.
+        expected_error_: On new rows: the root mean squared error, or the share of wrong labels.
         results_: One row per trial, the winner first, as columns for a DataFrame.
         study_: The Optuna study; None on a model loaded from a file.
     """
@@ -65,7 +67,7 @@ class LossRankEstimator(StudyOwner):
         random_state: Any = None,
         blend: bool = True,
         max_memory: float = DEFAULT_MEMORY,
-        verbose: int = 0,
+        verbose: int | None = None,
     ) -> None:
         self.families = families
         self.losses = losses
@@ -83,8 +85,9 @@ class LossRankEstimator(StudyOwner):
         options = self._options()
         prepared = prepare(X, y, sample_weight, classify=classify, memory=self.max_memory)
         preparation, data = prepared.preparation, prepared.data
-        with show_progress(self.verbose, self.n_trials) as notify:
-            search = run_search(data, preparation.coding.log_unit, options, notify)
+        with show_progress(self.verbose, _leader, self.n_trials) as progress:
+            search = run_search(data, preparation.coding.log_unit, options, progress.notify)
+            progress.final_fit()
             outcomes = search.outcomes
             notes = prepared.notices + search_warnings(list(outcomes.values()), search.stopped)
             model = fit_model(search.problem, preparation, outcomes, notes, blend=self.blend)
@@ -135,13 +138,19 @@ class LossRankEstimator(StudyOwner):
         return self._model.preparation.rows(frame)
 
     @property
+    def expected_error_(self) -> float:
+        """On new rows: the root mean squared error, or the share of wrong labels."""
+        check_is_fitted(self)
+        return self._model.calibration.error
+
+    @property
     def feature_relevance_(self) -> Array:
         """Each input column's share of the variation in the predictions. They sum to 1."""
         check_is_fitted(self)
         return self._model.relevance.copy()
 
     def summary(self) -> str:
-        """Which model won and why, in plain text."""
+        """What was chosen, how well it predicts, what matters and what to distrust."""
         check_is_fitted(self)
         return summarize(self._model)
 
@@ -166,3 +175,7 @@ class LossRankEstimator(StudyOwner):
             check_format(state["_model"][0], "The pickle")
             state["_model"] = restore(*state["_model"])
         super().__setstate__(state)
+
+
+def _leader(outcome: Outcome) -> str:
+    return f"{outcome.candidate.family}, {outcome.score:.1f} nats on {outcome.rows:,} rows"

@@ -1,45 +1,109 @@
-"""A progress bar on standard error."""
+"""Progress on standard error: a bar on a terminal, or a line for each new leader."""
 
+import multiprocessing
+import sys
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
+from typing import Any
 
 from rich import progress
 from rich.console import Console
+from rich.table import Column
 
-from ..search.outcome import Outcome
+_PATIENCE = 2.0  # seconds that a fit runs before a bar appears unasked
+_BAR_WIDTH = 12
+_terminal = threading.Lock()  # held by the fit that has the bar, so that fits inside it draw none
+
+
+class Progress:
+    """Follows a search. A result has ``rows``, ``score`` and ``problem``."""
+
+    def __init__(self, describe: Callable[[Any], str], show: Callable[[int, str], None]) -> None:
+        self._describe, self._show = describe, show
+        self._count, self._status = 0, "starting"
+        self._best: tuple[int, float] | None = None
+
+    def notify(self, result: Any) -> None:
+        self._count += 1
+        place = -result.rows, result.score
+        if not result.problem and (self._best is None or place < self._best):
+            self._best, self._status = place, f"best: {self._describe(result)}"
+        self._show(self._count, self._status)
+
+    def final_fit(self) -> None:
+        self._show(self._count, "fitting the final model")
 
 
 @contextmanager
-def show_progress(verbose: int, total: int | None) -> Iterator[Callable[[Outcome], None]]:
-    """A callback for finished trials: a bar on a terminal, or else a line for each new leader."""
-    if not verbose:
-        yield lambda outcome: None
-        return
-    console = Console(stderr=True, markup=False, highlight=False)
+def show_progress(
+    verbose: int | None, describe: Callable[[Any], str], total: int | None = None
+) -> Iterator[Progress]:
+    """``verbose`` is 1 for always, 0 for never, and None for long fits that someone is watching."""
+    wanted = _in_main_thread() if verbose is None else verbose
+    if wanted and _can_draw() and _terminal.acquire(blocking=False):
+        try:
+            with _bar(total, 0 if verbose else _PATIENCE) as show:
+                yield Progress(describe, show)
+        finally:
+            _terminal.release()
+    else:
+        yield Progress(describe, _lines() if verbose else lambda count, status: None)
+
+
+def _in_main_thread() -> bool:
+    """Workers inherit the terminal, and their bars would overwrite one another."""
+    main = threading.current_thread() is threading.main_thread()
+    return main and multiprocessing.parent_process() is None
+
+
+def _can_draw() -> bool:
+    # rich alone would also draw into a file, if the environment forces colour.
+    try:
+        return sys.stderr.isatty() and Console(stderr=True).is_interactive
+    except (AttributeError, ValueError):  # there is no standard error, or it is closed
+        return False
+
+
+def _lines() -> Callable[[int, str], None]:
+    last = "starting"
+
+    def show(count: int, status: str) -> None:
+        nonlocal last
+        if status != last:
+            print(f"trial {count:>3}  {status}", file=sys.stderr, flush=True)
+        last = status
+
+    return show
+
+
+@contextmanager
+def _bar(total: int | None, delay: float) -> Iterator[Callable[[int, str], None]]:
     bar = progress.Progress(
         progress.SpinnerColumn(),
-        progress.BarColumn(20),
-        progress.TextColumn("{task.completed} trials  {task.description}", markup=False),
         progress.TimeElapsedColumn(),
-        console=console,
+        progress.BarColumn(_BAR_WIDTH),
+        progress.TextColumn(
+            "{task.completed} trials  {task.description}",
+            markup=False,
+            table_column=Column(no_wrap=True, ratio=1),
+        ),
+        console=Console(stderr=True, highlight=False),
         transient=True,
-        disable=not console.is_terminal,
+        expand=True,
+        # rich would send what the program prints to the bar's own stream.
+        redirect_stdout=False,
+        redirect_stderr=False,
     )
-    task = bar.add_task("", total=total)
-    best: Outcome | None = None
-    count = 0
-
-    def notify(outcome: Outcome) -> None:
-        nonlocal best, count
-        count += 1
-        bar.advance(task)
-        if outcome.problem or (best and (-outcome.rows, outcome.score) >= (-best.rows, best.score)):
-            return
-        best = outcome
-        text = f"best: {best.candidate.family}, {best.score:.1f} nats on {best.rows:,} rows"
-        bar.update(task, description=text)
-        if not console.is_terminal:
-            console.print(f"trial {count:>3}  {text}")
-
-    with bar if console.is_terminal else nullcontext():
-        yield notify
+    # The final fit is one step more, which keeps the clock running after the last trial.
+    task = bar.add_task("starting", total=total and total + 1)
+    # A timer, because one trial or the final fit may be all that takes long.
+    timer = threading.Timer(delay, bar.start)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield lambda count, status: bar.update(task, completed=count, description=status)
+    finally:
+        timer.cancel()
+        timer.join()
+        bar.stop()

@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from ..common.errors import LossRankWarning
 from ..common.public import public
 from ..common.types import Params
+from ..explain.progress import Progress, show_progress
 from ..study.dispatch import carry_out, deadline_of, join_study
 from ..study.options import StudyOwner
 from ..study.storage import open_store
@@ -61,6 +62,7 @@ class LossRankSearch(MetaEstimatorMixin, StudyOwner):
         n_jobs: Worker processes; −1 for one per core.
         random_state: Seeds the shuffle, the sampler, and any unset ``random_state`` of the
             estimator. None is 0, so that a fit can be repeated.
+        verbose: Progress on standard error: 1 always, 0 never, None for a long fit in a terminal.
 
     Attributes:
         best_params_: The winning values.
@@ -81,6 +83,7 @@ class LossRankSearch(MetaEstimatorMixin, StudyOwner):
         study_name: str | None = None,
         n_jobs: int | None = None,
         random_state: Any = None,
+        verbose: int | None = None,
     ) -> None:
         self.estimator = estimator
         self.params = params
@@ -90,9 +93,18 @@ class LossRankSearch(MetaEstimatorMixin, StudyOwner):
         self.study_name = study_name
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.verbose = verbose
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """X is only sliced by rows. In a pipeline, the weights go to the last step."""
+        with show_progress(self.verbose, _leader) as progress:
+            notes = self._search(X, y, sample_weight, progress)
+        for note in notes:
+            warnings.warn(note, LossRankWarning, stacklevel=2)
+        return self
+
+    def _search(self, X: Any, y: Any, sample_weight: Any, progress: Progress) -> list[str]:
+        """Set the fitted attributes, and return what the user should be warned of."""
         options, grid = self._study_options(), Grid(self.params)
         deadline = deadline_of(options)
         grid.check_names(self.estimator)
@@ -107,7 +119,9 @@ class LossRankSearch(MetaEstimatorMixin, StudyOwner):
                 record = _record(contest)
                 _check(join_study(store, options.name, ATTRIBUTE, record), record, options.name)
             plan = Race(contest, options.n_trials).steps
-            run = carry_out(contest, plan, store, options.name, options.n_jobs, deadline)
+            run = carry_out(
+                contest, plan, store, options.name, options.n_jobs, deadline, notify=progress.notify
+            )
 
         laps = _furthest(run.results.values())
         if laps[0].failed:
@@ -118,12 +132,11 @@ class LossRankSearch(MetaEstimatorMixin, StudyOwner):
             )
         self.study_, self.results_ = run.study, _results(contest, laps, run.results.values())
         self.best_params_, self.best_score_ = grid.values(laps[0].candidate.labels), -laps[0].score
+        progress.final_fit()
         best = configured(self.estimator, self.best_params_, options.seed)
         best.fit(X, y, **weight_argument(best, sample_weight))
         self.best_estimator_ = best
-        for note in _notes(laps, run.stopped):
-            warnings.warn(note, LossRankWarning, stacklevel=2)
-        return self
+        return _notes(laps, run.stopped)
 
     predict = _delegated("predict")
     predict_proba = _delegated("predict_proba")
@@ -147,6 +160,10 @@ class LossRankSearch(MetaEstimatorMixin, StudyOwner):
         tags.input_tags, tags.target_tags = inner.input_tags, inner.target_tags
         tags.target_tags.required = True
         return tags
+
+
+def _leader(lap: Lap) -> str:
+    return ", ".join(f"{name}={label}" for name, label in lap.candidate.labels.items())
 
 
 def _record(contest: Contest) -> Params:

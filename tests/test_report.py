@@ -1,7 +1,3 @@
-import os
-import re
-import shutil
-import subprocess
 from wsgiref.util import setup_testing_defaults
 
 import numpy as np
@@ -9,10 +5,8 @@ import optuna
 import optuna_dashboard
 import pandas as pd
 import pytest
-from matplotlib import image
 
 from lorp_opt import LossRankClassifier, plots
-from lorp_opt.report import write_report
 from lorp_opt.study.storage import open_store
 from tests.helpers import fit, sample
 
@@ -47,41 +41,42 @@ def test_scores_are_plotted_against_the_main_parameter():
     )
 
 
-def test_a_classifiers_report_takes_awkward_labels(awkward, tmp_path):
+def ticks(values):
+    """The labels that show under the effect of a column with these values."""
+    y = np.linspace(0, 1, len(values)) + np.random.default_rng(0).normal(0, 0.1, len(values))
+    figure = plots.plot_effects(
+        fit(pd.DataFrame({"when": values}), y, families=["lbfr"], n_trials=2)
+    )
+    figure.draw_without_rendering()
+    axis = figure.axes[0].xaxis
+    assert axis.get_offset_text().get_text() == ""
+    low, high = axis.get_view_interval()
+    return [t.get_text() for t in axis.get_ticklabels() if low <= t.get_position()[0] <= high]
+
+
+def test_years_have_whole_ticks():
+    assert ticks(np.repeat([2019, 2020, 2021], 20)) == ["2019", "2020", "2021"]
+    assert ticks(np.linspace(2018.9, 2021.1, 60)) == ["2019", "2020", "2021"]
+
+
+@pytest.mark.parametrize("step", ["min", "h", "D", "MS", "YS"])
+def test_dates_have_a_few_ticks_that_each_read_as_a_date(step):
+    dates = pd.date_range("1995-03-01", periods=60, freq=step)
+    shown = pd.to_datetime(ticks(dates))
+    assert 2 <= len(set(shown)) == len(shown) <= 7
+    margin = (dates[-1] - dates[0]) / 10
+    assert dates[0] - margin < shown.min() < shown.max() < dates[-1] + margin
+
+
+def test_each_plot_draws_for_classes_and_for_several_outputs(awkward):
     frame, y, _ = awkward
-    write_report(
-        LossRankClassifier().fit(frame, np.where(y > 0.5, "$_$", "<i>")), tmp_path / "r.html"
-    )
-    assert (tmp_path / "r.html").read_text("utf-8").count("data:image/png") == 4
-
-
-def test_the_report_opens_in_chromium_and_names_stay_text(awkward, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if browser is None:
-        pytest.skip("Chromium is not installed")
-    page, shot = tmp_path / "report.html", tmp_path / "report.png"
-    write_report(awkward[2], page, title=NAMES[0])
-    flags = (
-        "headless disable-gpu no-first-run disable-background-networking disable-component-update"
-    )
-    command = [
-        browser,
-        *(f"--{flag}" for flag in flags.split()),
-        f"--user-data-dir={tmp_path / 'profile'}",
-    ]
-    command += ["--no-sandbox"] * (os.geteuid() == 0) + ["--window-size=1100,2600", page.as_uri()]
-    shown = subprocess.run(
-        [*command, "--dump-dom"], capture_output=True, text=True, timeout=90
-    ).stdout
-    assert "<script" not in shown
-    assert "&lt;script&gt;alert(1)" in shown
-    assert "$x_{" in shown
-    assert re.findall(r'(?:src|href)="(.{5})', shown) == ["data:"] * 4
-    subprocess.run([*command, f"--screenshot={shot}"], capture_output=True, timeout=90, check=True)
-    blue = (
-        np.abs(image.imread(shot)[:, :, :3] - np.array([0x3B, 0x6E, 0xA5]) / 255).max(axis=2) < 0.02
-    )
-    assert blue.sum() > 1000
+    options = {"families": ["knn"], "n_trials": 2}
+    labelled = LossRankClassifier(**options).fit(frame, np.where(y > 0.5, "$_$", "_b"))
+    for model in (labelled, fit(frame, np.c_[y, y**2], **options)):
+        for plot in (plots.plot_effects, plots.plot_fit, plots.plot_ranking):
+            plot(model).draw_without_rendering()
+    cells = [int(text.get_text() or 0) for text in plots.plot_fit(labelled).axes[0].texts]
+    assert cells[0] + cells[1] == np.sum(y > 0.5)
 
 
 def test_optunas_own_plots_and_dashboard_read_the_study(tmp_path):

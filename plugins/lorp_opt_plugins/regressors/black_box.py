@@ -24,7 +24,9 @@ _fits: dict[tuple[int, int, str], list[Callable[[Array], Array]]] = {}
 
 
 class BlackBox(RegressorFamily):
-    """An estimator that is known only by its fits, on the encoded but unstandardised X.
+    """A scikit-learn estimator.
+
+    An estimator that is known only by its fits, on the encoded but unstandardised X.
 
     It is ranked sequentially, and so are its rivals. The last three arguments ask for the paper's
     volume instead, which costs far more fits.

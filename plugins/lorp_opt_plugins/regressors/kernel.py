@@ -21,7 +21,9 @@ _NEIGHBORS = 100  # the most sites within reach, on average, in a sparse hat
 
 
 class Kernel(LocalFamily):
-    """A mean of all rows, weighted by K(‖x − x′‖/bandwidth).
+    """A weighted mean of all rows, in which nearer rows count for more.
+
+    A mean of all rows, weighted by K(‖x − x′‖/bandwidth).
 
     Above 1,000 distinct rows, a narrow kernel has a sparse hat and a wide one averages cells.
 

@@ -23,7 +23,9 @@ _GRAM_FLOPS = 2e11  # n·centres², which bounds the time of a low-rank fit
 
 
 class KernelRidge(BasisFamily):
-    """Minimises ‖y − f‖² + ridge·‖f‖²_K. Above 2,000 rows, f is spanned by Nyström centres.
+    """A smooth surface over all the columns, in which similar rows get similar predictions.
+
+    Minimises ‖y − f‖² + ridge·‖f‖²_K. Above 2,000 rows, f is spanned by Nyström centres.
 
     Settings:
         kernel: "matern" (of order 3/2), "rbf", or "polynomial" of some ``degree``.

@@ -17,7 +17,9 @@ _WIDTH = 300  # default ranges stop at about this many basis functions
 
 
 class LBFR(BasisFamily):
-    """Least squares or ridge regression on a polynomial, Fourier, radial or custom basis.
+    """A weighted sum of simple terms, such as the columns and their powers.
+
+    Least squares or ridge regression on a polynomial, Fourier, radial or custom basis.
 
     Settings:
         basis: "polynomial" (all terms up to a total ``degree``), "fourier" (``harmonics`` cosines

@@ -44,7 +44,9 @@ class _Stage:
 
 
 class Mixture(RegressorFamily):
-    """Components that fit in turn, or are averaged, ranked as one regressor.
+    """A combination of simpler models.
+
+    Components that fit in turn, or are averaged, ranked as one regressor.
 
     Args:
         components: Two or more families, by name or configured, the smoothest first. Their

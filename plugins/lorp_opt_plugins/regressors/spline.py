@@ -18,7 +18,9 @@ _WIDTH = 400  # the most knots in all that are searched by default
 
 
 class Spline(BasisFamily):
-    """Minimises ‖y − Σⱼfⱼ(xⱼ)‖² + ridge·Σⱼ∫fⱼ″², with each feature scaled to [0, 1].
+    """A sum of smooth curves, one for each column.
+
+    Minimises ‖y − Σⱼfⱼ(xⱼ)‖² + ridge·Σⱼ∫fⱼ″², with each feature scaled to [0, 1].
 
     Settings:
         knots: The most knots for one feature. They lie at quantiles of its distinct values.

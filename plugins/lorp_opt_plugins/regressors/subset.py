@@ -18,7 +18,9 @@ Name = str | int
 
 
 class BestSubset(BasisFamily):
-    """Least squares on the columns that minimise loss rank plus the subset's code length.
+    """A linear fit on a chosen few of the columns.
+
+    Least squares on the columns that minimise loss rank plus the subset's code length.
 
     The result lists them in ``features``. ``exact`` says whether branch and bound proved them the
     best, and ``visited`` how many subsets were fitted. A label column stays whole.

@@ -1,0 +1,187 @@
+"""What there is to say about a fit. The summary and the report only lay it out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..common.types import Params
+from ..model.model import Model
+from .cautions import cautions
+from .ranking import family_ranking, settings_text, trials
+from .words import column_title, error_text, listed, share_text
+
+_LEAST_RELEVANCE = 0.005  # a share that would round to 0%
+_NAMED_COLUMNS = 4  # in the opening sentence
+_TABULATED_COLUMNS = 12
+RANKING_NOTE = "more than about 3 nats behind is clearly worse"
+
+
+@dataclass(frozen=True)
+class Share:
+    """A column's part in the predictions' variation, or a member's in the blend."""
+
+    name: str
+    share: float
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A family's best candidate, as the cells of a table."""
+
+    family: str
+    behind: str
+    freedom: str
+    loss: str
+
+
+@dataclass(frozen=True)
+class Account:
+    """A fit in words.
+
+    Attributes:
+        choice, accuracy, relevance: The opening paragraphs.
+        cautions: What to distrust.
+        figures: The expected error and its baseline, by what they measure.
+        columns: Those that matter, the most relevant first.
+        blend: The members, the heaviest first; empty if the winner predicts alone.
+        details: The winner's settings and score, by label.
+    """
+
+    choice: str
+    accuracy: str
+    relevance: str
+    cautions: list[str]
+    figures: dict[str, str]
+    columns: list[Share]
+    blend: list[Share]
+    rivals: list[Rival]
+    details: dict[str, str]
+
+
+def account_of(fitted: Model) -> Account:
+    ranking, baseline = family_ranking(fitted), _baseline(fitted)
+    names, shares = fitted.preparation.names, fitted.relevance
+    columns = [Share(column_title(names[i]), float(shares[i])) for i in relevant_columns(fitted)]
+    members = sorted(trials(fitted), key=lambda row: -row["blend_weight"])
+    blend = [
+        Share(row["family"], row["blend_weight"], settings_text(fitted, row))
+        for row in members
+        if row["blend_weight"] and ranking[0]["blend_weight"] < 1
+    ]
+    accuracy, figures = _accuracy(fitted, baseline)
+    return Account(
+        choice=_choice(fitted, ranking, blend),
+        accuracy=accuracy,
+        relevance=_relevance(columns, len(names)),
+        cautions=cautions(fitted, baseline),
+        figures=figures,
+        columns=columns,
+        blend=blend,
+        rivals=[_rival(fitted, row) for row in ranking],
+        details=_details(fitted, ranking),
+    )
+
+
+def relevant_columns(fitted: Model) -> list[int]:
+    """The places of the leading columns that matter at all."""
+    leading = np.argsort(-fitted.relevance, kind="stable")[:_TABULATED_COLUMNS]
+    return [place for place in leading.tolist() if fitted.relevance[place] >= _LEAST_RELEVANCE]
+
+
+def _baseline(fitted: Model) -> float:
+    """The error of always predicting the mean, or the commonest class."""
+    coding = fitted.preparation.coding
+    if coding.classes is None:
+        return float(np.sqrt(np.mean(np.var(coding.decode(fitted.y), axis=0))))
+    return float(1 - coding.indicators(fitted.y).mean(axis=0).max())
+
+
+def _choice(fitted: Model, ranking: list[Params], blend: list[Share]) -> str:
+    name, tried = ranking[0]["family"], len(fitted.results["trial"])
+    text = f"The best model in {tried:,} trial{'s' * (tried > 1)} on {fitted.n_rows:,} rows"
+    text += f" is {name}{_description(fitted)}."
+    if not blend:
+        return text
+    if weight := ranking[0]["blend_weight"]:
+        others = f"{len(blend) - 1} other model{'s' * (len(blend) > 2)}"
+        return f"{text} Predictions blend it ({weight:.0%}) with {others}."
+    families = listed(list(dict.fromkeys(member.name for member in blend)))
+    text += (
+        f" It is not in the blend that predicts, which has other candidates of {families}: the "
+        "score picks the winner, but errors on held-out rows set the weights, and there the winner "
+        "added too little to the others."
+    )
+    if alone := fitted.winners_calibration:
+        text += f" Alone, its expected error is {error_text(fitted, alone.error)}."
+    return text
+
+
+def _description(fitted: Model) -> str:
+    """The first line of the family's own docstring, as an aside."""
+    line = (type(fitted.members[0].family).__doc__ or "").strip().partition("\n")[0]
+    first = line.partition(". ")[0].rstrip(".")
+    if first[1:2].islower() or first[1:2] == " ":  # not an abbreviation
+        first = first[0].lower() + first[1:]
+    return f": {first}" if first else ""
+
+
+def _accuracy(fitted: Model, baseline: float) -> tuple[str, dict[str, str]]:
+    error, plain = (error_text(fitted, each) for each in (fitted.calibration.error, baseline))
+    if fitted.preparation.coding.classes is not None:
+        return (
+            f"On new rows, expect about {error} of the labels to be wrong, against {plain} for "
+            "always predicting the commonest class."
+        ), {"Expected wrong labels": error, "Predicting the commonest class": plain}
+    return (
+        f"On new rows, expect a root mean squared error of about {error} (in the target's units), "
+        f"against {plain} for the mean alone."
+    ), {"Expected error (RMSE)": error, "Predicting the mean": plain}
+
+
+def _relevance(columns: list[Share], count: int) -> str:
+    if not columns:
+        return "No column changes the predictions."
+    if count == 1:
+        return f"The predictions depend on the only column, {columns[0].name}."
+    named = columns[:_NAMED_COLUMNS]
+    parts = [f"{column.name} ({share_text(column.share)})" for column in named]
+    text = f"The predictions depend most on {listed(parts)}."
+    if rest := count - len(named):
+        others = "The other column has" if rest == 1 else f"The other {rest:,} columns share"
+        text += f" {others} {share_text(1 - sum(column.share for column in named))}."
+    return text
+
+
+def _rival(fitted: Model, row: Params) -> Rival:
+    sampled = f" (on {row['rows']:,} rows)" if row["rows"] < fitted.n_rows else ""
+    return Rival(row["family"], f"{row['behind']:.1f}", _freedom(row), row["loss"] + sampled)
+
+
+def _details(fitted: Model, ranking: list[Params]) -> dict[str, str]:
+    winner = ranking[0]
+    kind = "sequential" if fitted.sequential else "estimated"
+    accuracy = "exact" if winner["exact"] else f"{kind}, ± {winner['standard_error']:.2g}"
+    held_out_by = "refits on earlier rows" if fitted.sequential else "leave-one-out"
+    return {
+        "Winner": f"{winner['family']} ({settings_text(fitted, winner)})",
+        "Score": f"{winner['score']:.1f} nats = loss rank {winner['loss_rank']:.1f} ({accuracy}) "
+        f"+ code length {winner['code_length']:.1f}. Lower is better.",
+        "Flexibility": f"{_freedom(winner)} degrees of freedom on {fitted.n_rows:,} rows",
+        "Margin": _margin(fitted, ranking),
+        "New data": f"the expected error is from {held_out_by}, raised to allow for the tuning",
+        "Loss": f"{winner['loss']}: {fitted.noise}",
+    }
+
+
+def _freedom(row: Params) -> str:
+    return "unknown" if row["degrees_of_freedom"] is None else f"{row['degrees_of_freedom']:.1f}"
+
+
+def _margin(fitted: Model, ranking: list[Params]) -> str:
+    if len(ranking) > 1:
+        return f"{ranking[1]['behind']:.1f} nats ahead of the next family, {ranking[1]['family']}"
+    rivals = [row for row in trials(fitted)[1:] if row["rows"] == fitted.n_rows]
+    if not rivals:
+        return "there is no runner-up"
+    return f"{max(rivals[0]['score'] - ranking[0]['score'], 0):.1f} nats ahead of the runner-up"

@@ -1,0 +1,80 @@
+"""What a reader should distrust about a fit, judged from its held-out predictions."""
+
+from collections.abc import Iterator
+from math import ceil
+
+import numpy as np
+
+from ..common.types import Array
+from ..model.model import Model
+from .words import column_title, listed
+
+_WEAK = 0.95  # an error above this share of the baseline's is hardly a gain
+_PERFECT = 1e-3  # and one below this share is rare without a leak
+_FEW_ROWS = 50  # below this, a root mean square has a standard error of over a tenth
+_WORST_ROWS = 0.01  # of normal errors, this share holds 8% of the sum of squares
+_NAMED_CLASSES = 4
+
+
+def cautions(fitted: Model, baseline: float) -> list[str]:
+    """The fit's own warnings, its weaknesses, and last what its expected error assumes."""
+    notes = [f"Warning: {note}" for note in fitted.warnings]
+    return [*notes, *_weaknesses(fitted, baseline), _assumption(fitted)]
+
+
+def confusion(fitted: Model) -> Array:
+    """Counts of the sample's rows, by observed class and held-out prediction: shape (K, K)."""
+    coding = fitted.preparation.coding
+    observed, predicted = map(coding.indicators, (fitted.y, fitted.calibration.held_out))
+    counts = np.zeros((observed.shape[1],) * 2, dtype=int)
+    np.add.at(counts, (observed.argmax(axis=1), predicted.argmax(axis=1)), 1)
+    return counts
+
+
+def _weaknesses(fitted: Model, baseline: float) -> Iterator[str]:
+    error, classes = fitted.calibration.error, fitted.preparation.coding.classes
+    if not np.ptp(fitted.y, axis=0).any():
+        yield "The target never varies, so there was nothing to learn."
+    elif error > _WEAK * baseline:
+        rival = "the mean" if classes is None else "the commonest class"
+        yield (
+            f"The model is hardly better than predicting {rival}, if at all. Read little into "
+            "which columns matter."
+        )
+    elif error < _PERFECT * baseline:
+        yield "The fit is almost perfect. Check that no column was derived from the target."
+    else:
+        yield from _uneven_errors(fitted) if classes is None else _missed_classes(fitted, classes)
+    if fitted.n_rows < _FEW_ROWS:
+        yield f"With only {fitted.n_rows} rows, the expected error is itself a rough estimate."
+
+
+def _uneven_errors(fitted: Model) -> Iterator[str]:
+    squares = np.sort(np.sum((fitted.y - fitted.calibration.held_out) ** 2, axis=1))
+    count = ceil(_WORST_ROWS * len(squares))
+    if len(squares) >= _FEW_ROWS and 2 * (worst := squares[-count:].sum()) > squares.sum():
+        yield (
+            f"The worst {count} of {len(squares):,} held-out rows hold {worst / squares.sum():.0%} "
+            "of the squared error. Most errors will be smaller than expected, and a few far larger."
+        )
+
+
+def _missed_classes(fitted: Model, classes: Array) -> Iterator[str]:
+    counts = confusion(fitted)
+    missed = [
+        f"{name} ({found:,} of {total:,} found)"
+        for name, found, total in zip(classes, counts.diagonal(), counts.sum(axis=1), strict=True)
+        if 2 * found < total
+    ]
+    if len(missed) > _NAMED_CLASSES:
+        missed[_NAMED_CLASSES:] = [f"{len(missed) - _NAMED_CLASSES} more"]
+    if missed:
+        yield f"The model misses most held-out rows of class {listed(missed)}."
+
+
+def _assumption(fitted: Model) -> str:
+    text = "The expected error holds for rows like the training rows."
+    dates = [column_title(c.name) for c in fitted.preparation.columns if c.kind == "date"]
+    if dates:
+        return f"{text} Past the last date in {dates[0]!r}, expect larger errors."
+    return f"{text} Outside their range, or in new groups of related rows, expect larger errors."

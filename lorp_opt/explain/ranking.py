@@ -1,0 +1,41 @@
+"""A search's results, read row by row."""
+
+from typing import Any
+
+from ..common.types import Params
+from ..model.model import Model
+from ..plugin.settings import owned
+
+
+def trials(fitted: Model) -> list[Params]:
+    """The ranked rows of ``results_``."""
+    rows = [
+        dict(zip(fitted.results, row, strict=True))
+        for row in zip(*fitted.results.values(), strict=True)
+    ]
+    return [row for row in rows if row["problem"] is None]
+
+
+def family_ranking(fitted: Model) -> list[Params]:
+    """Each family's best trial on the most rows that it reached, with how far it is ``behind``."""
+    best: dict[str, Params] = {}
+    leaders: dict[int, float] = {}
+    for row in trials(fitted):
+        leader = leaders.setdefault(row["rows"], row["score"])
+        best.setdefault(row["family"], row | {"behind": max(row["score"] - leader, 0.0)})
+    return list(best.values())
+
+
+def settings_text(fitted: Model, row: Params) -> str:
+    """The family's settings, and those words of the loss's that the search moved away from."""
+
+    def text(key: str, value: Any) -> str:
+        if isinstance(value, list) and value and isinstance(value[0], float):
+            return f"{len(value)} {key}"
+        return f"{key}={value:.3g}" if isinstance(value, float) else f"{key}={value}"
+
+    own = owned(row["params"], row["family"])
+    first = min((r for r in trials(fitted) if r["loss"] == row["loss"]), key=lambda r: r["trial"])
+    usual, words = (owned(each["params"], row["loss"]) for each in (first, row))
+    own |= {k: v for k, v in words.items() if isinstance(v, str) and usual.get(k) != v}
+    return ", ".join(text(key, value) for key, value in own.items()) or "no settings"

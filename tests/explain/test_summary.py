@@ -1,0 +1,83 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.exceptions import NotFittedError
+
+from lorp_opt import LossRankClassifier, LossRankRegressor
+from lorp_opt.explain.summary import summarize
+from tests.helpers import Gaussian, fit, sample
+
+QUICK = {"families": ["spline"], "n_trials": 3}
+
+
+def opening(summary):
+    return " ".join(summary.partition("\nWinner")[0].split())
+
+
+def number_after(words, text):
+    return float(text.split(words)[1].split()[0].rstrip("%."))
+
+
+def test_it_opens_with_the_choice_the_errors_and_the_columns():
+    X, y = sample(300)
+    model = fit(pd.DataFrame(X, columns=["dose", "age"]), y, **QUICK)
+    text = opening(model.summary())
+    assert "is spline: a sum of smooth curves" in text
+    assert model.expected_error_ == pytest.approx(0.2, rel=0.15)
+    assert number_after("error of about ", text) == pytest.approx(model.expected_error_, rel=1e-3)
+    assert number_after("against ", text) == pytest.approx(y.std(), rel=1e-3)
+    assert "depend most on dose" in text
+    for absent in ("nats", "=", "hardly", "perfect", "worst", "rough"):
+        assert absent not in text
+
+
+def test_a_classifier_is_set_beside_the_commonest_class_and_its_blind_spot_named():
+    X, _ = sample(200)
+    labels = np.where(np.arange(200) % 20 == 0, "rare", np.where(X[:, 0] > 0.3, "high", "low"))
+    model = LossRankClassifier(**QUICK).fit(X, labels)
+    text = opening(model.summary())
+    assert 0.05 <= model.expected_error_ < 0.12
+    assert f"against {np.mean(labels != 'low'):.1%} for always predicting the commonest" in text
+    assert "class rare (0 of 10 found)" in text
+
+
+def test_there_is_no_expected_error_before_a_fit():
+    with pytest.raises(NotFittedError):
+        _ = LossRankRegressor().expected_error_
+
+
+@pytest.mark.parametrize(
+    ("rows", "target", "words"),
+    [
+        (200, lambda x, e: e, "hardly better than predicting the mean"),
+        (200, lambda x, e: 2 * x, "derived from the target"),
+        (200, lambda x, e: 0 * x, "never varies"),
+        (200, lambda x, e: 5 * x + 0.1 * e + 9 * (e == e.max()), "The worst 2 of 200"),
+        (20, lambda x, e: x + 0.1 * e, "only 20 rows"),
+    ],
+)
+def test_it_says_what_to_distrust(rows, target, words):
+    x, e = np.random.default_rng(0).normal(size=(2, rows))
+    assert words in opening(fit(x[:, None], target(x, e), **QUICK).summary())
+
+
+def test_a_plugin_describes_itself_and_need_not():
+    class Bare(Gaussian):
+        pass
+
+    for family, words in (
+        (Gaussian, "gaussian: the simplest kind of plugin."),
+        (Bare, "gaussian."),
+    ):
+        assert f"is {words}" in opening(fit(*sample(), families=[family()], n_trials=1).summary())
+
+
+def test_a_winner_outside_the_blend_is_explained():
+    fitted = fit(*sample(), families=["spline", "knn", "kernel"], n_trials=6)._model
+    assert "not in the blend" not in opening(summarize(fitted))
+    weights = np.eye(len(fitted.results["trial"]))[1].tolist()
+    text = opening(summarize(replace(fitted, results=fitted.results | {"blend_weight": weights})))
+    assert "not in the blend" in text
+    assert "errors on held-out rows set the weights" in text

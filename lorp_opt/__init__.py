@@ -1,27 +1,46 @@
 """Model selection and hyperparameter tuning by Hutter and Tran's Loss Rank Principle."""
 
-from importlib.metadata import version
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-from . import plugin
-from .common.errors import ImpossibleCandidate, LossRankWarning, PluginError
 from .common.public import alias_moved_modules
-from .estimators.classifier import LossRankClassifier
-from .estimators.model_file import load, save
-from .estimators.regressor import LossRankRegressor
-from .plugin.hookspecs import hookimpl
-from .plugin.loss import LossFamily, Rank
-from .plugin.loss_kinds import AdditiveLoss, DiscreteLoss
-from .plugin.parameters import Choice, Float, Int, Subset
-from .plugin.registry import register, unregister
-from .plugin.regressor import RegressorFamily
-from .ranking.given_hat import loss_rank
-from .tuning.objective import LossRankObjective
-from .tuning.rank import rank_estimator
-from .tuning.search import LossRankSearch
 
-alias_moved_modules()
+if TYPE_CHECKING:
+    from . import plugin
+    from .common.errors import ImpossibleCandidate, LossRankWarning, PluginError
+    from .estimators.classifier import LossRankClassifier
+    from .estimators.model_file import load, save
+    from .estimators.regressor import LossRankRegressor
+    from .plugin.hookspecs import hookimpl
+    from .plugin.loss import LossFamily, Rank
+    from .plugin.loss_kinds import AdditiveLoss, DiscreteLoss
+    from .plugin.parameters import Choice, Float, Int, Subset
+    from .plugin.registry import register, unregister
+    from .plugin.regressor import RegressorFamily
+    from .ranking.given_hat import loss_rank
+    from .tuning.objective import LossRankObjective
+    from .tuning.rank import rank_estimator
+    from .tuning.search import LossRankSearch
 
-__version__ = version("lorp-opt")
+    __version__: str
+
+# Each name is imported on first use, since scikit-learn and Optuna take seconds to load.
+_HOMES = {
+    "common.errors": ("ImpossibleCandidate", "LossRankWarning", "PluginError"),
+    "estimators.classifier": ("LossRankClassifier",),
+    "estimators.model_file": ("load", "save"),
+    "estimators.regressor": ("LossRankRegressor",),
+    "plugin.hookspecs": ("hookimpl",),
+    "plugin.loss": ("LossFamily", "Rank"),
+    "plugin.loss_kinds": ("AdditiveLoss", "DiscreteLoss"),
+    "plugin.parameters": ("Choice", "Float", "Int", "Subset"),
+    "plugin.registry": ("register", "unregister"),
+    "plugin.regressor": ("RegressorFamily",),
+    "ranking.given_hat": ("loss_rank",),
+    "tuning.objective": ("LossRankObjective",),
+    "tuning.rank": ("rank_estimator",),
+    "tuning.search": ("LossRankSearch",),
+}
 
 __all__ = [
     "AdditiveLoss",
@@ -49,3 +68,31 @@ __all__ = [
     "save",
     "unregister",
 ]
+
+alias_moved_modules()
+
+
+def _find(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("lorp-opt")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    if name.isidentifier() and not name.startswith("_"):
+        try:
+            return import_module(f"{__name__}.{name}")
+        except ModuleNotFoundError as error:
+            if error.name != f"{__name__}.{name}":
+                raise
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt name
+
+    def __getattr__(name: str) -> Any:
+        globals()[name] = value = _find(name)
+        return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, "__version__"})

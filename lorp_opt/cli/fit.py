@@ -15,6 +15,7 @@ import pandas as pd
 from pandas.api import types
 
 from ..common.errors import LossRankWarning
+from ..common.files import is_stream
 from ..common.types import Params
 from ..data.dataset import DEFAULT_MEMORY
 from ..estimators.base import LossRankEstimator
@@ -24,56 +25,12 @@ from ..estimators.regressor import LossRankRegressor
 from ..explain.summary import family_ranking
 from ..plugin import registry
 from ..study.storage import is_url
-from .options import EXISTING_FILE, dialect_options, note, split_names
-from .tables import Dialect, read_table
-
-_OUTPUT = click.Path(dir_okay=False, path_type=Path)
-_POSITIVE = click.FloatRange(min=0, min_open=True)
+from .console import note
+from .options import Dialect, split_names
+from .tables import read_table
 
 
-@click.command()
-@click.argument("file", type=EXISTING_FILE)
-@click.option("--target", required=True, metavar="COLUMN", help="The column to predict.")
-@click.option("--columns", multiple=True, metavar="A,B", help="Use only these features.")
-@click.option("--drop", multiple=True, metavar="A,B", help="Leave these columns out.")
-@click.option(
-    "--labels",
-    multiple=True,
-    metavar="A,B",
-    help="Read these columns as labels. On the target, it classifies.",
-)
-@click.option("--weight", metavar="COLUMN", help="The column of each row's relative precision.")
-@click.option("--families", multiple=True, metavar="A,B", help="See 'lorp-opt plugins'.")
-@click.option("--losses", multiple=True, metavar="A,B", help="See 'lorp-opt plugins'.")
-@click.option("--trials", type=click.IntRange(min=1), help="The study's total number of trials.")
-@click.option("--timeout", type=_POSITIVE, metavar="SECONDS", help="Start no trial after this.")
-@click.option("--seed", type=int, help="The sampler's seed.")
-@click.option("--blend/--no-blend", default=True, help="Predict with several candidates, or one.")
-@click.option("--jobs", type=int, help="Worker processes; -1 for one per core.")
-@click.option("--dask", metavar="ADDRESS", help="Run the trials on this Dask scheduler.")
-@click.option(
-    "--max-memory",
-    type=_POSITIVE,
-    default=DEFAULT_MEMORY / 1e9,
-    metavar="GB",
-    show_default=True,
-    help="The budget per process.",
-)
-@click.option(
-    "--storage",
-    envvar="LORP_OPT_STORAGE",
-    metavar="PATH|URL",
-    show_envvar=True,
-    help="Keep the study here, and continue it.",
-)
-@click.option("--study-name", help="The study's name in the storage.")
-@click.option("--out", type=_OUTPUT, help="Save the model here.")
-@click.option("--report", type=_OUTPUT, help="Write an HTML page of plots here.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-@click.option("--progress/--no-progress", default=None, help="By default, on a terminal only.")
-@dialect_options
-def fit(file: Path, dialect: Dialect, **options: Any) -> None:
-    """Choose and fit a model for a column of a CSV, TSV, Excel or Parquet FILE."""
+def run_fit(file: Path, dialect: Dialect, options: Params) -> None:
     _check_outputs(file, options)
     X, y, weights = _read(file, dialect, options)
     numeric = types.is_numeric_dtype(y) and not types.is_bool_dtype(y)
@@ -87,7 +44,7 @@ def fit(file: Path, dialect: Dialect, **options: Any) -> None:
         n_jobs=options["jobs"],
         random_state=options["seed"],
         blend=options["blend"],
-        max_memory=options["max_memory"] * 1e9,
+        max_memory=options["max_memory"] * 1e9 if options["max_memory"] else DEFAULT_MEMORY,
         verbose=sys.stderr.isatty() if options["progress"] is None else options["progress"],
     )
     with warnings.catch_warnings(), _cluster(options["dask"], options["jobs"]):
@@ -113,7 +70,8 @@ def _check_outputs(file: Path, options: Params) -> None:
         path = Path(options[name]).expanduser().resolve()
         if path in taken:
             raise ValueError(f"--{name} would overwrite {taken[path]}. Choose another path.")
-        if not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
+        writable = os.access(path.parent, os.W_OK) and path.parent.is_dir()
+        if not writable and not is_stream(options[name]):
             raise ValueError(f"--{name}: the folder {path.parent} is missing or not writable.")
         taken[path] = f"the file of --{name}"
 

@@ -9,11 +9,9 @@ from typing import NoReturn
 import click
 
 from ..common.errors import PluginError
-from ..study.storage import redact
-from .fit import fit
-from .options import join_lists, note
-from .plugins import plugins
-from .predict import predict
+from .commands import fit, plugins, predict
+from .console import note, tolerate_any_encoding
+from .options import join_lists
 
 
 @click.group(
@@ -29,11 +27,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
 
     def fail(message: str, status: int) -> NoReturn:
-        for argument in arguments:
-            message = redact(message, argument)
+        for url in (argument for argument in arguments if "://" in argument):
+            from ..study.storage import redact  # slow to import
+
+            message = redact(message, url)
         click.echo(f"Error: {' '.join(message.split())}", err=True)
         sys.exit(status)
 
+    tolerate_any_encoding()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *details, **named: note(str(message))
@@ -47,4 +48,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (ValueError, TypeError, OSError, ImportError, MemoryError, PluginError) as error:
         if os.environ.get("LORP_OPT_DEBUG"):
             raise
+        if isinstance(error, OSError) and error.strerror:
+            fail(f"{error.filename}: {error.strerror}." if error.filename else error.strerror, 1)
         fail(str(error) or type(error).__name__, 1)

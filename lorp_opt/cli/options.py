@@ -3,18 +3,21 @@
 import functools
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .tables import Dialect
 
-EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+@dataclass(frozen=True)
+class Dialect:
+    """What the user has said about a file. The rest is detected."""
 
-
-def note(text: str) -> None:
-    click.echo(f"Note: {text}", err=True)
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
 
 
 def dialect_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -10,9 +10,7 @@ from ..plugin.parameters import Choice, Float, Int, Parameter
 from ..plugin.regressor import RegressorFamily
 
 
-@click.command()
-def plugins() -> None:
-    """List the families, their parameters and where each came from."""
+def list_plugins() -> None:
     rng = np.random.default_rng(0)
     example = Dataset.of(rng.standard_normal((200, 3)), rng.lognormal(size=200))
     for title, kind in (("Regressor families", RegressorFamily), ("Loss families", LossFamily)):

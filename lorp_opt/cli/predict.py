@@ -4,32 +4,20 @@ import re
 import sys
 from pathlib import Path
 
-import click
 import pandas as pd
 
 from ..common.types import Array
 from ..estimators.classifier import LossRankClassifier
 from ..estimators.model_file import load
 from ..inputs.columns import Column
-from .options import EXISTING_FILE, dialect_options, note
-from .tables import Dialect, Table, read_table
+from .console import note
+from .options import Dialect
+from .tables import Table, read_table
 
 
-@click.command()
-@click.argument("model_file", metavar="MODEL", type=EXISTING_FILE)
-@click.argument("file", type=EXISTING_FILE)
-@click.option(
-    "--interval",
-    type=click.FloatRange(0, 1, min_open=True, max_open=True),
-    metavar="COVERAGE",
-    help="Add lower and upper bounds, such as 0.9.",
-)
-@click.option("--probabilities", is_flag=True, help="Add each class's probability.")
-@dialect_options
-def predict(
+def run_predict(
     model_file: Path, file: Path, interval: float | None, probabilities: bool, dialect: Dialect
 ) -> None:
-    """Print a saved MODEL's predictions for the rows of FILE, as CSV."""
     model = load(model_file)
     classifies = isinstance(model, LossRankClassifier)
     if interval and classifies:

@@ -13,19 +13,10 @@ import pandas as pd
 
 from ..common.errors import unknown
 from .cells import Labels, interpret
+from .options import Dialect
 from .text_files import decode, split_cells
 
 _HEADER_LINES = 50
-
-
-@dataclass(frozen=True)
-class Dialect:
-    """What the user has said about a file. The rest is detected."""
-
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
 
 
 @dataclass(frozen=True)

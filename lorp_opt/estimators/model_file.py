@@ -5,7 +5,7 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
-from ..model.file import read_model, write_model
+from ..model.file import naming_damage, read_model, write_model
 from ..model.model import Model
 from ..plugin import registry
 from ..plugin.regressor import RegressorFamily
@@ -35,7 +35,9 @@ def load(path: str | os.PathLike[str], *, families: Any = None) -> Any:
             or an ``LBFR`` with a basis function.
     """
     given = [registry.resolve(each, RegressorFamily) for each in as_list(families or [])]
-    return as_estimator(read_model(path, given))
+    model = read_model(path, given)
+    with naming_damage(path):
+        return as_estimator(model)
 
 
 def as_estimator(model: Model, study: Any = None, **options: Any) -> Any:

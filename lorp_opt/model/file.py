@@ -4,10 +4,12 @@ import io
 import json
 import os
 import zipfile
-import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from copy import copy
+from functools import cache, partial
 from math import isfinite
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,8 @@ from .model import Model
 
 _DOCUMENT = "model.json"
 _PROBES = 3  # stored predictions, by which a load knows that it has the right families
+# A file may unpack to this many bytes, or to this many times its size, whichever is more.
+_UNPACKED_BYTES, _UNPACKED_RATIO = 100_000_000, 250
 _REMEDY = "Install its plugin, or pass the object that was fitted: load(path, families=[...])."
 
 
@@ -31,37 +35,88 @@ def write_model(model: Model, path: str | os.PathLike[str]) -> None:
         entry["probes"] = _probes(model, member)
     arrays: list[Array] = []
     text = json.dumps(_encode(document, arrays), allow_nan=False)
-    with atomic_write(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr(_DOCUMENT, text)
-        for index, array in enumerate(arrays):
-            with archive.open(f"{index}.npy", "w", force_zip64=True) as stream:
-                np.lib.format.write_array(stream, array, allow_pickle=False)
+    content = _pack(text, arrays, zipfile.ZIP_DEFLATED)
+    if _unpacked_size(content) > _limit(content):
+        content = _pack(text, arrays, zipfile.ZIP_STORED)  # what is saved can always be loaded
+    with atomic_write(path) as file:
+        file.write(content)
 
 
 def read_model(path: str | os.PathLike[str], given: Sequence[RegressorFamily]) -> Model:
     """``given`` families are used before installed ones of the same name."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            document = json.loads(archive.read(_DOCUMENT))
-            if document["kind"] != KIND:
-                raise KeyError("kind")
-            check_format(document, path)
-            document = _decode(document, archive)
-        model = restore(document, [_family(entry, given) for entry in document["models"]])
+    content, installed = Path(path).read_bytes(), registry.current().families(RegressorFamily)
+    with naming_damage(path):
+        document = _unpack(content, path)
+        model = restore(document, [_family(each, given, installed) for each in document["models"]])
         for entry, member in zip(document["models"], model.members, strict=True):
             _check_probes(model, member, entry["probes"])
-    except Unusable:
-        raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
-        raise ValueError(
-            f"{path} is not a lorp-opt model file, or it is damaged ({error})."
-        ) from None
     return model
 
 
-def _family(entry: Params, given: Sequence[RegressorFamily]) -> RegressorFamily:
-    name, installed = entry["family"], registry.current().families(RegressorFamily)
-    known = installed | {family.name: family for family in given}
+@contextmanager
+def naming_damage(path: object) -> Iterator[None]:
+    try:
+        yield
+    except Unusable:
+        raise
+    except Exception as error:  # damage can surface as nearly any error of zipfile, json or NumPy
+        raise ValueError(f"{path} is not a lorp-opt model file, or it is damaged.") from error
+
+
+def _pack(text: str, arrays: list[Array], compression: int) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", compression) as archive:
+        archive.writestr(_DOCUMENT, text)
+        for index, array in enumerate(arrays):
+            with archive.open(f"{index}.npy", "w", force_zip64=True) as stream:
+                np.lib.format.write_array(stream, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def _unpack(content: bytes, path: object) -> Params:
+    if (size := _unpacked_size(content)) > _limit(content):
+        raise Unusable(
+            f"{path} is damaged, or is not a model file: it would unpack to {size / 1e6:,.0f} MB. "
+            f"The limit is {_UNPACKED_BYTES / 1e6:.0f} MB, or {_UNPACKED_RATIO} times the file's "
+            "size if that is more."
+        )
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        document = json.loads(_entry(archive, _DOCUMENT))
+        if document["kind"] != KIND:
+            raise KeyError("kind")
+        check_format(document, path)
+        # Cached, or naming one array many times would get round the limit.
+        return _decode(document, cache(partial(_array, archive)))
+
+
+def _limit(content: bytes) -> int:
+    return max(_UNPACKED_BYTES, _UNPACKED_RATIO * len(content))
+
+
+def _unpacked_size(content: bytes) -> int:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return sum(entry.file_size for entry in archive.infolist())
+
+
+def _entry(archive: zipfile.ZipFile, name: str) -> bytes:
+    """No more than the declared size is unpacked, which zipfile ensures for deflate alone."""
+    entry = archive.getinfo(name)
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise zipfile.BadZipFile(f"{name} is not deflated")
+    with archive.open(entry) as stream:
+        return stream.read(entry.file_size)
+
+
+def _array(archive: zipfile.ZipFile, index: int, as_objects: bool) -> Array:
+    content = _entry(archive, f"{index:d}.npy")
+    array = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
+    if array.size > len(content):
+        raise ValueError("its items have no width")
+    return array.astype(object) if as_objects else array
+
+
+def _family(entry: Params, given: Sequence[RegressorFamily], installed: Params) -> RegressorFamily:
+    name, known = entry["family"], installed | {family.name: family for family in given}
     family = copy(known.get(name) or installed.get(entry["plugin_family"]))
     if family is None:
         raise Unusable(f"The model needs the family {name!r}, which is not installed. {_REMEDY}")
@@ -78,7 +133,7 @@ def _check_probes(model: Model, member: Member, stored: Array) -> None:
     try:
         found = _probes(model, member)
     except Exception as error:
-        raise Unusable(f"The family {name!r} cannot use this model: {error}. {_REMEDY}") from None
+        raise Unusable(f"The family {name!r} cannot use this model. {_REMEDY}") from error
     if not np.allclose(found, stored, rtol=1e-6, atol=1e-4 * model.y.std()):
         raise Unusable(f"The family {name!r} does not predict as the one that was saved. {_REMEDY}")
 
@@ -103,14 +158,13 @@ def _encode(value: Any, arrays: list[Array]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+def _decode(value: Any, array: Callable[[int, bool], Array]) -> Any:
     if isinstance(value, list):
-        return [_decode(each, archive) for each in value]
+        return [_decode(each, array) for each in value]
     if not isinstance(value, dict):
         return value
     if "$array" in value:
-        array = np.load(io.BytesIO(archive.read(f"{value['$array']}.npy")), allow_pickle=False)
-        return array.astype(object) if value["object"] else array
+        return array(value["$array"], bool(value["object"]))
     if "$float" in value:
         return float(value["$float"])
-    return {key: _decode(each, archive) for key, each in value.items()}
+    return {key: _decode(each, array) for key, each in value.items()}

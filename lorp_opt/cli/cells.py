@@ -1,20 +1,24 @@
 """Columns of text as the numbers, dates, truth values or labels that they spell."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from datetime import date
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from ..common.types import Array
+from ..inputs.columns import ERROR_CELL
+from ..inputs.dates import WRITTEN_DATE, read_dates
+from ..inputs.frames import DAY_FIRST
+from ..inputs.labels import TRUTH
+from .console import note
+
 _GAP_WORDS = {"", "na", "n/a", "nan", "null", "#n/a", "<na>"}
 _GAP_SIGNS = {"-", "–", "—", "?", "."}  # gaps among numbers and dates, but labels among labels
-_TRUTH = {"true": True, "false": False}
 _GROUPING = " '’\u00a0\u202f\u2009"
 _UNIT = "[$€£¥₹%]"
-_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\\.?"
-_DAY = rf"\d{{1,4}}[./-]\d\d?[./-]\d{{1,4}}|\d\d?[ -]{_MONTH}[ -]\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}}"
-_DATE = rf"({_DAY})([ T]\d\d?:\d\d.*)?"
 
 # Columns that stay text, each with a test of whether a word such as NA is one of its labels.
 Labels = Mapping[str, Callable[[str], bool]]
@@ -37,7 +41,7 @@ def _pattern(decimal: str) -> str:
 def interpret(
     cells: pd.DataFrame, *, decimal: str | None, delimiter: str | None, labels: Labels
 ) -> pd.DataFrame:
-    """Typed columns. ``cells`` is indexed by line number."""
+    """Typed columns. ``cells`` is indexed by line number. ``attrs`` has the dates' orders."""
     written = cells
     cleaned = {name: _without_gaps(cells[name], labels.get(name)) for name in cells}
     cells = pd.DataFrame(cleaned, index=cells.index)
@@ -47,27 +51,64 @@ def interpret(
     marks = {name: {m for m in ".," if fit[m].all()} for name, fit in fits.items()}
     evidence = {mark for found in marks.values() if len(found) == 1 for mark in found}
 
-    columns = {name: cells[name] for name in cells}
+    columns, orders = {name: cells[name] for name in cells}, {}
     for name, text in texts.items():
-        if text.empty:
+        if text.empty and not _mostly_dates(cells[name], text):
             columns[name] = cells[name].infer_objects()
-        elif marks[name]:
+        elif marks.get(name) and not _mostly_dates(cells[name], text):
             mark = _decimal_mark(name, bare[name], marks[name], evidence, decimal, delimiter)
             values = cells[name].copy()
+            for line, cell in values.drop(text.index).dropna().items():
+                if not types.is_number(cell):
+                    raise ValueError(f"column {name!r} holds numbers, but line {line} has {cell}.")
             values[text.index] = _to_numbers(bare[name], mark)
             columns[name] = values.astype(float)
             if (infinite := np.isinf(columns[name])).any():
                 raise ValueError(
                     f"column {name!r} has an infinite value on line {infinite.idxmax()}."
                 )
-        elif text.str.lower().isin(_TRUTH).all():
-            columns[name] = cells[name].map(lambda cell: _TRUTH.get(str(cell).lower(), cell))
-        elif text.str.fullmatch(_DATE, case=False).all():
-            columns[name] = cells[name].where(~cells.index.isin(text.index), _to_dates(name, text))
+        elif len(text) and text.str.lower().isin(TRUTH).all():
+            columns[name] = cells[name].map(lambda cell: TRUTH.get(str(cell).lower(), cell))
+        elif _mostly_dates(cells[name], text):
+            dates = read_dates(name, cells[name])
+            if dates.zoned.any() and not dates.zoned[cells[name].notna()].all():
+                note(f"Only some times in column {name!r} have a zone. The rest are read as UTC.")
+            columns[name] = dates.moments.dt.tz_convert("UTC" if dates.zoned.any() else None)
+            orders[name] = dates.day_first
         else:
             _refuse_spoilt_numbers(name, cells[name], text, fits[name])
-            columns[name] = _without_gaps(written[name], _GAP_SIGNS.__contains__)
-    return pd.DataFrame(columns)
+            columns[name] = _without_gaps(
+                written[name], lambda cell: cell.lower() not in _GAP_WORDS
+            )
+    for name, column in columns.items():
+        emptied = written[name][column.isna()].dropna().astype(str).str.strip()
+        if len(errors := emptied[[bool(ERROR_CELL.fullmatch(cell)) for cell in emptied]]):
+            note(
+                f"Column {name!r} has {len(errors):,} error cell(s), such as {errors.iloc[0]!r} on "
+                f"line {errors.index[0]}. They are read as gaps."
+            )
+    frame = pd.DataFrame(columns)
+    frame.attrs[DAY_FIRST] = orders
+    return frame
+
+
+def loose_numbers(column: pd.Series) -> Array:
+    """The cells that are numbers, by the decimal mark that suits most of them, and else NaN."""
+    values = column.map(lambda c: c if isinstance(c, Real) else np.nan).astype(float)
+    if len(text := _texts(column.astype(object))):
+        bare = _bare(text.str.replace(_UNIT, "", regex=True).str.strip())
+        fits = {mark: bare[bare.str.fullmatch(_pattern(mark))] for mark in ".,"}
+        mark = max(fits, key=lambda each: len(fits[each]))
+        values.loc[fits[mark].index] = _to_numbers(fits[mark], mark)
+    return values.replace([np.inf, -np.inf], np.nan).to_numpy()
+
+
+def _mostly_dates(cells: pd.Series, text: pd.Series) -> bool:
+    """Such a column is read as dates, so that a stray cell is an error and does not make labels."""
+    if cells.dtype != object:
+        return False
+    native = sum(isinstance(cell, date) for cell in cells.to_numpy())
+    return text.str.fullmatch(WRITTEN_DATE).sum() + native > cells.count() / 2
 
 
 def _without_gaps(column: pd.Series, is_label: Callable[[str], bool] | None) -> pd.Series:
@@ -78,7 +119,7 @@ def _without_gaps(column: pd.Series, is_label: Callable[[str], bool] | None) -> 
         if not isinstance(cell, str):
             return cell
         cell = cell.strip().strip("\0")
-        gap = cell.lower() in _GAP_WORDS or cell in _GAP_SIGNS
+        gap = cell.lower() in _GAP_WORDS or cell in _GAP_SIGNS or ERROR_CELL.fullmatch(cell)
         return None if gap and not (cell and is_label and is_label(cell)) else cell
 
     return pd.Series([cleaned(cell) for cell in column], index=column.index, dtype=object)
@@ -132,27 +173,6 @@ def _decimal_mark(
 def _to_numbers(text: pd.Series, decimal: str) -> np.ndarray:
     plain = text.str.replace(_thousands(decimal), "", regex=True).str.replace(",", ".")
     return plain.to_numpy(dtype=object).astype(float)
-
-
-def _to_dates(name: str, text: pd.Series) -> pd.Series:
-    numeric = text.str.match(r"\d\d?\D\d")
-    if not numeric.any():
-        with suppress(ValueError):
-            year_first = bool(text.str.match(r"\d{4}").all())
-            return pd.to_datetime(text, format="mixed", yearfirst=year_first, utc=True).astype(
-                object
-            )
-    parts = text[numeric].str.extract(r"(\d+)\D(\d+)").astype(int)
-    day_first, month_first = bool((parts[1] <= 12).all()), bool((parts[0] <= 12).all())
-    if day_first and month_first and "." not in text.iloc[0][:3] and (parts[0] != parts[1]).any():
-        raise ValueError(
-            f"in column {name!r}, dates such as {text.iloc[0]!r} may have the day or the month "
-            "first. Write them as YYYY-MM-DD."
-        )
-    if day_first or month_first:
-        with suppress(ValueError):
-            return pd.to_datetime(text, format="mixed", dayfirst=day_first, utc=True).astype(object)
-    raise ValueError(f"column {name!r} has impossible dates. Fix them, or name it in --labels.")
 
 
 def _refuse_spoilt_numbers(

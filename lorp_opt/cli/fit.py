@@ -23,16 +23,27 @@ from ..estimators.classifier import LossRankClassifier
 from ..estimators.model_file import save
 from ..estimators.regressor import LossRankRegressor
 from ..explain.summary import family_ranking
+from ..inputs.labels import unify
 from ..plugin import registry
+from ..study.record import OtherDataInFormat1
 from ..study.storage import is_url
 from .console import note
 from .options import Dialect, split_names
-from .tables import read_table
+from .tables import Table, read_table
 
 
 def run_fit(file: Path, dialect: Dialect, options: Params) -> None:
     _check_outputs(file, options)
-    X, y, weights = _read(file, dialect, options)
+    try:
+        _fit(file, dialect, options, literal=False)
+    except OtherDataInFormat1:
+        _fit(file, dialect, options, literal=True)
+
+
+def _fit(file: Path, dialect: Dialect, options: Params, literal: bool) -> None:
+    """``literal`` keeps totals and every spelling of a class, as studies of format 1 did."""
+    table = read_table(file, dialect, [options["target"]])
+    X, y, weights = _read(table if literal else table.without_totals(), options, literal)
     numeric = types.is_numeric_dtype(y) and not types.is_bool_dtype(y)
     model = (LossRankRegressor if numeric else LossRankClassifier)(
         families=split_names(options["families"]),
@@ -76,8 +87,7 @@ def _check_outputs(file: Path, options: Params) -> None:
         taken[path] = f"the file of --{name}"
 
 
-def _read(file: Path, dialect: Dialect, options: Params) -> tuple[pd.DataFrame, pd.Series, Any]:
-    table = read_table(file, dialect, [options["target"]], note)
+def _read(table: Table, options: Params, literal: bool) -> tuple[pd.DataFrame, pd.Series, Any]:
     target = table.find(options["target"])
     weight = options["weight"] and table.find(options["weight"])
     dropped, labels = table.find_all(options["drop"]), table.find_all(options["labels"])
@@ -101,11 +111,16 @@ def _read(file: Path, dialect: Dialect, options: Params) -> tuple[pd.DataFrame, 
         raise ValueError(f"The target {target!r} holds dates. Convert it to numbers, such as days.")
     if target in labels:
         y = y.astype(str)
+    elif types.infer_dtype(y) == "string" and not literal:
+        y[:], notice = unify(target, y.to_numpy(object))
+        if notice:
+            note(f"{notice} --labels keeps them apart.")
     if not types.is_numeric_dtype(y) and y.nunique() > max(len(y) / 2, 2):
         raise ValueError(
             f"The target {target!r} has {y.nunique()} labels in {len(y)} rows: too many classes."
         )
     X = frame[features].astype({name: "category" for name in labels if name in features})
+    X.attrs = frame.attrs
     return X, y, frame[weight] if weight else None
 
 

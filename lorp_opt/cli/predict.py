@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +11,7 @@ from ..common.types import Array
 from ..estimators.classifier import LossRankClassifier
 from ..estimators.model_file import load
 from ..inputs.columns import Column
-from .console import note
+from ..inputs.labels import fold
 from .options import Dialect
 from .tables import Table, read_table
 
@@ -25,17 +26,19 @@ def run_predict(
     if probabilities and not classifies:
         raise ValueError("--probabilities can have no effect on a regressor. Use --interval.")
     columns = model._model.preparation.columns
-    X = _features(
-        read_table(file, dialect, [str(column.name) for column in columns], note), columns
-    )
+    read = read_table(file, dialect, [str(column.name) for column in columns])
+    X = _features(read.without_totals(), columns)
 
-    outputs = {"prediction": model.predict(X)}
     if interval:
-        bounds = model.predict_interval(X, coverage=interval)
-        outputs |= {"lower": bounds[..., 0], "upper": bounds[..., 1]}
-    if probabilities:
+        middle, bounds = model._predict_with_interval(X, interval)
+        outputs = {"prediction": middle, "lower": bounds[..., 0], "upper": bounds[..., 1]}
+    elif probabilities:
+        shares = model.predict_proba(X)
         names = [f"probability_{label}" for label in model.classes_]
-        outputs |= dict(zip(names, model.predict_proba(X).T, strict=True))
+        outputs = {"prediction": model.classes_[shares.argmax(axis=1)]}
+        outputs |= dict(zip(names, shares.T, strict=True))
+    else:
+        outputs = {"prediction": model.predict(X)}
     table: dict[str, Array] = {}
     for name, values in outputs.items():
         table |= (
@@ -49,19 +52,25 @@ def run_predict(
     sys.stdout.buffer.write(result.to_csv(index=False, lineterminator="\n").encode())
 
 
-def _features(table: Table, columns: list[Column]) -> pd.DataFrame:
-    if isinstance(columns[0].name, str):
+def _features(table: Table, columns: list[Column]) -> pd.DataFrame | Array:
+    """Labels and dates stay text, since the model knows how it read them."""
+    if named := isinstance(columns[0].name, str):
         found = {table.find(str(column.name)): column for column in columns if column.width}
-    elif len(columns) == table.cells.shape[1]:
-        found = dict(zip(table.cells, columns, strict=True))
+    elif not columns[0].literal and set(table.cells) == {str(each.name) for each in columns}:
+        found = {str(column.name): column for column in columns}
     else:
-        raise ValueError(
-            f"The model was fitted on {len(columns)} columns without names, and {table.path} has "
-            f"{table.cells.shape[1]}."
-        )
-    labels = {name: c.levels.__contains__ for name, c in found.items() if c.kind == "label"}
-    frame = table.typed(list(found), labels)
-    return frame.set_axis([column.name for column in found.values()], axis=1)
+        found = dict(zip(table.cells, columns, strict=False))
+    texts = {name: _is_label(each) for name, each in found.items() if each.kind != "number"}
+    if not named:  # by position, and the model checks their number
+        return table.typed(list(found | dict.fromkeys(table.cells)), texts).to_numpy(object)
+    return table.typed(list(found), texts).set_axis([c.name for c in found.values()], axis=1)
+
+
+def _is_label(column: Column) -> Callable[[str], bool]:
+    if column.literal:
+        return column.levels.__contains__
+    known = {fold(label) for label in column.levels + column.rare}
+    return lambda cell: fold(cell) in known
 
 
 def _inert(label: object) -> object:

@@ -2,17 +2,22 @@
 
 import io
 import re
-import unicodedata
+import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pyarrow import parquet as arrow_parquet
 
 from ..common.errors import unknown
-from .cells import Labels, interpret
+from ..inputs.labels import fold
+from ..inputs.totals import total_rows
+from .cells import Labels, interpret, loose_numbers
+from .console import note
 from .options import Dialect
 from .text_files import decode, split_cells
 
@@ -47,6 +52,13 @@ class Table:
         ]
         return list(dict.fromkeys(self.find(name) for name in names))
 
+    def without_totals(self) -> "Table":
+        totals = total_rows(self.cells, loose_numbers)
+        if totals.any():
+            line = self.cells.index[totals][0]
+            note(f"Left out {totals.sum()} row(s) of totals, the first on line {line}.")
+        return replace(self, cells=self.cells[~totals])
+
     def typed(self, columns: Sequence[str], labels: Labels) -> pd.DataFrame:
         try:
             cells = self.cells[list(columns)]
@@ -55,9 +67,7 @@ class Table:
             raise ValueError(f"Cannot read {self.path}: {error}") from None
 
 
-def read_table(
-    path: Path, dialect: Dialect, wanted: Sequence[str], notify: Callable[[str], None]
-) -> Table:
+def read_table(path: Path, dialect: Dialect, wanted: Sequence[str]) -> Table:
     """The content, not the name, tells the format. ``wanted`` names mark the header."""
     content, delimiter = path.read_bytes(), None
     workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
@@ -70,11 +80,11 @@ def read_table(
         if parquet:
             cells = _parquet(content)
         elif workbook:
-            cells = _below_header(_sheet(content, dialect.sheet, wanted, notify), wanted)
+            cells = _below_header(_sheet(content, dialect.sheet, wanted), wanted)
         else:
             text, guessed = decode(content, dialect.encoding, wanted)
             if guessed:
-                notify(f"{path} is not UTF-8, and is read as {guessed}. --encoding changes that.")
+                note(f"{path} is not UTF-8, and is read as {guessed}. --encoding changes that.")
             grid, delimiter = split_cells(text, dialect.delimiter)
             cells = _below_header(grid, wanted, ragged=True)
         if cells.empty:
@@ -87,36 +97,52 @@ def read_table(
 
 
 def _plain(name: object) -> str:
-    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", str(name)).strip().casefold())
+    return re.sub(r"[\s_]+", "_", fold(str(name)))
 
 
 def _parquet(content: bytes) -> pd.DataFrame:
     try:
-        frame = pd.read_parquet(io.BytesIO(content))
-    except (OSError, ValueError) as error:
-        raise ValueError(f"the Parquet file is damaged ({error}).") from None
-    frame = frame.reset_index(drop=not any(frame.index.names))
+        table = arrow_parquet.ParquetFile(
+            io.BytesIO(content), page_checksum_verification=True
+        ).read()
+        table.validate(full=True)
+        frame = table.to_pandas()
+        frame = frame.reset_index(drop=not any(frame.index.names))
+    except Exception:  # damaged metadata surfaces as nearly any error
+        raise ValueError("the Parquet file is damaged.") from None
     frame = frame.set_axis([str(name).strip() for name in frame], axis=1)
     return frame.set_axis(range(1, len(frame) + 1)).dropna(how="all")
 
 
-def _sheet(
-    content: bytes, name: str | None, wanted: Sequence[str], notify: Callable[[str], None]
-) -> pd.DataFrame:
+def _sheet(content: bytes, name: str | None, wanted: Sequence[str]) -> pd.DataFrame:
     try:
         sheets = pd.read_excel(
             io.BytesIO(content), None, header=None, dtype=object, na_filter=False, engine="calamine"
         )
-    except Exception as error:  # the reader's errors share no base with Python's
-        raise ValueError(f"it is not a workbook, or it is damaged ({error}).") from None
+    except (KeyboardInterrupt, MemoryError):
+        raise
+    except BaseException:  # the reader's panics are not Exceptions
+        raise ValueError("it is not a workbook, or it is damaged or has a password.") from None
+    if not sheets:
+        raise ValueError("it has no sheets, or it is damaged.")
+    if errors := _error_cells(content):
+        note(f"The workbook has {errors:,} error cell(s), such as #N/A. They are read as gaps.")
     if name is None:
         filled = [title for title, sheet in sheets.items() if sheet.size] or list(sheets)
         name = max(filled, key=lambda title: max(_matches(sheets[title], wanted), default=0))
         if len(filled) > 1:
-            notify(f"The sheet {name!r} is read, of {len(filled)}. --sheet changes that.")
+            note(f"The sheet {name!r} is read, of {len(filled)}. --sheet changes that.")
     elif name not in sheets:
         raise unknown("sheet", name, sheets)
     return sheets[name].set_axis(range(1, len(sheets[name]) + 1))
+
+
+def _error_cells(content: bytes) -> int:
+    """The reader gives them as empty cells, so they are counted in an .xlsx file's own text."""
+    with suppress(Exception), zipfile.ZipFile(io.BytesIO(content)) as archive:  # .xls is no zip
+        sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
+        return sum(archive.read(name).count(b' t="e"') for name in sheets)
+    return 0
 
 
 def _matches(grid: pd.DataFrame, wanted: Sequence[str]) -> list[int]:

@@ -22,6 +22,7 @@ _MARKS = (
 _LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "mac_roman", "cp850"]
 _OTHER_PAGES = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 _DELIMITERS = "\t;,|"  # in order of preference, since a comma may also be a decimal mark
+_CELL_LIMIT = 10_000_000  # characters; a longer cell is surely a quotation that was never closed
 
 
 def decode(content: bytes, encoding: str | None, wanted: Sequence[str]) -> tuple[str, str | None]:
@@ -36,7 +37,7 @@ def decode(content: bytes, encoding: str | None, wanted: Sequence[str]) -> tuple
         raise ValueError(f"{encoding!r} is not the name of an encoding.") from None
     except UnicodeDecodeError as error:
         if encoding:
-            raise ValueError(f"it is not {encoding} text ({error.reason}).") from None
+            raise ValueError(f"it is not {encoding} text. Give the right --encoding.") from None
         stray = error.start
     if b"\0" in content:
         raise ValueError("it is not a CSV, TSV, Excel or Parquet file.")
@@ -78,19 +79,27 @@ def split_cells(text: str, delimiter: str | None) -> tuple[pd.DataFrame, str]:
     first = 1
     if hint := re.match(r'"?sep=(.)"?\r?\n', text):
         delimiter, text, first = delimiter or hint[1], text[hint.end() :], 2
-    delimiter = delimiter or max(_DELIMITERS, key=lambda each: _regularity(text, each))
+    usual = csv.field_size_limit(_CELL_LIMIT)
     try:
-        rows = list(_rows(text, delimiter, strict=True))
-    except csv.Error as error:
-        if "end of data" in str(error):
-            raise ValueError("a quotation mark is opened and never closed.") from None
-        try:
-            rows = list(_rows(text, delimiter))
-        except csv.Error as worse:
-            raise ValueError(f"it is not a table ({worse}).") from None
+        delimiter = delimiter or max(_DELIMITERS, key=lambda each: _regularity(text, each))
+        rows = _all_rows(text, delimiter)
+    finally:
+        csv.field_size_limit(usual)
     width = max(map(len, rows), default=0)
     padded = [row if len(row) == width else [*row, *[None] * (width - len(row))] for row in rows]
     return pd.DataFrame(padded, index=range(first, first + len(rows)), dtype=object), delimiter
+
+
+def _all_rows(text: str, delimiter: str) -> list[list[str]]:
+    try:
+        return list(_rows(text, delimiter, strict=True))
+    except csv.Error as error:
+        if "end of data" in str(error):
+            raise ValueError("a quotation mark is opened and never closed.") from None
+    try:
+        return list(_rows(text, delimiter))
+    except csv.Error:  # the only fault that a lenient reader has
+        raise ValueError(f"a cell is longer than the limit, {_CELL_LIMIT:,} characters.") from None
 
 
 def _rows(text: str, delimiter: str, strict: bool = False) -> Iterator[list[str]]:

@@ -15,8 +15,7 @@ from ..common.types import Array, Params
 from ..data.dataset import DEFAULT_MEMORY, Rows
 from ..explain.progress import show_progress
 from ..explain.summary import summarize
-from ..inputs.frames import as_frame
-from ..inputs.preparation import prepare
+from ..inputs.preparation import Prepared, prepare
 from ..model.document import check_format, describe, restore
 from ..model.fitting import fit_model
 from ..model.model import Model
@@ -25,6 +24,7 @@ from ..model.results import search_warnings
 from ..search.outcome import Outcome
 from ..search.space import as_list
 from ..study.options import Options, StudyOwner, check_positive
+from ..study.record import OtherDataInFormat1
 from ..study.runner import run_search
 
 
@@ -84,6 +84,15 @@ class LossRankEstimator(StudyOwner):
     def _fit(self, X: Any, y: Any, sample_weight: Any, *, classify: bool) -> Self:
         options = self._options()
         prepared = prepare(X, y, sample_weight, classify=classify, memory=self.max_memory)
+        try:
+            self._search(prepared, options)
+        except OtherDataInFormat1:
+            self._search(prepared.literally(), options)
+        for note in self._model.warnings:
+            warnings.warn(note, LossRankWarning, stacklevel=3)
+        return self
+
+    def _search(self, prepared: Prepared, options: Options) -> None:
         preparation, data = prepared.preparation, prepared.data
         with show_progress(self.verbose, _leader, self.n_trials) as progress:
             search = run_search(data, preparation.coding.log_unit, options, progress.notify)
@@ -93,9 +102,6 @@ class LossRankEstimator(StudyOwner):
             model = fit_model(search.problem, preparation, outcomes, notes, blend=self.blend)
         data.cache.clear()  # it refers to itself, so it would wait for the garbage collector
         self._adopt(model, search.study)
-        for note in model.warnings:
-            warnings.warn(note, LossRankWarning, stacklevel=3)
-        return self
 
     def _options(self) -> Options:
         options = self._study_options()
@@ -128,14 +134,7 @@ class LossRankEstimator(StudyOwner):
 
     def _rows(self, X: Any) -> Rows:
         check_is_fitted(self)
-        frame = as_frame(X)
-        by_name = hasattr(self, "feature_names_in_") and isinstance(frame.columns[0], str)
-        if not by_name and frame.shape[1] != self.n_features_in_:
-            raise ValueError(
-                f"X has {frame.shape[1]} features, but {type(self).__name__} is expecting "
-                f"{self.n_features_in_} features as input."
-            )
-        return self._model.preparation.rows(frame)
+        return self._model.preparation.rows(X, type(self).__name__)
 
     @property
     def expected_error_(self) -> float:

@@ -32,6 +32,9 @@ class LossRankRegressor(RegressorMixin, LossRankEstimator):
 
     def predict_interval(self, X: Any, *, coverage: float = 0.9) -> Array:
         """Bounds that hold about ``coverage`` of new targets: shape (n, 2) or (n, outputs, 2)."""
+        return self._predict_with_interval(X, coverage)[1]
+
+    def _predict_with_interval(self, X: Any, coverage: float) -> tuple[Array, Array]:
         if not 0 < coverage < 1:
             raise ValueError(f"coverage must lie between 0 and 1, such as 0.9, not {coverage}.")
         rows, model = self._rows(X), self._model
@@ -42,7 +45,7 @@ class LossRankRegressor(RegressorMixin, LossRankEstimator):
         lower = (
             middle - half if model.guard is None else np.maximum(middle - half, model.guard.floor)
         )
-        return np.stack([decode(lower), decode(middle + half)], axis=-1)
+        return decode(middle), np.stack([decode(lower), decode(middle + half)], axis=-1)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,22 +1,32 @@
 """How one column of a table becomes columns of numbers."""
 
 import re
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
 from ..common.types import Array
+from .dates import ISO_DATE, WRITTEN_DATE, read_dates
+from .labels import TRUTH, match, spellings, unify
+from .targets import first_non_number
 
 MAX_LEVELS = 30
 _DAY = 86_400.0
 # Cycles that a date is also encoded by, once it spans one of them: a year, a week and a day.
 _CYCLES = (365.2425 * _DAY, 7 * _DAY, _DAY)
-_ISO_DATE = r"\d{4}-(0[1-9]|1[0-2])(-\d\d([ T]\d\d:\d\d.*)?)?"
 _DURATION = r"-?\d+ days?( \+?\d\d:\d\d:[\d.]+)?|\d\d?:\d\d:\d\d(\.\d+)?"
 _IDENTIFIER = re.compile(r"(?i:(.*[\W_])?(id|uuid|guid)|index|rownames?|unnamed: \d+)|.*[a-z]I[dD]")
+# What spreadsheets show in a cell whose formula failed, in the most common languages.
+ERROR_CELL = re.compile(
+    r"(?i)#(n/[adv]|nv|div/0!|(value|wert|valeur|¡?valor|¡?ref|bezug|¡?num|zahl|null|spill|calc)!"
+    r"|¡div/0!|(name|nom|¿nombre)\?|error!)|err:5\d\d"
+)
+
+Notify = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,10 @@ class Column:
         gaps: Whether a column that marks the gaps is added.
         levels: The labels that get a column each. Any other label gets zeros.
         cycles: Periods in seconds, for each of which a date adds a sine and a cosine.
+        rare: The labels of the training rows that are not among ``levels``.
+        day_first: Whether dates like 03/04/2025 had the day first, if there were any.
+        zoned: Whether the times gave a zone, if that is known and was the same for all.
+        literal: Whether it is read as in format 1, where each spelling is a label of its own.
     """
 
     name: str | int
@@ -38,6 +52,10 @@ class Column:
     gaps: bool = False
     levels: list[str] = field(default_factory=list)
     cycles: list[float] = field(default_factory=list)
+    rare: list[str] = field(default_factory=list)
+    day_first: bool | None = None
+    zoned: bool | None = None
+    literal: bool = False
 
     @property
     def width(self) -> int:
@@ -45,41 +63,118 @@ class Column:
             return len(self.levels)
         return 1 + self.gaps + 2 * len(self.cycles)
 
-    def encode(self, values: pd.Series) -> Array:
+    def encode(self, values: pd.Series, notify: Notify = lambda text: None) -> Array:
+        """``notify`` is told of whatever the training rows did not have."""
         if self.kind == "label":
-            codes = pd.Index(self.levels).get_indexer(_labels(values))
+            codes = pd.Index(self.levels).get_indexer(self._labels(values, notify))
             return (codes[:, None] == np.arange(self.width)).astype(float)
+        values = _without_errors(self.name, values, notify)
         numbers = (
-            _seconds(values, self.name) if self.kind == "date" else _numbers(values, self.name)
+            self._seconds(values, notify) if self.kind == "date" else _numbers(values, self.name)
         )
         missing = np.isnan(numbers)
+        if missing.any() and not self.gaps:
+            notify(
+                f"Column {self.name!r} has {missing.sum():,} gap(s), and had none in training. "
+                "They are read as its median."
+            )
         filled = np.where(missing, self.fill, numbers)
         waves = [f(2 * np.pi * filled / period) for period in self.cycles for f in (np.sin, np.cos)]
         return np.column_stack([filled, *waves, *([missing] if self.gaps else [])])
 
+    def _labels(self, values: pd.Series, notify: Notify) -> Array:
+        known = self.levels + self.rare
+        labels = spellings(values) if self.literal else match(self.name, values, known)
+        if len(new := labels[~pd.Index(labels).isin(known)]):
+            notify(
+                f"Column {self.name!r} has {len(new):,} row(s) with a label that the model does "
+                f"not know, such as {repr(new[0]) if new[0] else 'a gap'}. They are read as "
+                "none of its labels."
+            )
+        return labels
 
-def learn_column(name: str | int, values: pd.Series) -> tuple[Column, str | None]:
-    """A column's encoding, and a notice if the user should know of it."""
-    present = values.dropna()
+    def _seconds(self, values: pd.Series, notify: Notify) -> Array:
+        dates = read_dates(self.name, values, self.day_first)
+        unlike = values[(dates.zoned != self.zoned) & dates.moments.notna().to_numpy()]
+        if self.zoned is not None and len(unlike):
+            now, then = ("without", "one") if self.zoned else ("with", "none")
+            notify(
+                f"Column {self.name!r} has {len(unlike):,} time(s) {now} a time zone, such as "
+                f"'{unlike.iloc[0]}', and had {then} in training. Times without a zone are read "
+                "as UTC, so these may be hours off."
+            )
+        return dates.seconds
+
+
+def learn_column(name: str | int, values: pd.Series, notify: Notify, literal: bool) -> Column:
+    """A column's encoding. ``notify`` is told of what the user should know."""
+    errors: list[str] = []
+    sound = values if literal else _without_errors(name, values, errors.append)
+    present, column = sound.dropna(), Column(name, "unused", literal=literal)
     if present.empty:
-        return Column(name, "unused"), f"Column {name!r} is empty, so it is left out."
+        notify(f"Column {name!r} is empty, so it is left out.")
+        return column
     kind = _kind(name, present)
+    if kind == "label" and not literal and _spells_dates(name, present):
+        kind = "date"
     if _is_identifier(name, kind, present):
         dated = re.match(r"\d+[./-]\d+[./-]\d+", str(present.iloc[0]))
         hint = " If it holds dates, convert it with pandas.to_datetime." if dated else ""
-        notice = f"Column {name!r} looks like an identifier, so it is left out.{hint}"
-        return Column(name, "unused"), notice
+        notify(f"Column {name!r} looks like an identifier, so it is left out.{hint}")
+        return column
     if kind == "label":
-        return _learn_labels(name, values)
-    numbers = _seconds(values, name) if kind == "date" else _numbers(values, name)
+        return _learn_labels(column, values, notify)
+    for notice in errors:
+        notify(notice)
+    if kind == "date":
+        column, numbers = _learn_dates(column, sound, notify)
+    else:
+        numbers = _numbers(sound, name)
     known = numbers[~np.isnan(numbers)]
     if not len(known):
-        return Column(name, "unused"), f"Column {name!r} is empty, so it is left out."
-    cycles = []
-    if kind == "date":
-        step = np.diff(np.unique(known)).min(initial=np.inf)
-        cycles = [period for period in _CYCLES if 2 * step < period <= np.ptp(known) + step]
-    return Column(name, kind, float(np.median(known)), len(known) < len(numbers), [], cycles), None
+        notify(f"Column {name!r} is empty, so it is left out.")
+        return column
+    return replace(column, kind=kind, fill=float(np.median(known)), gaps=len(known) < len(numbers))
+
+
+def _learn_dates(column: Column, values: pd.Series, notify: Notify) -> tuple[Column, Array]:
+    dates = read_dates(column.name, values)
+    seconds = dates.seconds
+    known, zones = np.unique(seconds[~np.isnan(seconds)]), set(dates.zoned[~np.isnan(seconds)])
+    if len(zones) > 1:
+        notify(f"Only some times in column {column.name!r} have a zone. The rest are read as UTC.")
+    if len(known) > 1:
+        step, span = np.diff(known).min(), np.ptp(known)
+        longest = span / 2 if column.literal else span + step
+        column = replace(column, cycles=[each for each in _CYCLES if 2 * step < each <= longest])
+    zoned = bool(zones.pop()) if len(zones) == 1 else None
+    return replace(column, day_first=dates.day_first, zoned=zoned), seconds
+
+
+def _spells_dates(name: str | int, present: pd.Series) -> bool:
+    """Whether text is dates beyond doubt. Codes like 1.2.10 are not: the year must be in full."""
+    if isinstance(present.dtype, pd.CategoricalDtype):
+        return False
+    text = pd.Series(present.astype(str).unique()).str.strip()
+    text = text[text != ""]
+    if text.str.fullmatch(WRITTEN_DATE).all() and text.str.contains(r"(?:19|20)\d\d|/").all():
+        with suppress(ValueError):
+            return bool(read_dates(name, text).moments.notna().all())
+    return False
+
+
+def _without_errors(name: str | int, values: pd.Series, notify: Notify) -> pd.Series:
+    if not (values.dtype == object or isinstance(values.dtype, pd.StringDtype)):
+        return values
+    texts = {cell for cell in values.to_numpy(object) if isinstance(cell, str)}
+    if not (errors := [text for text in texts if ERROR_CELL.fullmatch(text.strip())]):
+        return values
+    failed = values.isin(errors)
+    notify(
+        f"Column {name!r} has {failed.sum():,} error cell(s), such as {min(errors)!r}. They are "
+        "read as gaps."
+    )
+    return values.mask(failed)
 
 
 def _kind(name: str | int, present: pd.Series) -> str:
@@ -101,7 +196,7 @@ def _kind(name: str | int, present: pd.Series) -> str:
     counts = present.astype(str).value_counts(sort=False)
     text = pd.Series(counts.index.str.strip(), index=counts.to_numpy())
     text = text[text != ""]
-    if text.str.fullmatch(_ISO_DATE).all():
+    if text.str.fullmatch(ISO_DATE).all():
         return "date"
     if text.str.fullmatch(_DURATION).all():
         return "number"
@@ -125,27 +220,27 @@ def _is_identifier(name: str | int, kind: str, present: pd.Series) -> bool:
     return present.is_unique and bool(np.all(_numbers(present, name) % 1 == 0))
 
 
-def _learn_labels(name: str | int, values: pd.Series) -> tuple[Column, str | None]:
-    counts = pd.Series(_labels(values)).value_counts().sort_index()
-    notice = None
+def _learn_labels(column: Column, values: pd.Series, notify: Notify) -> Column:
+    labels = spellings(values)
+    # Categories are declared, and some differ by case alone, as the genotypes AA, Aa and aa do.
+    if not column.literal:
+        unified, notice = unify(column.name, labels)
+        if notice and isinstance(values.dtype, pd.CategoricalDtype):
+            notify(
+                f"Column {column.name!r} has categories that differ only in letter case, spacing "
+                "or Unicode form. They are kept apart, since it is declared categorical."
+            )
+        elif notice:
+            labels = unified
+            notify(f"{notice} A categorical column keeps them apart.")
+    counts = pd.Series(labels).value_counts().sort_index()
     if len(counts) > MAX_LEVELS:
-        notice = (
-            f"Column {name!r} has {len(counts)} labels; all but the {MAX_LEVELS} most common "
-            "are treated as one."
+        notify(
+            f"Column {column.name!r} has {len(counts)} labels; all but the {MAX_LEVELS} most "
+            "common are treated as one."
         )
-        counts = counts.nlargest(MAX_LEVELS)
-    return Column(name, "label", levels=sorted(counts.index)), notice
-
-
-def _labels(values: pd.Series) -> Array:
-    """Text for each value, the same for 1 and 1.0, and empty for a gap."""
-
-    def text(value: Any) -> str:
-        whole = isinstance(value, float | np.floating) and float(value).is_integer()
-        return str(int(value) if whole else value).strip()
-
-    codes, distinct = pd.factorize(values)
-    return np.array([*map(text, distinct), ""], dtype=object)[codes]
+    levels = sorted(counts.nlargest(MAX_LEVELS).index)
+    return replace(column, kind="label", levels=levels, rare=list(counts.index.drop(levels)))
 
 
 def _numbers(values: pd.Series, name: str | int) -> Array:
@@ -153,31 +248,19 @@ def _numbers(values: pd.Series, name: str | int) -> Array:
         values = values.dt.total_seconds()
     elif not types.is_numeric_dtype(values):
         values = values.astype(object).map(
-            lambda v: (v.strip() or None) if isinstance(v, str) else v
+            lambda v: TRUTH.get(v.strip().lower(), v.strip() or None) if isinstance(v, str) else v
         )
         text = values.dropna().astype(str)
         if len(text) and text.str.fullmatch(_DURATION).all():  # times of day too
             values = pd.to_timedelta(values.map(str, na_action="ignore")).dt.total_seconds()
     try:
         numbers = values.to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"Column {name!r} should hold numbers: {error}.") from None
+    except (TypeError, ValueError):
+        odd = first_non_number(values.dropna())
+        raise ValueError(f"Column {name!r} should hold numbers, but it has {odd!r}.") from None
     if (infinite := np.flatnonzero(np.isinf(numbers))).size:
         raise ValueError(
             f"Column {name!r} has {infinite.size} infinite value(s), the first in row "
             f"{infinite[0]}. Replace them with numbers or gaps."
         )
     return numbers
-
-
-def _seconds(values: pd.Series, name: str | int) -> Array:
-    if types.is_numeric_dtype(values) and values.notna().any():
-        raise ValueError(f"Column {name!r} should hold dates, but it holds numbers.")
-    if isinstance(values.dtype, pd.PeriodDtype):
-        values = values.dt.to_timestamp()
-    try:
-        dates = pd.to_datetime(values, utc=True, format="ISO8601")
-    except (TypeError, ValueError) as error:
-        reason = str(error).splitlines()[0]
-        raise ValueError(f"Column {name!r} should hold dates: {reason}") from None
-    return (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float, na_value=np.nan)

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
+# The key, in a frame's ``attrs``, of the order that each column's dates had as text.
+DAY_FIRST = "lorp_opt.day_first"
+
 
 def as_frame(X: Any) -> pd.DataFrame:
-    """X with its column names as text, or with positions if it has no other names."""
+    """X with its column names as text, unless they are 0, 1, 2, … in any order."""
     if type(X).__module__.partition(".")[0] in ("polars", "pyarrow") and hasattr(X, "to_pandas"):
         X = X.to_pandas()
     if not isinstance(X, pd.DataFrame):
@@ -20,7 +23,7 @@ def as_frame(X: Any) -> pd.DataFrame:
     if 0 in X.shape:
         raise ValueError(f"X has {X.shape[0]} rows and {X.shape[1]} columns; both must be above 0.")
     if set(X.columns) == set(range(X.shape[1])):
-        return X.set_axis(range(X.shape[1]), axis=1)
+        return X.set_axis([int(name) for name in X.columns], axis=1)
     X = X.set_axis([str(name) for name in X.columns], axis=1)
     if repeated := [name for name, count in Counter(X.columns).items() if count > 1]:
         raise ValueError(f"X has more than one column named {repeated[0]!r}. Rename them.")

@@ -1,20 +1,24 @@
 """Preparation that is learned from the training table and repeated on new ones."""
 
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..common.errors import unknown
+from ..common.errors import LossRankWarning, unknown
 from ..common.types import Array
 from ..data.arrays import stable_digest
 from ..data.cache import Cache
 from ..data.dataset import CACHE_SHARE, DEFAULT_MEMORY, Dataset, Rows, unit_weights
-from .columns import Column, learn_column
-from .frames import as_frame, has_names
+from .columns import Column, Notify, learn_column
+from .frames import DAY_FIRST, as_frame, has_names
 from .repeats import find_copies
 from .targets import TargetCoding, as_array, checked_weights, numeric_target, refuse_gaps
+from .totals import total_rows
 
 MIN_ROWS = 3
 _EPS = np.finfo(float).eps
@@ -38,21 +42,33 @@ class Preparation:
     def sources(self) -> Array:
         return np.repeat(np.arange(len(self.columns)), [column.width for column in self.columns])
 
-    def rows(self, X: Any) -> Rows:
-        frame = as_frame(X)
-        if has_names(frame) and isinstance(self.names[0], str):
+    def rows(self, X: Any, owner: str = "the model") -> Rows:
+        """New rows, read as the training rows were. One warning tells all that is new in them."""
+        notices: list[str] = []
+        raw = _encode(self.columns, self._named(X, owner), notices.append)
+        if notices:
+            warnings.warn(" ".join(notices), LossRankWarning, stacklevel=4)
+        return self.standardized(raw)
+
+    def _named(self, X: Any, owner: str) -> pd.DataFrame:
+        """X under the training names: by its own where they can be matched, or else by position."""
+        frame, named = as_frame(X), isinstance(self.names[0], str)
+        if named and has_names(frame):
             for column in self.columns:
                 if column.width and column.name not in frame:
                     hint = unknown("column", column.name, frame.columns)
                     raise ValueError(f"X lacks a column that the model was fitted on. {hint}")
-        elif frame.shape[1] == len(self.columns):
-            frame = frame.set_axis(self.names, axis=1)
-        else:
+            return frame
+        ours, theirs = {str(name): name for name in self.names}, [str(name) for name in frame]
+        matched = set(ours) <= set(theirs) if named else set(ours) == set(theirs)
+        if matched and hasattr(X, "columns") and not self.columns[0].literal:
+            return frame.set_axis([ours.get(name, name) for name in theirs], axis=1)
+        if len(theirs) != len(ours):
             raise ValueError(
-                f"X has {frame.shape[1]} features, but the model is expecting "
-                f"{len(self.columns)} features as input."
+                f"X has {len(theirs)} features, but {owner} is expecting {len(ours)} features as "
+                "input."
             )
-        return self.standardized(_encode(self.columns, frame))
+        return frame.set_axis(self.names, axis=1)
 
     def standardized(self, raw: Array) -> Rows:
         # The limit keeps high powers of an absurdly distant point finite.
@@ -61,12 +77,16 @@ class Preparation:
 
 @dataclass(frozen=True)
 class Prepared:
-    """``target_key`` identifies y and the weights, whatever X is."""
+    """``target_key`` identifies y and the weights, whatever X is.
+
+    ``literally`` prepares the same table as format 1 did, for a study that began then.
+    """
 
     preparation: Preparation
     data: Dataset
     notices: list[str]
     target_key: str
+    literally: Callable[[], "Prepared"]
 
 
 def prepare(
@@ -76,26 +96,36 @@ def prepare(
     *,
     classify: bool = False,
     memory: float = DEFAULT_MEMORY,
+    literal: bool = False,
 ) -> Prepared:
-    frame = as_frame(X)
+    again = partial(prepare, X, y, sample_weight, classify=classify, memory=memory, literal=True)
+    frame, notices = as_frame(X), []
+    if literal and not has_names(frame):
+        frame = frame.set_axis(range(frame.shape[1]), axis=1)
     target = as_array(y) if classify else numeric_target(y)
     if len(target) != len(frame):
         raise ValueError(f"X has {len(frame)} rows, but y has {len(target)}.")
     if classify:
         refuse_gaps(pd.isna(target))
     weights = checked_weights(sample_weight, len(frame))
+    if not literal and (totals := _totals(frame, target)).any():
+        weights = np.where(totals, 0, weights)
+        notices.append(
+            f"{totals.sum()} row(s) hold totals of the others, the first at row {totals.argmax()} "
+            "(counting from 0), and are left out."
+        )
     if not weights.all():
         frame, target, weights = frame[weights > 0], target[weights > 0], weights[weights > 0]
     if len(frame) < MIN_ROWS:
         raise ValueError(f"At least {MIN_ROWS} rows are needed, but got n_samples={len(frame)}.")
     weights = weights / weights.max()
 
-    learned = [learn_column(name, frame[name]) for name in frame.columns]
-    columns = [column for column, _ in learned]
-    notices = [notice for _, notice in learned if notice]
+    columns = [learn_column(name, frame[name], notices.append, literal) for name in frame.columns]
+    orders = X.attrs.get(DAY_FIRST, {}) if isinstance(X, pd.DataFrame) else {}
+    columns = [replace(c, day_first=orders.get(c.name, c.day_first)) for c in columns]
     if not any(column.width for column in columns):
         raise ValueError(f"X has no usable column. {' '.join(notices)}")
-    raw = _encode(columns, frame)
+    raw = _encode(columns, frame, lambda text: None)
     coding = TargetCoding.learn(target, weights, classify)
     target = coding.encode(target)
     target_key = stable_digest(target, weights, np.array([coding.log_unit]))
@@ -125,11 +155,20 @@ def prepare(
         cache=Cache(CACHE_SHARE * memory),
         counts=counts,
     )
-    return Prepared(preparation, data, notices, target_key)
+    return Prepared(preparation, data, notices, target_key, again)
 
 
-def _encode(columns: list[Column], frame: pd.DataFrame) -> Array:
-    return np.hstack([column.encode(frame[column.name]) for column in columns if column.width])
+def _totals(frame: pd.DataFrame, target: Array) -> Array:
+    def numbers(column: pd.Series) -> Array:
+        text = column if column.dtype.kind in "iuf" else column.astype(str)
+        return pd.to_numeric(text, errors="coerce").to_numpy(float, na_value=np.nan)
+
+    outputs = pd.DataFrame(target).set_axis(frame.index)
+    return total_rows(pd.concat([frame, outputs], axis=1, ignore_index=True), numbers)
+
+
+def _encode(columns: list[Column], frame: pd.DataFrame, notify: Notify) -> Array:
+    return np.hstack([each.encode(frame[each.name], notify) for each in columns if each.width])
 
 
 def _scaling(raw: Array, weights: Array) -> tuple[Array, Array, Array]:

@@ -1,5 +1,6 @@
 """Checking y and the weights, and encoding labels and several outputs."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,12 +31,22 @@ def numeric_target(y: Any) -> Array:
     try:
         numbers = np.where(pd.isna(values), np.nan, values) if values.dtype == object else values
         numbers = numbers.astype(float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"y must hold numbers ({error}). Labels need a classifier.") from None
+    except (TypeError, ValueError):
+        odd = first_non_number(values[~pd.isna(values)].tolist())
+        raise ValueError(f"y must hold numbers, not {odd!r}. Labels need a classifier.") from None
     refuse_gaps(~np.isfinite(numbers))
     if np.abs(numbers).max(initial=0) > 1e150:
         raise ValueError("y has values beyond 1e150, whose squares overflow. Rescale it.")
     return numbers
+
+
+def first_non_number(values: Iterable[Any]) -> Any:
+    for value in values:
+        try:
+            float(value)
+        except (TypeError, ValueError):
+            return value
+    return None
 
 
 def refuse_gaps(bad: Array) -> None:
@@ -58,7 +69,11 @@ def holds_labels(y: Any) -> bool:
 def checked_weights(sample_weight: Any, n: int) -> Array:
     if sample_weight is None:
         return np.ones(n)
-    weights = np.asarray(sample_weight, dtype=float)
+    try:
+        weights = np.asarray(sample_weight, dtype=float)
+    except (TypeError, ValueError):
+        odd = first_non_number(np.asarray(sample_weight, dtype=object).flat)
+        raise ValueError(f"sample_weight must hold numbers, not {odd!r}.") from None
     weights = np.full(n, weights) if weights.ndim == 0 else weights
     if weights.shape != (n,):
         raise ValueError(f"sample_weight has shape {weights.shape}, but X has {n} rows.")

@@ -81,7 +81,7 @@ def restore(document: Params, families: Sequence[RegressorFamily]) -> Model:
 
 def restore_preparation(document: Params) -> Preparation:
     return Preparation(
-        [Column(**column) for column in document["columns"]],
+        [Column(**{"literal": document["format"] == 1} | column) for column in document["columns"]],
         coding=TargetCoding(document["classes"], document["spreads"]),
         **document["scaling"],
     )

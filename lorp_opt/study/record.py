@@ -19,6 +19,10 @@ ATTRIBUTE = "lorp_opt"
 _KINDS: dict[str, type[Searched]] = {"int": Int, "float": Float, "choice": Choice}
 
 
+class OtherDataInFormat1(ValueError):
+    """A study of format 1 has another fingerprint, perhaps since tables were read otherwise."""
+
+
 def describe(space: SearchSpace, data: Dataset) -> Params:
     """The record, in strict JSON. Lists keep the order that Optuna's choices depend on."""
     return {
@@ -74,7 +78,7 @@ def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str
     """The space that a study began with, whatever has been installed or upgraded since."""
     check_format(record, name)
     if record["fingerprint"] != fingerprint(data):
-        raise ValueError(
+        raise (OtherDataInFormat1 if record["format"] == 1 else ValueError)(
             f"The study {name!r} was run on other data: the rows, their order or their weights "
             "differ. Pass the same data, or choose another study name or storage."
         )

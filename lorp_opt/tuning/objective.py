@@ -12,7 +12,7 @@ from ..common.public import public
 from ..common.types import Params
 from ..data.dataset import DEFAULT_MEMORY
 from ..estimators.model_file import as_estimator
-from ..inputs.preparation import prepare
+from ..inputs.preparation import Prepared, prepare
 from ..inputs.targets import holds_labels
 from ..model.fitting import fit_model
 from ..plugin.parameters import Searched
@@ -59,13 +59,14 @@ class LossRankObjective:
         max_memory: float = DEFAULT_MEMORY,
     ) -> None:
         classify = holds_labels(y) if classify is None else classify
-        self._prepared = prepared = prepare(
-            X, y, sample_weight, classify=classify, memory=max_memory
-        )
+        prepared = prepare(X, y, sample_weight, classify=classify, memory=max_memory)
         for notice in prepared.notices:
             warnings.warn(notice, LossRankWarning, stacklevel=2)
         self._asked = [None if each is None else as_list(each) for each in (families, losses)]
-        space = SearchSpace(prepared.data, *self._asked)
+        self._adopt(prepared)
+
+    def _adopt(self, prepared: Prepared) -> None:
+        self._prepared, space = prepared, SearchSpace(prepared.data, *self._asked)
         self._own = Problem(space, prepared.data, prepared.preparation.coding.log_unit)
         self._table = record.fingerprint(prepared.data)
         self._member: Membership | None = None
@@ -113,6 +114,9 @@ class LossRankObjective:
             return self._blend(trial)
         if isinstance(trial, optuna.Trial):
             trial = trial.study.get_trials(deepcopy=False)[trial.number]
+        marks = {"rows", "worker", VARIANTS} & set(getattr(trial, "user_attrs", ()))
+        if marks == {"rows"} and self._member is None:  # an objective's trial of format 1
+            self._adopt(self._prepared.literally())
         candidate = self._candidate(trial) if isinstance(trial, dict) else self._of_trial(trial)
         problem = self._problem
         searched = problem.space.candidate(candidate.family, candidate.loss, candidate.params)
@@ -132,7 +136,11 @@ class LossRankObjective:
     def _join(self, study: optuna.Study) -> Membership:
         known = self._member and self._member.stored == study.user_attrs.get(record.ATTRIBUTE)
         if not known:
-            self._member = join(study, self._own, self._prepared.target_key, self._asked)
+            try:
+                self._member = join(study, self._own, self._prepared.target_key, self._asked)
+            except record.OtherDataInFormat1:
+                self._adopt(self._prepared.literally())
+                self._member = join(study, self._own, self._prepared.target_key, self._asked)
             self._outcomes = {}
         assert self._member is not None
         return self._member

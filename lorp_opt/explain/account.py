@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.types import Params
+from ..model.baseline import baseline
 from ..model.model import Model
 from .cautions import cautions
 from .ranking import family_ranking, settings_text, trials
@@ -60,7 +61,8 @@ class Account:
 
 
 def account_of(fitted: Model) -> Account:
-    ranking, baseline = family_ranking(fitted), _baseline(fitted)
+    ranking = family_ranking(fitted)
+    to_beat = fitted.calibration.baseline or baseline(fitted.preparation.coding, fitted.y)
     names, shares = fitted.preparation.names, fitted.relevance
     columns = [Share(column_title(names[i]), float(shares[i])) for i in relevant_columns(fitted)]
     members = sorted(trials(fitted), key=lambda row: -row["blend_weight"])
@@ -69,12 +71,12 @@ def account_of(fitted: Model) -> Account:
         for row in members
         if row["blend_weight"] and ranking[0]["blend_weight"] < 1
     ]
-    accuracy, figures = _accuracy(fitted, baseline)
+    accuracy, figures = _accuracy(fitted, to_beat)
     return Account(
         choice=_choice(fitted, ranking, blend),
         accuracy=accuracy,
         relevance=_relevance(columns, len(names)),
-        cautions=cautions(fitted, baseline),
+        cautions=cautions(fitted, to_beat),
         figures=figures,
         columns=columns,
         blend=blend,
@@ -87,14 +89,6 @@ def relevant_columns(fitted: Model) -> list[int]:
     """The places of the leading columns that matter at all."""
     leading = np.argsort(-fitted.relevance, kind="stable")[:_TABULATED_COLUMNS]
     return [place for place in leading.tolist() if fitted.relevance[place] >= _LEAST_RELEVANCE]
-
-
-def _baseline(fitted: Model) -> float:
-    """The error of always predicting the mean, or the commonest class."""
-    coding = fitted.preparation.coding
-    if coding.classes is None:
-        return float(np.sqrt(np.mean(np.var(coding.decode(fitted.y), axis=0))))
-    return float(1 - coding.indicators(fitted.y).mean(axis=0).max())
 
 
 def _choice(fitted: Model, ranking: list[Params], blend: list[Share]) -> str:
@@ -126,8 +120,8 @@ def _description(fitted: Model) -> str:
     return f": {first}" if first else ""
 
 
-def _accuracy(fitted: Model, baseline: float) -> tuple[str, dict[str, str]]:
-    error, plain = (error_text(fitted, each) for each in (fitted.calibration.error, baseline))
+def _accuracy(fitted: Model, to_beat: float) -> tuple[str, dict[str, str]]:
+    error, plain = (error_text(fitted, each) for each in (fitted.calibration.error, to_beat))
     if fitted.preparation.coding.classes is not None:
         return (
             f"On new rows, expect about {error} of the labels to be wrong, against {plain} for "

@@ -11,6 +11,7 @@ from ..plugin.settings import owned
 from ..search.outcome import Outcome
 from ..search.problem import Problem
 from . import intervals, probabilities
+from .baseline import baseline
 from .blend import fit_blend
 from .guard import Guard
 from .model import Calibration, Model
@@ -76,4 +77,4 @@ def _calibration(
         wrong = guesses.argmax(axis=1) != truth.argmax(axis=1)
         error = min(optimism**2 * np.average(wrong, weights=data.weights), 1.0)
         arrays = probabilities.calibrate(truth, guesses, data.weights)
-    return Calibration(float(error), held_out[rows], arrays)
+    return Calibration(float(error), held_out[rows], arrays, baseline(coding, y, data.weights))

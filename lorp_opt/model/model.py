@@ -12,6 +12,7 @@ from ..data.dataset import Rows
 from ..inputs.preparation import Preparation
 from .guard import Guard
 from .member import Member
+from .relevance import relevance
 
 _NAMED = 8  # columns in a warning
 
@@ -24,11 +25,13 @@ class Calibration:
         error: The expected root mean squared error, or share of wrong labels.
         held_out: The held-out predictions of the model's sample, shape (k, q).
         arrays: What intervals or probabilities need.
+        baseline: The error of the mean or the commonest class. Format 1 did not keep it.
     """
 
     error: float
     held_out: Array
     arrays: dict[str, Array]
+    baseline: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +108,5 @@ class Model:
     @cached_property
     def relevance(self) -> Array:
         """Each input column's share of the change in predictions when columns are shuffled."""
-        raw = self.raw[:: max(len(self.raw) // 200, 1)]
-        base = self.outputs_at(raw)
-        shuffled = raw[np.random.default_rng(0).permutation(len(raw))]
-        changes = np.zeros(len(self.preparation.columns))
-        for source in np.unique(self.preparation.sources):
-            moved = np.where(self.preparation.sources == source, shuffled, raw)
-            changes[source] = np.mean((self.outputs_at(moved) - base) ** 2)
-        return changes / changes.sum() if changes.sum() > 1e-20 * np.mean(base**2) else 0 * changes
+        preparation = self.preparation
+        return relevance(self.outputs_at, self.raw, preparation.sources, len(preparation.columns))

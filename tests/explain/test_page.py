@@ -14,7 +14,7 @@ from lorp_opt.report import write_report
 from tests.helpers import fit, sample
 
 NAMES = ["<script>alert(1)</script>", "$x_{", "a_name_without_any_space_" * 4]
-WIDTHS = (320, 390, 1280)
+WIDTHS = (320, 360, 1280)
 # A headless window is never as narrow as a phone, so the pages are measured in frames.
 MEASURE = """<script>
 onload = () => document.body.textContent = JSON.stringify(Array.from(frames, view => {

@@ -43,6 +43,14 @@ def test_a_classifier_is_set_beside_the_commonest_class_and_its_blind_spot_named
     assert "class rare (0 of 10 found)" in text
 
 
+def test_the_mean_is_judged_with_the_same_weights_as_the_model():
+    X, y = sample()
+    weights = np.where(y > 0, 20, 1)
+    text = opening(fit(X, y, weights, **QUICK).summary())
+    expected = np.sqrt(np.cov(y, aweights=weights, ddof=0))
+    assert number_after("against ", text) == pytest.approx(expected, rel=1e-3)
+
+
 def test_there_is_no_expected_error_before_a_fit():
     with pytest.raises(NotFittedError):
         _ = LossRankRegressor().expected_error_

@@ -18,6 +18,7 @@ from .console import note
 _GAP_WORDS = {"", "na", "n/a", "nan", "null", "#n/a", "<na>"}
 _GAP_SIGNS = {"-", "–", "—", "?", "."}  # gaps among numbers and dates, but labels among labels
 _GROUPING = " '’\u00a0\u202f\u2009"
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
 _UNIT = "[$€£¥₹%]"
 
 # Columns that stay text, each with a test of whether a word such as NA is one of its labels.
@@ -133,6 +134,8 @@ def _texts(column: pd.Series) -> pd.Series:
 
 def _bare(text: pd.Series) -> pd.Series:
     """Without accountants' brackets, or a currency or per cent sign that every cell has."""
+    if text.str.contains("[０-９]").any():
+        text = text.str.translate(_FULL_WIDTH)
     text = text.str.replace("−", "-").str.replace(r"^\((.*\d.*)\)$", r"-\1", regex=True)
     if (
         unit := text.iloc[:1].str.extract(f"({_UNIT})").iloc[0, 0]

@@ -37,6 +37,7 @@ def run_fit(file: Path, dialect: Dialect, options: Params) -> None:
     try:
         _fit(file, dialect, options, literal=False)
     except OtherDataInFormat1:
+        note("The study has format 1, so totals and each spelling of a label are kept after all.")
         _fit(file, dialect, options, literal=True)
 
 

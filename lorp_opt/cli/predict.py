@@ -12,6 +12,7 @@ from ..estimators.classifier import LossRankClassifier
 from ..estimators.model_file import load
 from ..inputs.columns import Column
 from ..inputs.labels import fold
+from .console import note
 from .options import Dialect
 from .tables import Table, read_table
 
@@ -63,7 +64,13 @@ def _features(table: Table, columns: list[Column]) -> pd.DataFrame | Array:
     texts = {name: _is_label(each) for name, each in found.items() if each.kind != "number"}
     if not named:  # by position, and the model checks their number
         return table.typed(list(found | dict.fromkeys(table.cells)), texts).to_numpy(object)
-    return table.typed(list(found), texts).set_axis([c.name for c in found.values()], axis=1)
+    frame = table.typed(list(found), texts)
+    if (blank := frame.isna().all(axis=1)).any():
+        note(
+            f"{blank.sum()} row(s) have no value that the model uses, the first on line "
+            f"{blank.idxmax()}. They get a prediction all the same."
+        )
+    return frame.set_axis([c.name for c in found.values()], axis=1)
 
 
 def _is_label(column: Column) -> Callable[[str], bool]:

@@ -15,7 +15,7 @@ from pyarrow import parquet as arrow_parquet
 
 from ..common.errors import unknown
 from ..inputs.labels import fold
-from ..inputs.totals import total_rows
+from ..inputs.totals import ends_in_a_total, total_rows
 from .cells import Labels, interpret, loose_numbers
 from .console import note
 from .options import Dialect
@@ -57,6 +57,11 @@ class Table:
         if totals.any():
             line = self.cells.index[totals][0]
             note(f"Left out {totals.sum()} row(s) of totals, the first on line {line}.")
+        if not totals[-1] and ends_in_a_total(self.cells):
+            note(
+                f"Line {self.cells.index[-1]} is labelled as a total, but does not hold the sums "
+                "of the rest, so it is read as data."
+            )
         return replace(self, cells=self.cells[~totals])
 
     def typed(self, columns: Sequence[str], labels: Labels) -> pd.DataFrame:

@@ -31,6 +31,7 @@ def total_rows(table: pd.DataFrame, numbers: Callable[[pd.Series], Array]) -> Ar
     values = np.column_stack([numbers(column) for _, column in table.items()])
     data, start = np.delete(values, list(words), axis=0), 0
     grand, count = np.nansum(data, axis=0), np.maximum(np.isfinite(data).sum(axis=0), 1)
+    largest = np.fmax.reduce(np.abs(data), axis=0)
     for place, word in sorted(words.items()):
         row, group, start = values[place], values[start:place], place + 1
         stated = np.isfinite(row) & (row != 0)
@@ -40,10 +41,17 @@ def total_rows(table: pd.DataFrame, numbers: Callable[[pd.Series], Array]) -> Ar
             totals[place] = np.sum(stated & _agree(row, grand / count)) >= most and len(words) <= 3
         elif len(group) > 1 and not _GRAND.fullmatch(word):
             totals[place] = np.sum(stated & _agree(row, np.nansum(group, axis=0))) >= most
-        largest = np.fmax.reduce(np.abs(data), axis=0)
         sums = stated & _agree(row, grand)
         totals[place] |= (sums & (np.abs(row) > largest)).any() or sums.sum() > most
     return totals
+
+
+def ends_in_a_total(table: pd.DataFrame) -> bool:
+    """Whether the last row, and no other, is labelled as a total, whatever it holds."""
+    return any(
+        isinstance(cell, str) and _GRAND.fullmatch(cell) and table[name].isin([cell]).sum() == 1
+        for name, cell in table.iloc[-1].items()
+    )
 
 
 def _marks(cells: Array) -> dict[int, str]:

@@ -51,6 +51,11 @@ def test_new_rows_are_read_as_the_training_file_was(predict, houses):
     assert "with a time zone" in predict(rows.assign(sold="2021-04-03T10:00+02:00")).err
 
 
+def test_a_row_without_features_is_located(predict, houses):
+    units = pd.DataFrame({"price": ["$"]})
+    assert "the first on line 2" in predict(pd.concat([units, houses[:2].astype(object)])).err
+
+
 def test_an_interval_is_predicted_once_with_one_note(predict, houses, monkeypatch):
     calls, outputs = [], Model.outputs
     monkeypatch.setattr(Model, "outputs", lambda *given: calls.append(1) or outputs(*given))
@@ -63,7 +68,7 @@ def test_an_interval_is_predicted_once_with_one_note(predict, houses, monkeypatc
     ("lines", "kept"),
     [
         ("a;1,5;10\nb;2;20\nc;3;30\nTotal;6,5;60", [10, 20, 30]),
-        ("a;1;10\nb;2;20\nc;3;30\nTOTAL:;;60", [10, 20, 30]),
+        ("a;1;１０\nb;2;20\nc;3;30\nTOTAL:;;60", [10, 20, 30]),
         ("a;1;10\nb;2;20\nc;3;30\nGrand total;6;60", [10, 20, 30]),
         ("a;1;10\nb;2;20\nc;3;30\nAverage;2;20", [10, 20, 30]),
         ("a;1;1\nb;2;2\nSubtotal;3;3\nc;3;5\nd;4;6\nSubtotal;7;11", [1, 2, 5, 6]),
@@ -73,7 +78,7 @@ def test_an_interval_is_predicted_once_with_one_note(predict, houses, monkeypatc
 def test_rows_of_totals_are_left_out_with_a_note(lines, kept, tmp_path, capsys):
     (tmp_path / "f").write_text(f"name;x;price\n{lines}\n")
     assert typed(tmp_path / "f")["price"].tolist() == kept
-    assert ("of totals" in capsys.readouterr().err) == ("Shell" not in lines)
+    assert ("read as data" if "Shell" in lines else "of totals") in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#VALUE!", "#WERT!"])

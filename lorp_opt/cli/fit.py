@@ -25,8 +25,8 @@ from ..estimators.regressor import LossRankRegressor
 from ..explain.summary import family_ranking
 from ..inputs.labels import unify
 from ..plugin import registry
+from ..study.passwords import is_url
 from ..study.record import OtherDataInFormat1
-from ..study.storage import is_url
 from .console import note
 from .options import Dialect, split_names
 from .tables import Table, read_table

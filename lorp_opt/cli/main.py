@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     def fail(message: str, status: int) -> NoReturn:
         for url in (argument for argument in arguments if "://" in argument):
-            from ..study.storage import redact  # slow to import
+            from ..study.passwords import redact  # slow to import
 
             message = redact(message, url)
         click.echo(f"Error: {' '.join(message.split())}", err=True)

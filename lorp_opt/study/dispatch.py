@@ -1,8 +1,10 @@
 """Carrying out any plan on a study: claiming its trials, and sending them to the workers."""
 
 import queue
+import random
 import time
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from math import inf
 from typing import Any
@@ -11,13 +13,15 @@ import optuna
 
 from ..common.quiet import quiet_optuna
 from ..common.types import Params
+from .claims import Claims
 from .ledger import Ledger
 from .options import Options
-from .storage import Store
+from .store import Lost, Store
 from .task import Key, Request, Result, Steps, Task, key_of
-from .workers import Workers, open_workers
+from .workers import Workers, off_cluster, open_workers
 
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.05  # on average, between looks at what others have done
+_RECORD = ("record", 0)  # claimed as a trial is, by whoever writes a new study's record
 _ATTEMPTS = 3  # times that a trial is sent out before lost workers are blamed on it
 
 
@@ -36,19 +40,39 @@ def deadline_of(options: Options) -> float:
 
 def join_study(store: Store, name: str, attribute: str, record: Params) -> Params | None:
     """The record that the study was begun with, or None if it is new and now has this one."""
-    with store.lock, quiet_optuna():
-        study = optuna.create_study(storage=store.backend, study_name=name, load_if_exists=True)
+
+    def stored() -> Params | None:
+        used = study.get_trials(deepcopy=False)  # read first, as trials come after the record
         attributes = study.user_attrs
+        if study.directions != [optuna.study.StudyDirection.MINIMIZE]:
+            raise ValueError(f"The study {name!r} does not minimise. Choose another name.")
         if attribute in attributes:
             return attributes[attribute]
         if any(key.startswith("lorp_opt") for key in attributes):
             raise ValueError(f"The study {name!r} is another kind of search. Choose another name.")
-        if study.get_trials(deepcopy=False):
+        if used:
             raise ValueError(f"The study {name!r} was not made by lorp-opt. Choose another name.")
-        if study.directions != [optuna.study.StudyDirection.MINIMIZE]:
-            raise ValueError(f"The study {name!r} does not minimise. Choose another name.")
-        study.set_user_attr(attribute, record)
         return None
+
+    with quiet_optuna():
+        study = store.call(
+            lambda: optuna.create_study(storage=store.backend, study_name=name, load_if_exists=True)
+        )
+    # Under a claim, or two searches on different data could both take the study for theirs.
+    with closing(Claims(store, name)) as claims:
+        while (found := store.call(stored)) is None:
+            claims.announce([_RECORD])
+            if _RECORD not in claims.of_others() and store.call(stored) is None:
+                store.call(lambda: study.set_user_attr(attribute, record))
+                break
+            claims.announce([])
+            time.sleep(_pause())
+    return found
+
+
+def _pause() -> float:
+    """Random, so that processes that have collided do not collide again."""
+    return random.SystemRandom().uniform(0, 2 * _POLL_SECONDS)
 
 
 def carry_out(
@@ -61,38 +85,48 @@ def carry_out(
     n_trials: int | None = None,
     notify: Callable[[Any], None] = lambda result: None,
 ) -> Run:
-    """Follow ``plan(number of workers)`` to its end, the deadline, ``n_trials`` or Ctrl-C."""
-    ledger = Ledger(store, name, task, n_trials)
-    dispatcher = _Dispatcher(task, ledger, deadline, notify)
+    """Follow ``plan(number of workers)`` to its end, the deadline, ``n_trials`` or Ctrl-C.
+
+    If the storage or the cluster is lost, the results so far are returned, if there are any.
+    """
     stopped = None
-    try:
-        with open_workers(task, n_jobs) as workers:
-            dispatcher.follow(plan(workers.size), workers)
-    except KeyboardInterrupt:
-        if not dispatcher.has_result():
-            raise
-        stopped = "was interrupted"
-    except _OutOfTime:
-        stopped = "ran out of time"
-    finally:
-        ledger.release()
-    ledger.refresh()
-    results = _finished(task, ledger)
-    return Run(optuna.load_study(study_name=name, storage=store.backend), results, stopped)
+    with closing(Ledger(store, name, task, n_trials)) as ledger:
+        dispatcher = _Dispatcher(task, ledger, deadline, notify)
+        try:
+            with open_workers(task, n_jobs, deadline) as workers:
+                dispatcher.follow(plan(workers.size), workers)
+        except (KeyboardInterrupt, Lost) as error:
+            store.deadline = -inf  # what is left to write gets the shortest wait
+            if not dispatcher.has_result():
+                raise
+            stopped = _lost(error) if isinstance(error, Lost) else "was interrupted"
+        except _OutOfTime:
+            stopped = "ran out of time"
+        with off_cluster():
+            _complete_leader(task, ledger)
+    if stopped is None and store.lost:
+        stopped = _lost(Lost(store.lost))
+    # In the plan's order, so that ties do not go to whichever worker was quicker.
+    keys = dict.fromkeys([*dispatcher.asked, *ledger.outcomes])
+    results = {ledger.numbers[key]: ledger.outcomes[key] for key in keys if key in ledger.outcomes}
+    return Run(ledger.final_study(), results, stopped)
 
 
-def _finished(task: Task, ledger: Ledger) -> dict[int, Result]:
-    """The results by trial number. If none used all the rows, the leader is ranked on them."""
-    results = {ledger.numbers[key]: result for key, result in ledger.outcomes.items()}
+def _lost(error: Lost) -> str:
+    return f"lost its {error.what} ({str(error).rstrip('.')})"
+
+
+def _complete_leader(task: Task, ledger: Ledger) -> None:
+    """If no result used all the rows, rank the leader on them."""
+    results = ledger.outcomes
     ranked = [result for result in results.values() if result.problem is None]
     if all(result.rows < task.rows for result in ranked):
         failed = {result.candidate.key for result in results.values() if result.failed}
         for leader in sorted(ranked, key=lambda result: (-result.rows, result.score)):
             if leader.candidate.key not in failed:
                 [last] = task.attempt([leader.candidate], task.rows)
-                results[ledger.append(last)] = last
+                ledger.add([last])
                 break
-    return dict(sorted(results.items()))
 
 
 class _OutOfTime(Exception):
@@ -105,6 +139,7 @@ class _Dispatcher:
     ) -> None:
         self.task, self.ledger, self.deadline, self.notify = task, ledger, deadline, notify
         self.done: queue.SimpleQueue[tuple[list[Request], Any]] = queue.SimpleQueue()
+        self.asked: list[Key] = []
         # Both are keyed by a bundle's first request.
         self.losses: dict[Key, int] = {}
         self.flying: dict[Key, Any] = {}  # Dask cancels a future that nobody holds
@@ -125,6 +160,7 @@ class _Dispatcher:
     def _run(self, batch: list[Request], workers: Workers) -> list[Result] | None:
         """The batch's results, whoever computes them, or None when the trials are spent."""
         known, waiting = self.ledger.outcomes, {key_of(request): request for request in batch}
+        self.asked += waiting
         while (waiting := {k: v for k, v in waiting.items() if k not in known}) or self.flying:
             if time.monotonic() > self.deadline and self.has_result():
                 raise _OutOfTime
@@ -146,13 +182,15 @@ class _Dispatcher:
 
     def _receive(self, workers: Workers) -> None:
         try:
-            bundle, future = self.done.get(timeout=_POLL_SECONDS)
+            bundle, future = self.done.get(timeout=_pause())
         except queue.Empty:
+            workers.check()
             return
         key = key_of(bundle[0])
         try:
             results = future.result()
         except Exception as error:  # a trial's own errors are results, so a worker was lost
+            workers.check()
             self.losses[key] = self.losses.get(key, 0) + 1
             if self.losses[key] < _ATTEMPTS:
                 self._send(bundle, workers)
@@ -160,6 +198,7 @@ class _Dispatcher:
             reason = f"its worker was lost ({type(error).__name__}: {str(error)[:200]})"
             results = [self.task.failure(candidate, rows, reason) for candidate, rows in bundle]
         del self.flying[key]
+        self.ledger.add(results)
+        self.ledger.save()
         for result in results:
-            self.ledger.finish(result)
             self.notify(result)

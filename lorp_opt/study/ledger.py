@@ -1,24 +1,24 @@
-"""The study as a ledger that processes share: who runs which trial, and what each found."""
+"""The study as a ledger that processes share: which trials are free, and what each found."""
 
-import os
-import socket
-import time
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from datetime import datetime, timedelta
+from functools import partial
 from math import inf
 from typing import Any
 
 import optuna
-import psutil
 from optuna.distributions import BaseDistribution
+from optuna.exceptions import UpdateFinishedTrialError
 from optuna.trial import FrozenTrial, TrialState
 
 from ..common.quiet import quiet_optuna
 from ..common.types import Params
-from .storage import Store
+from .claims import Claims
+from .store import Lost, Store
+from .stored_study import StoredStudy, study_in_memory
 from .task import Candidate, Key, Request, Result, Task
-
-# Another machine's trial is run again after this long, or ten times the slowest trial if longer.
-STALE_SECONDS = 30.0
 
 
 class Dictated(optuna.samplers.RandomSampler):
@@ -35,42 +35,31 @@ class Dictated(optuna.samplers.RandomSampler):
 
 
 class Ledger:
-    """Claims trials under the store's lock, so that no two processes run the same one."""
+    """A trial is drafted in memory, and enters the study finished, in one write.
+
+    So nothing is left half done by a process that dies, and a write can be tried again. The
+    exception is a trial that the user has queued, which is in the study already.
+    """
 
     def __init__(self, store: Store, name: str, task: Task, n_trials: int | None) -> None:
-        self._sampler = Dictated()
-        self.study = optuna.load_study(
-            study_name=name, storage=store.backend, sampler=self._sampler
-        )
         self._store, self._task, self._n_trials = store, task, n_trials
+        self._sampler = Dictated()
+        kind = optuna.Study if store.location is None else StoredStudy
+        self._study = store.call(lambda: kind(name, store.backend, self._sampler))
+        self._attributes = store.call(lambda: self._study.user_attrs)
+        with quiet_optuna():
+            self._drafts = optuna.create_study(sampler=self._sampler)
         self.outcomes: dict[Key, Result] = {}
         self.numbers: dict[Key, int] = {}
-        self._running: dict[Key, FrozenTrial] = {}
         self._mine: dict[Key, optuna.Trial] = {}
-        self._read: set[int] = set()
-        self._first_seen: dict[int, float] = {}
-        self._worker = [socket.gethostname(), os.getpid(), psutil.Process().create_time()]
-
-    def refresh(self) -> None:
-        self._running = {}
-        for trial in self.study.get_trials(deepcopy=False):
-            if trial.number in self._read:
-                continue
-            if trial.state.is_finished():
-                self._read.add(trial.number)
-                if outcome := self._task.read(trial):
-                    self._note(outcome, trial.number)
-            elif trial.state == TrialState.RUNNING:
-                candidate = self._task.candidate(trial.params)
-                key = (
-                    candidate.key if candidate else "",
-                    trial.user_attrs.get("rows", -trial.number),
-                )
-                self._running[key] = trial
-
-    def _note(self, outcome: Result, number: int) -> None:
-        key = outcome.candidate.key, outcome.rows
-        self.outcomes[key], self.numbers[key] = outcome, number
+        self._unsaved: dict[Key, tuple[FrozenTrial, optuna.Trial | None]] = {}
+        self._claims = Claims(store, name)
+        self._taken: set[Key] = set()
+        self._trials = store.call(self._fetch)
+        self._left_running = [t for t in self._trials if t.state == TrialState.RUNNING]
+        # Earlier failures are passed over, and so tried once more: their cause may be mended.
+        self._read = {trial.number for trial in self._trials if trial.state == TrialState.FAIL}
+        self._look()
 
     @property
     def spent(self) -> bool:
@@ -78,90 +67,145 @@ class Ledger:
 
     def claim(self, requests: Mapping[Key, Request]) -> list[Request]:
         """Start the first of these that nobody has run or is running, with its bundle."""
-        with self._store.lock:
-            self.refresh()
-            self._bury_abandoned()
-            room = (self._n_trials or inf) - len(self.outcomes) - len(self._running)
-            free = [
-                request
-                for key, request in requests.items()
-                if key not in self.outcomes and key not in self._running and key not in self._mine
-            ]
-            if not free:
-                return []
-            bundle, rows = self._task.bundle(free[0][0]), free[0][1]
-            claimed: list[Request] = []
-            for candidate, own in free:
-                if len(claimed) < room and own == rows and self._task.bundle(candidate) == bundle:
-                    claimed.append((self._open(candidate, rows), rows))
-            return claimed
+        if not self._free(requests):
+            self._look()
+        if not (wanted := self._free(requests)):
+            self._claims.announce(self._mine)
+            return []
+        self._claims.announce([*self._mine, *wanted])
+        self._look()
+        if not (won := self._free(wanted)):
+            self._claims.announce(self._mine)
+        return [(self._open(candidate, rows), rows) for candidate, rows in won.values()]
+
+    def add(self, outcomes: Iterable[Result]) -> None:
+        """Take in results, claimed or not, for :meth:`save` to write."""
+        for outcome in outcomes:
+            key = outcome.candidate.key, outcome.rows
+            opened = self._mine.pop(key, None)
+            self._sampler.values = self._task.trial_params(outcome.candidate)
+            queued = opened if opened and opened.study is self._study else None
+            draft = self._drafts.ask() if opened is None or queued else opened
+            self._task.suggest(draft)
+            draft.set_user_attr("rows", outcome.rows)
+            finished = self._tell(draft, outcome)
+            finished.datetime_start = datetime.now() - timedelta(seconds=outcome.seconds)
+            finished.datetime_complete = datetime.now()
+            self._unsaved[key], self.outcomes[key] = (finished, queued), outcome
+
+    def save(self) -> None:
+        for key, (finished, queued) in list(self._unsaved.items()):
+            if queued:
+                with suppress(UpdateFinishedTrialError):  # by a first attempt that seemed to fail
+                    self._store.call(partial(self._tell, queued, self.outcomes[key]))
+                self.numbers[key] = queued.number
+            elif key not in self.numbers:
+                self._take_in(self._store.call(partial(self._append, key, finished)))
+                self.numbers.setdefault(key, self._trials[-1].number)
+            del self._unsaved[key]
+
+    def close(self) -> None:
+        """Write what is left, if the storage is still there, and give up the trials in progress."""
+        try:
+            with suppress(Lost):
+                self.save()
+                self._look()
+                alive = self._claims.alive
+                dropped = [t.number for t in self._mine.values() if t.study is self._study] + [
+                    trial.number
+                    for trial in self._left_running
+                    if "worker" in trial.user_attrs and trial.user_attrs["worker"] not in alive
+                ]
+                fail = partial(self._study.tell, state=TrialState.FAIL, skip_if_finished=True)
+                for number in dropped:
+                    with suppress(UpdateFinishedTrialError):
+                        self._store.call(partial(fail, number))
+        finally:
+            self._claims.close()
+        unnumbered = [key for key in self._unsaved if key not in self.numbers]
+        for key in unnumbered:
+            self.numbers[key] = len(self._trials)
+            self._trials.append(self._unsaved[key][0])
+
+    def final_study(self) -> optuna.Study:
+        """The stored study, or a copy with the unsaved trials too if its storage was lost."""
+        if self._store.lost:
+            return study_in_memory(self._study.study_name, self._attributes, self._trials)
+        self._study.sampler = optuna.samplers.TPESampler()  # as on any study that is loaded
+        if isinstance(self._study, StoredStudy):
+            self._study.last_seen = self._attributes, self._trials
+        return self._study
+
+    def _fetch(self) -> list[FrozenTrial]:
+        return list(self._study.get_trials(deepcopy=False))
+
+    def _look(self) -> None:
+        # In this order, as a claim is withdrawn only once its trial is in the study.
+        slowest = max((outcome.seconds for outcome in self.outcomes.values()), default=0.0)
+        self._taken = self._claims.of_others(slowest, self.outcomes)
+        self._take_in(self._store.call(self._fetch))
+
+    def _take_in(self, trials: list[FrozenTrial]) -> None:
+        self._trials = trials
+        for key, number, outcome in self._news(trials):
+            self.outcomes.setdefault(key, outcome)
+            self.numbers.setdefault(key, number)
+        self._read.update(trial.number for trial in trials if trial.state.is_finished())
+
+    def _news(self, trials: list[FrozenTrial]) -> list[tuple[Key, int, Result]]:
+        return [
+            ((outcome.candidate.key, outcome.rows), trial.number, outcome)
+            for trial in trials
+            if trial.number not in self._read
+            and trial.state.is_finished()
+            and (outcome := self._task.read(trial))
+        ]
+
+    def _append(self, key: Key, finished: FrozenTrial) -> list[FrozenTrial]:
+        """Add a trial, unless another process or an attempt that seemed to fail has done so."""
+        if all(key != known for known, _, _ in self._news(self._fetch())):
+            self._study.add_trial(finished)
+        return self._fetch()
+
+    def _free(self, requests: Mapping[Key, Request]) -> dict[Key, Request]:
+        busy = self.outcomes.keys() | self._taken | self._mine.keys()
+        room = (self._n_trials or inf) - len(busy)
+        free: dict[Key, Request] = {}
+        first = None
+        for key, (candidate, rows) in requests.items():
+            if key not in busy and len(free) < room:
+                bundle = self._task.bundle(candidate), rows
+                if bundle == (first := first or bundle):
+                    free[key] = candidate, rows
+        return free
 
     def _open(self, candidate: Candidate, rows: int) -> Candidate:
-        """Start a trial. Optuna hands out one that the user has queued first, if there is any."""
+        """Start a trial. One that the user has queued takes the candidate's place."""
         self._sampler.values = self._task.trial_params(candidate)
-        trial = self.study.ask()
-        trial.set_user_attr("worker", self._worker)
-        trial.set_user_attr("rows", rows)
-        suggested = self._task.suggest(trial)
+
+        def ask(study: optuna.Study) -> tuple[optuna.Trial, Candidate]:
+            trial = study.ask()
+            trial.set_user_attr("worker", self._claims.owner)
+            trial.set_user_attr("rows", rows)
+            return trial, self._task.suggest(trial)
+
+        if any(trial.state == TrialState.WAITING for trial in self._trials):
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Heartbeat of storage")  # claims have their own
+                trial, suggested = self._store.call(partial(ask, self._study))
+            self._take_in(self._store.call(self._fetch))
+        else:
+            trial, suggested = ask(self._drafts)
         self._mine[suggested.key, rows] = trial
         return candidate if suggested.key == candidate.key else suggested
 
-    def append(self, outcome: Result) -> int:
-        """Add an outcome that was computed without a claim, and return its trial's number."""
-        with self._store.lock:
-            while self._open(outcome.candidate, outcome.rows).key != outcome.candidate.key:
-                self.release()
-        self.finish(outcome)
-        return self.numbers[outcome.candidate.key, outcome.rows]
-
-    def finish(self, outcome: Result) -> None:
-        key = outcome.candidate.key, outcome.rows
-        trial = self._mine[key]
-        try:
-            outcome.record(trial)
-            with quiet_optuna():
-                if outcome.problem is not None:
-                    state = TrialState.FAIL if outcome.failed else TrialState.PRUNED
-                    self.study.tell(trial, state=state)
-                elif outcome.rows < self._task.rows:
-                    trial.report(outcome.score, step=outcome.rows)
-                    self.study.tell(trial, state=TrialState.PRUNED)
-                else:
-                    self.study.tell(trial, outcome.score)
-        except optuna.exceptions.UpdateFinishedTrialError:
-            pass  # another process took this one for dead; its result is still good here
-        del self._mine[key]
-        self._read.add(trial.number)
-        self._note(outcome, trial.number)
-
-    def release(self) -> None:
-        """Give up the trials in progress, so that others need not wait for them."""
-        while self._mine:
-            _, trial = self._mine.popitem()
-            self.study.tell(trial, state=TrialState.FAIL, skip_if_finished=True)
-
-    def _bury_abandoned(self) -> None:
-        for key, trial in list(self._running.items()):
-            if key not in self._mine and self._abandoned(trial):
-                self.study.tell(trial.number, state=TrialState.FAIL, skip_if_finished=True)
-                del self._running[key]
-
-    def _abandoned(self, trial: FrozenTrial) -> bool:
-        host, pid, born = trial.user_attrs.get("worker", (None, 0, 0))
-        if host == self._worker[0]:
-            try:
-                process = psutil.Process(pid)
-                reused = abs(process.create_time() - born) > 2
-                return reused or process.status() == psutil.STATUS_ZOMBIE
-            except psutil.NoSuchProcess:
-                return True
-            except psutil.AccessDenied:
-                pass
-        # Clocks differ between machines, so the wait is timed here. Each burial doubles it, so
-        # that a slow trial is not taken back and forth for ever.
-        waited = time.monotonic() - self._first_seen.setdefault(trial.number, time.monotonic())
-        slowest = max((outcome.seconds for outcome in self.outcomes.values()), default=0.0)
-        attempts = sum(
-            each.params == trial.params for each in self.study.get_trials(deepcopy=False)
-        )
-        return waited > max(STALE_SECONDS, 10 * slowest) * 2 ** (attempts - 1)
+    def _tell(self, trial: optuna.Trial, outcome: Result) -> FrozenTrial:
+        outcome.record(trial)
+        with quiet_optuna():
+            if outcome.problem is not None:
+                state = TrialState.FAIL if outcome.failed else TrialState.PRUNED
+                return trial.study.tell(trial, state=state)
+            if outcome.rows < self._task.rows:
+                trial.report(outcome.score, step=outcome.rows)
+                return trial.study.tell(trial, state=TrialState.PRUNED)
+            return trial.study.tell(trial, outcome.score)

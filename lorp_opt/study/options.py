@@ -2,15 +2,14 @@
 
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any
 
 import optuna
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 
-from ..common.quiet import quiet_optuna
 from ..common.types import Params
-from .storage import is_url, redact
+from .passwords import DiscreetUrl, is_url, redact
 
 DEFAULT_STUDY = "lorp-opt"
 
@@ -72,31 +71,19 @@ class StudyOwner(BaseEstimator):
             seed=seed_of(self.random_state),
         )
 
-    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
-        return BaseEstimator.__repr__(self._without_password(), N_CHAR_MAX)
-
-    def _repr_mimebundle_(self, **options: Any) -> Params:
-        return BaseEstimator._repr_mimebundle_(self._without_password(), **options)
-
-    def _repr_html_inner(self) -> str:
-        return BaseEstimator._repr_html_inner(self._without_password())
-
-    def _without_password(self) -> Self:
-        if not is_url(self.storage):
-            return self
-        shown = object.__new__(type(self))
-        shown.__dict__.update(vars(self), storage=redact(self.storage, self.storage))
-        return shown
+    def get_params(self, deep: bool = True) -> Params:
+        """The parameters. Every representation is built from these, in a pipeline too."""
+        params = super().get_params(deep)
+        if is_url(url := params["storage"]) and not isinstance(url, DiscreetUrl):
+            params["storage"] = DiscreetUrl(url)
+        return params
 
     def __getstate__(self) -> Params:
-        """A fitted estimator pickles with a copy of its study, and without a database password."""
+        """A fitted estimator pickles without a password. One that is yet to be fitted needs it."""
         state = dict(super().__getstate__())
-        if self.storage is not None and (study := state.get("study_")) is not None:
-            with quiet_optuna():
-                state["study_"] = copy = optuna.create_study(study_name=study.study_name)
-            copy.add_trials([trial for trial in study.trials if trial.state.is_finished()])
-            for key, value in study.user_attrs.items():
-                copy.set_user_attr(key, value)
-            remote = isinstance(self.storage, optuna.storages.BaseStorage)
-            state["storage"] = None if remote else self._without_password().storage
+        if state.get("study_") is not None:
+            if isinstance(self.storage, optuna.storages.BaseStorage):
+                state["storage"] = None
+            elif is_url(self.storage):
+                state["storage"] = redact(self.storage, self.storage)
         return state

@@ -16,7 +16,8 @@ from ..search.space import SearchSpace
 from . import record
 from .dispatch import carry_out, deadline_of, join_study
 from .options import Options
-from .storage import Store, open_store
+from .storage import open_store
+from .store import Store
 from .task import Steps
 
 
@@ -34,7 +35,7 @@ def run_search(
     data: Dataset, log_unit: float, options: Options, notify: Callable[[Outcome], None]
 ) -> Search:
     deadline = deadline_of(options)
-    with open_store(options.storage) as store:
+    with open_store(options.storage, deadline) as store:
         problem = Problem(_open_study(store, options.name, data, options), data, log_unit)
 
         def plan(workers: int) -> Steps:
@@ -57,7 +58,7 @@ class _Families:
     """A problem as a :class:`~.task.Task`."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.rows, self.memory = problem, problem.data.n, problem.data.memory
+        self.problem, self.rows = problem, problem.data.n
 
     def trial_params(self, candidate: Candidate) -> Params:
         return self.problem.space.trial_params(candidate)

@@ -1,15 +1,14 @@
-"""Opening a study in memory, in a journal file or in a database, with a lock to share it by."""
+"""Opening a storage: in memory, a journal file, a database, or one of the user's own."""
 
 import os
-import re
-import threading
-import zlib
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
+import random
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from math import inf
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, unquote
 
 import filelock
 import sqlalchemy
@@ -17,62 +16,52 @@ from optuna import storages
 from optuna.exceptions import StorageInternalError
 from optuna.storages import journal
 
-_PASSWORDS = (
-    r"(?<=://)([^:/@]*:)(.*)(?=@)",
-    r"(?i)([?&](?:password|passwd|pwd|sslpassword)=)([^&]*)",
-)
+from ..common.types import Params
+from .passwords import is_url, redact
+from .store import Store
 
-
-def is_url(storage: object) -> bool:
-    return isinstance(storage, str) and "://" in storage
-
-
-def redact(text: str, storage: object) -> str:
-    """``text`` without the password of a database URL."""
-    if not is_url(storage):
-        return text
-    url = hidden = str(storage)
-    secrets = [found[2] for pattern in _PASSWORDS for found in re.finditer(pattern, url)]
-    for pattern in _PASSWORDS:
-        hidden = re.sub(pattern, r"\1***", hidden)
-    parts = text.split(url)
-    for secret in filter(None, secrets):
-        # A bare "@" in a password makes its tail look like the host, which drivers then quote.
-        for form in (secret, unquote(secret), quote(secret, safe=""), *secret.split("@")):
-            parts = [part.replace(form, "***") if form else part for part in parts]
-    return hidden.join(parts)
-
-
-@dataclass(frozen=True)
-class Store:
-    """An Optuna storage, and the lock under which a process claims a trial."""
-
-    backend: storages.BaseStorage
-    lock: AbstractContextManager[Any]
+_LOCK_SECONDS = 2.0  # for a journal's lock, held for one line; the store then tries again
+_SETUP_ATTEMPTS = 5  # processes that create a database's tables at once collide, and try again
+_SETUP_PAUSE_SECONDS = 0.3  # at most, between those attempts
+# For libpq, unless the URL has its own: a peer that has vanished is noticed within ten seconds.
+_LIBPQ = {"connect_timeout": "10", "keepalives_idle": "5", "tcp_user_timeout": "10000"}
 
 
 @contextmanager
-def open_store(storage: Any) -> Iterator[Store]:
-    """Database errors that leave the block become ``ConnectionError``, without the password."""
-    if storage is None:
-        yield Store(storages.InMemoryStorage(), nullcontext())
-    elif isinstance(storage, storages.BaseStorage):
-        yield Store(storage, nullcontext())
-    elif is_url(storage):
-        failure = None
+def open_store(storage: Any, deadline: float = inf) -> Iterator[Store]:
+    """The backend stays usable after the block, but holds no connection between calls."""
+    location, connect = _locate(storage)
+    with closing(Store(location, deadline)) as store:
+        store.backend = store.call(connect, retry=False)  # a wrong address should fail at once
         try:
-            yield from _open_database(storage)
-        except (sqlalchemy.exc.SQLAlchemyError, StorageInternalError) as error:
-            failure = redact(" ".join(str(getattr(error, "orig", error)).split()), storage)
-        if failure is not None:  # raised out here, so that the original is not its context
-            raise ConnectionError(f"The database {redact(storage, storage)} failed: {failure}")
-    elif isinstance(storage, str | os.PathLike):
-        yield _open_journal(Path(storage).expanduser().absolute())
-    else:
-        raise TypeError(f"storage is a path, a database URL or an Optuna storage, not {storage!r}.")
+            yield store
+        finally:
+            if location is not None and is_url(storage):
+                _stop_pooling(store.backend.engine)  # type: ignore[attr-defined]
 
 
-def _open_journal(path: Path) -> Store:
+def _locate(storage: Any) -> tuple[str | None, Callable[[], storages.BaseStorage]]:
+    if storage is None:
+        return None, storages.InMemoryStorage
+    if isinstance(storage, storages.RDBStorage):
+        return (None if _in_memory(storage.engine.url) else storage.url), lambda: storage
+    if isinstance(storage, storages.BaseStorage):
+        return type(storage).__name__, lambda: storage
+    if is_url(storage):
+        url = _parse(storage)
+        if _in_memory(url):
+            return None, storages.InMemoryStorage
+        return str(storage), partial(_open_database, url)
+    if isinstance(storage, str | os.PathLike):
+        path = Path(storage).expanduser().absolute()
+        _check_journal(path)
+        return str(path), partial(_open_journal, path)
+    raise TypeError(
+        f"storage is a path, a database URL or an Optuna storage, not {type(storage).__name__}."
+    )
+
+
+def _check_journal(path: Path) -> None:
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder of the storage file, {path.parent}, does not exist.")
     if path.exists():
@@ -83,10 +72,11 @@ def _open_journal(path: Path) -> Store:
                 f"{path} is not an Optuna journal, so it was left alone. For an SQLite database, "
                 f"use the URL sqlite:///{path}."
             )
-    guard = _JournalLock(path)
-    with guard:
-        backend = journal.JournalFileBackend(str(path), lock_obj=guard)  # type: ignore[arg-type]
-        return Store(storages.JournalStorage(backend), guard)
+
+
+def _open_journal(path: Path) -> storages.BaseStorage:
+    lock: Any = _JournalLock(path)
+    return storages.JournalStorage(journal.JournalFileBackend(str(path), lock_obj=lock))
 
 
 class _JournalLock:
@@ -97,7 +87,7 @@ class _JournalLock:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._lock = filelock.FileLock(f"{path}.flock")
+        self._lock = filelock.FileLock(f"{path}.flock", timeout=_LOCK_SECONDS)
 
     def acquire(self) -> bool:
         self._lock.acquire(poll_interval=0.005)
@@ -112,54 +102,46 @@ class _JournalLock:
     def release(self) -> None:
         self._lock.release()
 
-    def __enter__(self) -> None:
-        self.acquire()
-
-    def __exit__(self, *details: object) -> None:
-        self.release()
-
     def __reduce__(self) -> tuple[type, tuple[Path]]:
         return _JournalLock, (self._path,)
 
 
-def _open_database(storage: str) -> Iterator[Store]:
+def _parse(storage: str) -> sqlalchemy.URL:
     try:
-        url = sqlalchemy.make_url(storage)
-    except ValueError:
-        raise sqlalchemy.exc.ArgumentError("the URL is malformed") from None
+        url = sqlalchemy.make_url(str(storage))
+    except (ValueError, sqlalchemy.exc.ArgumentError):
+        url = None
+    if url is None:  # raised out here, as the original may quote the password
+        raise ConnectionError(f"The database URL {redact(storage, storage)} is malformed.")
     if url.drivername in ("postgres", "postgresql"):
         url = url.set(drivername="postgresql+psycopg")
-    try:
-        engine = sqlalchemy.create_engine(url)
-    except ImportError as error:
-        raise ImportError(
-            f"The database needs the package {error.name!r}. For PostgreSQL, install lorp-opt "
-            "with its 'postgresql' extra."
-        ) from None
-    lock: AbstractContextManager[Any] = nullcontext()
-    if url.get_backend_name() == "postgresql":
-        lock = _AdvisoryLock(engine)
-    elif url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
-        lock = filelock.FileLock(f"{url.database}.flock")
-    try:
-        with lock:  # processes that create the tables at once would collide
-            backend = storages.RDBStorage(url.render_as_string(hide_password=False))
-        yield Store(backend, lock)
-    finally:
-        engine.dispose()
+    if url.drivername in ("postgresql+psycopg", "postgresql+psycopg2"):
+        url = url.set(query=_LIBPQ | dict(url.query))
+    return url
 
 
-class _AdvisoryLock:
-    """PostgreSQL's lock on a number, which the server frees when its holder disconnects."""
+def _in_memory(url: sqlalchemy.URL) -> bool:
+    return url.get_backend_name() == "sqlite" and url.database in (None, "", ":memory:")
 
-    def __init__(self, engine: sqlalchemy.Engine) -> None:
-        self._engine = engine
-        self._held = threading.local()
 
-    def __enter__(self) -> None:
-        self._held.connection = self._engine.connect()
-        key = zlib.crc32(b"lorp_opt")
-        self._held.connection.execute(sqlalchemy.select(sqlalchemy.func.pg_advisory_xact_lock(key)))
+def _stop_pooling(engine: sqlalchemy.Engine) -> None:
+    sqlalchemy.event.listen(engine, "checkin", lambda connection, entry: entry.close())
+    engine.dispose()
 
-    def __exit__(self, *details: object) -> None:
-        self._held.connection.close()
+
+def _open_database(url: sqlalchemy.URL) -> storages.BaseStorage:
+    options: Params = {}
+    if url.drivername == "postgresql+psycopg":
+        options["connect_args"] = {"prepare_threshold": None}  # PgBouncer swaps the sessions
+    connect = partial(storages.RDBStorage, url.render_as_string(hide_password=False), options)
+    for _ in range(_SETUP_ATTEMPTS - 1):
+        try:
+            return connect()
+        except ImportError as error:
+            raise ImportError(
+                f"The database needs the package {getattr(error.__cause__, 'name', None)!r}. For "
+                "PostgreSQL, install lorp-opt with its 'postgresql' extra."
+            ) from None
+        except (sqlalchemy.exc.DBAPIError, StorageInternalError):
+            time.sleep(random.SystemRandom().uniform(0, _SETUP_PAUSE_SECONDS))
+    return connect()

@@ -42,10 +42,6 @@ class Task(Protocol):
     def rows(self) -> int:
         """The rows of a complete trial. One on fewer is recorded as pruned."""
 
-    @property
-    def memory(self) -> float:
-        """The bytes that a worker may keep between trials."""
-
     def trial_params(self, candidate: Candidate) -> Params:
         """The values with which :meth:`suggest` gives this candidate."""
 

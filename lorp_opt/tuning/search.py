@@ -18,6 +18,7 @@ from ..explain.progress import Progress, show_progress
 from ..study.dispatch import carry_out, deadline_of, join_study
 from ..study.options import StudyOwner
 from ..study.storage import open_store
+from ..study.workers import off_cluster
 from .contest import Contest, Lap
 from .fitting import configured, weight_argument
 from .grid import Grid, described
@@ -112,7 +113,7 @@ class LossRankSearch(MetaEstimatorMixin, StudyOwner):
         weight_argument(first, sample_weight)
         table = Table(first, X, y, sample_weight, options.seed)
         contest = Contest(self.estimator, grid, table, options.seed)
-        with open_store(options.storage) as store:
+        with open_store(options.storage, deadline) as store:
             if options.storage is None:  # nothing can resume it, so the data need not be hashed
                 join_study(store, options.name, ATTRIBUTE, {"format": STUDY_FORMAT})
             else:
@@ -134,7 +135,8 @@ class LossRankSearch(MetaEstimatorMixin, StudyOwner):
         self.best_params_, self.best_score_ = grid.values(laps[0].candidate.labels), -laps[0].score
         progress.final_fit()
         best = configured(self.estimator, self.best_params_, options.seed)
-        best.fit(X, y, **weight_argument(best, sample_weight))
+        with off_cluster():
+            best.fit(X, y, **weight_argument(best, sample_weight))
         self.best_estimator_ = best
         return _notes(laps, run.stopped)
 

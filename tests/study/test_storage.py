@@ -1,66 +1,25 @@
 import json
-import os
 import pickle
 import shutil
 import socket
-import subprocess
-import sys
-import time
 import traceback
-import uuid
 
 import numpy as np
 import optuna
 import pytest
-import sqlalchemy
+from sklearn import clone
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.utils import estimator_html_repr
 
 import lorp_opt
 from lorp_opt import LossRankRegressor
-from lorp_opt.study import ledger
-from lorp_opt.study.storage import open_store, redact
+from lorp_opt.study.passwords import redact
+from lorp_opt.study.storage import open_store
 from lorp_opt_plugins import KNN, LBFR
-from tests.helpers import FIXTURES, ROOT, Gaussian, Slow, fit, sample
-
-SEARCH = """
-import sys
-from tests.helpers import Slow, fit, sample
-model = fit(*sample(), families=[Slow()], losses=["quadratic"], n_trials=24, storage=sys.argv[1])
-print(model.best_params_)
-"""
-
-
-@pytest.fixture
-def postgresql():
-    """A new database on the server in LORP_OPT_TEST_POSTGRESQL."""
-    server = os.environ.get("LORP_OPT_TEST_POSTGRESQL")
-    if not server:
-        pytest.skip(
-            "no PostgreSQL: set LORP_OPT_TEST_POSTGRESQL to a server's URL, as .ci/run does"
-        )
-    url, name = sqlalchemy.make_url(server), f"lorp_{uuid.uuid4().hex}"
-    engine = sqlalchemy.create_engine(
-        url.set(drivername="postgresql+psycopg"), isolation_level="AUTOCOMMIT"
-    )
-    with engine.connect() as connection:
-        connection.exec_driver_sql(f"CREATE DATABASE {name}")
-        yield url.set(database=name).render_as_string(hide_password=False)
-        connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
-    engine.dispose()
-
-
-@pytest.fixture(params=["journal", "postgresql"])
-def storage(request, tmp_path):
-    return (
-        str(tmp_path / "study.log")
-        if request.param == "journal"
-        else request.getfixturevalue("postgresql")
-    )
-
-
-def start(storage):
-    return subprocess.Popen(
-        [sys.executable, "-c", SEARCH, storage], cwd=ROOT, stdout=subprocess.PIPE, text=True
-    )
+from tests.helpers import FIXTURES, Gaussian, fit, sample
+from tests.study.searches import X, Y, regressor, search
+from tests.study.servers import PASSWORD
 
 
 def finished(storage):
@@ -73,7 +32,8 @@ def finished(storage):
     }
 
 
-def test_a_rerun_continues_to_the_total(storage):
+def test_a_rerun_continues_to_the_total(tmp_path):
+    storage = tmp_path / "study.log"
     fit(*sample(), n_trials=6, storage=storage)
     before = finished(storage)
     model = fit(*sample(), n_trials=12, storage=storage)
@@ -84,46 +44,6 @@ def test_a_rerun_continues_to_the_total(storage):
     again = fit(*sample(), n_trials=12, storage=storage)
     assert len(again.study_.trials) == 12
     np.testing.assert_allclose(again.predict(sample()[0]), model.predict(sample()[0]), atol=1e-9)
-
-
-def test_a_search_survives_kill_9(storage):
-    process = start(storage)
-    while len(finished(storage)) < 4:
-        assert process.poll() is None
-        time.sleep(0.05)
-    process.kill()
-    process.communicate()
-    before = finished(storage)
-    assert len(before) < 24
-    model = fit(*sample(), families=[Slow()], losses=["quadratic"], n_trials=24, storage=storage)
-    after = finished(storage)
-    assert before.items() <= after.items()
-    assert len({repr(each) for each in after.values()}) == len(after) == 24
-    assert all(trial.state.is_finished() for trial in model.study_.trials)
-
-
-def test_four_processes_share_a_new_study(storage):
-    processes = [start(storage) for _ in range(4)]
-    outputs = {process.communicate(timeout=150)[0] for process in processes}
-    assert [process.returncode for process in processes] == [0] * 4
-    assert len(outputs) == 1
-    trials = finished(storage)
-    assert len({repr(each) for each in trials.values()}) == len(trials) == 24
-
-
-def test_a_silent_trial_of_another_machine_is_taken_over(tmp_path, monkeypatch):
-    monkeypatch.setattr(ledger, "STALE_SECONDS", 0.2)
-    options = {
-        "families": [Gaussian(width=[0.3, 1])],
-        "losses": ["quadratic"],
-        "storage": tmp_path / "s",
-    }
-    study = fit(*sample(), n_trials=1, **options).study_
-    study.enqueue_trial({"gaussian.width": 1}, {"worker": ["elsewhere", 1, 0], "rows": 80})
-    first = study.trials[0]
-    study.ask(first.distributions)
-    states = [trial.state.name for trial in fit(*sample(), **options).study_.trials]
-    assert states == ["COMPLETE", "FAIL", "COMPLETE"]
 
 
 def test_half_a_line_at_the_end_of_a_journal_is_no_obstacle(tmp_path):
@@ -195,15 +115,24 @@ def test_attributes_are_strict_json(rng):
     )
 
 
-def test_a_password_is_in_no_result_or_file(postgresql, tmp_path):
-    password = sqlalchemy.make_url(postgresql).password
-    if not password:
-        pytest.skip("the test server has no password")
-    model = fit(*sample(), n_trials=3, storage=postgresql)
-    shown = [repr(model), model._repr_html_(), model.summary(), repr(model.results_)]
-    assert password not in "".join(shown)
-    assert password.encode() not in pickle.dumps(model)
-    assert len(pickle.loads(pickle.dumps(model)).study_.trials) == 3
+@pytest.mark.parametrize("kind", [regressor, search])
+def test_a_password_is_in_no_representation(kind):
+    model = kind(storage=f"postgresql://me:{PASSWORD}@host/db")
+    pipeline = make_pipeline(model)
+    for each in (model, pipeline, GridSearchCV(pipeline, {}), clone(pipeline)):
+        for shown in (repr(each), estimator_html_repr(each), str(each.get_params())):
+            assert "me:***@host" in shown
+            assert PASSWORD not in shown
+    assert pickle.loads(pickle.dumps(clone(model))).storage == model.storage
+
+
+@pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
+def test_a_clone_in_a_pipeline_logs_in_and_refits_and_shows_no_password(postgresql):
+    pipeline = clone(make_pipeline(regressor(storage=postgresql, n_trials=1))).fit(X, Y).fit(X, Y)
+    model = pipeline[-1]
+    shown = [estimator_html_repr(pipeline), model.summary(), repr(model.results_)]
+    assert PASSWORD not in "".join(shown) + str(pickle.dumps(pipeline))
+    assert len(model.study_.trials) == 1
 
 
 def test_a_password_is_in_no_error():

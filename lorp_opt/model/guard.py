@@ -18,8 +18,8 @@ from .trends import edge_slopes
 _ROWS = 20_000  # on which trends are judged
 # Shares of a feature's range by which the model itself may go beyond it: with a trend, without one.
 _SLACK, _LITTLE_SLACK = 0.25, 0.05
-# Features that move together, such as a spectrum's, are let further: holding some of them back would
-# make a row unlike any that was seen. The rank correlation, the slack, and the rows to judge by:
+# Features that move together, as a spectrum's do, are let further: holding some of them back
+# would make a row unlike any that was seen. The rank correlation, the slack, the rows to judge by:
 _TWIN, _TWIN_SLACK, _TWIN_ROWS = 0.8, 1.0, 500
 _MARGIN = 0.1  # the share of y's range by which a prediction may leave it
 # Where another scale has won, y has straight trends only if they leave at most this multiple of

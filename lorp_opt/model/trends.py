@@ -9,8 +9,8 @@ from ..common.types import Array
 _SURE = 4.0  # standard errors from 0 at which a slope is taken for real
 _DOUBT = 2.5  # standard errors between two slopes at which a trend is taken to have changed
 _OUTER_SHARE, _OUTER_ROWS = 0.25, 5  # the rows at an edge, whose slope is set against the others'
-_SUPPORT = 0.05  # the share of rows in the outer half of a range, below which its edge is a tail
-_AGREEMENT = 0.2  # how far a tail's slope may be from the bulk's, as a share of it
+_LONG_TAILED = 5.0  # the kurtosis above which a feature has long tails; a normal's is 3
+_AGREEMENT = 0.3  # how far a tail's slope may be from the bulk's, as a share of it
 _MOST_TRENDS = 50
 
 
@@ -21,9 +21,10 @@ class _Line:
 
     @classmethod
     def through(cls, x: Array, y: Array) -> "_Line":
-        x, y = x - x.mean(), y - y.mean()
-        if len(x) < 3 or (spread := x @ x) < 1e-12:
+        if len(x) < 3 or np.ptp(x) < 1e-6:
             return cls(0.0, np.inf)
+        x, y = x - x.mean(), y - y.mean()
+        spread = x @ x
         slope = x @ y / spread
         return cls(slope, np.sqrt(np.sum((y - slope * x) ** 2) / (len(x) - 2) / spread))
 
@@ -71,13 +72,19 @@ def _linear_features(X: Array, y: Array) -> list[int]:
 def _upper_slope(x: Array, y: Array, overall: float) -> float:
     order, count = np.argsort(x), max(int(_OUTER_SHARE * len(x)), _OUTER_ROWS)
     inner, outer = (_Line.through(x[rows], y[rows]) for rows in (order[:-count], order[-count:]))
+    if np.mean(x**4) > _LONG_TAILED * np.mean(x**2) ** 2:
+        # A few rows make the slope of a long tail, and new ones may lie many ranges further out.
+        # So the bulk must be shown to have the same slope.
+        bulk = np.argsort(np.abs(x - np.median(x)))[:-count]
+        line = _Line.through(x[bulk], y[bulk])
+        return overall * (
+            abs(line.slope - overall) + _DOUBT * line.error <= _AGREEMENT * abs(overall)
+        )
     if np.isinf(outer.error):  # a few values, such as years: there is no edge apart from the whole
         return overall * (len(np.unique(x)) > 2)
-    change = outer.slope - inner.slope
-    if np.mean(x > (x.min() + x.max()) / 2) < _SUPPORT:
-        # A few rows make the slope of a tail, and new ones may lie many ranges further out.
-        return overall * (inner.sure and abs(change) <= _AGREEMENT * abs(inner.slope))
-    if abs(change) <= _DOUBT * np.hypot(inner.error, outer.error) + 1e-9 * abs(overall):
+    if abs(outer.slope - inner.slope) <= _DOUBT * np.hypot(inner.error, outer.error) + 1e-9 * abs(
+        overall
+    ):
         return overall
     steeper = outer.sure and outer.slope * overall > 0 and abs(outer.slope) > abs(overall)
     return outer.slope * steeper

@@ -170,7 +170,8 @@ def described(value: Any) -> str:
 
 def _axis(name: str, given: Any) -> Axis:
     if getattr(getattr(given, "dist", None), "name", None) == "randint":
-        given = optuna_kinds.IntDistribution(*map(int, given.support()))  # so that none is repeated
+        low, high = map(int, given.support())
+        given = optuna_kinds.IntDistribution(low, high)  # so that none is repeated
     if isinstance(given, Choice | Float):
         given = given.distribution()
     if isinstance(given, optuna_kinds.CategoricalDistribution):

@@ -1,6 +1,7 @@
 """``lorp-opt fit``."""
 
 import json
+import logging
 import os
 import sys
 import warnings
@@ -136,6 +137,8 @@ def _cluster(address: str | None, jobs: int | None) -> Iterator[None]:
         from distributed import Client
     except ImportError:
         raise ImportError("--dask needs lorp-opt to be installed with its 'dask' extra.") from None
+    # The fit reports a lost cluster in a sentence, where Dask would log tracebacks.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with Client(address), joblib.parallel_config(backend="dask"):
         yield
 

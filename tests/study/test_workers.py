@@ -103,7 +103,7 @@ def test_n_jobs_inside_the_multiprocessing_backend(kind):
 
 def test_cross_validation_on_dask():
     expected = [cross_val_score(kind(), X, Y, cv=2) for kind in (regressor, search)]
-    with dask(workers=1):
+    with dask(workers=2):  # with one, joblib would run the folds here
         scores = [cross_val_score(kind(), X, Y, cv=2, n_jobs=2) for kind in (regressor, search)]
     np.testing.assert_allclose(scores, expected)
 

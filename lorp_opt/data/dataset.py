@@ -131,6 +131,10 @@ class Dataset(Rows):
             return np.arange(self.n)
         return np.sort(np.argpartition(self._order, size)[:size])
 
+    def shuffled_rows(self) -> Array:
+        """All the positions, in the order in which samples take them."""
+        return np.argsort(self._order)
+
     @cached_property
     def _order(self) -> Array:
         return np.random.default_rng(0).permutation(self.n) if self.order is None else self.order

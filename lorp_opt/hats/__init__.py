@@ -6,6 +6,7 @@ from .forms import as_hat, weighted_sum
 from .grouped import GroupedHat, Groups
 from .nonlinear import NonlinearHat
 from .ridge import RidgePath
+from .sequential import SequentialHat
 from .sparse import SparseHat
 from .spectral import SpectralHat
 
@@ -16,6 +17,7 @@ __all__ = [
     "Hat",
     "NonlinearHat",
     "RidgePath",
+    "SequentialHat",
     "SparseHat",
     "SpectralHat",
     "Spectrum",

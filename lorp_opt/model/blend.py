@@ -17,7 +17,7 @@ _MEMBERS = 16
 _RESAMPLES = 24
 _ROW_LIMIT = 6  # no row counts for more than this many average ones
 # Tuning flatters leave-one-out errors, by about this share for each nat of code per row.
-_OPTIMISM = 0.5
+_OPTIMISM = 0.35
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from ..common.minimize import minimize_on_grid
 from ..common.types import Array, Params, State
 from ..data.arrays import blocks, distinct_rows
 from ..data.dataset import Dataset, Rows
+from ..data.neighbors import nearest_rows
 from ..data.target import Target
 from .loss_kinds import ResidualLoss
 from .noise import Adjustment, noise_space, noise_starts
@@ -28,6 +29,7 @@ __all__ = [
     "distinct_rows",
     "free",
     "minimize_on_grid",
+    "nearest_rows",
     "noise_space",
     "noise_starts",
     "owned",

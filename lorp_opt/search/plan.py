@@ -12,7 +12,7 @@ The plan is a generator of batches. It depends only on the seed and the outcomes
 clock, so a rerun or a second process retraces it and skips what is already done.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from math import inf
 
 from ..ranking.candidate import Candidate
@@ -22,7 +22,10 @@ from .tuner import STEPS, Request, Seen, Steps, Tuner
 
 SAMPLE_ROWS = 800  # the first rung; tables of up to twice this size have no other
 _SMALL_TABLE = 2 * SAMPLE_ROWS
-_GROWTH = 6  # from one rung to the next
+_GROWTH = 6  # from one rung to the next, for a family alone, which is retuned on each
+# Several families skip ahead, as a rung costs each of them much. Its rows grow by the first factor,
+# and it is left out unless the table is the second factor larger still.
+_WIDE_GROWTH, _LEAST_STEP = 30, 4
 _SMALL_SPACE = 32  # candidates that are all tried on a small table
 _KEPT_SHARE = 0.25  # of a set number of trials, for the rungs after the first
 _LEAST_TRIALS = 3  # for each rung; with fewer, every trial has all the rows
@@ -33,19 +36,19 @@ _REFINE, _EXPLORE = 4, 2
 # ...which grow as the square of these rows over the table's, up to a limit, as trials get cheap...
 _CHEAP_ROWS, _CHEAP_LIMIT = 400, 3
 # ...and their factors for a family alone, for a sample of a large table, and for both.
-_ALONE, _SAMPLED, _ALONE_SAMPLED = 10, 6, 3
-# Up to these rows: how many leaders are promoted, and the decompositions for retuning them.
+_ALONE, _SAMPLED, _ALONE_SAMPLED = 10, 1, 3
+# Up to these rows: how many leaders are promoted, and the effort of retuning a family alone.
 _PROMOTION = ((10_000, 6, 12), (50_000, 3, 4), (inf, 2, 0))
 _FINALISTS = 3  # the most that are ranked on all the rows
 
 
-def rungs(problem: Problem, families: Iterable[str]) -> list[int]:
+def rungs(problem: Problem, families: Collection[str]) -> list[int]:
     """The growing numbers of rows that these families' candidates are ranked on."""
     sizes, size, data = [], SAMPLE_ROWS, problem.data
     if not all(problem.space.families[name].streams(data) for name in families):
-        while 2 * size < data.n:
+        while (_LEAST_STEP if sizes and len(families) > 1 else 2) * size < data.n:
             sizes.append(size)
-            size *= _GROWTH
+            size *= _GROWTH if len(families) == 1 else _WIDE_GROWTH
     return [*sizes, data.n]
 
 
@@ -124,7 +127,7 @@ class Plan:
         """The leaders on more rows, with what is cheap retuned: the best k grows with n."""
         count, effort = next(rest for most, *rest in _PROMOTION if rows <= most)
         yield from tuner.promote(rows, int(min(count, _FINALISTS) if rows == self.n else count))
-        tuner.effort = inf if tuner.thorough else effort
+        tuner.effort = inf if tuner.thorough else effort if len(tuner.families) == 1 else 0
         yield from tuner.refine(STEPS[1:3], sparing=True)
 
     def _spend(self, tuner: Tuner) -> Steps:

@@ -70,9 +70,16 @@ class Tuner:
     def start(self) -> Steps:
         """Cheap starts, the loss on the leaders, then the costly starts on top of what has won."""
         starts, pairings = self.starts(), self.space.pairings
+        least = min(map(self._effort, starts))
         firsts = {candidate.family: candidate for candidate in reversed(starts)}
-        cheap = [c for c in starts if self._effort(c) <= self._effort(firsts[c.family])]
-        yield from self.attempt(firsts[family] for family in self.families)
+        # A family that has no cheap start waits until the others have chosen the loss.
+        early = [f for f in self.families if self._effort(firsts[f]) <= max(_COSTLY, least)]
+        cheap = [
+            each
+            for each in starts
+            if each.family in early and self._effort(each) <= self._effort(firsts[each.family])
+        ]
+        yield from self.attempt(firsts[family] for family in early)
         yield from self.attempt(cheap if self._ranked() else starts)
         if not self._ranked():
             return
@@ -84,13 +91,27 @@ class Tuner:
         for family in self._contenders()[:2]:
             if pairings[family] != pairings[leader.family] or family == self._leader().family:
                 yield from self._choose_loss(family)
-        costly = []
-        for name in self.families:
-            for outcome in self._ranked(name)[:1]:
-                best, own = outcome.candidate.owned_by(name), self.space.families[name]
-                found = (self._under(name, best | s, self._leader()) for s in own.starts(self.data))
-                costly += [c for c in found if self._effort(c) > self._effort(firsts[name])]
-        yield from self.attempt(costly)
+        yield from self.attempt(self._costly_starts([c for c in starts if c not in cheap]))
+
+    def _costly_starts(self, starts: list[Candidate]) -> list[Candidate]:
+        """Each on top of its family's best, under the loss settings that lead among its losses.
+
+        A family's further starts keep the loss's own first settings. They fit y as it is, which
+        the blend needs where another scale ranks better but misses the mean.
+        """
+        found: list[Candidate] = []
+        for start in starts:
+            name, losses = start.family, self.space.pairings[start.family]
+            wishes = next(
+                wish
+                for wish in self.space.families[name].starts(self.data)
+                if self.space.candidate(name, start.loss, prefixed(wish, name)) == start
+            )
+            own = [outcome.candidate.owned_by(name) for outcome in self._ranked(name)] or [{}]
+            models = [o.candidate for o in self._ranked() if o.candidate.loss in losses] or [start]
+            further = any(each.family == name for each in found)
+            found.append(self._under(name, own[0] | wishes, start if further else models[0]))
+        return found
 
     def refine(self, steps: Sequence[float], *, sparing: bool = False) -> Steps:
         """Move the contenders' settings. ``sparing`` is for many rows, where trials are dear."""
@@ -120,12 +141,18 @@ class Tuner:
 
     def promote(self, rows: int, count: int) -> Steps:
         """Rank ``count`` leaders on more rows: each family's best, and each costly kind's."""
-        ranked = self._ranked()
+
+        def promise(outcome: Outcome) -> float:
+            """A code weighs less on more rows."""
+            return outcome.loss_rank + outcome.code_length * self.rows / rows
+
+        ranked = sorted(self._ranked(), key=promise)
         margin = _REACH + (_CLOSING if len(self.families) > 1 else _CLOSING_ALONE) * self.rows
-        near = [o for o in ranked if o.score <= ranked[0].score + margin]
+        near = [o for o in ranked if promise(o) <= promise(ranked[0]) + margin]
         by_family = {o.candidate.family: o for o in reversed(near)}
-        kinds = {o.candidate.kind: o for o in reversed(near) if self._effort(o.candidate) > _COSTLY}
-        chosen = sorted([*by_family.values(), *kinds.values()], key=lambda outcome: outcome.score)
+        kinds = {o.candidate.kind: o for o in ranked[::-1] if self._effort(o.candidate) > _COSTLY}
+        costly = [o for o in kinds.values() if o.candidate.family in by_family]
+        chosen = sorted([*by_family.values(), *costly], key=promise)
         finalists = list({o.candidate.key: o.candidate for o in chosen}.values())
         self.rows, self.effort = rows, inf
         yield from self.attempt(finalists[:count])

@@ -42,7 +42,7 @@ def best_alpha(loss: float, spectrum: Spectrum, target: Target) -> float:
         slope = m * (inverse @ (1 / (values + alpha))) / total**2 - 1
         if gap <= 0:
             break
-        if slope <= 0 or alpha > 1e6 * mean:
+        if slope <= 1e-12 or alpha > 1e6 * mean:
             return inf
         alpha += gap / slope
         if gap / slope < 1e-9 * alpha:

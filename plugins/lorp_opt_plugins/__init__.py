@@ -8,6 +8,7 @@ from .losses.quadratic import Quadratic
 from .losses.rho_norm import RhoNorm
 from .losses.zero_one import ZeroOne
 from .regressors.black_box import BlackBox
+from .regressors.geometry import Geometry
 from .regressors.kernel import Kernel
 from .regressors.kernel_ridge import KernelRidge
 from .regressors.knn import KNN
@@ -22,6 +23,7 @@ __all__ = [
     "LBFR",
     "BestSubset",
     "BlackBox",
+    "Geometry",
     "Huber",
     "Kernel",
     "KernelRidge",
@@ -41,7 +43,7 @@ for _name in __all__:
 
 @hookimpl
 def lorp_regressor_families() -> list[RegressorFamily]:
-    return [LBFR(), Spline(), KernelRidge(), KNN(), Kernel(), Mixture(), BestSubset()]
+    return [LBFR(), Spline(), KernelRidge(), Geometry(), KNN(), Kernel(), Mixture(), BestSubset()]
 
 
 @hookimpl

@@ -1,0 +1,146 @@
+"""The hat of a kernel model that predicts each row from earlier rows.
+
+Row i's error from its earlier rows, over that error's deviation, is (Uz)ᵢ for a triangular U. Then
+I − M = UᵀU, and the penalized rank is the sequential rank with blocks of one row and a shared
+radius: (m/2)·log ‖Uz‖² − Σ log Uᵢᵢ. It is exact for that model, so it competes with closed forms.
+With all the earlier rows, U is the inverse Cholesky factor. With the nearest few it is Vecchia's
+sparse factor, which costs time and memory in proportion to n.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..common.errors import ImpossibleCandidate
+from ..common.types import Array
+from ..data.dataset import Dataset
+from ..data.neighbors import earlier_neighbors
+from ..data.target import Target
+from .base import Spectrum
+from .dense import DenseHat
+from .forms import EXACT_ROWS
+from .sparse import OperatorHat
+
+_BATCH_ENTRIES = 100_000  # of the covariances that are solved at once, to stay in the cache
+
+#: Takes sets of rows, shape (b, k), to the covariance of y within each set, shape (b, k, k). The
+#: noise is included, with a variance of at least 1/weight.
+Covariance = Callable[[Array], Array]
+
+
+class SequentialHat(OperatorHat):
+    """I − M = Q − QΦ(ΦᵀQΦ + P)⁻¹ΦᵀQ, where Q = UᵀU, and Φ is the constant beside the trend.
+
+    Args:
+        factor: U, dense or sparse, triangular in some order of the rows.
+        data: The rows' weights.
+        trend: Shape (n, d), features of a linear mean whose coefficients have variance 1.
+    """
+
+    def __init__(self, factor: Any, data: Dataset, trend: Array | None = None) -> None:
+        super().__init__(data.n, data.target.constant)
+        self.factor = factor
+        trend = np.zeros((data.n, 0)) if trend is None else trend
+        self._unit = 1 / np.sqrt(data.weights.sum())
+        whitened = factor @ (data.target.root_weights * np.c_[np.full(data.n, self._unit), trend])
+        prior = np.diag(np.r_[0, np.ones(trend.shape[1])])
+        self._root = linalg.cholesky(whitened.T @ whitened + prior, lower=True)
+        self._pulled = factor.T @ linalg.solve_triangular(self._root, whitened.T, lower=True).T
+
+    @classmethod
+    def exact(
+        cls, covariance: Covariance, data: Dataset, trend: Array | None = None
+    ) -> "SequentialHat":
+        """Each row is predicted from all those before it."""
+        root = linalg.cholesky(covariance(np.arange(data.n)[None])[0], lower=True, overwrite_a=True)
+        inverse = linalg.lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
+        return cls(inverse / data.target.root_weights.T, data, trend)
+
+    @classmethod
+    def nearest(
+        cls,
+        covariance: Covariance,
+        data: Dataset,
+        points: Array,
+        count: int,
+        trend: Array | None = None,
+    ) -> "SequentialHat":
+        """Each row is predicted from its ``count`` nearest earlier ones, judged by ``points``."""
+        order = data.shuffled_rows()
+        earlier = earlier_neighbors(points[order], count)
+        sets = np.empty((data.n, count + 1), dtype=np.int32)
+        sets[order] = np.column_stack([order, np.where(earlier < 0, -1, order[earlier])])
+        entries, size = np.empty(sets.shape), _BATCH_ENTRIES // (count + 1) ** 2 + 1
+        for start in range(0, data.n, size):
+            rows = slice(start, start + size)
+            entries[rows] = _factor_rows(covariance, sets[rows], 1 / data.weights[rows])
+        np.maximum(sets, 0, out=sets)
+        entries /= data.target.root_weights[sets, 0]
+        ends = np.arange(data.n + 1) * (count + 1)
+        factor = sparse.csr_array((entries.ravel(), sets.ravel(), ends), (data.n, data.n))
+        factor.eliminate_zeros()
+        return cls(factor, data, trend)
+
+    def coefficients(self, target: Target) -> tuple[Array, Array]:
+        """The trend's coefficients, shape (d, q), and the intercept, shape (q,)."""
+        solved = linalg.solve_triangular(self._root.T, self._pulled.T @ target.z)
+        return solved[1:], target.mean + self._unit * solved[0]
+
+    def apply(self, vectors: Array) -> Array:
+        precise = self.factor.T @ (self.factor @ vectors)
+        return vectors - precise + self._pulled @ (self._pulled.T @ vectors)
+
+    def apply_transposed(self, vectors: Array) -> Array:
+        return self.centered(self.apply(vectors))
+
+    def diagonal(self) -> Array:
+        return self._leverages
+
+    @cached_property
+    def _leverages(self) -> Array:
+        return 1 - (self.factor**2).sum(axis=0) + np.sum(self._pulled**2, axis=1)
+
+    def spectrum(self) -> Spectrum:
+        log_det = 2 * (np.log(self.factor.diagonal()).sum() - np.log(np.diag(self._root)).sum())
+        trace = self.n - self.degrees_of_freedom()
+        return _Determinant(np.exp([log_det / self.m]), np.array([self.m]), total=trace)
+
+    def squared_spectrum(self, gamma: float = 1.0) -> Spectrum:
+        if self.n > EXACT_ROWS:
+            return super().squared_spectrum(gamma)
+        return self._dense.squared_spectrum(gamma)
+
+    @cached_property
+    def _dense(self) -> DenseHat:
+        return DenseHat(self.to_array(), self.constant)
+
+
+def _factor_rows(covariance: Covariance, sets: Array, noise: Array) -> Array:
+    """For each set, (1, −b)/√d: b predicts its first row from the others, with a variance of d."""
+    matrices = covariance(np.maximum(sets, 0))
+    if (absent := sets < 0).any():
+        unit = np.eye(sets.shape[1], dtype=matrices.dtype)
+        matrices = np.where(absent[:, :, None] | absent[:, None], unit, matrices)
+    slopes = np.linalg.solve(matrices[:, 1:, 1:], matrices[:, 1:, :1])[..., 0]
+    rows = np.column_stack([np.ones(len(sets)), -slopes])
+    return rows / np.sqrt(np.maximum(np.sum(rows * matrices[:, 0], axis=1), noise))[:, None]
+
+
+@dataclass(frozen=True)
+class _Determinant(Spectrum):
+    """Eigenvalues known only by their geometric mean and their sum. The best α is then 0 or ∞."""
+
+    total: float = 0.0
+
+    @property
+    def trace(self) -> float:
+        return self.total
+
+    def log_det(self, alpha: float = 0.0) -> float:
+        if alpha:
+            raise ImpossibleCandidate("a sequential hat has a penalized rank only at alpha = 0")
+        return super().log_det()

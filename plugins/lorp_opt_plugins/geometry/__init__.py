@@ -1,0 +1,1 @@
+"""The learned geometry's parts. Not part of the public interface."""

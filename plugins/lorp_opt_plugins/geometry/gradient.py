@@ -1,0 +1,108 @@
+"""The gradient of the geometry's penalized rank, on all the rows or on sets of neighbours."""
+
+import numpy as np
+from scipy import linalg
+
+from lorp_opt.plugin import Array
+
+from .kernel import Geometry, Numbers, by_feature, diagonal
+from .warps import Places, by_rises
+
+_NEAREST = 0.01  # below this distance the rough kernel's cusp is rounded off, for stability
+_MEMORY = 0.7  # the share of the noise's size that one batch keeps from those before it
+
+
+def whole(covariance: Array, errors: Array, size: float | None) -> tuple[Array, Array, float]:
+    """The derivatives of (nq/2)·log Σ eᵀC⁻¹e + (q/2)·log det C by C and e, and the noise's size.
+
+    The arguments have the shapes (1, n, n) and (1, n, q). ``covariance`` is overwritten.
+    """
+    potrf, potri = linalg.get_lapack_funcs(("potrf", "potri"), (covariance,))
+    factor, failed = potrf(covariance[0].T, lower=True, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("the kernel is not positive definite in floating point")
+    half = potri(factor, lower=True, overwrite_c=True)[0]
+    inverse = np.add(half.T, half, order="C")
+    diagonal(inverse)[:] /= 2
+    duals = inverse @ errors[0]
+    size = max(float(np.vdot(duals, errors)) / errors.size, 1e-12)
+    gemm = linalg.get_blas_funcs("gemm", (inverse,))
+    q = errors.shape[2]
+    by_matrix = gemm(-0.5 / size, duals, duals, q / 2, inverse.T, trans_b=True, overwrite_c=True)
+    return by_matrix.T[None], duals[None] / size, size
+
+
+def conditional(covariance: Array, errors: Array, size: float | None) -> tuple[Array, Array, float]:
+    """The same for Σ (q/2)·log d + ‖r‖²/(2·size·d), over the first rows of the sets.
+
+    r = vᵀe is that row's error from the others, and d = vᵀCv its variance. With w = C⁻¹e on the
+    others, ∂d = vᵀ·∂C·v and ∂r = −vᵀ·∂C·w.
+    """
+    known = np.concatenate([covariance[:, 1:, :1], errors[:, 1:]], axis=2)
+    solved = np.pad(np.linalg.solve(covariance[:, 1:, 1:], known), ((0, 0), (1, 0), (0, 0)))
+    v, w = -solved[:, :, :1], solved[:, :, 1:]
+    v[:, 0] = 1
+    d = np.maximum(covariance[:, :1] @ v, 1e-3)
+    r = v.swapaxes(1, 2) @ errors
+    own = max(float(np.mean(r**2 / d)), 1e-12)
+    size = own if size is None else _MEMORY * size + (1 - _MEMORY) * own
+    by_r = r / (size * d)
+    g = (r.shape[2] - np.sum(r * by_r, axis=2, keepdims=True)) / (2 * d) * v
+    g -= w @ by_r.swapaxes(1, 2)
+    by_matrix = np.concatenate([v, g], axis=2) @ (np.concatenate([g, v], axis=2) / 2).swapaxes(1, 2)
+    return by_matrix, v * by_r, size
+
+
+def gradient(
+    geometry: Geometry, places: Places, y: Array, weights: Array, exact: bool, size: float | None
+) -> tuple[Numbers, float]:
+    """By each of the geometry's numbers, for sets of rows. ``slopes`` are a linear mean's."""
+    numbers, points = geometry.numbers, geometry.points(places, y.dtype.type)
+    parts, noise = geometry.parts(points), geometry.noise(points) / weights
+    covariance = parts.smooth + parts.rough
+    diagonal(covariance)[:] += noise
+    p, q = points.plain.shape[-1], y.shape[-1]
+    errors = y - points.plain @ numbers["slopes"].reshape(p, q).astype(y.dtype)
+    by_matrix, by_errors, size = (whole if exact else conditional)(covariance, errors, size)
+
+    plain = points.plain.reshape(-1, p)
+    found = {
+        "amplitudes": np.array([np.vdot(by_matrix, each) for each in (parts.smooth, parts.rough)]),
+        "noise": (diagonal(by_matrix) * noise).ravel() @ plain,
+        "slopes": -(plain.T @ by_errors.reshape(-1, q)).ravel(),
+    }
+    diagonal(by_matrix)[:] = 0  # it cancels exactly, but not in rounding
+    by_smooth = _pulls(np.multiply(parts.decay, by_matrix, out=parts.decay), points.smooth)
+    by_matrix *= parts.rough
+    if geometry.manhattan:
+        by_rough = _manhattan_pulls(by_matrix, points.rough)
+    else:
+        by_matrix /= np.maximum(parts.distances, _NEAREST, out=parts.distances)
+        by_rough = _pulls(by_matrix, points.rough)
+    found["map"] = numbers["map"]
+    if numbers["map"].size:
+        before = geometry.scaled(places, "", y.dtype.type).reshape(-1, p)
+        found["map"] = (before.T @ by_smooth.reshape(-1, p)).ravel()
+        by_smooth = by_smooth @ geometry.matrix.T.astype(y.dtype)
+    for prefix, by_points in (("", by_smooth), ("rough_", by_rough)):
+        rises = geometry.rises(f"{prefix}warps") * np.exp(numbers[f"{prefix}scales"])[:, None]
+        by_logs = rises * by_rises(by_points, places, rises.shape)
+        found[f"{prefix}scales"] = by_logs.sum(axis=1)
+        found[f"{prefix}warps"] = np.bincount(geometry.owners.ravel() + 1, by_logs.ravel())[1:]
+    return found, size
+
+
+def _pulls(strengths: Array, points: Array) -> Array:
+    """−2·Σⱼ Sᵢⱼ·(zᵢ − zⱼ)."""
+    points = points - points[..., :1, :]
+    sums = strengths @ np.concatenate([points, np.ones_like(points[..., :1])], axis=-1)
+    return 2 * (sums[..., :-1] - sums[..., -1:] * points)
+
+
+def _manhattan_pulls(strengths: Array, points: Array) -> Array:
+    """−2·Σⱼ Sᵢⱼ·sign(zᵢ − zⱼ), for a symmetric S."""
+    pulls, above, ones = [], np.empty_like(strengths), np.ones_like(strengths[..., :1])
+    for x in by_feature(points):
+        np.multiply(strengths, x[..., :, None] > x[..., None, :], out=above)
+        pulls.append((ones.swapaxes(1, 2) @ above)[:, 0] - (above @ ones)[..., 0])
+    return 2 * np.stack(pulls, axis=-1)

@@ -1,0 +1,137 @@
+"""The geometry's covariance, from its learned numbers.
+
+K = a·(1 + r)·exp(−r) + b·exp(−d). r is the distance after the warps, the scales and the map I + A.
+d is a Euclidean or Manhattan distance after warps and scales of its own, and carries what is rough
+and local. The noise has the variance exp(features·noise).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lorp_opt.plugin import Array
+
+from .warps import Places, Warps, warped
+
+_FAR = 30.0  # distances stop here, before exponentials turn into slow denormal numbers
+_NOISE_LIMIT = 4.0  # on the log of a row's noise variance over the usual one
+
+Numbers = dict[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Rows in the two kernels' coordinates, and in the starting warps', each of shape (..., p)."""
+
+    smooth: Array
+    rough: Array
+    plain: Array
+
+    def __getitem__(self, rows: Array | slice | None) -> "Points":
+        return Points(self.smooth[rows], self.rough[rows], self.plain[rows])
+
+    def joined(self) -> Array:
+        """The coordinates in which neighbours are sought."""
+        return np.concatenate([self.smooth, self.rough], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """Each of shape (..., k, l): the two kernels, a·exp(−r), and d."""
+
+    smooth: Array
+    rough: Array
+    decay: Array
+    distances: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """A kernel.
+
+    Attributes:
+        owners: As from :meth:`Warps.owners`.
+        numbers: ``warps``, ``scales``, their ``rough_`` twins and ``amplitudes`` are logs.
+            ``map`` is A, or empty. ``noise`` is per feature.
+    """
+
+    warps: Warps
+    owners: Array
+    numbers: Numbers
+    manhattan: bool
+
+    def rises(self, name: str) -> Array:
+        return self.warps.rises * np.exp(np.append(self.numbers[name], 0)[self.owners])
+
+    @cached_property
+    def matrix(self) -> Array:
+        p, entries = len(self.owners), self.numbers["map"]
+        return np.eye(p) + entries.reshape(p, p) if entries.size else np.eye(p)
+
+    def scaled(self, places: Places, prefix: str = "", kind: type = np.float32) -> Array:
+        scales = np.exp(self.numbers[f"{prefix}scales"])[:, None]
+        return warped(self.rises(f"{prefix}warps") * scales, places, kind)
+
+    def points(self, places: Places, kind: type = np.float32) -> Points:
+        smooth = self.scaled(places, "", kind)
+        if self.numbers["map"].size:
+            smooth = smooth @ self.matrix.astype(kind)
+        rough, plain = self.scaled(places, "rough_", kind), warped(self.warps.rises, places, kind)
+        return Points(smooth, rough, plain)
+
+    def noise(self, points: Points) -> Array:
+        logs = points.plain @ self.numbers["noise"].astype(points.plain.dtype)
+        return np.exp(np.clip(logs, -_NOISE_LIMIT, _NOISE_LIMIT))
+
+    def parts(self, first: Points, second: Points | None = None) -> Parts:
+        """Without ``second``, the kernels within each set of ``first``."""
+        other = second or first
+        a, b = np.exp(self.numbers["amplitudes"]).astype(first.smooth.dtype)
+        r = _euclidean(first.smooth, other.smooth)
+        d = (_manhattan if self.manhattan else _euclidean)(first.rough, other.rough)
+        if second is None:
+            diagonal(r)[:] = diagonal(d)[:] = 0
+        decay, rough = _faded(r, a), _faded(d, b)
+        r += 1
+        r *= decay
+        return Parts(r, rough, decay, d)
+
+    def covariance(self, points: Points, weights: Array) -> Array:
+        parts = self.parts(points)
+        total = np.add(parts.smooth, parts.rough, out=parts.smooth)
+        diagonal(total)[:] += self.noise(points) / weights
+        return total
+
+
+def diagonal(matrices: Array) -> Array:
+    """A view that can be written to."""
+    return np.einsum("...ii->...i", matrices)
+
+
+def _faded(distances: Array, amplitude: Array) -> Array:
+    values = np.subtract(np.log(amplitude), np.minimum(distances, _FAR, out=distances))
+    return np.exp(values, out=values)
+
+
+def _euclidean(first: Array, second: Array) -> Array:
+    """By one product, about a point of the set, where single precision keeps small distances."""
+    origin = second[..., :1, :]
+    first, second = first - origin, second - origin
+    left, right = (np.einsum("...i,...i", each, each)[..., None] for each in (first, second))
+    left = np.concatenate([first, left, np.ones_like(left)], axis=-1)
+    right = np.concatenate([-2 * second, np.ones_like(right), right], axis=-1)
+    squares = left @ np.ascontiguousarray(right.swapaxes(-1, -2))
+    return np.sqrt(np.abs(squares, out=squares), out=squares)
+
+
+def _manhattan(first: Array, second: Array) -> Array:
+    total = np.zeros((*first.shape[:-1], second.shape[-2]), first.dtype)
+    step = np.empty_like(total)
+    for left, right in zip(by_feature(first), by_feature(second), strict=True):
+        total += np.abs(np.subtract(left[..., :, None], right[..., None, :], out=step), out=step)
+    return total
+
+
+def by_feature(points: Array) -> Array:
+    return np.ascontiguousarray(np.moveaxis(points, -1, 0))

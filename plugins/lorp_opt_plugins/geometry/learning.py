@@ -1,0 +1,120 @@
+"""Learning the geometry's numbers by Adam's method, on the rank plus their priors."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from math import log
+
+import numpy as np
+
+from lorp_opt.plugin import Array, Dataset, nearest_rows
+
+from .code import KINDS, SLOPES
+from .gradient import gradient
+from .kernel import Geometry, Numbers
+from .warps import PIECES, Places, Warps
+
+LEARNING_ROWS = 50_000  # more add little to a few hundred numbers
+_EXACT_ROWS = 1100  # up to which each step sees the whole kernel
+_EXACT_STEPS, _EXACT_RATE, _EXACT_MOMENTUM = 25, 0.2, 0.7
+_STEPS, _RATE, _MOMENTUM = 300, 0.07, 0.9
+_BATCH, _NEIGHBORS = 128, 24  # rows in a step, and the earlier rows that predict each
+_REFRESH = 10  # steps after which neighbours are sought in the new coordinates
+_SQUARES_MEMORY = 0.98  # Adam's second decay
+_ROWS_A_SEGMENT = 6  # rows for each learned number of a warp
+_AMPLITUDES = (-6, 9)  # logs of the kernels' variances over the noise's: single precision's reach
+_GRID = 1024  # inputs are rounded to steps of 1/this, so that their last digits change nothing
+
+
+def starting_geometry(data: Dataset, manhattan: bool) -> Geometry:
+    """As many numbers as the rows can bear: with few rows a column, coarse warps and no map."""
+    warps = data.cached("warps", lambda: Warps.of(data.sample(LEARNING_ROWS).X))
+    n, p = data.X.shape
+    owners = warps.owners(min(n // (_ROWS_A_SEGMENT * p), PIECES))
+    numbers = {
+        "scales": np.full(p, -0.5 * log(p)),
+        "rough_scales": np.full(p, -(1 if manhattan else 0.5) * log(p) - 0.5),
+        "warps": np.zeros(owners.max() + 1),
+        "rough_warps": np.zeros(owners.max() + 1),
+        "map": np.zeros(p * p * (1 < p * p <= n)),
+        "noise": np.zeros(p),
+        "amplitudes": np.array([2.0, 0.5]),
+        "trend": np.zeros(len(np.unique(data.sources[data.kept]))),
+    }
+    return Geometry(warps, owners, numbers, manhattan)
+
+
+def learn(data: Dataset, manhattan: bool) -> Numbers:
+    start, sample = starting_geometry(data, manhattan), data.sample(LEARNING_ROWS)
+    rng, exact = np.random.default_rng(int(manhattan)), sample.n <= _EXACT_ROWS
+    places, y, weights = _inputs(start.warps, sample)
+    numbers = {name: values.copy() for name, values in start.numbers.items() if name != "trend"}
+    numbers["slopes"] = np.zeros(data.p * y.shape[1])
+    kinds = KINDS | {"slopes": SLOPES}
+    steps, rate, momentum = (
+        (_EXACT_STEPS, _EXACT_RATE, _EXACT_MOMENTUM) if exact else (_STEPS, _RATE, _MOMENTUM)
+    )
+    means, squares = ({name: 0 * each for name, each in numbers.items()} for _ in range(2))
+    batches, size = _batches(replace(start, numbers=numbers), places, rng), None
+    with suppress(np.linalg.LinAlgError):  # the noise has sunk below single precision: stop there
+        for step in range(1, steps + 1):
+            sets = np.arange(sample.n)[None] if exact else next(batches)
+            now = replace(start, numbers=numbers)
+            found, size = gradient(now, places[sets], y[sets], weights[sets], exact, size)
+            if not all(np.isfinite(each).all() for each in found.values()):
+                break
+            pace = rate * min(1, 2 * (1 - step / (steps + 1)))
+            for name, values in numbers.items():
+                kind = kinds[name]
+                pull = (values - (values.mean() if kind.free_level else 0)) / kind.width**2
+                slope = found[name] * (1 if exact else sample.n / _BATCH) + pull
+                means[name] += (1 - momentum) * (slope - means[name])
+                squares[name] += (1 - _SQUARES_MEMORY) * (slope**2 - squares[name])
+                spread = np.sqrt(squares[name] / (1 - _SQUARES_MEMORY**step)) + 1e-3
+                values -= pace * kind.pace * means[name] / (1 - momentum**step) / spread
+            np.clip(numbers["amplitudes"], *_AMPLITUDES, out=numbers["amplitudes"])
+    numbers["trend"] = _trend(numbers.pop("slopes").reshape(data.p, -1), size or 1.0, data)
+    return {name: KINDS[name].rounded(values, data.n) for name, values in numbers.items()}
+
+
+def _inputs(warps: Warps, data: Dataset) -> tuple[Places, Array, Array]:
+    """The rows' places, y with a variance of 1, and the weights, in an order of their own."""
+    target, places = data.target, warps.locate(data.X)
+    y = (target.y - target.mean) / np.sqrt(target.total / target.y.size)
+    y, shares, weights = (
+        np.round(each * _GRID) / _GRID for each in (y, places.shares, np.log(data.weights))
+    )
+    order = np.lexsort([*(places.pieces + shares).T, *y.T])
+    if target.jitter:
+        noise = np.random.default_rng(0).normal(0, target.jitter, y.shape)
+        y[order] += noise / np.sqrt(target.total / target.y.size)
+    places = Places(places.pieces, shares)[order]
+    return places, y[order].astype(np.float32), np.exp(weights[order]).astype(np.float32)
+
+
+def _batches(geometry: Geometry, places: Places, rng: np.random.Generator) -> Iterator[Array]:
+    """Sets of a row and its nearest earlier rows, under the numbers as they are by then."""
+    n = len(places.pieces)
+    while True:
+        order = rng.permutation(n)
+        points = replace(geometry).points(places[order]).joined()
+        sets = []
+        # Runs begin evenly along the order, and are dealt out so that a batch has some of each.
+        for share in (np.arange(_REFRESH) + rng.random(_REFRESH)) / _REFRESH:
+            first = int(2 * _NEIGHBORS + share * (n - _BATCH - 2 * _NEIGHBORS))
+            rows = np.arange(first, first + _BATCH)
+            sets.append(
+                np.column_stack([rows, nearest_rows(points[:first], points[rows], _NEIGHBORS)])
+            )
+        yield from np.split(order[rng.permutation(np.vstack(sets))], _REFRESH)
+
+
+def _trend(slopes: Array, size: float, data: Dataset) -> Array:
+    """For each of the user's columns, the log of its slopes' size over the noise's.
+
+    A column's labels share one size, so that each label's effect is shrunk as far as all suggest.
+    """
+    columns = np.unique(data.sources[data.kept], return_inverse=True)[1]
+    squares = np.mean(slopes**2, axis=1)
+    shared = np.bincount(columns, squares) / np.bincount(columns)
+    return 0.5 * np.log((shared + squares.mean()) / size + 1e-4)

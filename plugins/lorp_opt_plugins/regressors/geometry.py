@@ -1,0 +1,158 @@
+"""Kernel regression in coordinates that are learned by minimising the rank."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from lorp_opt import Choice, RegressorFamily
+from lorp_opt.hats import SequentialHat
+from lorp_opt.plugin import Array, Dataset, Parameter, Params, Rows, Solved, State, nearest_rows
+
+from ..geometry.code import KINDS
+from ..geometry.kernel import Geometry as Kernel
+from ..geometry.kernel import Points
+from ..geometry.learning import learn, starting_geometry
+from ..geometry.warps import Warps
+
+_EXACT_ROWS = 2500  # up to which the hat and the predictions use every row
+_EARLIER = 40  # neighbours from which a row is predicted in the hat, beyond that
+_NEIGHBORS = 80  # and from which a new row is
+_MANHATTAN_FEATURES = 40  # beyond which that distance, a loop over features, is too slow
+_BATCH_ENTRIES = 150_000  # of the covariances that are formed at once, to stay in the cache
+_EFFORT = 16
+
+
+class Geometry(RegressorFamily):
+    """A smooth surface plus local detail, on features that it learns to stretch and combine.
+
+    Each feature passes through a monotone warp and a scale, and all through a linear map, into a
+    Matérn 3/2 kernel. An exponential kernel with its own warps and scales adds the detail, a linear
+    mean lies under both, and the noise may vary with the features. Above 2,500 rows, each row is
+    predicted from its nearest ones.
+
+    Settings:
+        distance: That of the exponential kernel, "euclidean" or "manhattan".
+    """
+
+    name = "geometry"
+    symmetric = True
+
+    def space(self, data: Dataset) -> dict[str, Parameter]:
+        distances = ["euclidean", "manhattan"]
+        both = 1 < data.p <= _MANHATTAN_FEATURES
+        return {
+            "distance": Choice(distances[: 1 + both], optional=distances),
+            **{name: Solved(kind.code_length) for name, kind in KINDS.items()},
+        }
+
+    def starts(self, data: Dataset) -> list[Params]:
+        return [{}, {"distance": "manhattan"}]
+
+    def effort(self, params: Params) -> float:
+        return _EFFORT
+
+    def pilot(self, params: Params) -> Params:
+        return {"distance": "euclidean", "learned": False}
+
+    def memory(self, data: Dataset, params: Params) -> float:
+        if _is_exact(data):
+            return 8.0 * 6 * data.n**2
+        return data.n * (24.0 * _EARLIER + 60 * data.p)
+
+    def has_fixed_hat(self, data: Dataset, params: Params) -> bool:
+        return True
+
+    def solve(self, data: Dataset, params: Params) -> Params:
+        missing = [name for name in KINDS if name not in params]
+        if not missing:
+            return {}
+        manhattan = params["distance"] == "manhattan"
+        if params.get("learned", True):
+            numbers = data.cached(("geometry", data.key, manhattan), lambda: learn(data, manhattan))
+        else:
+            numbers = starting_geometry(data, manhattan).numbers
+        return {name: numbers[name] for name in missing}
+
+    def hat(self, data: Dataset, params: Params) -> SequentialHat:
+        return self._solved(data, params)[0]
+
+    def _solved(self, data: Dataset, params: Params) -> tuple[SequentialHat, Kernel, Array, float]:
+        """The hat; the kernel; the size of each feature's slope; and the least noise variance."""
+
+        def compute() -> tuple[SequentialHat, Kernel, Array, float]:
+            start, exact = (
+                starting_geometry(data, params["distance"] == "manhattan"),
+                _is_exact(data),
+            )
+            kernel = replace(start, numbers=_numbers(params))
+            for name, values in kernel.numbers.items():
+                if values.shape != start.numbers[name].shape:
+                    wanted = len(start.numbers[name])
+                    raise ValueError(f"{self.name}.{name} needs {wanted} numbers for this table.")
+            points = kernel.points(kernel.warps.locate(data.X), np.float64 if exact else np.float32)
+            # The hat takes the quietest row's noise as its unit.
+            unit, weights = float(kernel.noise(points).min()), data.weights
+            columns = np.unique(data.sources[data.kept], return_inverse=True)[1]
+            sizes = np.exp(kernel.numbers["trend"])[columns] / np.sqrt(unit)
+
+            def covariance(sets: Array) -> Array:
+                matrices = kernel.covariance(points[sets], weights[sets])
+                return np.divide(matrices, unit, out=matrices)
+
+            trend = points.plain * sizes
+            if exact:
+                return SequentialHat.exact(covariance, data, trend), kernel, sizes, unit
+            hat = SequentialHat.nearest(covariance, data, points.joined(), _EARLIER, trend)
+            return hat, kernel, sizes, unit
+
+        return data.cached((self, repr(sorted(params.items()))), compute)
+
+    def fit(self, data: Dataset, params: Params) -> State:
+        hat, kernel, sizes, unit = self._solved(data, params)
+        coefficients, intercept = hat.coefficients(data.target)
+        slopes = sizes[:, None] * coefficients
+        state = asdict(kernel.warps) | {"owners": kernel.owners, "X": data.X}
+        state |= {"slopes": slopes, "intercept": intercept}
+        if _is_exact(data):
+            return state | {"duals": data.target.root_weights * hat.residuals(data.target) / unit}
+        plain = kernel.points(kernel.warps.locate(data.X)).plain
+        return state | {
+            "errors": data.target.y - intercept - plain @ slopes,
+            "weights": data.weights,
+        }
+
+    def predict(self, state: State, params: Params, new: Rows) -> Array:
+        warps = Warps(state["knots"], state["rises"], state["counts"])
+        kernel = Kernel(warps, state["owners"], _numbers(params), params["distance"] == "manhattan")
+        kind = np.float64 if "duals" in state else np.float32
+        known, asked = (kernel.points(warps.locate(X), kind) for X in (state["X"], new.X))
+        detail = (_from_all if "duals" in state else _from_nearest)(kernel, state, known, asked)
+        return state["intercept"] + asked.plain @ state["slopes"] + detail
+
+
+def _is_exact(data: Dataset) -> bool:
+    return data.n <= max(min(_EXACT_ROWS, np.sqrt(data.memory / (8 * 6))), _NEIGHBORS)
+
+
+def _numbers(params: Params) -> dict[str, Array]:
+    return {name: np.array(params[name], dtype=float) for name in KINDS}
+
+
+def _from_all(kernel: Kernel, state: State, known: Points, asked: Points) -> Array:
+    size, found = _BATCH_ENTRIES // len(known.plain) + 1, []
+    for start in range(0, len(asked.plain), size):
+        parts = kernel.parts(asked[start : start + size], known)
+        found.append((parts.smooth + parts.rough) @ state["duals"])
+    return np.concatenate(found)
+
+
+def _from_nearest(kernel: Kernel, state: State, known: Points, asked: Points) -> Array:
+    nearest = np.sort(nearest_rows(known.joined(), asked.joined(), _NEIGHBORS), axis=1)
+    size, found = _BATCH_ENTRIES // _NEIGHBORS**2 + 1, []
+    for start in range(0, len(nearest), size):
+        sets, own = known[rows := nearest[start : start + size]], asked[start : start + size]
+        parts = kernel.parts(Points(*(each[:, None] for each in vars(own).values())), sets)
+        across = (parts.smooth + parts.rough).swapaxes(1, 2)
+        shares = np.linalg.solve(kernel.covariance(sets, state["weights"][rows]), across)
+        found.append(np.sum(shares * state["errors"][rows], axis=1))
+    return np.concatenate(found)

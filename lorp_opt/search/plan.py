@@ -44,7 +44,8 @@ _FINALISTS = 3  # the most that are ranked on all the rows
 
 def rungs(problem: Problem, families: Collection[str]) -> list[int]:
     """The growing numbers of rows that these families' candidates are ranked on."""
-    sizes, size, data = [], SAMPLE_ROWS, problem.data
+    sizes: list[int] = []
+    size, data = SAMPLE_ROWS, problem.data
     if not all(problem.space.families[name].streams(data) for name in families):
         while (_LEAST_STEP if sizes and len(families) > 1 else 2) * size < data.n:
             sizes.append(size)

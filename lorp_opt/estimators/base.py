@@ -26,6 +26,7 @@ from ..search.space import as_list
 from ..study.options import Options, StudyOwner, check_positive
 from ..study.record import OtherDataInFormat1
 from ..study.runner import run_search
+from ..study.workers import off_cluster
 
 
 class LossRankEstimator(StudyOwner):
@@ -99,7 +100,8 @@ class LossRankEstimator(StudyOwner):
             progress.final_fit()
             outcomes = search.outcomes
             notes = prepared.notices + search_warnings(list(outcomes.values()), search.stopped)
-            model = fit_model(search.problem, preparation, outcomes, notes, blend=self.blend)
+            with off_cluster():
+                model = fit_model(search.problem, preparation, outcomes, notes, blend=self.blend)
         data.cache.clear()  # it refers to itself, so it would wait for the garbage collector
         self._adopt(model, search.study)
 

@@ -9,6 +9,7 @@ from .ridge import RidgePath
 from .sequential import SequentialHat
 from .sparse import SparseHat
 from .spectral import SpectralHat
+from .stages import stagewise
 
 __all__ = [
     "DenseHat",
@@ -22,5 +23,6 @@ __all__ = [
     "SpectralHat",
     "Spectrum",
     "as_hat",
+    "stagewise",
     "weighted_sum",
 ]

@@ -45,7 +45,9 @@ def _snap_near_copies(X: Array, y: Array) -> tuple[Array, Array]:
     rounding = np.finfo(np.float32).eps * np.abs(key[order][1:])
     tied = np.flatnonzero(gaps <= np.minimum(rounding, 0.002 * np.ptp(key) / len(key)))
     earlier, later = order[tied], order[tied + 1]
-    near = (np.abs(X[later] - X[earlier]) <= 0.003 * X[:10_000].std(axis=0)).all(axis=1)
+    unit = np.maximum(X.max(axis=0), -X.min(axis=0)).clip(min=np.finfo(float).tiny)
+    spreads = (X[:10_000] / unit).std(axis=0)  # in this unit, squares cannot overflow or vanish
+    near = (np.abs(X[later] / unit - X[earlier] / unit) <= 0.003 * spreads).all(axis=1)
     if near.sum() < max(0.05 * len(key), len(tied) / 2):
         return X, y
     X, y = X.copy(), y.copy()

@@ -13,6 +13,7 @@ from .parameters import Parameter, Solved, free
 from .registry import resolve
 from .settings import owned, prefixed
 from .solving import solved_hat
+from .weighting import weighted_fit
 
 __all__ = [
     "Adjustment",
@@ -37,4 +38,5 @@ __all__ = [
     "resolve",
     "solved_hat",
     "unknown",
+    "weighted_fit",
 ]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lorp_opt.hats import DenseHat
-from lorp_opt.hats.stagewise import StagewiseHat
+from lorp_opt.hats.stages import StagewiseHat
 from lorp_opt.plugin import Dataset
 from lorp_opt_plugins import KNN, LBFR, Mixture
 from tests.helpers import Gaussian, error, fit, literal_rank, projection, sample, smoother

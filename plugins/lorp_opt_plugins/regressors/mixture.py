@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from lorp_opt import Choice, Float, ImpossibleCandidate, RegressorFamily
-from lorp_opt.hats import Hat, weighted_sum
-from lorp_opt.hats.stagewise import stagewise
+from lorp_opt.hats import Hat, stagewise, weighted_sum
 from lorp_opt.plugin import (
     Array,
     Dataset,
@@ -20,8 +19,8 @@ from lorp_opt.plugin import (
     prefixed,
     resolve,
     solved_hat,
+    weighted_fit,
 )
-from lorp_opt.plugin.weighting import weighted_fit
 
 from ..losses.penalized import Penalized
 

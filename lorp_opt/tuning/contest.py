@@ -95,6 +95,11 @@ class Contest:
         """Equal for the settings of a pipeline whose leading steps are alike."""
         return tuple(key for key, _ in self._learner(setting)[0].transformers)
 
+    def cheap(self, setting: Setting) -> bool:
+        """Whether it is one of the values along a cheap path."""
+        path = path_of(self._learner(setting)[0].final)
+        return path is not None and path.cheap and self.bundle(setting) != setting.key
+
     def failure(self, setting: Setting, rows: int, reason: str) -> Lap:
         return Lap(setting, rows, reason)
 

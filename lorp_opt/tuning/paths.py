@@ -32,12 +32,16 @@ _LIGHTGBM_OVERRIDES = (
 
 @dataclass(frozen=True)
 class Path:
-    """``derive`` serves positive values of ``parameter``, where the other settings allow it."""
+    """``derive`` serves positive values of ``parameter``, where the other settings allow it.
+
+    It is ``cheap`` if the fit takes no iterations, and a further value costs next to nothing.
+    """
 
     parameter: str
     kind: type
     derive: Derive
     allows: Callable[[Any], bool] = lambda estimator: True
+    cheap: bool = False
 
 
 def path_of(estimator: Any) -> Path | None:
@@ -179,6 +183,7 @@ _PATHS = {
         Real,
         _ridge,
         lambda ridge: ridge.solver in ("auto", "cholesky", "svd") and not ridge.positive,
+        cheap=True,
     ),
     **_both(
         "sklearn.KNeighbors",

@@ -92,10 +92,17 @@ class Race:
             if lap.candidate.key in running
             and (
                 (place < quota and lap.score <= standing[0].score + margin)
-                # One that could not be fitted on so few rows has not been judged yet.
-                or (rows < self._first_order and lap.candidate.stumbles)
+                or (rows < self._first_order and self._spared(lap.candidate))
             )
         ]
+
+    def _spared(self, setting: Setting) -> bool:
+        """Whether it finishes the first order, however it did on the first block.
+
+        So few rows are unfair to a flexible setting. That risk is not worth taking where it saves
+        little, and one that could not be fitted on them has not been judged at all.
+        """
+        return bool(setting.stumbles) or self._contest.cheap(setting)
 
     def _grouped(self, settings: list[Setting]) -> list[Setting]:
         """Those with the same leading steps in a row, while these are in the cache."""

@@ -169,7 +169,7 @@ def _leader(lap: Lap) -> str:
 
 
 def _record(contest: Contest) -> Params:
-    """What a stored study remembers. See docs/estimators.md."""
+    """What a stored study remembers. See docs/formats.md."""
     return {
         "format": STUDY_FORMAT,
         "data": contest.table.fingerprint(),

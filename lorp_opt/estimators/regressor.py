@@ -41,6 +41,7 @@ class LossRankRegressor(RegressorMixin, LossRankEstimator):
         middle = model.outputs(rows)
         reference = model.preparation.standardized(model.raw).X
         half = intervals.half_widths(model.calibration.arrays, reference, rows.X, middle, coverage)
+        half += model.doubt(rows.raw, middle)
         decode = model.preparation.coding.decode
         lower = (
             middle - half if model.guard is None else np.maximum(middle - half, model.guard.floor)

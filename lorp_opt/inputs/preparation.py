@@ -72,7 +72,8 @@ class Preparation:
 
     def standardized(self, raw: Array) -> Rows:
         # The limit keeps high powers of an absurdly distant point finite.
-        return Rows(np.clip((raw[:, self.kept] - self.center) / self.scale, -1e12, 1e12), raw)
+        with np.errstate(over="ignore"):
+            return Rows(np.clip((raw[:, self.kept] - self.center) / self.scale, -1e12, 1e12), raw)
 
 
 @dataclass(frozen=True)

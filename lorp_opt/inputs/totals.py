@@ -13,13 +13,39 @@ _TOTAL = r"totals?|totale|totaal|sum|summe|suma|gesamt|итого|合計|合计"
 _GRAND = re.compile(rf"(?i)\W*({_TOTAL}|average|mean)\W*")
 _ANY = re.compile(rf"(?i)\b(sub)?({_TOTAL}|average|mean)\b")
 _ROUNDING = 1e-3  # a total may be of the figures before they were rounded for display
+_STANDS_OUT = 3  # times any other row's, for a total without a label; a doubling series has 2
+_GLANCE = 10  # rows at each end, by which most tables are seen to have no such total
 
 
 def total_rows(table: pd.DataFrame, numbers: Callable[[pd.Series], Array]) -> Array:
     """Shape (n,): whether a row is labelled as a total and holds the sums or means of others.
 
-    ``numbers`` reads a column, with NaN for whatever is not a number.
+    The first or last row needs no label if its sums are beyond doubt. ``numbers`` reads a column,
+    with NaN for whatever is not a number.
     """
+    totals = _labelled_totals(table, numbers)
+    if not totals.any() and len(table) > _STANDS_OUT + 1:
+        for end in (0, -1):
+            totals[end] = _sums_the_rest(table if end == 0 else table.iloc[::-1], numbers)
+    return totals
+
+
+def _sums_the_rest(table: pd.DataFrame, numbers: Callable[[pd.Series], Array]) -> bool:
+    """Whether the first row stands out as the sum of the others, in two columns or more."""
+
+    def standing_out(rows: pd.DataFrame) -> tuple[Array, Array]:
+        values = np.column_stack([numbers(column) for _, column in rows.items()])
+        largest = np.fmax.reduce(np.abs(values[1:]), axis=0)
+        return values, np.abs(values[0]) / _STANDS_OUT > largest
+
+    if standing_out(table.iloc[:_GLANCE])[1].sum() < 2:
+        return False
+    values, large = standing_out(table)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return bool(np.sum(large & _agree(values[0], np.nansum(values[1:], axis=0))) >= 2)
+
+
+def _labelled_totals(table: pd.DataFrame, numbers: Callable[[pd.Series], Array]) -> Array:
     words: dict[int, str] = {}
     for _, column in table.items():
         if not types.is_numeric_dtype(column) and not types.is_datetime64_any_dtype(column):

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 from ..common.types import Array
-from ..data.arrays import blocks
+from ..data.arrays import blocks, distinct_rows
 from ..data.dataset import Dataset
 from .trends import edge_slopes
 
@@ -25,7 +25,7 @@ _MARGIN = 0.1  # the share of y's range by which a prediction may leave it
 # Where another scale has won, y has straight trends only if they leave at most this multiple of
 # the model's squared error.
 _STRAIGHT = 1.25
-_FARTHEST = 1e100  # keeps the line finite at an absurd value
+_FARTHEST = 1e100  # in ranges of a feature; keeps the line finite at an absurd value
 _EXACT = 1e-7  # the held-out error, in deviations of y, of a model that has found an exact law
 
 
@@ -56,7 +56,7 @@ class Guard:
         seen = np.array([data.raw.min(axis=0), data.raw.max(axis=0)])
         slopes = np.zeros((*seen.shape, y.shape[1]))
         for output, values in enumerate(() if data.classes else sample.target.y.T):
-            slopes[:, data.kept, output] = edge_slopes(sample.X, values) / scale
+            slopes[:, data.kept, output] = edge_slopes(sample.X, values, sample.weights) / scale
         squares, lines = np.sum((y - held_out) ** 2), y - data.raw @ slopes.mean(axis=0)
         if curved and data.n * lines.var() > _STRAIGHT * squares:
             slopes[:] = 0
@@ -64,7 +64,11 @@ class Guard:
         slack[:, data.kept[_has_twin(data.sample(_TWIN_ROWS).X)]] = _TWIN_SLACK
         slack *= np.ptp(seen, axis=0)
         margin = _MARGIN * np.ptp(y, axis=0)
-        if not data.classes and np.sqrt(squares / y.size) < _EXACT * y.std():
+        if (
+            not data.classes
+            and np.sqrt(squares / y.size) < _EXACT * y.std()
+            and _has_lone_row(data)
+        ):
             slack, margin = slack + np.inf, margin + np.inf
         shared = np.where(slopes[0] == slopes[1], slopes[0], 0)
         return cls(
@@ -90,16 +94,32 @@ class Guard:
 
     def extended(self, values: Array, raw: Array) -> Array:
         """From predictions at ``inside(raw)`` to those at ``raw``."""
-        beyond = np.clip(raw - self.inside(raw), -_FARTHEST, _FARTHEST)
+        beyond = self._beyond(raw)
         if beyond.any():
             values = values + np.minimum(beyond, 0) @ self.slopes[0]
             values = values + np.maximum(beyond, 0) @ self.slopes[1]
         return np.maximum(values, self.floor)
 
+    def most_doubt(self, raw: Array) -> Array:
+        """Shape (k, q): the range of y, for each range by which a row lies beyond the box."""
+        spans = np.ptp(self.seen, axis=0)
+        ranges = np.abs(self._beyond(raw)) / np.where(spans > 0, spans, np.inf)
+        return ranges.max(axis=1, keepdims=True) * np.ptp(self.limits, axis=0)
+
+    def _beyond(self, raw: Array) -> Array:
+        with np.errstate(over="ignore"):
+            farthest = _FARTHEST * np.ptp(self.seen, axis=0)
+        return np.clip(raw - self.inside(raw), -farthest, farthest)
+
     def far(self, raw: Array) -> Array:
         """Shape (k, P): whether each value lies well outside the training range."""
         slack = _SLACK * np.ptp(self.seen, axis=0) + 1e-9 * np.abs(self.seen).max(axis=0)
         return (raw < self.seen[0] - slack) | (raw > self.seen[1] + slack)
+
+
+def _has_lone_row(data: Dataset) -> bool:
+    """A held-out row with a replicate is predicted exactly by any model that interpolates."""
+    return bool(np.bincount(distinct_rows(data.X)[1]).min() == 1)
 
 
 def _has_twin(X: Array) -> Array:

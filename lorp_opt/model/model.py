@@ -89,6 +89,17 @@ class Model:
             )
         return self.outputs_at(rows.raw)
 
+    def doubt(self, raw: Array, outputs: Array) -> Array:
+        """How far the guard has overruled the members, who may be right, in making ``outputs``."""
+        doubt, guard = np.zeros_like(outputs), self.guard
+        if guard is not None and (beyond := (raw != guard.inside(raw)).any(axis=1)).any():
+            with np.errstate(all="ignore"):  # unguarded, a member may overflow
+                free = replace(self, guard=None).outputs_at(raw[beyond])
+                doubt[beyond] = np.fmin(
+                    np.abs(free - outputs[beyond]), guard.most_doubt(raw[beyond])
+                )
+        return doubt
+
     @cached_property
     def winner(self) -> "Model":
         """The first member alone."""

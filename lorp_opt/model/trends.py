@@ -20,10 +20,10 @@ class _Line:
     error: float
 
     @classmethod
-    def through(cls, x: Array, y: Array) -> "_Line":
+    def through(cls, x: Array, y: Array, weights: Array) -> "_Line":
         if len(x) < 3 or np.ptp(x) < 1e-6:
             return cls(0.0, np.inf)
-        x, y = x - x.mean(), y - y.mean()
+        x, y = (np.sqrt(weights) * (each - np.average(each, weights=weights)) for each in (x, y))
         spread = x @ x
         slope = x @ y / spread
         return cls(slope, np.sqrt(np.sum((y - slope * x) ** 2) / (len(x) - 2) / spread))
@@ -33,17 +33,18 @@ class _Line:
         return abs(self.slope) > _SURE * self.error
 
 
-def edge_slopes(X: Array, y: Array) -> Array:
+def edge_slopes(X: Array, y: Array, weights: Array) -> Array:
     """Shape (2, p): the slope with which y goes on below and above each feature's range, or 0."""
-    X, y = X - X.mean(axis=0), y - y.mean()
-    slopes, chosen = np.zeros((2, X.shape[1])), _linear_features(X, y)
-    overall = np.linalg.lstsq(X[:, chosen], y)[0]
+    X, y = (each - np.average(each, axis=0, weights=weights) for each in (X, y))
+    root = np.sqrt(weights)
+    slopes, chosen = np.zeros((2, X.shape[1])), _linear_features(root[:, None] * X, root * y)
+    overall = np.linalg.lstsq(root[:, None] * X[:, chosen], root * y)[0]
     residuals = y - X[:, chosen] @ overall
     for feature, slope in zip(chosen, overall, strict=True):
         x = X[:, feature]
         for side, sign in enumerate((-1, 1)):
             slopes[side, feature] = sign * _upper_slope(
-                sign * x, residuals + slope * x, sign * slope
+                sign * x, residuals + slope * x, weights, sign * slope
             )
     return slopes
 
@@ -69,14 +70,16 @@ def _linear_features(X: Array, y: Array) -> list[int]:
     return chosen
 
 
-def _upper_slope(x: Array, y: Array, overall: float) -> float:
+def _upper_slope(x: Array, y: Array, weights: Array, overall: float) -> float:
     order, count = np.argsort(x), max(int(_OUTER_SHARE * len(x)), _OUTER_ROWS)
-    inner, outer = (_Line.through(x[rows], y[rows]) for rows in (order[:-count], order[-count:]))
+    inner, outer = (
+        _Line.through(x[rows], y[rows], weights[rows]) for rows in (order[:-count], order[-count:])
+    )
     if np.mean(x**4) > _LONG_TAILED * np.mean(x**2) ** 2:
         # A few rows make the slope of a long tail, and new ones may lie many ranges further out.
         # So the bulk must be shown to have the same slope.
         bulk = np.argsort(np.abs(x - np.median(x)))[:-count]
-        line = _Line.through(x[bulk], y[bulk])
+        line = _Line.through(x[bulk], y[bulk], weights[bulk])
         return overall * (
             abs(line.slope - overall) + _DOUBT * line.error <= _AGREEMENT * abs(overall)
         )

@@ -125,3 +125,15 @@ def test_raw_public_tables_need_no_preparation(package, name, target, least):
     X = table(package, name).dropna(subset=target).sample(frac=1, random_state=0)
     y, size = X.pop(target), min(len(X) * 2 // 3, 500)
     assert fit(X[:size], y[:size]).score(X[size:], y[size:]) > least
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_first_or_last_row_of_sums_needs_no_label(rng, order):
+    rows = rng.uniform(1, 9, (30, 2))
+    rows = np.vstack([rows, rows.sum(axis=0)])[::order]
+    with pytest.warns(LossRankWarning, match="1 row.* totals"):
+        LossRankRegressor(families="spline", n_trials=1).fit(rows[:, :1], rows[:, 1])
+    doubling = 2.0 ** np.arange(20)[::order]
+    assert (
+        "totals" not in fit(doubling[:, None], 3 * doubling, families="knn", n_trials=1).summary()
+    )

@@ -88,3 +88,32 @@ def test_a_true_trend_goes_on(seed):
     corner = np.array([[100, 3, 3, 3, 3, 3, 3, 3], [1, -2, -2, -2, -2, -2, -2, -2]])
     found = fit(X, X.sum(axis=1) + 0.1 * e).predict(corner)
     np.testing.assert_allclose(found, corner.sum(axis=1), rtol=0.05)
+
+
+def test_rows_of_little_weight_do_not_hide_a_trend():
+    rng, _, e = normal(0, 150, 1)
+    x, trusted = rng.uniform(size=(150, 1)), np.arange(150) < 75
+    y = np.where(trusted, 2, -5) * x[:, 0] + 0.1 * e
+    model = fit(x, y, np.where(trusted, 1, 1e-6), families="lbfr", n_trials=4)
+    assert model.predict([[3]]) == pytest.approx(6, rel=0.1)
+
+
+def test_an_interval_covers_a_trend_that_the_guard_has_flattened():
+    rng, _, e = normal(0, 150, 1)
+    x, group = rng.uniform(size=150), rng.choice([-1, 1], 150)
+    model = fit(np.c_[x, group], 2 * x * group + 0.1 * e, families="lbfr", n_trials=8)
+    lower, upper = model.predict_interval([[3, -1], [3, 1]]).T
+    assert ((lower < [-6, 6]) & (upper > [-6, 6])).all()
+
+
+def test_a_curve_through_replicates_is_not_taken_for_an_exact_law():
+    x, y = np.repeat(np.arange(5.0), 20)[:, None], np.repeat([-2.0, 1, -1, 2, 0], 20)
+    assert abs(fit(x, y, families="lbfr", n_trials=8).predict([[50]])[0]) < 3
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_a_trend_goes_on_in_any_unit(unit):
+    rng, _, e = normal(0, 60, 1)
+    x = rng.uniform(size=(60, 1))
+    model = fit(unit * x, 2 * x[:, 0] + 0.05 * e, families="spline", n_trials=2)
+    assert model.predict([[3 * unit]]) == pytest.approx(6, rel=0.05)

@@ -93,7 +93,7 @@ class Dataset(Rows):
 
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
         """``compute()``, kept across trials. Put ``data.key`` in the key if it depends on y."""
-        return self.cache.get((self.rows_key, key), compute)
+        return self.cache.get((self.rows_key, key), compute, (self, self.X, self.raw))
 
     def holds(self, key: Hashable) -> bool:
         """Whether :meth:`cached` has this key now."""

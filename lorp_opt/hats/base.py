@@ -118,11 +118,15 @@ class Hat(ABC):
 
     def held_out_residuals(self, target: Target) -> Array:
         """Leave-one-out residuals rᵢ/(1 − Mᵢᵢ), shape (n, q)."""
-        slack = 1 - self.diagonal()[:, None]
+        residuals, leverages = self._residuals_and_diagonal(target)
+        slack = 1 - leverages[:, None]
         # A row that the model interpolates says nothing of its error: charge that of copying
         # another row at random.
-        usual = self.residuals(target) / np.maximum(slack, 1e-9)
+        usual = residuals / np.maximum(slack, 1e-9)
         return np.where(slack > 1e-9, usual, np.sqrt(2) * target.z)
+
+    def _residuals_and_diagonal(self, target: Target) -> tuple[Array, Array]:
+        return self.residuals(target), self.diagonal()
 
     def to_array(self) -> Array:
         """The n × n matrix, the intercept included."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ..common.types import Array
 from ..data.arrays import blocks
@@ -16,14 +16,11 @@ Features = Callable[[slice], Any]
 
 
 _SMALL = 250_000  # with fewer entries, sparse products cost more than they save
+_TALL = 8  # rows for each column, from which it pays to factor a matrix before multiplying by it
 
 
 def dense(block: Any) -> Array:
     return block.toarray() if sparse.issparse(block) else block
-
-
-def _row_products(block: Any, other: Array) -> Array:
-    return np.einsum("ij,ij->i", dense(block), other)
 
 
 class Design:
@@ -47,7 +44,10 @@ class Design:
             self._kept, self._features = list(self._blocks()), None
 
         gram, sums = np.zeros((self.width, self.width)), np.zeros(self.width)
+        # z's products are taken in the same pass, since computing Φ is most of a pass's cost.
+        self._z, self._z_products = data.target.z, np.zeros((self.width, data.target.outputs))
         for rows, block in self._blocks():
+            self._z_products += block.T @ self._z[rows]
             product = block.T @ block
             gram += product.toarray() if self._sparse else product
             sums += block.T @ self._root[rows, 0]
@@ -70,23 +70,41 @@ class Design:
                 yield rows, block
 
     def transposed_times(self, vectors: Array) -> Array:
-        product = sum(block.T @ vectors[rows] for rows, block in self._blocks())
+        """Φᵀ·v, for dense or sparse columns v."""
+        product: Any = self._z_products
+        if vectors is not self._z:
+            product = sum(dense(block.T @ vectors[rows]) for rows, block in self._blocks())
         return product - np.outer(self._offset, self._root.T @ vectors)
 
     def times(self, coefficients: Array) -> Array:
         product = np.concatenate([block @ coefficients for _, block in self._blocks()])
         return product - self._root * (self._offset @ coefficients)
 
-    def quadratic_form(self, matrix: Array) -> Array:
-        """φᵢᵀ·A·φᵢ for each row."""
-        pulled = matrix @ self._offset
-        parts = []
+    def row_blocks(self, transform: Array) -> Iterator[tuple[slice, Array]]:
+        """Φ·T, some rows at a time."""
+        shift = self._offset @ transform
         for rows, block in self._blocks():
-            root = self._root[rows, 0]
-            pieces = (block[part] for part in blocks(block.shape[0], self.width))
-            own = np.concatenate([_row_products(piece, piece @ matrix) for piece in pieces])
-            parts.append(own - 2 * root * (block @ pulled) + root**2 * (self._offset @ pulled))
-        return np.concatenate(parts)
+            for part in blocks(block.shape[0], self.width):
+                product = block[part] @ transform
+                own = slice(rows.start + part.start, rows.start + part.start + len(product))
+                product -= self._root[own] * shift
+                yield own, product
+
+    def times_and_lengths(self, coefficients: Array, transform: Array) -> tuple[Array, Array]:
+        """Φ·c, and the squared length of each row of Φ·T, from one pass."""
+        if self._sparse or self.n < _TALL * self.width or not transform.shape[1]:
+            lengths = [np.einsum("ij,ij->i", b, b) for _, b in self.row_blocks(transform)]
+            return self.times(coefficients), np.concatenate(lengths)
+        # A triangle with the same TTᵀ halves the work.
+        triangle, found = np.zeros((self.width, self.width), order="F"), []
+        triangle[: transform.shape[1]] = np.linalg.qr(transform.T, mode="r")
+        for rows, block in self._blocks():
+            centered = block - self._root[rows] * self._offset
+            values = centered @ coefficients
+            product = linalg.blas.dtrmm(1.0, triangle, centered.T, overwrite_b=True)
+            found.append(np.column_stack([values, np.einsum("ij,ij->j", product, product)]))
+        joined = np.concatenate(found)
+        return joined[:, :-1], joined[:, -1]
 
 
 class StreamedBasis(Basis):
@@ -103,5 +121,12 @@ class StreamedBasis(Basis):
     def expand(self, coordinates: Array) -> Array:
         return self.design.times(self.transform @ coordinates)
 
+    def row_blocks(self) -> Iterator[tuple[slice, Array]]:
+        return self.design.row_blocks(self.transform)
+
     def leverages(self, shrinkage: Array) -> Array:
-        return self.design.quadratic_form((self.transform * shrinkage) @ self.transform.T)
+        return self.fit_and_leverages(np.zeros((len(shrinkage), 0)), shrinkage)[1]
+
+    def fit_and_leverages(self, coordinates: Array, shrinkage: Array) -> tuple[Array, Array]:
+        coefficients = self.transform @ (shrinkage[:, None] * coordinates)
+        return self.design.times_and_lengths(coefficients, self.transform * np.sqrt(shrinkage))

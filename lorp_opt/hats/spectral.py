@@ -1,6 +1,7 @@
 """The spectral hat: M = U·diag(s)·Uᵀ on r orthonormal directions, at O(r) per α, γ or λ."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -30,6 +31,14 @@ class Basis(ABC):
     def leverages(self, shrinkage: Array) -> Array:
         """The diagonal of U·diag(s)·Uᵀ."""
 
+    def fit_and_leverages(self, coordinates: Array, shrinkage: Array) -> tuple[Array, Array]:
+        """U·diag(s)·c and :meth:`leverages`, which a streamed U finds in one pass."""
+        return self.expand(shrinkage[:, None] * coordinates), self.leverages(shrinkage)
+
+    @abstractmethod
+    def row_blocks(self) -> Iterator[tuple[slice, Array]]:
+        """U, some rows at a time."""
+
     def split(self, target: Target) -> tuple[Array, float]:
         """z's coordinates, shape (r, q), and the squared length of its part outside U."""
         if target not in self._split:
@@ -56,6 +65,9 @@ class ArrayBasis(Basis):
 
     def leverages(self, shrinkage: Array) -> Array:
         return np.einsum("ij,ij,j->i", self.vectors, self.vectors, shrinkage)
+
+    def row_blocks(self) -> Iterator[tuple[slice, Array]]:
+        yield slice(None), self.vectors
 
 
 class SpectralHat(Hat):
@@ -96,6 +108,10 @@ class SpectralHat(Hat):
     def residuals(self, target: Target) -> Array:
         coordinates, _ = self.basis.split(target)
         return target.z - self.basis.expand((1 - self.slack)[:, None] * coordinates)
+
+    def _residuals_and_diagonal(self, target: Target) -> tuple[Array, Array]:
+        fit, leverages = self.basis.fit_and_leverages(self.basis.split(target)[0], 1 - self.slack)
+        return target.z - fit, leverages + (0 if self.constant is None else self.constant**2)
 
     def squared_loss(self, target: Target) -> float:
         return self._loss(target, self.slack**2)

@@ -40,6 +40,9 @@ _ALONE, _SAMPLED, _ALONE_SAMPLED = 10, 1, 3
 # Up to these rows: how many leaders are promoted, and the effort of retuning a family alone.
 _PROMOTION = ((10_000, 6, 12), (50_000, 3, 4), (inf, 2, 0))
 _FINALISTS = 3  # the most that are ranked on all the rows
+# Above these rows, a family whose starts all take more than this effort must lead by these nats a
+# row, which is about the share by which its error is lower.
+_HUGE_TABLE, _DEAR, _CLEAR_LEAD = 96_000, 4, 0.05
 
 
 def rungs(problem: Problem, families: Collection[str]) -> list[int]:
@@ -127,9 +130,27 @@ class Plan:
     def _promote(self, tuner: Tuner, rows: int) -> Steps:
         """The leaders on more rows, with what is cheap retuned: the best k grows with n."""
         count, effort = next(rest for most, *rest in _PROMOTION if rows <= most)
+        if rows > _HUGE_TABLE:
+            tuner.families = self._worth_many_rows(tuner)
         yield from tuner.promote(rows, int(min(count, _FINALISTS) if rows == self.n else count))
         tuner.effort = inf if tuner.thorough else effort if len(tuner.families) == 1 else 0
         yield from tuner.refine(STEPS[1:3], sparing=True)
+
+    def _worth_many_rows(self, tuner: Tuner) -> list[str]:
+        """Without the families that have no cheap candidate, unless they clearly lead the rest."""
+        scores: dict[str, float] = {}
+        for outcome in self.seen.values():
+            name = outcome.candidate.family
+            if outcome.rows == tuner.rows and outcome.problem is None and name in tuner.families:
+                scores[name] = min(outcome.loss_rank, scores.get(name, inf))
+        cheap = {
+            start.family
+            for start in tuner.starts()
+            if self.space.families[start.family].effort(start.owned_by(start.family)) <= _DEAR
+        }
+        rival = min((scores[name] for name in cheap & scores.keys()), default=inf)
+        bar = rival - _CLEAR_LEAD * tuner.rows
+        return [name for name in tuner.families if name in cheap or scores.get(name, inf) < bar]
 
     def _spend(self, tuner: Tuner) -> Steps:
         tuner.thorough, tuner.effort = True, inf

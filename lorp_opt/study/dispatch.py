@@ -3,7 +3,7 @@
 import queue
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from math import inf
@@ -23,6 +23,10 @@ from .workers import Workers, off_cluster, open_workers
 _POLL_SECONDS = 0.05  # on average, between looks at what others have done
 _RECORD = ("record", 0)  # claimed as a trial is, by whoever writes a new study's record
 _ATTEMPTS = 3  # times that a trial is sent out before lost workers are blamed on it
+# A trial's time grows as about this power of its rows: less than 1, as part of it is fixed.
+_COST_GROWTH = 0.8
+_FITTING = 2  # ranking on all the rows and then fitting take about this many times the ranking
+_SLIGHT_SECONDS = 1.0  # an overrun that is not worth a worse model
 
 
 @dataclass(frozen=True)
@@ -103,7 +107,7 @@ def carry_out(
         except _OutOfTime:
             stopped = "ran out of time"
         with off_cluster():
-            _complete_leader(task, ledger)
+            _complete_leader(task, ledger, deadline)
     if stopped is None and store.lost:
         stopped = _lost(Lost(store.lost))
     # In the plan's order, so that ties do not go to whichever worker was quicker.
@@ -116,17 +120,32 @@ def _lost(error: Lost) -> str:
     return f"lost its {error.what} ({str(error).rstrip('.')})"
 
 
-def _complete_leader(task: Task, ledger: Ledger) -> None:
-    """If no result used all the rows, rank the leader on them."""
+def _expected_seconds(request: Request, results: Iterable[Result], all_rows: int) -> float:
+    """From the candidate's trial on the largest sample, or 0 if it has had none."""
+    candidate, rows = request
+    earlier = [each for each in results if each.rows < rows and each.candidate.key == candidate.key]
+    if not earlier:
+        return 0.0
+    last = max(earlier, key=lambda result: result.rows)
+    return last.seconds * (rows / last.rows) ** _COST_GROWTH * (_FITTING if rows == all_rows else 1)
+
+
+def _complete_leader(task: Task, ledger: Ledger, deadline: float) -> None:
+    """If no result used all the rows, rank on them the best candidate that there is time for."""
     results = ledger.outcomes
     ranked = [result for result in results.values() if result.problem is None]
     if all(result.rows < task.rows for result in ranked):
         failed = {result.candidate.key for result in results.values() if result.failed}
-        for leader in sorted(ranked, key=lambda result: (-result.rows, result.score)):
-            if leader.candidate.key not in failed:
-                [last] = task.attempt([leader.candidate], task.rows)
-                ledger.add([last])
-                break
+        costs = [
+            (each, _expected_seconds((each.candidate, task.rows), ranked, task.rows))
+            for each in sorted(ranked, key=lambda result: (-result.rows, result.score))
+            if each.candidate.key not in failed
+        ]
+        if costs:
+            least = min(cost for _, cost in costs)
+            allowed = max(deadline - time.monotonic(), least) + _SLIGHT_SECONDS
+            leader = next(each for each, cost in costs if cost <= allowed)
+            ledger.add(list(task.attempt([leader.candidate], task.rows)))
 
 
 class _OutOfTime(Exception):
@@ -162,9 +181,11 @@ class _Dispatcher:
         known, waiting = self.ledger.outcomes, {key_of(request): request for request in batch}
         self.asked += waiting
         while (waiting := {k: v for k, v in waiting.items() if k not in known}) or self.flying:
-            if time.monotonic() > self.deadline and self.has_result():
+            timely = self._timely(waiting)
+            late = time.monotonic() > self.deadline or not (timely or self.flying)
+            if late and self.has_result():
                 raise _OutOfTime
-            if waiting and len(self.flying) < workers.size and (got := self.ledger.claim(waiting)):
+            if timely and len(self.flying) < workers.size and (got := self.ledger.claim(timely)):
                 self._send(got, workers)
             elif not self.flying and self.ledger.spent:
                 return None
@@ -174,6 +195,17 @@ class _Dispatcher:
             if not self.done.empty():
                 self._receive(workers)
         return [known[key_of(request)] for request in batch]
+
+    def _timely(self, waiting: dict[Key, Request]) -> dict[Key, Request]:
+        """The requests that can be expected to finish by the deadline."""
+        if self.deadline == inf or not self.has_result():
+            return waiting
+        left, results = self.deadline - time.monotonic(), self.ledger.outcomes.values()
+        return {
+            key: request
+            for key, request in waiting.items()
+            if _expected_seconds(request, results, self.task.rows) <= left
+        }
 
     def _send(self, bundle: list[Request], workers: Workers) -> None:
         future = workers.submit([candidate for candidate, _ in bundle], bundle[0][1])

@@ -18,7 +18,7 @@ def squared_distances(first: Array, second: Array) -> Array:
 
 
 def profile(kernel: str, squares: Array) -> tuple[Array, Array, float]:
-    """k(r²), and dk/dr² as an array times a factor. ``squares`` is overwritten.
+    """k(r²), and dk/dr² as an array times a factor. ``squares`` is overwritten with k.
 
     RBF is exp(−r²/2), and Matérn 3/2 is (1 + √3·r)·exp(−√3·r).
     """
@@ -80,4 +80,10 @@ def additive_features(state: State, mapped: Array) -> tuple[Array, Array]:
     owners = np.repeat(np.arange(mapped.shape[1]), state["orders"])
     orders = np.concatenate([np.arange(1, count + 1) for count in state["orders"]])
     unit = np.clip((mapped - state["low"]) / state["span"], 0, 1)
-    return np.cos(unit[:, owners] * (np.pi * orders)) / orders**1.5, owners
+    # cos kθ = 2·cos θ·cos (k − 1)θ − cos (k − 2)θ is several times quicker than the cosine.
+    waves = np.ones((orders.max() + 1, *unit.T.shape))
+    waves[1] = np.cos(np.pi * unit.T)
+    twice = 2 * waves[1]
+    for order in range(2, len(waves)):
+        waves[order] = twice * waves[order - 1] - waves[order - 2]
+    return waves[orders, owners].T / orders**1.5, owners

@@ -12,14 +12,16 @@ from ..numerics.kernels import (
     learn_inputs,
     map_inputs,
     profile,
-    squared_distances,
 )
 from ..numerics.linear import BasisFamily, gram_memory
 from ..numerics.polynomials import count_terms, kernel_features
 from ..numerics.scales import learn_kernel, scales_code_length
 
+_BATCH_ENTRIES = 40_000  # of the kernel that are formed at once, to stay in the cache
 _EXACT_ROWS = 2000
-_GRAM_FLOPS = 2e11  # n·centres², which bounds the time of a low-rank fit
+# Beyond that, n·centres² is held to this, which bounds a fit's time, between these many centres.
+_GRAM_FLOPS, _FEWEST_CENTERS, _MOST_CENTERS = 1e10, 400, 900
+_DEPENDENT = 1e-10  # a centre is left out if the others explain all but this share of its variance
 
 
 class KernelRidge(BasisFamily):
@@ -120,11 +122,18 @@ class KernelRidge(BasisFamily):
         if layout["exact"]:
             return RidgePath.from_kernel(read(slice(None)), data)
         centers = layout["centers"]
-        values, vectors = linalg.eigh(_kernel(params, centers, centers), driver="evd")
-        kept = values > 1e-11 * values[-1]
         extra = read(slice(0, 1)).shape[1] - len(centers)
-        transform = linalg.block_diag(vectors[:, kept] / np.sqrt(values[kept]), np.eye(extra))
+        transform = linalg.block_diag(_whitener(_kernel(params, centers, centers)), np.eye(extra))
         return RidgePath.from_features(read, data, transform=transform)
+
+
+def _whitener(kernel: Array) -> Array:
+    """T with TᵀKT = I, from a pivoted Cholesky factor. Dependent centres get rows of zeros."""
+    tolerance = _DEPENDENT * kernel.diagonal().max()
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(kernel, tol=tolerance)
+    transform = np.zeros((len(kernel), rank))
+    transform[pivots[:rank] - 1] = linalg.lapack.dtrtri(np.triu(factor[:rank, :rank]))[0]
+    return transform
 
 
 def _kernel(params: Params, first: Array, second: Array) -> Array:
@@ -134,7 +143,15 @@ def _kernel(params: Params, first: Array, second: Array) -> Array:
     scales = (
         np.asarray(params["scales"]) if "scales" in params else 1 / (params["width"] * np.sqrt(p))
     )
-    return profile(params["kernel"], squared_distances(first * scales, second * scales))[0]
+    first, second = first * scales, second * scales
+    values, size = np.empty((len(first), len(second))), _BATCH_ENTRIES // len(second) + 1
+    # One product gives ‖a‖² − 2a·b + ‖b‖².
+    left = np.column_stack([first, np.sum(first**2, axis=1), np.ones(len(first))])
+    right = np.vstack([-2 * second.T, np.ones(len(second)), np.sum(second**2, axis=1)])
+    for start in range(0, len(first), size):
+        squares = np.matmul(left[start : start + size], right, out=values[start : start + size])
+        profile(params["kernel"], np.abs(squares, out=squares))
+    return values
 
 
 def _extra(layout: State, params: Params, mapped: Array) -> Array:
@@ -148,7 +165,7 @@ def _center_count(data: Dataset, params: Params) -> int:
     limit = min(params.get("centers", _EXACT_ROWS), max(int(np.sqrt(data.memory / 100)), 50))
     if data.n <= limit:
         return data.n
-    return min(limit, max(data.n // 3, 1000), int(np.sqrt(_GRAM_FLOPS / data.n)))
+    return min(limit, int(np.clip(np.sqrt(_GRAM_FLOPS / data.n), _FEWEST_CENTERS, _MOST_CENTERS)))
 
 
 def _collinear(data: Dataset) -> bool:

@@ -16,6 +16,7 @@ from lorp_opt.plugin import Array, Dataset, Parameter, Params, Rows, State, bloc
 from ..numerics.local import LocalFamily, distinct_sites, normalized, scaled, site_state
 
 _ORDERS = {"euclidean": 2.0, "manhattan": 1.0, "chebyshev": np.inf}
+_TREE_FEATURES = 15  # beyond which comparing every pair is quicker than a tree
 Neighbors = tuple[Array, Array]
 
 
@@ -57,14 +58,16 @@ class KNN(LocalFamily):
             raise ImpossibleCandidate("k = 1 is the row itself, and predicts nothing")
         sites, groups = distinct_sites(data)
         sites = scaled(sites, params)
-        search = _searcher(sites, params["metric"])
+        key = "neighbors", params["metric"], repr(params.get("scales"))
+
+        def search(points: Array, count: int) -> Neighbors:
+            return data.cached(key, lambda: _Searcher(sites, params["metric"]))(points, count)
 
         def find(rows: Array, count: int) -> Neighbors:
             if len(rows) < len(sites):
                 return search(sites[rows], count)
             # Lists come in a few lengths, and a longer one serves every smaller k.
             lengths = [min(ceil(12 * 1.5**step), len(sites)) for step in range(40)]
-            key = "neighbors", params["metric"], repr(params.get("scales"))
             fitting = [length for length in lengths if length >= count]
             length = next((each for each in fitting if data.holds((key, each))), fitting[0])
             distances, places = data.cached((key, length), lambda: search(sites, length))
@@ -78,7 +81,7 @@ class KNN(LocalFamily):
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
         k = params["k"] - (params["nearest"] == "keep")
-        search = _searcher(scaled(state["sites"], params), params["metric"])
+        search = _Searcher(scaled(state["sites"], params), params["metric"])
         points = scaled(new.X, params)
 
         def predict_block(block: Array) -> Array:
@@ -95,29 +98,25 @@ class KNN(LocalFamily):
         return np.concatenate([predict_block(points[rows]) for rows in blocks(new.n, 4 * k)])
 
 
-def _searcher(sites: Array, metric: str) -> Callable[[Array, int], Neighbors]:
-    """A function that gives the distances and places of the nearest sites, the nearest first."""
-    order = _ORDERS[metric]
-    if sites.shape[1] <= 15:
-        tree = KDTree(sites, leafsize=24)
+class _Searcher:
+    """Gives the distances and places of the nearest sites, the nearest first."""
 
-        def by_tree(points: Array, count: int) -> Neighbors:
-            distances, places = tree.query(points, count, p=order)
+    def __init__(self, sites: Array, metric: str) -> None:
+        self.sites, self.metric = sites, metric
+        self.tree = KDTree(sites, leafsize=24) if sites.shape[1] <= _TREE_FEATURES else None
+
+    def __call__(self, points: Array, count: int) -> Neighbors:
+        if self.tree is not None:
+            distances, places = self.tree.query(points, count, p=_ORDERS[self.metric])
             return distances.reshape(-1, count), places.reshape(-1, count).astype(np.int32)
-
-        return by_tree
-
-    def by_comparison(points: Array, count: int) -> Neighbors:
         distances, places = [], []
-        for rows in blocks(len(points), len(sites)):
-            table = cdist(points[rows], sites, metric.replace("manhattan", "cityblock"))
+        for rows in blocks(len(points), len(self.sites)):
+            table = cdist(points[rows], self.sites, self.metric.replace("manhattan", "cityblock"))
             near = np.argpartition(table, count - 1, axis=1)[:, :count]
             near = np.take_along_axis(near, np.take_along_axis(table, near, 1).argsort(axis=1), 1)
             distances.append(np.take_along_axis(table, near, 1))
             places.append(near.astype(np.int32))
         return np.concatenate(distances), np.concatenate(places)
-
-    return by_comparison
 
 
 def _shares(

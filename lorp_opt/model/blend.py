@@ -13,7 +13,8 @@ from ..search.problem import Problem
 from .balance import balanced, doubted_rows
 from .member import Member, fit_member
 
-_MEMBERS = 16
+_SMALL_TABLE, _MEMBERS, _FEW_MEMBERS = 2000, 16, 3  # the most members up to these rows, and beyond
+_NEAR, _NEAR_BY_ROW = 10, 0.25  # nats that a member may be behind the winner
 _RESAMPLES = 24
 _ROW_LIMIT = 6  # no row counts for more than this many average ones
 # Tuning flatters leave-one-out errors, by about this share for each nat of code per row.
@@ -66,20 +67,24 @@ def fit_blend(problem: Problem, ranked: Sequence[Outcome]) -> tuple[list[Finalis
 
 
 def _shortlist(ranked: Sequence[Outcome], n: int) -> list[Outcome]:
-    """The best of each kind of candidate, among those that are not far behind.
+    """The winner, then the best of each kind of candidate among those that are not far behind.
 
-    On tied targets a near interpolation can lead by any margin, so on a small table each family's
-    best is listed however far behind it is.
+    They are taken by loss rank, since a long code is no sign of poor predictions. On tied targets a
+    near interpolation can lead by any margin, so on a small table each family's best is listed
+    however far behind it is.
     """
-    small = n <= 2000
-    kinds: dict[str, Outcome] = {}
+    small, winner = n <= _SMALL_TABLE, ranked[0]
+    kinds = {outcome.candidate.kind: outcome for outcome in reversed(ranked)}
     families: set[str] = set()
-    for outcome in ranked:
-        near = outcome.loss_rank <= ranked[0].score + 10 + 0.25 * n
+    listed = []
+    for outcome in sorted(
+        kinds.values(), key=lambda o: (o is not winner, round(o.loss_rank - winner.loss_rank, 6))
+    ):
+        near = outcome.loss_rank <= winner.score + _NEAR + _NEAR_BY_ROW * n
         if near or (small and outcome.candidate.family not in families):
-            kinds.setdefault(outcome.candidate.kind, outcome)
+            listed.append(outcome)
         families.add(outcome.candidate.family)
-    return list(kinds.values())[: _MEMBERS if small else 3]
+    return listed[: _MEMBERS if small else _FEW_MEMBERS]
 
 
 def blend_weights(errors: Array) -> Array:

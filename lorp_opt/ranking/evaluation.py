@@ -22,6 +22,9 @@ from .footing import Footing, check_footing
 from .refits import Refits
 
 _CLEAR_GAIN = 2.0  # nats over the null model at which a fit is no longer shrunk
+# Fitted values gain about half their code by chance. Past this many nats they are mostly small
+# adjustments that the data hardly determines, and gain less.
+_SHORT_CODE, _LONG_CODES_SHARE = 30.0, 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +111,7 @@ def evaluate(pair: Pair, data: Dataset, values: Params) -> Evaluation:
 
     settings = plain(settings | rank.params)
     length = code_length(space, coded, data.n)
-    # Values that were fitted to y gain something on pure noise too: about half their code.
-    chance = (length - code_length(space, searched, data.n)) / 2
+    chance = _chance(length - code_length(space, searched, data.n))
     fixed = family.name not in pair.footing.refitted
     return Evaluation(
         pair,
@@ -121,6 +123,11 @@ def evaluate(pair: Pair, data: Dataset, values: Params) -> Evaluation:
         float(hat.degrees_of_freedom()) if hat and fixed else None,
         float(np.clip((rank.gain - chance) / _CLEAR_GAIN, 0, 1)),
     )
+
+
+def _chance(length: float) -> float:
+    """What values that were fitted to y, and cost this code, gain on pure noise."""
+    return min(length, _SHORT_CODE) / 2 + max(length - _SHORT_CODE, 0) * _LONG_CODES_SHARE
 
 
 def _held_out(source: Hat | Refits, data: Dataset) -> Array:

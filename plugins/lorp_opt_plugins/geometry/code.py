@@ -54,10 +54,6 @@ KINDS = {
     "warps": _WARPS,
     "rough_warps": _WARPS,
     "map": Kind(width=0.25, step=0.15, pace=0.3),
-    "noise": Kind(width=0.3, step=0.2, pace=0.5),
+    "noise": Kind(width=0.15, step=0.15, pace=0.5),
     "amplitudes": Kind(width=5, step=0.3, pace=1.5),
-    # The log of the size of each column's linear effect. It follows from the slopes.
-    "trend": Kind(width=1.5, step=1, pace=0, free_level=True),
 }
-#: The linear mean's slopes are learned along the way, but not kept: the hat solves for them.
-SLOPES = Kind(width=0.3, step=0, pace=0.1)

@@ -12,8 +12,8 @@ _NEAREST = 0.01  # below this distance the rough kernel's cusp is rounded off, f
 _MEMORY = 0.7  # the share of the noise's size that one batch keeps from those before it
 
 
-def whole(covariance: Array, errors: Array, size: float | None) -> tuple[Array, Array, float]:
-    """The derivatives of (nq/2)·log Σ eᵀC⁻¹e + (q/2)·log det C by C and e, and the noise's size.
+def whole(covariance: Array, y: Array) -> tuple[Array, float]:
+    """The derivative of (nq/2)·log Σ yᵀC⁻¹y + (q/2)·log det C by C, and the noise's size.
 
     The arguments have the shapes (1, n, n) and (1, n, q). ``covariance`` is overwritten.
     """
@@ -24,52 +24,49 @@ def whole(covariance: Array, errors: Array, size: float | None) -> tuple[Array, 
     half = potri(factor, lower=True, overwrite_c=True)[0]
     inverse = np.add(half.T, half, order="C")
     diagonal(inverse)[:] /= 2
-    duals = inverse @ errors[0]
-    size = max(float(np.vdot(duals, errors)) / errors.size, 1e-12)
+    duals = inverse @ y[0]
+    size = max(float(np.vdot(duals, y)) / y.size, 1e-12)
     gemm = linalg.get_blas_funcs("gemm", (inverse,))
-    q = errors.shape[2]
+    q = y.shape[2]
     by_matrix = gemm(-0.5 / size, duals, duals, q / 2, inverse.T, trans_b=True, overwrite_c=True)
-    return by_matrix.T[None], duals[None] / size, size
+    return by_matrix.T[None], size
 
 
-def conditional(covariance: Array, errors: Array, size: float | None) -> tuple[Array, Array, float]:
+def conditional(covariance: Array, y: Array, size: float | None) -> tuple[Array, float]:
     """The same for Σ (q/2)·log d + ‖r‖²/(2·size·d), over the first rows of the sets.
 
-    r = vᵀe is that row's error from the others, and d = vᵀCv its variance. With w = C⁻¹e on the
+    r = vᵀy is that row's error from the others, and d = vᵀCv its variance. With w = C⁻¹y on the
     others, ∂d = vᵀ·∂C·v and ∂r = −vᵀ·∂C·w.
     """
-    known = np.concatenate([covariance[:, 1:, :1], errors[:, 1:]], axis=2)
+    known = np.concatenate([covariance[:, 1:, :1], y[:, 1:]], axis=2)
     solved = np.pad(np.linalg.solve(covariance[:, 1:, 1:], known), ((0, 0), (1, 0), (0, 0)))
     v, w = -solved[:, :, :1], solved[:, :, 1:]
     v[:, 0] = 1
     d = np.maximum(covariance[:, :1] @ v, 1e-3)
-    r = v.swapaxes(1, 2) @ errors
+    r = v.swapaxes(1, 2) @ y
     own = max(float(np.mean(r**2 / d)), 1e-12)
     size = own if size is None else _MEMORY * size + (1 - _MEMORY) * own
     by_r = r / (size * d)
     g = (r.shape[2] - np.sum(r * by_r, axis=2, keepdims=True)) / (2 * d) * v
     g -= w @ by_r.swapaxes(1, 2)
     by_matrix = np.concatenate([v, g], axis=2) @ (np.concatenate([g, v], axis=2) / 2).swapaxes(1, 2)
-    return by_matrix, v * by_r, size
+    return by_matrix, size
 
 
 def gradient(
     geometry: Geometry, places: Places, y: Array, weights: Array, exact: bool, size: float | None
 ) -> tuple[Numbers, float]:
-    """By each of the geometry's numbers, for sets of rows. ``slopes`` are a linear mean's."""
+    """By each of the geometry's numbers, for sets of rows."""
     numbers, points = geometry.numbers, geometry.points(places, y.dtype.type)
     parts, noise = geometry.parts(points), geometry.noise(points) / weights
     covariance = parts.smooth + parts.rough
     diagonal(covariance)[:] += noise
-    p, q = points.plain.shape[-1], y.shape[-1]
-    errors = y - points.plain @ numbers["slopes"].reshape(p, q).astype(y.dtype)
-    by_matrix, by_errors, size = (whole if exact else conditional)(covariance, errors, size)
+    by_matrix, size = whole(covariance, y) if exact else conditional(covariance, y, size)
 
-    plain = points.plain.reshape(-1, p)
+    p = points.plain.shape[-1]
     found = {
         "amplitudes": np.array([np.vdot(by_matrix, each) for each in (parts.smooth, parts.rough)]),
-        "noise": (diagonal(by_matrix) * noise).ravel() @ plain,
-        "slopes": -(plain.T @ by_errors.reshape(-1, q)).ravel(),
+        "noise": (diagonal(by_matrix) * noise).ravel() @ points.plain.reshape(-1, p),
     }
     diagonal(by_matrix)[:] = 0  # it cancels exactly, but not in rounding
     by_smooth = _pulls(np.multiply(parts.decay, by_matrix, out=parts.decay), points.smooth)

@@ -9,14 +9,16 @@ import numpy as np
 
 from lorp_opt.plugin import Array, Dataset, nearest_rows
 
-from .code import KINDS, SLOPES
+from .code import KINDS
 from .gradient import gradient
 from .kernel import Geometry, Numbers
 from .warps import PIECES, Places, Warps
 
 LEARNING_ROWS = 50_000  # more add little to a few hundred numbers
 _EXACT_ROWS = 1100  # up to which each step sees the whole kernel
-_EXACT_STEPS, _EXACT_RATE, _EXACT_MOMENTUM = 25, 0.2, 0.7
+_EXACT_RATE, _EXACT_MOMENTUM = 0.25, 0.7
+# Few rows bear few steps, after which the numbers fit noise: one for so many rows, within limits.
+_ROWS_A_STEP, _EXACT_STEPS = 45, (7, 25)
 _STEPS, _RATE, _MOMENTUM = 300, 0.07, 0.9
 _BATCH, _NEIGHBORS = 128, 24  # rows in a step, and the earlier rows that predict each
 _REFRESH = 10  # steps after which neighbours are sought in the new coordinates
@@ -39,7 +41,6 @@ def starting_geometry(data: Dataset, manhattan: bool) -> Geometry:
         "map": np.zeros(p * p * (1 < p * p <= n)),
         "noise": np.zeros(p),
         "amplitudes": np.array([2.0, 0.5]),
-        "trend": np.zeros(len(np.unique(data.sources[data.kept]))),
     }
     return Geometry(warps, owners, numbers, manhattan)
 
@@ -48,12 +49,11 @@ def learn(data: Dataset, manhattan: bool) -> Numbers:
     start, sample = starting_geometry(data, manhattan), data.sample(LEARNING_ROWS)
     rng, exact = np.random.default_rng(int(manhattan)), sample.n <= _EXACT_ROWS
     places, y, weights = _inputs(start.warps, sample)
-    numbers = {name: values.copy() for name, values in start.numbers.items() if name != "trend"}
-    numbers["slopes"] = np.zeros(data.p * y.shape[1])
-    kinds = KINDS | {"slopes": SLOPES}
-    steps, rate, momentum = (
-        (_EXACT_STEPS, _EXACT_RATE, _EXACT_MOMENTUM) if exact else (_STEPS, _RATE, _MOMENTUM)
-    )
+    numbers = {name: values.copy() for name, values in start.numbers.items()}
+    steps, rate, momentum = _STEPS, _RATE, _MOMENTUM
+    if exact:
+        steps = int(np.clip(sample.n // _ROWS_A_STEP, *_EXACT_STEPS))
+        rate, momentum = _EXACT_RATE, _EXACT_MOMENTUM
     means, squares = ({name: 0 * each for name, each in numbers.items()} for _ in range(2))
     batches, size = _batches(replace(start, numbers=numbers), places, rng), None
     with suppress(np.linalg.LinAlgError):  # the noise has sunk below single precision: stop there
@@ -65,7 +65,7 @@ def learn(data: Dataset, manhattan: bool) -> Numbers:
                 break
             pace = rate * min(1, 2 * (1 - step / (steps + 1)))
             for name, values in numbers.items():
-                kind = kinds[name]
+                kind = KINDS[name]
                 pull = (values - (values.mean() if kind.free_level else 0)) / kind.width**2
                 slope = found[name] * (1 if exact else sample.n / _BATCH) + pull
                 means[name] += (1 - momentum) * (slope - means[name])
@@ -73,7 +73,6 @@ def learn(data: Dataset, manhattan: bool) -> Numbers:
                 spread = np.sqrt(squares[name] / (1 - _SQUARES_MEMORY**step)) + 1e-3
                 values -= pace * kind.pace * means[name] / (1 - momentum**step) / spread
             np.clip(numbers["amplitudes"], *_AMPLITUDES, out=numbers["amplitudes"])
-    numbers["trend"] = _trend(numbers.pop("slopes").reshape(data.p, -1), size or 1.0, data)
     return {name: KINDS[name].rounded(values, data.n) for name, values in numbers.items()}
 
 
@@ -107,14 +106,3 @@ def _batches(geometry: Geometry, places: Places, rng: np.random.Generator) -> It
                 np.column_stack([rows, nearest_rows(points[:first], points[rows], _NEIGHBORS)])
             )
         yield from np.split(order[rng.permutation(np.vstack(sets))], _REFRESH)
-
-
-def _trend(slopes: Array, size: float, data: Dataset) -> Array:
-    """For each of the user's columns, the log of its slopes' size over the noise's.
-
-    A column's labels share one size, so that each label's effect is shrunk as far as all suggest.
-    """
-    columns = np.unique(data.sources[data.kept], return_inverse=True)[1]
-    squares = np.mean(slopes**2, axis=1)
-    shared = np.bincount(columns, squares) / np.bincount(columns)
-    return 0.5 * np.log((shared + squares.mean()) / size + 1e-4)

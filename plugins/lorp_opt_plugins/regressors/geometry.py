@@ -19,6 +19,7 @@ _EARLIER = 40  # neighbours from which a row is predicted in the hat, beyond tha
 _NEIGHBORS = 80  # and from which a new row is
 _MANHATTAN_FEATURES = 40  # beyond which that distance, a loop over features, is too slow
 _BATCH_ENTRIES = 150_000  # of the covariances that are formed at once, to stay in the cache
+_TREND = 0.25  # the linear mean's variance, as a share of the kernels'
 _EFFORT = 16
 
 
@@ -76,10 +77,10 @@ class Geometry(RegressorFamily):
     def hat(self, data: Dataset, params: Params) -> SequentialHat:
         return self._solved(data, params)[0]
 
-    def _solved(self, data: Dataset, params: Params) -> tuple[SequentialHat, Kernel, Array, float]:
-        """The hat; the kernel; the size of each feature's slope; and the least noise variance."""
+    def _solved(self, data: Dataset, params: Params) -> tuple[SequentialHat, Kernel, float, float]:
+        """The hat; the kernel; the deviation of a slope; and the least noise variance."""
 
-        def compute() -> tuple[SequentialHat, Kernel, Array, float]:
+        def compute() -> tuple[SequentialHat, Kernel, float, float]:
             start, exact = (
                 starting_geometry(data, params["distance"] == "manhattan"),
                 _is_exact(data),
@@ -92,25 +93,25 @@ class Geometry(RegressorFamily):
             points = kernel.points(kernel.warps.locate(data.X), np.float64 if exact else np.float32)
             # The hat takes the quietest row's noise as its unit.
             unit, weights = float(kernel.noise(points).min()), data.weights
-            columns = np.unique(data.sources[data.kept], return_inverse=True)[1]
-            sizes = np.exp(kernel.numbers["trend"])[columns] / np.sqrt(unit)
+            signal = np.exp(kernel.numbers["amplitudes"]).sum() / unit
+            size = float(np.sqrt(_TREND * signal / data.p))
 
             def covariance(sets: Array) -> Array:
                 matrices = kernel.covariance(points[sets], weights[sets])
                 return np.divide(matrices, unit, out=matrices)
 
-            trend = points.plain * sizes
+            trend = points.plain * size
             if exact:
-                return SequentialHat.exact(covariance, data, trend), kernel, sizes, unit
+                return SequentialHat.exact(covariance, data, trend), kernel, size, unit
             hat = SequentialHat.nearest(covariance, data, points.joined(), _EARLIER, trend)
-            return hat, kernel, sizes, unit
+            return hat, kernel, size, unit
 
         return data.cached((self, repr(sorted(params.items()))), compute)
 
     def fit(self, data: Dataset, params: Params) -> State:
-        hat, kernel, sizes, unit = self._solved(data, params)
+        hat, kernel, size, unit = self._solved(data, params)
         coefficients, intercept = hat.coefficients(data.target)
-        slopes = sizes[:, None] * coefficients
+        slopes = size * coefficients
         state = asdict(kernel.warps) | {"owners": kernel.owners, "X": data.X}
         state |= {"slopes": slopes, "intercept": intercept}
         if _is_exact(data):

@@ -8,6 +8,7 @@ from scipy.optimize import nnls
 
 from ..common.types import Array
 from ..plugin.settings import code_length, owned
+from ..ranking.evaluation import chance_gain
 from ..search.outcome import Outcome
 from ..search.problem import Problem
 from .balance import balanced, doubted_rows
@@ -15,10 +16,15 @@ from .member import Member, fit_member
 
 _SMALL_TABLE, _MEMBERS, _FEW_MEMBERS = 2000, 16, 3  # the most members up to these rows, and beyond
 _NEAR, _NEAR_BY_ROW = 10, 0.25  # nats that a member may be behind the winner
-_RESAMPLES = 24
-_ROW_LIMIT = 6  # no row counts for more than this many average ones
-# Tuning flatters leave-one-out errors, by about this share for each nat of code per row.
-_OPTIMISM = 0.35
+_RESAMPLES = 40
+# Each resample is offered this share of the members, and always one whose squared error is within
+# the factor of the best's. That spreads the weight over members that held-out errors cannot order.
+_OFFERED, _NEARLY_BEST = 0.5, 1.5
+_LEAST_WEIGHT = 0.02  # a member with less is not worth its time
+_ROW_LIMIT = 4  # no row counts for more than this many average ones
+# Tuning flatters held-out errors. Their log is raised by this multiple of what the tuned values
+# would gain on noise, for each row. The weights see a share of that, or tuned members would starve.
+_OPTIMISM, _WEIGHED_OPTIMISM = 1.0, 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +58,17 @@ def fit_blend(problem: Problem, ranked: Sequence[Outcome]) -> tuple[list[Finalis
             member, held_out = balanced(member, held_out, data, doubted)
         own = owned(outcome.params, outcome.candidate.family)
         length = code_length(evaluation.pair.family_space, own, data.n)
-        optimism = float(np.exp(min(_OPTIMISM * length / data.n, 1)))
+        optimism = float(np.exp(min(_OPTIMISM * chance_gain(length) / data.n, 1)))
         finalists.append(Finalist(outcome, member, held_out, optimism))
         if finalists[0].member.trust == 0:
             break  # the winner is the mean, so any other would fit noise
 
     # Rows that the winner found to be errors must not choose the weights either.
     rows, weights = data.sample_rows(20_000), data.weights / doubted
-    # The whole of the optimism would starve the tuned members of weight.
-    errors = [(data.target.y - each.held_out)[rows] * np.sqrt(each.optimism) for each in finalists]
+    errors = [
+        (data.target.y - each.held_out)[rows] * each.optimism**_WEIGHED_OPTIMISM
+        for each in finalists
+    ]
     shares = blend_weights(np.stack(errors, axis=2) * np.sqrt(weights[rows])[:, None, None])
     kept = [index for index, share in enumerate(shares) if share or index == 0]
     return [finalists[index] for index in kept], shares[kept]
@@ -91,7 +99,7 @@ def blend_weights(errors: Array) -> Array:
     """Weights on the simplex for errors of shape (n, q, members).
 
     The least-squares weights hang on a few rows when errors are heavy-tailed, so each row's say is
-    capped, and the weights are averaged over Bayesian bootstrap resamples.
+    capped, and the weights are averaged over resamples of the rows and of the members.
     """
     n, _, members = errors.shape
     if members == 1 or not errors[:, :, 0].any():
@@ -102,13 +110,16 @@ def blend_weights(errors: Array) -> Array:
     # Sorted, so that the order of the rows does not matter.
     errors = errors[np.argsort(np.sum(errors**2, axis=1) @ np.sqrt(np.arange(1, members + 1)))]
     products = np.einsum("iqa,iqb->iab", errors, errors).reshape(n, -1)
-    total = np.zeros(members)
-    for gram in np.random.default_rng(0).exponential(size=(_RESAMPLES, n)) @ products:
-        gram = gram.reshape(members, members)
+    total, rng = np.zeros(members), np.random.default_rng(0)
+    sizes = np.sum(errors**2, axis=(0, 1))
+    offered = rng.random((_RESAMPLES, members)) < max(_OFFERED, _FEW_MEMBERS / members)
+    offered[~(offered & (sizes <= _NEARLY_BEST * sizes.min())).any(axis=1), sizes.argmin()] = True
+    for gram, own in zip(rng.exponential(size=(_RESAMPLES, n)) @ products, offered, strict=True):
+        gram = gram.reshape(members, members)[np.ix_(own, own)]
         gram = gram + 1e-6 * np.diag(np.diag(gram) + 1e-6)
         # Minimising ‖Ew‖² + (1 − Σw)² over w ≥ 0 gives the simplex's optimum, up to its scale.
-        system = np.vstack([np.linalg.cholesky(gram).T, np.ones(members)])
-        weights = nnls(system, np.eye(members + 1)[-1], maxiter=100 * members)[0]
-        total += weights / weights.sum()
-    total[total < 0.02 * _RESAMPLES] = 0
+        system = np.vstack([np.linalg.cholesky(gram).T, np.ones(len(gram))])
+        weights = nnls(system, np.eye(len(system))[-1], maxiter=100 * members)[0]
+        total[own] += weights / weights.sum()
+    total[total < _LEAST_WEIGHT * _RESAMPLES] = 0
     return total / total.sum()

@@ -111,7 +111,7 @@ def evaluate(pair: Pair, data: Dataset, values: Params) -> Evaluation:
 
     settings = plain(settings | rank.params)
     length = code_length(space, coded, data.n)
-    chance = _chance(length - code_length(space, searched, data.n))
+    chance = chance_gain(length - code_length(space, searched, data.n))
     fixed = family.name not in pair.footing.refitted
     return Evaluation(
         pair,
@@ -125,7 +125,7 @@ def evaluate(pair: Pair, data: Dataset, values: Params) -> Evaluation:
     )
 
 
-def _chance(length: float) -> float:
+def chance_gain(length: float) -> float:
     """What values that were fitted to y, and cost this code, gain on pure noise."""
     return min(length, _SHORT_CODE) / 2 + max(length - _SHORT_CODE, 0) * _LONG_CODES_SHARE
 

@@ -26,6 +26,7 @@ _COSTLY = 4  # the effort above which a candidate is not retuned on more rows
 _REACH, _REACH_BY_ROOT, _REACH_BY_ROW = 5, 0.75, 0.05
 # More rows may close a gap of this much a row: between families, and within one.
 _CLOSING, _CLOSING_ALONE = 0.15, 0.01
+_CODES_WEIGHT = 0.1  # in choosing what to promote, since a code grows far slower than the rows
 
 
 class Tuner:
@@ -143,8 +144,7 @@ class Tuner:
         """Rank ``count`` leaders on more rows: each family's best, and each costly kind's."""
 
         def promise(outcome: Outcome) -> float:
-            """A code weighs less on more rows."""
-            return outcome.loss_rank + outcome.code_length * self.rows / rows
+            return outcome.loss_rank + _CODES_WEIGHT * outcome.code_length
 
         ranked = sorted(self._ranked(), key=promise)
         margin = _REACH + (_CLOSING if len(self.families) > 1 else _CLOSING_ALONE) * self.rows

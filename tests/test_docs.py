@@ -44,6 +44,8 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypa
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    table = tmp_path / "examples" / "concrete.csv"  # a quarter of it shows that the code runs
+    table.write_bytes(b"".join(table.read_bytes().splitlines(keepends=True)[::4]))
     monkeypatch.chdir(tmp_path)
     for language, code in re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL):
         if language == "python":

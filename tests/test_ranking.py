@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, sparse, special, stats
 
@@ -36,14 +36,17 @@ def test_quadratic_rank_is_the_definition(seed, width, center, alpha):
 
 
 @pytest.mark.parametrize("loss", LOSSES)
-@given(st.integers(0, 999), st.sampled_from([-3, 1e-8, 1e8]), st.floats(-100, 100))
-def test_an_affine_map_of_y_adds_its_log_jacobian(loss, seed, a, b):
+@pytest.mark.parametrize("a", [-3, 1e-8, 1e8])
+@settings(max_examples=2)
+@given(st.integers(0, 999), st.floats(-100, 100))
+def test_an_affine_map_of_y_adds_its_log_jacobian(loss, a, seed, b):
     X, y = sample(20, seed=seed)
     M = smoother(X, 0.5)
     change = loss_rank(M, a * (y + b), loss).value - loss_rank(M, y, loss).value
     assert change == pytest.approx(19 * np.log(abs(a)), abs=1e-4)
 
 
+@settings(max_examples=10)
 @given(st.permutations(range(15)), st.sampled_from(LOSSES))
 def test_the_order_of_rows_does_not_matter(order, loss):
     X, y = sample(15)

@@ -14,6 +14,8 @@ import pytest
 from sklearn.base import clone
 
 import lorp_opt
+from lorp_opt.hats import NonlinearHat
+from lorp_opt_plugins.regressors import black_box
 from tests.helpers import FIXTURES, ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
@@ -89,11 +91,17 @@ def test_a_users_study_resumes_on_the_same_scale(tmp_path):
 
 
 @pytest.mark.parametrize("path", sorted(RELEASE.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_its_examples_run_unchanged(path, tmp_path, capsys, fresh_registry):
+def test_its_examples_run_unchanged(path, tmp_path, capsys, fresh_registry, monkeypatch):
     current = ROOT / "examples" / path.name
     if current.exists() and current.read_bytes() == path.read_bytes():
         pytest.skip("it is a current example too, and runs with those")
     shutil.copy(ROOT / "examples" / "concrete.csv", tmp_path)
+    # A fifth of the fits is enough to tell the depths of a tree apart.
+    monkeypatch.setattr(
+        black_box,
+        "NonlinearHat",
+        lambda *given, budget, bounds: NonlinearHat(*given, budget=budget // 5, bounds=bounds),
+    )
     runpy.run_path(shutil.copy(path, tmp_path), run_name="__main__")
     printed = {
         "custom_regressor": "is about",

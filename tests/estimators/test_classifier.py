@@ -7,14 +7,14 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from lorp_opt import LossRankClassifier
 from lorp_opt_plugins import KNN
-from tests.helpers import sample
+from tests.helpers import for_check, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
 
 
 @parametrize_with_checks([LossRankClassifier()])
 def test_scikit_learn_checks(estimator, check):
-    check(estimator)
+    check(for_check(estimator, check))
 
 
 def test_it_tells_three_wines_apart():

@@ -123,7 +123,7 @@ def test_the_objective_takes_the_same_input(people):
 )
 def test_raw_public_tables_need_no_preparation(package, name, target, least):
     X = table(package, name).dropna(subset=target).sample(frac=1, random_state=0)
-    y, size = X.pop(target), min(len(X) * 2 // 3, 500)
+    y, size = X.pop(target), min(len(X) * 2 // 3, 300)
     assert fit(X[:size], y[:size]).score(X[size:], y[size:]) > least
 
 

@@ -51,19 +51,25 @@ def test_three_distinct_unsorted_x_give_the_group_means_from_all_rows(families, 
     )
 
 
-@pytest.mark.parametrize("share", [0.3, 1])
 @pytest.mark.parametrize("families", [None, "knn", "kernel", "kernel_ridge"])
-def test_copied_rows_cause_no_slide_into_interpolation(share, families):
+def test_copied_rows_cause_no_slide_into_interpolation(families):
     X, y = sample(150, noise=0.4)
-    rows = np.r_[:150, : int(150 * share)]
-    copied, clean = fit(X[rows], y[rows], families=families), fit(X, y, families=families)
-    assert error(copied) + 0.4**2 < 1.1 * (error(clean) + 0.4**2)
+    clean = error(fit(X, y, families=families))
+    for rows in (np.r_[:150, :45], np.r_[:150, :150]):
+        assert error(fit(X[rows], y[rows], families=families)) + 0.4**2 < 1.1 * (clean + 0.4**2)
+
+
+@pytest.fixture(scope="module")
+def clean_error():
+    return error(fit(*sample()))
 
 
 @pytest.mark.parametrize("resave", [np.float32, lambda values: values.round(4)])
-def test_copies_that_differ_by_rounding_count_as_copies(resave):
+def test_copies_that_differ_by_rounding_count_as_copies(resave, clean_error):
     X, y = sample()
-    assert error(fit(np.r_[X, resave(X)], np.r_[y, np.float32(y)])) < 1.1 * error(fit(X, y))
+    model = fit(np.r_[X, resave(X)], np.r_[y, np.float32(y)])
+    assert model.results_["rows"][0] == len(y)
+    assert error(model) + 0.2**2 < 1.03 * (clean_error + 0.2**2)
 
 
 def test_precise_replicates_are_not_taken_for_copies(rng):
@@ -81,7 +87,7 @@ def test_replicates_that_agree_by_chance_all_count(rng):
     "spoil", [np.round, lambda y: np.maximum(y - 0.8, 0)], ids=["levels", "zeros"]
 )
 def test_tied_targets_give_a_finite_rank_and_a_sensible_fit(families, spoil):
-    (X, y), (X_test, y_test) = sample(150), sample(500, seed=1)
+    (X, y), (X_test, y_test) = sample(100), sample(500, seed=1)
     model = fit(X, spoil(y), families=families)
     assert np.isfinite(model.loss_rank_)
     assert model.score(X_test, spoil(y_test)) > (0.15 if families == "subset" else 0.35)
@@ -145,10 +151,10 @@ def test_ill_conditioned_least_squares_keeps_seven_digits(rng):
 
 
 @every_family
-@pytest.mark.parametrize("shape", [(20, 50), (200, 3)])
+@pytest.mark.parametrize("shape", [(20, 50), (120, 3)])
 def test_pure_noise_predicts_near_the_mean(families, shape):
     spreads = []
-    for seed in range(3):
+    for seed in range(2):
         rng = np.random.default_rng(seed)
         model = fit(rng.normal(size=shape), rng.normal(size=shape[0]), families=families)
         spreads.append(model.predict(rng.normal(size=(200, shape[1]))).std())

@@ -17,13 +17,13 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from lorp_opt import LossRankRegressor
 from lorp_opt.model.intervals import slope_cost
 from lorp_opt_plugins import KNN
-from tests.helpers import ROOT, SMOOTHERS, curve, error, fit, sample
+from tests.helpers import ROOT, SMOOTHERS, curve, error, fit, for_check, sample
 
 
 @pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
 @parametrize_with_checks([LossRankRegressor()])
 def test_scikit_learn_checks(estimator, check):
-    check(estimator)
+    check(for_check(estimator, check))
 
 
 def test_it_works_in_a_pipeline_and_under_clone():

@@ -114,7 +114,7 @@ def test_the_sampler_retraces_the_estimators_search_across_a_restart(rows, famil
     study = pickle.loads(pickle.dumps(study))
     study.optimize(objective, n_trials=len(model.study_.trials) - 4)
     assert study.best_value <= model.results_["score"][0] + 1e-9
-    assert error(objective.build(study)) < 1.1 * error(model)
+    assert error(objective.build(study)) + 0.2**2 < 1.03 * (error(model) + 0.2**2)
 
 
 def test_the_sampler_serves_threads_and_goes_on_after_the_plan():

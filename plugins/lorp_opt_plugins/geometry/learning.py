@@ -19,8 +19,9 @@ _EXACT_ROWS = 1100  # up to which each step sees the whole kernel
 _EXACT_RATE, _EXACT_MOMENTUM = 0.25, 0.7
 # Few rows bear few steps, after which the numbers fit noise: one for so many rows, within limits.
 _ROWS_A_STEP, _EXACT_STEPS = 45, (7, 25)
-_STEPS, _RATE, _MOMENTUM = 300, 0.07, 0.9
-_BATCH, _NEIGHBORS = 128, 24  # rows in a step, and the earlier rows that predict each
+_ROWS_A_BATCH, _STEPS = 25, (300, 600)  # likewise for minibatches
+_RATE, _MOMENTUM = 0.055, 0.9
+_BATCH, _NEIGHBORS = 128, 28  # rows in a step, and the earlier rows that predict each
 _REFRESH = 10  # steps after which neighbours are sought in the new coordinates
 _SQUARES_MEMORY = 0.98  # Adam's second decay
 _ROWS_A_SEGMENT = 6  # rows for each learned number of a warp
@@ -50,7 +51,7 @@ def learn(data: Dataset, manhattan: bool) -> Numbers:
     rng, exact = np.random.default_rng(int(manhattan)), sample.n <= _EXACT_ROWS
     places, y, weights = _inputs(start.warps, sample)
     numbers = {name: values.copy() for name, values in start.numbers.items()}
-    steps, rate, momentum = _STEPS, _RATE, _MOMENTUM
+    steps, rate, momentum = int(np.clip(sample.n // _ROWS_A_BATCH, *_STEPS)), _RATE, _MOMENTUM
     if exact:
         steps = int(np.clip(sample.n // _ROWS_A_STEP, *_EXACT_STEPS))
         rate, momentum = _EXACT_RATE, _EXACT_MOMENTUM

@@ -15,8 +15,8 @@ from ..geometry.learning import learn, starting_geometry
 from ..geometry.warps import Warps
 
 _EXACT_ROWS = 2500  # up to which the hat and the predictions use every row
-_EARLIER = 40  # neighbours from which a row is predicted in the hat, beyond that
-_NEIGHBORS = 80  # and from which a new row is
+_EARLIER = 32  # neighbours from which a row is predicted in the hat, beyond that
+_NEIGHBORS = 60  # and from which a new row is
 _MANHATTAN_FEATURES = 40  # beyond which that distance, a loop over features, is too slow
 _BATCH_ENTRIES = 150_000  # of the covariances that are formed at once, to stay in the cache
 _TREND = 0.25  # the linear mean's variance, as a share of the kernels'

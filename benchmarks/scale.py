@@ -2,6 +2,7 @@
 
 import multiprocessing
 import sys
+import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -12,6 +13,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsRegressor
+from threadpoolctl import threadpool_limits
 
 import lorp_opt
 from lorp_opt_plugins import KNN, KernelRidge
@@ -19,16 +21,10 @@ from lorp_opt_plugins import KNN, KernelRidge
 from . import peers
 from .publish import publish, regressor, timed
 from .synthetic import sine, sine_sample, surface_sample
-from .tables import Table
 
 PAGE = "benchmarks.md"
 GRID = np.linspace(0, 1, 2001)[:, None]
-LARGE = [
-    Table("ggplot2", "diamonds", "price"),
-    Table("Ecdat", "Computers", "price"),
-    Table("robustbase", "NOxEmissions", "LNOx"),
-    Table("AER", "CPS1988", "wage"),
-]
+GROWTH_FEATURES = 10
 
 
 def in_own_process(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
@@ -41,6 +37,12 @@ def _with_peak(function: Callable[..., Any], *arguments: Any) -> tuple[Any, floa
     result = function(*arguments)
     status = Path("/proc/self/status").read_text()
     return result, int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+
+
+def _cpu_timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    with threadpool_limits(1):
+        began = time.process_time()
+        return function(*arguments), time.process_time() - began
 
 
 def _spline(X: np.ndarray, y: np.ndarray) -> peers.Predictor:
@@ -56,7 +58,7 @@ def _pygam(X: np.ndarray, y: np.ndarray) -> peers.Predictor:
 def _on_sine(method: Callable[..., peers.Predictor], n: int, seeds: int) -> np.ndarray:
     """Mean seconds, and mean squared error against the true curve."""
     method(*sine_sample(200))  # imports are not timed
-    runs = [timed(method, *sine_sample(n, seed)) for seed in range(seeds)]
+    runs = [_cpu_timed(method, *sine_sample(n, seed)) for seed in range(seeds)]
     return np.mean([(took, np.mean((f(GRID) - sine(GRID[:, 0])) ** 2)) for f, took in runs], axis=0)
 
 
@@ -122,26 +124,15 @@ def _default(X: np.ndarray, y: np.ndarray) -> peers.Predictor:
     return regressor(X, y).predict
 
 
-def _on_table(method: Callable[..., peers.Predictor], table: Table) -> tuple[int, float, float]:
-    split = next(table.splits(1, share=0.8, train=10**6, test=10**6))
-    predict, took = timed(method, split.X, split.y.astype(float))
-    return len(split.y), took, split.error(predict(split.X_test))
+def _catboost(X: np.ndarray, y: np.ndarray) -> peers.Predictor:
+    from catboost import CatBoostRegressor
 
-
-def tables() -> None:
-    rows = []
-    for table in LARGE:
-        (n, took, error), peak = in_own_process(_on_table, _default, table)
-        (_, peer_took, peer_error), _ = in_own_process(_on_table, peers.tuned_boosting, table)
-        figures = f"{took:.0f}", f"{peer_took:.0f}", f"{error / peer_error:.2f}", f"{peak:.2f}"
-        rows.append([f"{table.package}::{table.name}", f"{n:,}", *figures])
-    header = ["data set", "rows", "seconds", "peer's seconds", "error / peer's", "peak GB"]
-    publish(PAGE, "large", header, rows)
+    return CatBoostRegressor(thread_count=1, verbose=0, allow_writing_files=False).fit(X, y).predict
 
 
 def _on_surface(method: Callable[..., peers.Predictor], n: int) -> tuple[float, float]:
-    predict, took = timed(method, *surface_sample(n, 8))
-    X_test, y_test = surface_sample(20_000, 8, seed=1)
+    predict, took = _cpu_timed(method, *surface_sample(n, GROWTH_FEATURES))
+    X_test, y_test = surface_sample(20_000, GROWTH_FEATURES, seed=1)
     return took, float(np.mean((predict(X_test) - y_test) ** 2))
 
 
@@ -149,11 +140,11 @@ def growth() -> None:
     rows = []
     for n in (10**3, 10**4, 10**5, 10**6):
         row = [f"{n:,}"]
-        for method in (_default, peers.boosting):
+        for method in (_default, _catboost):
             (took, error), peak = in_own_process(_on_surface, method, n)
             row += [f"{took:.1f}", f"{peak:.2f}", f"{error:.4f}"]
         rows.append(row)
-    header = ["rows", "seconds", "peak GB", "error", "peer's seconds", "peak GB", "error"]
+    header = ["rows", "seconds", "peak GB", "error", "CatBoost's seconds", "peak GB", "error"]
     publish(PAGE, "growth", header, rows)
 
 
@@ -175,8 +166,6 @@ def workers() -> None:
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (splines, neighbors, estimates, tables, growth, workers)
-    }
+    parts = {part.__name__: part for part in (splines, neighbors, estimates, growth, workers)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 DEFAULT_MEMORY = 2e9
 CACHE_SHARE = 0.15
+MOST_EFFECTS = 3000  # labels with an effect of their own, whose cost grows as the cube of this
 _LABEL_JITTER = 0.14  # a tenth of the distance between two classes
 
 
@@ -56,6 +57,8 @@ class Dataset(Rows):
         memory: The budget in bytes.
         order: Shape (n,). Samples take the rows with the lowest values. Random by default.
         counts: Shape (n,). How many of the user's rows each stands for, if copies were merged.
+        coded: The columns of ``raw`` that number the labels of a column with many. They are not in
+            ``X``: the host fits their effects.
     """
 
     y: Array
@@ -69,6 +72,7 @@ class Dataset(Rows):
     order: Array | None = None
     cache: Cache = field(default_factory=lambda: Cache(CACHE_SHARE * DEFAULT_MEMORY), repr=False)
     counts: Array | None = None
+    coded: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, X: Array, y: Array, weights: Array | None = None) -> "Dataset":

@@ -78,7 +78,7 @@ def effect(fitted: Model, place: int) -> tuple[Any, Array]:
     own = fitted.preparation.sources == place
     grid: Any
     if column.kind == "label":
-        grid, encoded = column.levels, np.eye(column.width)
+        grid, encoded = column.examples()
     else:
         encoded = _spread_out(raw[:, own], column.gaps, _DATE_POINTS if column.cycles else _POINTS)
         grid = encoded[:, 0].astype("datetime64[s]") if column.kind == "date" else encoded[:, 0]

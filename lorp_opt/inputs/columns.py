@@ -10,11 +10,13 @@ import pandas as pd
 from pandas.api import types
 
 from ..common.types import Array
+from ..data.dataset import MOST_EFFECTS
 from .dates import ISO_DATE, WRITTEN_DATE, read_dates
 from .labels import TRUTH, match, spellings, unify
 from .targets import first_non_number
 
-MAX_LEVELS = 30
+MAX_LEVELS = 30  # with more labels, a column is coded, and each label gets a shrunken effect
+_COMMON = 0.05  # the share of rows at which such a label keeps an indicator, and so may interact
 _DAY = 86_400.0
 # Cycles that a date is also encoded by, once it spans one of them: a year, a week and a day.
 _CYCLES = (365.2425 * _DAY, 7 * _DAY, _DAY)
@@ -44,6 +46,8 @@ class Column:
         day_first: Whether dates like 03/04/2025 had the day first, if there were any.
         zoned: Whether the times gave a zone, if that is known and was the same for all.
         literal: Whether it is read as in format 1, where each spelling is a label of its own.
+        coded: Whether a last column numbers ``levels + rare`` from 1, with 0 for any other label.
+        ordered: Whether ``levels`` are in order, and one column holds each label's place in them.
     """
 
     name: str | int
@@ -56,18 +60,20 @@ class Column:
     day_first: bool | None = None
     zoned: bool | None = None
     literal: bool = False
+    coded: bool = False
+    ordered: bool = False
 
     @property
     def width(self) -> int:
-        if self.kind in ("label", "unused"):
-            return len(self.levels)
+        if self.kind in ("label", "unused") and not self.ordered:
+            return len(self.levels) + self.coded
         return 1 + self.gaps + 2 * len(self.cycles)
 
     def encode(self, values: pd.Series, notify: Notify = lambda text: None) -> Array:
         """``notify`` is told of whatever the training rows did not have."""
         if self.kind == "label":
-            codes = pd.Index(self.levels).get_indexer(self._labels(values, notify))
-            return (codes[:, None] == np.arange(self.width)).astype(float)
+            known = pd.Index(self.levels + self.rare)
+            return self._from_places(known.get_indexer(self._labels(values, notify)))
         values = _without_errors(self.name, values, notify)
         numbers = (
             self._seconds(values, notify) if self.kind == "date" else _numbers(values, self.name)
@@ -82,6 +88,19 @@ class Column:
         waves = [f(2 * np.pi * filled / period) for period in self.cycles for f in (np.sin, np.cos)]
         return np.column_stack([filled, *waves, *([missing] if self.gaps else [])])
 
+    def examples(self) -> tuple[list[str], Array]:
+        """The labels that a plot shows, and their encoded rows."""
+        shown = (self.levels + self.rare)[:MAX_LEVELS] if self.coded else self.levels
+        return shown, self._from_places(np.arange(len(shown)))
+
+    def _from_places(self, places: Array) -> Array:
+        """From each label's place in ``levels + rare``, which is −1 for an unknown one."""
+        if self.ordered:
+            missing = (places < 0) | (places >= len(self.levels))
+            return np.column_stack([np.where(missing, self.fill, places), missing][: self.width])
+        indicators = (places[:, None] == np.arange(len(self.levels))).astype(float)
+        return np.column_stack([indicators, places + 1]) if self.coded else indicators
+
     def _labels(self, values: pd.Series, notify: Notify) -> Array:
         known = self.levels + self.rare
         labels = spellings(values) if self.literal else match(self.name, values, known)
@@ -89,7 +108,7 @@ class Column:
             notify(
                 f"Column {self.name!r} has {len(new):,} row(s) with a label that the model does "
                 f"not know, such as {repr(new[0]) if new[0] else 'a gap'}. They are read as "
-                "none of its labels."
+                f"{'its median' if self.ordered else 'none of its labels'}."
             )
         return labels
 
@@ -222,6 +241,15 @@ def _is_identifier(name: str | int, kind: str, present: pd.Series) -> bool:
 
 def _learn_labels(column: Column, values: pd.Series, notify: Notify) -> Column:
     labels = spellings(values)
+    if not column.literal and getattr(values.dtype, "ordered", False):
+        levels = [
+            each for each in dict.fromkeys(spellings(pd.Series(values.cat.categories))) if each
+        ]
+        places = pd.Index(levels).get_indexer(labels)
+        if (places >= 0).any():
+            gaps, fill = bool(places.min() < 0), float(np.median(places[places >= 0]))
+            column = replace(column, kind="label", ordered=True, levels=levels, rare=[""] * gaps)
+            return replace(column, gaps=gaps, fill=fill)
     # Categories are declared, and some differ by case alone, as the genotypes AA, Aa and aa do.
     if not column.literal:
         unified, notice = unify(column.name, labels)
@@ -234,6 +262,8 @@ def _learn_labels(column: Column, values: pd.Series, notify: Notify) -> Column:
             labels = unified
             notify(f"{notice} A categorical column keeps them apart.")
     counts = pd.Series(labels).value_counts().sort_index()
+    if len(counts) > MAX_LEVELS and not column.literal:
+        return _coded(column, counts, notify)
     if len(counts) > MAX_LEVELS:
         notify(
             f"Column {column.name!r} has {len(counts)} labels; all but the {MAX_LEVELS} most "
@@ -241,6 +271,18 @@ def _learn_labels(column: Column, values: pd.Series, notify: Notify) -> Column:
         )
     levels = sorted(counts.nlargest(MAX_LEVELS).index)
     return replace(column, kind="label", levels=levels, rare=list(counts.index.drop(levels)))
+
+
+def _coded(column: Column, counts: pd.Series, notify: Notify) -> Column:
+    if len(counts) > MOST_EFFECTS:
+        notify(
+            f"Column {column.name!r} has {len(counts):,} labels; all but the {MOST_EFFECTS:,} most "
+            "common are treated as one."
+        )
+    labels = list(counts.sort_values(ascending=False, kind="stable").index)
+    # One indicator at least, so that X has a column even if the table has no other.
+    common = max(int(np.sum(counts >= _COMMON * counts.sum())), 1)
+    return replace(column, kind="label", coded=True, levels=labels[:common], rare=labels[common:])
 
 
 def _numbers(values: pd.Series, name: str | int) -> Array:

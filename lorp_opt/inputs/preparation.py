@@ -138,7 +138,9 @@ def prepare(
         )
         raw, target = raw[rows], target[rows]
 
-    kept, center, scale = _scaling(raw, weights)
+    ends = np.cumsum([column.width for column in columns]).tolist()
+    coded = tuple(end - 1 for end, column in zip(ends, columns, strict=True) if column.coded)
+    kept, center, scale = _scaling(raw, weights, coded)
     preparation = Preparation(columns, kept, center, scale, coding)
     # A shifted column carries rounding errors that must not break ties between distances.
     resolution = max(1e-9, 4 * _EPS * float(np.sum(np.abs(center) / scale)))
@@ -155,6 +157,7 @@ def prepare(
         memory,
         cache=Cache(CACHE_SHARE * memory),
         counts=counts,
+        coded=coded,
     )
     return Prepared(preparation, data, notices, target_key, again)
 
@@ -172,9 +175,10 @@ def _encode(columns: list[Column], frame: pd.DataFrame, notify: Notify) -> Array
     return np.hstack([each.encode(frame[each.name], notify) for each in columns if each.width])
 
 
-def _scaling(raw: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """The columns that vary and repeat no other, with their centres and scales."""
+def _scaling(raw: Array, weights: Array, coded: tuple[int, ...]) -> tuple[Array, Array, Array]:
+    """The columns that vary, repeat no other and are not codes, with their centres and scales."""
     spans = np.ptp(raw, axis=0)
+    spans[list(coded)] = 0
     varying = np.flatnonzero(spans > 4 * _EPS * np.abs(raw).max(axis=0))
     if not len(varying):
         return np.array([0]), raw[0, :1].copy(), np.maximum(np.abs(raw[0, :1]), 1)

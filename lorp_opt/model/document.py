@@ -12,6 +12,7 @@ from ..plugin.noise import noise_remarks
 from ..plugin.regressor import RegressorFamily
 from ..plugin.settings import owned
 from ..plugin.target_scale import BackTransform, TargetScale
+from ..ranking.effects import Effects
 from .guard import Guard
 from .member import Member
 from .model import Calibration, Model
@@ -44,6 +45,7 @@ def describe(model: Model) -> Params:
                 **{key: getattr(member, key) for key in _MEMBER_FIELDS},
                 "back": member.back and asdict(member.back),
                 "balance": member.balance,
+                "effects": member.effects and asdict(member.effects),
             }
             for member in model.members
         ],
@@ -94,6 +96,7 @@ def restore_member(entry: Params, family: RegressorFamily) -> Member:
         family,
         back=back,
         balance=entry.get("balance"),
+        effects=Effects(**entry["effects"]) if entry.get("effects") else None,
         **{key: entry[key] for key in _MEMBER_FIELDS},
     )
 

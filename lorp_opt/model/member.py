@@ -11,6 +11,7 @@ from ..plugin.regressor import RegressorFamily
 from ..plugin.settings import owned
 from ..plugin.target_scale import BackTransform
 from ..plugin.weighting import weighted_fit
+from ..ranking.effects import Effects
 from ..ranking.evaluation import Evaluation
 
 _SURE_GAIN = 15.0  # nats over the null model that no search finds in pure noise
@@ -28,6 +29,7 @@ class Member:
         back: The way back to y, if another scale was fitted.
         balance: Shape (2, q), a factor and a shift that make predictions estimate y's mean, if the
             fit was of another scale or left rows out.
+        effects: Those of columns with many labels.
     """
 
     family: RegressorFamily
@@ -38,11 +40,14 @@ class Member:
     trust: float
     back: BackTransform | None
     balance: Array | None = None
+    effects: Effects | None = None
 
     def outputs(self, rows: Rows) -> Array:
         """Predictions of the encoded target, shape (k, q)."""
         params = owned(self.params, self.family.name)
         values = np.reshape(self.family.predict(self.state, params, rows), (rows.n, -1))
+        if self.effects is not None:
+            values = values + self.effects.at(rows)
         if self.trust < 1:
             values = self.mean + self.trust * (values - self.mean)
         values = values if self.back is None else self.back(values)
@@ -58,9 +63,19 @@ def fit_member(evaluation: Evaluation) -> tuple[Member, Array]:
     if trust < 1:
         held_out = mean + trust * (held_out - mean)
     back = evaluation.adjustment.way_back(held_out)
-    state = weighted_fit(family, data, owned(evaluation.params, family.name))
+    rows, effects = evaluation.to_fit()
+    state = weighted_fit(family, rows, owned(evaluation.params, family.name))
     state = {key: np.array(value, order="C") for key, value in state.items()}
-    member = Member(family, evaluation.pair.loss.name, evaluation.params, state, mean, trust, back)
+    member = Member(
+        family,
+        evaluation.pair.loss.name,
+        evaluation.params,
+        state,
+        mean,
+        trust,
+        back,
+        effects=effects,
+    )
     return member, held_out if back is None else back(held_out)
 
 

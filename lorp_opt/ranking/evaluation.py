@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from math import isfinite
+from math import isfinite, log
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..common.errors import ImpossibleCandidate
 from ..common.types import Array, Params
 from ..data.dataset import Dataset, Rows
 from ..hats import Hat
+from ..hats.effects import EffectsHat
 from ..plugin.loss import LossFamily, Rank
 from ..plugin.noise import Adjustment
 from ..plugin.parameters import Parameter, Solved
@@ -18,6 +19,7 @@ from ..plugin.settings import code_length, given, owned, plain, prefixed, unsolv
 from ..plugin.solving import PATH_PARAMETER, solved_hat
 from ..plugin.weighting import weighted_fit
 from .copies import copies_rank
+from .effects import Effects, Rough
 from .footing import Footing, check_footing
 from .refits import Refits
 
@@ -44,6 +46,16 @@ class Pair:
         return solved or self.family.name not in self.footing.refitted
 
     def solved(self, data: Dataset, params: Params, settings: Params) -> tuple[Hat | None, Params]:
+        """The hat, with the effects of many labels if it can take them, and its parameters."""
+        if self.footing.sequential:
+            return self._solved(_for_refits(data)[0], params, settings)
+        if not (data.coded and self.family.symmetric):
+            return self._solved(data, params, settings)
+        rough = Rough.of(data)
+        hat, params = self._solved(rough.cleaned, params, settings)
+        return hat and rough.added_to(hat, data), params
+
+    def _solved(self, data: Dataset, params: Params, settings: Params) -> tuple[Hat | None, Params]:
         if self.has_hat:
             return solved_hat(self.family, data, params, self.loss, settings)
         return None, params | plain(self.family.solve(data, params))
@@ -52,8 +64,10 @@ class Pair:
         """``params`` must hold nothing that was solved on these rows."""
 
         def refit(earlier: Dataset, new: Rows) -> Array:
-            _, own = self.solved(earlier, params, settings)
-            return self.family.predict(weighted_fit(self.family, earlier, own), own, new)
+            earlier, effects = _for_refits(earlier)
+            _, own = self._solved(earlier, params, settings)
+            values = self.family.predict(weighted_fit(self.family, earlier, own), own, new)
+            return values if effects is None else np.reshape(values, (new.n, -1)) + effects.at(new)
 
         return Refits(refit, data)
 
@@ -84,6 +98,22 @@ class Evaluation:
         """Each row's prediction from other rows, on the adjusted scale. Shape (n, q)."""
         return _held_out(self.source, self.adjustment.data)
 
+    def to_fit(self) -> tuple[Dataset, Effects | None]:
+        """The rows that the family is fitted to, and the effects to add to its predictions."""
+        data = self.adjustment.data
+        if isinstance(self.source, EffectsHat):
+            effects = Effects.of(self.source, data)
+            return effects.removed(data, self.source.share), effects
+        return _for_refits(data) if isinstance(self.source, Refits) else (data, None)
+
+
+def _for_refits(data: Dataset) -> tuple[Dataset, Effects | None]:
+    """Refits may use y freely, so rough effects serve. Class labels must stay as they are."""
+    if not data.coded or data.classes:
+        return data, None
+    rough = Rough.of(data)
+    return rough.cleaned, rough.effects
+
 
 def evaluate(pair: Pair, data: Dataset, values: Params) -> Evaluation:
     """LR and L. Solved values that ``values`` already holds are used as they are."""
@@ -111,6 +141,8 @@ def evaluate(pair: Pair, data: Dataset, values: Params) -> Evaluation:
 
     settings = plain(settings | rank.params)
     length = code_length(space, coded, data.n)
+    if isinstance(source, EffectsHat):
+        length += len(source.ridges) * log(data.n) / 2
     chance = chance_gain(length - code_length(space, searched, data.n))
     fixed = family.name not in pair.footing.refitted
     return Evaluation(
@@ -143,9 +175,10 @@ def _pilot(pair: Pair, data: Dataset, searched: Params, settings: Params) -> Arr
     params = family.pilot(searched)
 
     def compute() -> Array:
-        if family.name in pair.footing.refitted:
+        if family.name in pair.footing.refitted or (data.coded and pair.footing.sequential):
             return data.target.y - pair.refits(data, params, settings).held_out()
-        hat, _ = solved_hat(family, data, params, pair.loss, settings)
+        hat, _ = pair.solved(data, params, settings)
+        assert hat is not None
         return hat.held_out_residuals(data.target) / data.target.root_weights
 
     named = prefixed(params, family.name) | prefixed(settings, pair.loss.name)

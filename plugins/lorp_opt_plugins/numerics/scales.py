@@ -125,7 +125,7 @@ def _column_sums(first: Array, second: Array) -> Array:
 
 def learn_kernel(data: Dataset, kernel: str, inputs: str, *, mixed: bool) -> KernelFit:
     """The best scales and weights, on a sample of the rows where there are many."""
-    sample = data.sample(800 if data.n <= 10_000 else 2000)
+    sample = data.sample(800 if data.n <= 10_000 else 1400)
     mapping = data.cached(("inputs", inputs), lambda: learn_inputs(data, inputs))
 
     def fit() -> KernelFit:

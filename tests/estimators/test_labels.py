@@ -36,7 +36,7 @@ def test_many_labels_do_as_well_as_a_ridge_that_knows_the_form(n, count):
 def test_effects_are_saved_and_an_unknown_label_has_none(tmp_path):
     X, y, _ = shops(400, 50)
     model = LossRankRegressor(families=["spline"]).fit(X, y)
-    model.save(tmp_path / "model")
+    lorp_opt.save(model, tmp_path / "model")
     for copy in (lorp_opt.load(tmp_path / "model"), pickle.loads(pickle.dumps(model))):
         np.testing.assert_allclose(copy.predict(X), model.predict(X))
     with pytest.warns(LossRankWarning, match="does not know"):

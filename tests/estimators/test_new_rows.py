@@ -60,7 +60,8 @@ def test_spellings_in_training_become_one_label_with_a_notice():
 
 
 def test_a_rare_label_is_not_new():
-    assert not read(learned([f"L{i:02}" for i in range(40)]), ["L39", "l38"]).any()
+    rows = read(learned([f"L{i:02}" for i in range(40)]), ["L39", "l38"])
+    np.testing.assert_array_equal(rows, [[0, 40], [0, 39]])
 
 
 @pytest.mark.parametrize("method", ["predict", "predict_interval"])

@@ -14,7 +14,7 @@ import lorp_opt
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
-SMOOTHERS = ["knn", "kernel", "spline", "lbfr", "kernel_ridge"]
+SMOOTHERS = ["knn", "kernel", "spline", "lbfr", "kernel_ridge", "geometry"]
 
 
 def curve(X):

@@ -42,10 +42,10 @@ class Finalist:
     optimism: float
 
 
-def fit_blend(problem: Problem, ranked: Sequence[Outcome]) -> tuple[list[Finalist], Array]:
-    """The leaders of ``ranked``, which is sorted by score, and their weights.
+def fit_blend(problem: Problem, ranked: Sequence[Outcome]) -> tuple[list[Finalist], Array, Array]:
+    """The leaders of ``ranked``, which is sorted by score; their weights; and the rows'.
 
-    The winner comes first, even if its weight is 0.
+    The winner comes first, even if its weight is 0. Rows that it takes for errors are weighted down.
     """
     data = problem.data
     finalists: list[Finalist] = []
@@ -71,7 +71,7 @@ def fit_blend(problem: Problem, ranked: Sequence[Outcome]) -> tuple[list[Finalis
     ]
     shares = blend_weights(np.stack(errors, axis=2) * np.sqrt(weights[rows])[:, None, None])
     kept = [index for index, share in enumerate(shares) if share or index == 0]
-    return [finalists[index] for index in kept], shares[kept]
+    return [finalists[index] for index in kept], shares[kept], weights
 
 
 def _shortlist(ranked: Sequence[Outcome], n: int) -> list[Outcome]:

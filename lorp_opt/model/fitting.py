@@ -1,6 +1,7 @@
 """From a search's outcomes to a model."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def fit_model(
 ) -> Model:
     """The model of the best ``outcomes``, which are keyed by trial number."""
     data, ranked = problem.data, ranked_outcomes(outcomes, problem.data.n)
-    finalists, weights = fit_blend(problem, ranked if blend else ranked[:1])
+    finalists, weights, precisions = fit_blend(problem, ranked if blend else ranked[:1])
     winner, rows = finalists[0], data.sample_rows(_SAMPLE_ROWS)
     held_out = np.sum(
         [w * each.held_out for w, each in zip(weights, finalists, strict=True)], axis=0
@@ -47,6 +48,7 @@ def fit_model(
     shares = {
         each.outcome.candidate.key: float(w) for w, each in zip(weights, finalists, strict=True)
     }
+    sound = replace(data, weights=precisions)
     return Model(
         preparation,
         [each.member for each in finalists],
@@ -60,7 +62,7 @@ def fit_model(
         data.target.y[rows],
         _calibration(preparation, data, rows, held_out, optimism),
         alone,
-        Guard.learn(data, preparation.scale, held_out, curved=winner.member.back is not None),
+        Guard.learn(sound, preparation.scale, held_out, curved=winner.member.back is not None),
     )
 
 

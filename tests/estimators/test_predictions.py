@@ -116,3 +116,9 @@ def test_a_trend_goes_on_in_any_unit(unit):
     x = rng.uniform(size=(60, 1))
     model = fit(unit * x, 2 * x[:, 0] + 0.05 * e, families="spline", n_trials=2)
     assert model.predict([[3 * unit]]) == pytest.approx(6, rel=0.05)
+
+
+def test_one_wild_target_does_not_hide_a_trend(rng):
+    x = rng.uniform(size=(100, 1))
+    y = 2 * x[:, 0] + rng.normal(0, 0.1, 100) - 90 * (np.arange(100) == 0)
+    assert fit(x, y).predict([[2]]) == pytest.approx(4, rel=0.1)

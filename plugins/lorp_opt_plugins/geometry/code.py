@@ -10,6 +10,7 @@ from lorp_opt.plugin import Array
 
 _USUAL_ROWS = 500  # for which the steps below are given; they shrink as 1/√n, to this share:
 _FINEST = 0.25
+_RATIO_RANGE = 1.0  # nats for the range of a code's ratio, beside ½·log(count) for its precision
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Kind:
         return np.round(np.round(values / self._step(n)) * self._step(n), 9)
 
     def code_length(self, values: list[float], n: int) -> float:
-        """A two-sided geometric code for the multiples, after ½·log(count) nats for its ratio."""
+        """A two-sided geometric code for the multiples, after a code for its ratio."""
         if not values:
             return 0.0
         multiples = np.round(np.array(values) / self._step(n))
@@ -40,7 +41,7 @@ class Kind:
         count, total = len(values), np.abs(multiples - level).sum()
         ratio = (np.hypot(count, total) - count) / total if total else 0.0
         length = count * log((1 + ratio) / (1 - ratio)) - special.xlogy(total, ratio)
-        return float(length + 0.5 * log(count + 1) + self.free_level * 0.5 * log(n))
+        return float(length + 0.5 * log(count + 1) + _RATIO_RANGE + self.free_level * 0.5 * log(n))
 
     def _step(self, n: int) -> float:
         return self.step * min(max(np.sqrt(_USUAL_ROWS / n), _FINEST), 1)

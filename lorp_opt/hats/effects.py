@@ -73,8 +73,11 @@ class EffectsHat(OperatorHat):
         self._log_det = (
             base.spectrum().log_det(alpha) - self.m * log(1 + alpha) if self.share else 0
         )
-        kind = _LowRankImage if isinstance(base, SpectralHat) else _Image
-        self._image = kind(base, self.share, labels)
+        self._image = (
+            _LowRankImage(base, self.share, labels)
+            if isinstance(base, SpectralHat)
+            else _Image(base, self.share, labels)
+        )
         residuals = (1 - self.share) * target.z + self.share * base.residuals(target)
         self._sums = labels.indicators.T @ residuals
         self._solve(float(np.vdot(residuals, target.z)), ridges)

@@ -12,15 +12,15 @@ from lorp_opt.search.problem import Problem
 def test_a_candidate_that_cannot_finish_gives_way_to_one_that_can(monkeypatch):
     attempt, asked = Problem.attempt, set()
 
-    def slow_kernels(self, candidate, rows):
+    def slow_neighbors(self, candidate, rows):
         asked.add((candidate.family, rows))
-        seconds = 1e4 if candidate.family == "kernel" else 0.0
+        seconds = 1e4 if candidate.family == "knn" else 0.0
         return replace(attempt(self, candidate, rows), seconds=seconds)
 
-    monkeypatch.setattr(Problem, "attempt", slow_kernels)
+    monkeypatch.setattr(Problem, "attempt", slow_neighbors)
     x = np.random.default_rng(0).uniform(size=(2000, 1))
     y = np.sin(9 * x[:, 0]) + np.random.default_rng(1).normal(size=2000)
     with pytest.warns(LossRankWarning, match="ran out of time"):
-        model = LossRankRegressor(families=["kernel", "knn"], timeout=1000).fit(x, y)
-    assert ("kernel", 800) in asked and ("kernel", 2000) not in asked
-    assert model.best_family_ == "knn"
+        model = LossRankRegressor(families=["knn", "spline"], timeout=1000).fit(x, y)
+    assert ("knn", 800) in asked and ("knn", 2000) not in asked
+    assert model.best_family_ == "spline"

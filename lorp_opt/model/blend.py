@@ -7,14 +7,16 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ..common.types import Array
-from ..plugin.settings import code_length, owned
+from ..plugin.settings import code_length, owned, prefixed
+from ..ranking.candidate import Candidate
 from ..ranking.evaluation import chance_gain
 from ..search.outcome import Outcome
 from ..search.problem import Problem
 from .balance import balanced, doubted_rows
 from .member import Member, fit_member
 
-_SMALL_TABLE, _MEMBERS, _FEW_MEMBERS = 2000, 16, 3  # the most members up to these rows, and beyond
+_SMALL_TABLE, _MEMBERS, _FEW_MEMBERS = 2000, 16, 3  # members by rank, up to these rows and beyond
+_PLAIN = 2  # the best fits of y as it is that always get a place
 _NEAR, _NEAR_BY_ROW = 10, 0.25  # nats that a member may be behind the winner
 _RESAMPLES = 40
 # Each resample is offered this share of the members, and always one whose squared error is within
@@ -43,13 +45,13 @@ class Finalist:
 
 
 def fit_blend(problem: Problem, ranked: Sequence[Outcome]) -> tuple[list[Finalist], Array, Array]:
-    """The leaders of ``ranked``, which is sorted by score; their weights; and the rows'.
+    """The leaders of ``ranked``, which is sorted by score, their weights, and the rows'.
 
-    The winner comes first, even if its weight is 0. Rows that it takes for errors are weighted down.
+    The winner comes first, even if its weight is 0. Rows that it doubts are weighted down.
     """
     data = problem.data
     finalists: list[Finalist] = []
-    for outcome in _shortlist(ranked, data.n):
+    for outcome in _shortlist(problem, ranked):
         evaluation = problem.evaluation(outcome.candidate, data.n, outcome.solved)
         member, held_out = fit_member(evaluation)
         if not finalists:
@@ -74,25 +76,29 @@ def fit_blend(problem: Problem, ranked: Sequence[Outcome]) -> tuple[list[Finalis
     return [finalists[index] for index in kept], shares[kept], weights
 
 
-def _shortlist(ranked: Sequence[Outcome], n: int) -> list[Outcome]:
+def _shortlist(problem: Problem, ranked: Sequence[Outcome]) -> list[Outcome]:
     """The winner, then the best of each kind of candidate among those that are not far behind.
 
-    They are taken by loss rank, since a long code is no sign of poor predictions. On tied targets a
-    near interpolation can lead by any margin, so on a small table each family's best is listed
-    however far behind it is.
+    They are taken by loss rank, since a long code is no sign of poor predictions. A rank may also
+    be won by fitting tied targets, or the bulk of the rows, at the mean's expense. So each family's
+    best fit of y as it is gets a place however far behind it is.
     """
-    small, winner = n <= _SMALL_TABLE, ranked[0]
-    kinds = {outcome.candidate.kind: outcome for outcome in reversed(ranked)}
-    families: set[str] = set()
-    listed = []
-    for outcome in sorted(
-        kinds.values(), key=lambda o: (o is not winner, round(o.loss_rank - winner.loss_rank, 6))
-    ):
-        near = outcome.loss_rank <= winner.score + _NEAR + _NEAR_BY_ROW * n
-        if near or (small and outcome.candidate.family not in families):
-            listed.append(outcome)
-        families.add(outcome.candidate.family)
-    return listed[: _MEMBERS if small else _FEW_MEMBERS]
+    n, space, winner = problem.data.n, problem.space, ranked[0]
+
+    def behind(outcome: Outcome) -> float:
+        return -np.inf if outcome is winner else round(outcome.loss_rank - winner.score, 6)
+
+    def is_plain(candidate: Candidate) -> bool:
+        own = prefixed(candidate.owned_by(candidate.family), candidate.family)
+        return space.candidate(candidate.family, candidate.loss, own).kind == candidate.kind
+
+    kinds = sorted({o.candidate.kind: o for o in reversed(ranked)}.values(), key=behind)
+    most = _MEMBERS if n <= _SMALL_TABLE else _FEW_MEMBERS
+    near = [each for each in kinds if behind(each) <= _NEAR + _NEAR_BY_ROW * n][:most]
+    plain = [each for each in kinds if is_plain(each.candidate)]
+    firsts = {each.candidate.family: each for each in reversed(plain)}
+    sure = [*plain[:_PLAIN], *(firsts.values() if n <= _SMALL_TABLE else ())]
+    return [each for each in kinds if each in near or each in sure]
 
 
 def blend_weights(errors: Array) -> Array:

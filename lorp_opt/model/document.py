@@ -16,6 +16,7 @@ from ..ranking.effects import Effects
 from .guard import Guard
 from .member import Member
 from .model import Calibration, Model
+from .recall import Recall
 
 MODEL_FORMAT = 2
 KIND = "lorp-opt model"
@@ -53,6 +54,7 @@ def describe(model: Model) -> Params:
         "calibration": asdict(model.calibration),
         "winners_calibration": alone and asdict(alone),
         "guard": model.guard and asdict(model.guard),
+        "recall": model.recall and asdict(model.recall),
         **{key: getattr(model, key) for key in _PLAIN},
     }
 
@@ -77,6 +79,7 @@ def restore(document: Params, families: Sequence[RegressorFamily]) -> Model:
         calibration=Calibration(**document["calibration"]),
         winners_calibration=alone and Calibration(**alone),
         guard=document["guard"] and Guard(**document["guard"]),
+        recall=document["recall"] and Recall(**document["recall"]),
         **{key: document[key] for key in _PLAIN},
     )
 
@@ -111,5 +114,6 @@ def _from_format_1(document: Params) -> Params:
         "winners_calibration": None,
         "sequential": False,
         "guard": None,
+        "recall": None,
         "noise": "; ".join([document["noise"], *remarks]),
     }

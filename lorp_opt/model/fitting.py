@@ -16,6 +16,7 @@ from .baseline import baseline
 from .blend import fit_blend
 from .guard import Guard
 from .model import Calibration, Model
+from .recall import Recall
 from .results import edge_warnings, ranked_outcomes, results_table
 
 _SAMPLE_ROWS = 2000  # training rows that a model keeps
@@ -63,6 +64,7 @@ def fit_model(
         _calibration(preparation, data, rows, held_out, optimism),
         alone,
         Guard.learn(sound, preparation.scale, held_out, curved=winner.member.back is not None),
+        Recall.learn(data),
     )
 
 

@@ -12,6 +12,7 @@ from ..data.dataset import Rows
 from ..inputs.preparation import Preparation
 from .guard import Guard
 from .member import Member
+from .recall import Recall
 from .relevance import relevance
 
 _NAMED = 8  # columns in a warning
@@ -48,6 +49,7 @@ class Model:
         raw, y: A sample of the encoded training rows, for intervals, relevance and plots.
         winners_calibration: That of the first member alone, where there are others.
         guard: None for a model of format 1, which predicts as it always did.
+        recall: For a table in which records recur.
     """
 
     preparation: Preparation
@@ -63,6 +65,7 @@ class Model:
     calibration: Calibration
     winners_calibration: Calibration | None
     guard: Guard | None
+    recall: Recall | None
 
     def outputs_at(self, raw: Array) -> Array:
         """Predictions of the encoded target, shape (k, q), from encoded rows."""
@@ -87,7 +90,8 @@ class Model:
                 LossRankWarning,
                 stacklevel=3,
             )
-        return self.outputs_at(rows.raw)
+        values = self.outputs_at(rows.raw)
+        return values if self.recall is None else self.recall.applied(values, rows.raw)
 
     def doubt(self, raw: Array, outputs: Array) -> Array:
         """How far the guard has overruled the members, who may be right, in making ``outputs``."""

@@ -97,8 +97,8 @@ class Tuner:
     def _costly_starts(self, starts: list[Candidate]) -> list[Candidate]:
         """Each on top of its family's best, under the loss settings that lead among its losses.
 
-        A family's further starts keep the loss's own first settings. They fit y as it is, which
-        the blend needs where another scale ranks better but misses the mean.
+        A family that has only costly starts runs each under the loss's own first settings too. They
+        fit y as it is, which the blend needs where another scale ranks better but misses the mean.
         """
         found: list[Candidate] = []
         for start in starts:
@@ -110,8 +110,10 @@ class Tuner:
             )
             own = [outcome.candidate.owned_by(name) for outcome in self._ranked(name)] or [{}]
             models = [o.candidate for o in self._ranked() if o.candidate.loss in losses] or [start]
-            further = any(each.family == name for each in found)
-            found.append(self._under(name, own[0] | wishes, start if further else models[0]))
+            if self._ranked(name) or not any(each.family == name for each in found):
+                found.append(self._under(name, own[0] | wishes, models[0]))
+            if not self._ranked(name):
+                found.append(self._under(name, wishes, start))
         return found
 
     def refine(self, steps: Sequence[float], *, sparing: bool = False) -> Steps:

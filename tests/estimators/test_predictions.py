@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.sanity import error_ratio
 from lorp_opt import LossRankWarning
-from tests.helpers import Gaussian, fit
+from tests.helpers import Gaussian, fit, sample
 
 SEEDS = 2
 
@@ -122,3 +122,16 @@ def test_one_wild_target_does_not_hide_a_trend(rng):
     x = rng.uniform(size=(100, 1))
     y = 2 * x[:, 0] + rng.normal(0, 0.1, 100) - 90 * (np.arange(100) == 0)
     assert fit(x, y).predict([[2]]) == pytest.approx(4, rel=0.1)
+
+
+def test_a_recurring_record_is_recalled_but_a_table_appended_to_itself_is_not(rng):
+    X, y = sample(300, noise=1)
+    rows, twice = np.repeat(np.arange(300), 1 + rng.poisson(0.4, 300)), np.tile(np.arange(300), 2)
+    np.testing.assert_allclose(fit(X[rows], y[rows], families="spline").predict(X), y)
+    assert np.std(fit(X[twice], y[twice], families="spline").predict(X) - y) > 0.8
+
+
+def test_rare_surcharges_within_the_range_of_y_count_in_the_mean(rng):
+    X = rng.uniform(size=(400, 1))
+    y = 50 * X[:, 0] + rng.normal(0, 0.3, 400) + 15 * (rng.random(400) < 0.1) * (X[:, 0] < 0.6) - 9
+    assert fit(X, y, families="spline").predict(X).mean() == pytest.approx(y.mean(), abs=0.2)

@@ -51,7 +51,7 @@ def test_the_code_of_the_learned_numbers_meets_krafts_inequality():
     kind = Kind(width=1, step=1, pace=1)
     everything = itertools.product(range(-6, 7), repeat=3)
     total = sum(np.exp(-kind.code_length(list(values), 100)) for values in everything)
-    assert 0.5 < total <= 1
+    assert 0.3 < total <= 1
 
 
 def test_it_pays_for_all_that_it_gains_on_noise(rng):

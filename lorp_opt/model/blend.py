@@ -21,12 +21,12 @@ _NEAR, _NEAR_BY_ROW = 10, 0.25  # nats that a member may be behind the winner
 _RESAMPLES = 40
 # Each resample is offered this share of the members, and always one whose squared error is within
 # the factor of the best's. That spreads the weight over members that held-out errors cannot order.
-_OFFERED, _NEARLY_BEST = 0.5, 1.5
+_OFFERED, _NEARLY_BEST = 0.3, 1.7
 _LEAST_WEIGHT = 0.02  # a member with less is not worth its time
 _ROW_LIMIT = 4  # no row counts for more than this many average ones
 # Tuning flatters held-out errors. Their log is raised by this multiple of what the tuned values
 # would gain on noise, for each row. The weights see a share of that, or tuned members would starve.
-_OPTIMISM, _WEIGHED_OPTIMISM = 1.0, 0.15
+_OPTIMISM, _WEIGHED_OPTIMISM = 1.0, 0.05
 
 
 @dataclass(frozen=True, eq=False)

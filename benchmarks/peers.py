@@ -20,10 +20,16 @@ Predictor = Callable[[Any], Any]
 
 
 def cross_validated(
-    make: Callable[[Any], Any], X: Any, y: Any, *, trials: int, classify: bool = False
+    make: Callable[[Any], Any],
+    X: Any,
+    y: Any,
+    *,
+    trials: int,
+    classify: bool = False,
+    folds: Any = None,
 ) -> Any:
-    """The best of ``make(trial)`` by TPE and shuffled 5-fold cross-validation, refitted."""
-    folds = (StratifiedKFold if classify else KFold)(5, shuffle=True, random_state=0)
+    """The best of ``make(trial)`` by TPE and ``folds``, or else shuffled 5-fold, refitted."""
+    folds = folds or (StratifiedKFold if classify else KFold)(5, shuffle=True, random_state=0)
     scoring = "accuracy" if classify else "neg_mean_squared_error"
 
     def objective(trial: optuna.Trial) -> float:
@@ -37,7 +43,7 @@ def cross_validated(
         return make(optuna.trial.FixedTrial(study.best_params)).fit(X, y)
 
 
-def baseline(X: Any, y: Any) -> Predictor:
+def baseline(X: Any, y: Any, folds: Any = None) -> Predictor:
     def make(trial: Any) -> Any:
         kind = trial.suggest_categorical("kind", ["knn", "rbf", "poly", "spline"])
         if kind == "knn":
@@ -54,7 +60,7 @@ def baseline(X: Any, y: Any) -> Predictor:
             Ridge(trial.suggest_float("spline_alpha", 1e-5, 1e3, log=True)),
         )
 
-    model = cross_validated(make, X, y - y.mean(), trials=100)
+    model = cross_validated(make, X, y - y.mean(), trials=100, folds=folds)
     return lambda new: model.predict(new) + y.mean()
 
 

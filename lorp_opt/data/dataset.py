@@ -11,6 +11,7 @@ from ..common.errors import ImpossibleCandidate
 from ..common.types import Array
 from .arrays import digest
 from .cache import Cache
+from .schedule import Block, schedule
 from .target import Target
 
 T = TypeVar("T")
@@ -59,6 +60,7 @@ class Dataset(Rows):
         counts: Shape (n,). How many of the user's rows each stands for, if copies were merged.
         coded: The columns of ``raw`` that number the labels of a column with many. They are not in
             ``X``: the host fits their effects.
+        groups, time: Shape (n,), if rows depend on each other. Codes; those of time ascend.
     """
 
     y: Array
@@ -73,6 +75,8 @@ class Dataset(Rows):
     cache: Cache = field(default_factory=lambda: Cache(CACHE_SHARE * DEFAULT_MEMORY), repr=False)
     counts: Array | None = None
     coded: tuple[int, ...] = ()
+    groups: Array | None = None
+    time: Array | None = None
 
     @classmethod
     def of(cls, X: Array, y: Array, weights: Array | None = None) -> "Dataset":
@@ -94,6 +98,28 @@ class Dataset(Rows):
     def key(self) -> str:
         """Identifies the features, weights and targets."""
         return self.rows_key + digest(self.y)
+
+    @property
+    def dependent(self) -> bool:
+        return self.groups is not None or self.time is not None
+
+    @cached_property
+    def orders(self) -> list[list[Block]]:
+        """The blocks of the sequential rank."""
+        return schedule(self.n, groups=self.groups, time=self.time)
+
+    @cached_property
+    def judged(self) -> Array:
+        """The positions of the rows that have held-out predictions: in time, not the earliest."""
+        if self.time is None:
+            return np.arange(self.n)
+        return np.sort(np.concatenate([block.rows for block in self.orders[0]]))
+
+    def judged_rows(self, size: int) -> Array:
+        """At most ``size`` of those, as samples take them."""
+        if self.time is None:
+            return self.sample_rows(size)
+        return self.judged[np.sort(np.argsort(self._order[self.judged])[:size])]
 
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
         """``compute()``, kept across trials. Put ``data.key`` in the key if it depends on y."""
@@ -121,6 +147,8 @@ class Dataset(Rows):
             weights=unit_weights(self.weights[rows]),
             order=self._order[rows],
             counts=None,
+            groups=None if self.groups is None else self.groups[rows],
+            time=None if self.time is None else self.time[rows],
         )
 
     def sample(self, size: int) -> "Dataset":

@@ -82,9 +82,13 @@ class LossRankEstimator(StudyOwner):
         self.max_memory = max_memory
         self.verbose = verbose
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, *, classify: bool) -> Self:
+    def _fit(
+        self, X: Any, y: Any, sample_weight: Any, *, classify: bool, **dependence: Any
+    ) -> Self:
         options = self._options()
-        prepared = prepare(X, y, sample_weight, classify=classify, memory=self.max_memory)
+        prepared = prepare(
+            X, y, sample_weight, classify=classify, memory=self.max_memory, **dependence
+        )
         try:
             self._search(prepared, options)
         except OtherDataInFormat1:

@@ -23,7 +23,9 @@ class LossRankClassifier(ClassifierMixin, LossRankEstimator):
     The arguments and attributes are those of :class:`LossRankRegressor`, plus ``classes_``.
     """
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, time: Any = None
+    ) -> Self:
         """Search and fit. ``y`` has shape (n,), and labels of any one type."""
         labels = as_array(y)
         if labels.ndim == 2:
@@ -36,7 +38,7 @@ class LossRankClassifier(ClassifierMixin, LossRankEstimator):
                     "Unknown label type: y looks continuous. Use LossRankRegressor, or give the "
                     "labels as text or categories."
                 )
-        return self._fit(X, labels, sample_weight, classify=True)
+        return self._fit(X, labels, sample_weight, classify=True, groups=groups, time=time)
 
     def predict_proba(self, X: Any) -> Array:
         """Shape (n, classes): a softmax of the fitted indicators, calibrated by leave-one-out."""

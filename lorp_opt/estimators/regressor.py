@@ -16,15 +16,19 @@ from .base import LossRankEstimator
 class LossRankRegressor(RegressorMixin, LossRankEstimator):
     __doc__ = LossRankEstimator.__doc__
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, time: Any = None
+    ) -> Self:
         """Search and fit.
 
         Args:
             X: An array, or a pandas or Polars frame. It may have labels, dates and gaps.
             y: Shape (n,) or (n, outputs).
             sample_weight: Each row's relative precision. Zero drops the row.
+            groups: A column's name, or each row's group. Errors then refer to unseen groups.
+            time: A column's name, or each row's time. Errors then refer to later rows.
         """
-        return self._fit(X, y, sample_weight, classify=False)
+        return self._fit(X, y, sample_weight, classify=False, groups=groups, time=time)
 
     def predict(self, X: Any) -> Array:
         rows = self._rows(X)

@@ -48,6 +48,8 @@ class Column:
         literal: Whether it is read as in format 1, where each spelling is a label of its own.
         coded: Whether a last column numbers ``levels + rare`` from 1, with 0 for any other label.
         ordered: Whether ``levels`` are in order, and one column holds each label's place in them.
+        role: "groups" for the column that names each row's group, which new rows may lack, and
+            "hidden groups" if they were given apart from X.
     """
 
     name: str | int
@@ -62,6 +64,7 @@ class Column:
     literal: bool = False
     coded: bool = False
     ordered: bool = False
+    role: str = "feature"
 
     @property
     def width(self) -> int:
@@ -104,7 +107,7 @@ class Column:
     def _labels(self, values: pd.Series, notify: Notify) -> Array:
         known = self.levels + self.rare
         labels = spellings(values) if self.literal else match(self.name, values, known)
-        if len(new := labels[~pd.Index(labels).isin(known)]):
+        if self.role == "feature" and len(new := labels[~pd.Index(labels).isin(known)]):
             notify(
                 f"Column {self.name!r} has {len(new):,} row(s) with a label that the model does "
                 f"not know, such as {repr(new[0]) if new[0] else 'a gap'}. They are read as "

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import LossRankWarning, unknown
-from ..common.types import Array
+from ..common.types import Array, Params
 from ..data.arrays import stable_digest
 from ..data.cache import Cache
 from ..data.dataset import CACHE_SHARE, DEFAULT_MEMORY, Dataset, Rows, unit_weights
 from .columns import Column, Notify, learn_column
+from .dependence import dependence_marks, group_codes, group_column, named_or_given, time_codes
 from .frames import DAY_FIRST, as_frame, has_names
 from .repeats import find_copies
 from .targets import TargetCoding, as_array, checked_weights, numeric_target, refuse_gaps
@@ -36,7 +37,7 @@ class Preparation:
 
     @property
     def names(self) -> tuple[str | int, ...]:
-        return tuple(column.name for column in self.columns)
+        return tuple(column.name for column in self.columns if column.role != "hidden groups")
 
     @property
     def sources(self) -> Array:
@@ -55,7 +56,7 @@ class Preparation:
         frame, named = as_frame(X), isinstance(self.names[0], str)
         if named and has_names(frame):
             for column in self.columns:
-                if column.width and column.name not in frame:
+                if column.width and column.role == "feature" and column.name not in frame:
                     hint = unknown("column", column.name, frame.columns)
                     raise ValueError(f"X lacks a column that the model was fitted on. {hint}")
             return frame
@@ -98,8 +99,11 @@ def prepare(
     classify: bool = False,
     memory: float = DEFAULT_MEMORY,
     literal: bool = False,
+    groups: Any = None,
+    time: Any = None,
 ) -> Prepared:
-    again = partial(prepare, X, y, sample_weight, classify=classify, memory=memory, literal=True)
+    options: Params = {"classify": classify, "memory": memory, "groups": groups, "time": time}
+    again = partial(prepare, X, y, sample_weight, literal=True, **options)
     frame, notices = as_frame(X), []
     if literal and not has_names(frame):
         frame = frame.set_axis(range(frame.shape[1]), axis=1)
@@ -115,28 +119,48 @@ def prepare(
             f"{totals.sum()} row(s) hold totals of the others, the first at row {totals.argmax()} "
             "(counting from 0), and are left out."
         )
+    groups, time = (
+        named_or_given(frame, key, options[key], len(frame)) for key in ("groups", "time")
+    )
     if not weights.all():
+        groups, time = (None if each is None else each[weights > 0] for each in (groups, time))
         frame, target, weights = frame[weights > 0], target[weights > 0], weights[weights > 0]
     if len(frame) < MIN_ROWS:
         raise ValueError(f"At least {MIN_ROWS} rows are needed, but got n_samples={len(frame)}.")
     weights = weights / weights.max()
 
-    columns = [learn_column(name, frame[name], notices.append, literal) for name in frame.columns]
+    columns = [
+        group_column(groups)
+        if groups is not None and name == groups.name
+        else learn_column(name, frame[name], notices.append, literal)
+        for name in frame.columns
+    ]
     orders = X.attrs.get(DAY_FIRST, {}) if isinstance(X, pd.DataFrame) else {}
     columns = [replace(c, day_first=orders.get(c.name, c.day_first)) for c in columns]
-    if not any(column.width for column in columns):
+    if not any(column.width and column.role == "feature" for column in columns):
         raise ValueError(f"X has no usable column. {' '.join(notices)}")
     raw = _encode(columns, frame, lambda text: None)
+    if groups is not None and groups.name is None:
+        columns.append(group_column(groups))
+        raw = np.hstack([raw, columns[-1].encode(groups)])
+    keys = {} if groups is None else {"groups": group_codes(groups)}
+    keys |= {} if time is None else {"time": time_codes(time)}
     coding = TargetCoding.learn(target, weights, classify)
     target = coding.encode(target)
-    target_key = stable_digest(target, weights, np.array([coding.log_unit]))
-    originals, counts = find_copies(raw, target), None
+    target_key = stable_digest(
+        target, weights, np.array([coding.log_unit]), *dependence_marks(keys)
+    )
+    counts, originals = (
+        None,
+        find_copies(np.c_[raw, keys["time"]] if "time" in keys else raw, target),
+    )
     if len(rows := np.flatnonzero(np.bincount(originals))) < len(raw):
         counts, weights = np.bincount(originals)[rows], np.bincount(originals, weights)[rows]
         notices.append(
             f"{len(raw) - len(rows)} row(s) repeat another in X and y, and count as its weight."
         )
         raw, target = raw[rows], target[rows]
+        keys = {name: codes[rows] for name, codes in keys.items()}
 
     ends = np.cumsum([column.width for column in columns]).tolist()
     coded = tuple(end - 1 for end, column in zip(ends, columns, strict=True) if column.coded)
@@ -158,7 +182,11 @@ def prepare(
         cache=Cache(CACHE_SHARE * memory),
         counts=counts,
         coded=coded,
+        groups=keys.get("groups"),
+        time=keys.get("time"),
     )
+    if data.dependent:
+        _ = data.orders  # too few groups or times are refused here, not in each trial
     return Prepared(preparation, data, notices, target_key, again)
 
 
@@ -172,7 +200,11 @@ def _totals(frame: pd.DataFrame, target: Array) -> Array:
 
 
 def _encode(columns: list[Column], frame: pd.DataFrame, notify: Notify) -> Array:
-    return np.hstack([each.encode(frame[each.name], notify) for each in columns if each.width])
+    def encoded(column: Column) -> Array:
+        absent = column.role == "hidden groups" or column.name not in frame
+        return np.zeros((len(frame), 1)) if absent else column.encode(frame[column.name], notify)
+
+    return np.hstack([encoded(column) for column in columns if column.width])
 
 
 def _scaling(raw: Array, weights: Array, coded: tuple[int, ...]) -> tuple[Array, Array, Array]:

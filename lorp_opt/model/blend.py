@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ..common.types import Array
-from ..plugin.settings import code_length, owned, prefixed
+from ..plugin.settings import code_length, owned, prefixed, unsolved
 from ..ranking.candidate import Candidate
 from ..ranking.evaluation import chance_gain
 from ..search.outcome import Outcome
@@ -56,9 +56,12 @@ def fit_blend(problem: Problem, ranked: Sequence[Outcome]) -> tuple[list[Finalis
         member, held_out = fit_member(evaluation)
         if not finalists:
             doubted = doubted_rows(evaluation, data, held_out)
-        if not evaluation.adjustment.keeps_mean:
+        # The total of a few groups or periods says too little of others' to correct by.
+        if not (evaluation.adjustment.keeps_mean or data.dependent):
             member, held_out = balanced(member, held_out, data, doubted)
         own = owned(outcome.params, outcome.candidate.family)
+        if problem.space.footing.sequential:  # what is solved on earlier rows flatters nothing
+            own = unsolved(evaluation.pair.family_space, own)
         length = code_length(evaluation.pair.family_space, own, data.n)
         optimism = float(np.exp(min(_OPTIMISM * chance_gain(length) / data.n, 1)))
         finalists.append(Finalist(outcome, member, held_out, optimism))
@@ -66,7 +69,7 @@ def fit_blend(problem: Problem, ranked: Sequence[Outcome]) -> tuple[list[Finalis
             break  # the winner is the mean, so any other would fit noise
 
     # Rows that the winner found to be errors must not choose the weights either.
-    rows, weights = data.sample_rows(20_000), data.weights / doubted
+    rows, weights = data.judged_rows(20_000), data.weights / doubted
     errors = [
         (data.target.y - each.held_out)[rows] * each.optimism**_WEIGHED_OPTIMISM
         for each in finalists

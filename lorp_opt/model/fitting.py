@@ -33,7 +33,7 @@ def fit_model(
     """The model of the best ``outcomes``, which are keyed by trial number."""
     data, ranked = problem.data, ranked_outcomes(outcomes, problem.data.n)
     finalists, weights, precisions = fit_blend(problem, ranked if blend else ranked[:1])
-    winner, rows = finalists[0], data.sample_rows(_SAMPLE_ROWS)
+    winner, rows = finalists[0], data.judged_rows(_SAMPLE_ROWS)
     held_out = np.sum(
         [w * each.held_out for w, each in zip(weights, finalists, strict=True)], axis=0
     )
@@ -71,14 +71,16 @@ def fit_model(
 def _calibration(
     preparation: Preparation, data: Dataset, rows: Array, held_out: Array, optimism: float
 ) -> Calibration:
-    coding, y = preparation.coding, data.target.y
+    # Rows without a held-out prediction get no say.
+    coding, y, weights = preparation.coding, data.target.y, np.zeros(data.n)
+    weights[data.judged] = data.weights[data.judged]
     if coding.classes is None:
-        squares = np.average(coding.decode(y - held_out) ** 2, axis=0, weights=data.weights)
+        squares = np.average(coding.decode(y - held_out) ** 2, axis=0, weights=weights)
         error = optimism * np.sqrt(np.mean(squares))
         arrays = intervals.calibrate(data.X[rows], y[rows], held_out[rows], optimism)
     else:
         truth, guesses = coding.indicators(y), coding.indicators(held_out)
         wrong = guesses.argmax(axis=1) != truth.argmax(axis=1)
-        error = min(optimism**2 * np.average(wrong, weights=data.weights), 1.0)
-        arrays = probabilities.calibrate(truth, guesses, data.weights)
-    return Calibration(float(error), held_out[rows], arrays, baseline(coding, y, data.weights))
+        error = min(optimism**2 * np.average(wrong, weights=weights), 1.0)
+        arrays = probabilities.calibrate(truth, guesses, weights)
+    return Calibration(float(error), held_out[rows], arrays, baseline(coding, y, weights))

@@ -54,6 +54,7 @@ class Guard:
         """``scale`` divided the kept columns. ``curved`` says that the winner fits g(y)."""
         y, sample = data.target.y, data.sample(_ROWS)
         seen = np.array([data.raw.min(axis=0), data.raw.max(axis=0)])
+        seen[0, list(data.coded)] = 0  # the code of a label that was not seen
         slopes = np.zeros((*seen.shape, y.shape[1]))
         for output, values in enumerate(() if data.classes else sample.target.y.T):
             slopes[:, data.kept, output] = edge_slopes(sample.X, values, sample.weights) / scale

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.types import Array, Params, State
-from ..data.dataset import Rows
-from ..data.target import Target
+from ..data.dataset import Dataset, Rows
 from ..plugin.regressor import RegressorFamily
 from ..plugin.settings import owned
 from ..plugin.target_scale import BackTransform
@@ -59,7 +58,7 @@ def fit_member(evaluation: Evaluation) -> tuple[Member, Array]:
     family, data = evaluation.pair.family, evaluation.adjustment.data
     mean, trust, held_out = data.target.mean, evaluation.trust, evaluation.held_out()
     if evaluation.rank.gain < _SURE_GAIN:
-        trust = min(trust, _borne_out(data.target, held_out))
+        trust = min(trust, _borne_out(data, held_out))
     if trust < 1:
         held_out = mean + trust * (held_out - mean)
     back = evaluation.adjustment.way_back(held_out)
@@ -79,9 +78,11 @@ def fit_member(evaluation: Evaluation) -> tuple[Member, Array]:
     return member, held_out if back is None else back(held_out)
 
 
-def _borne_out(target: Target, held_out: Array) -> float:
+def _borne_out(data: Dataset, held_out: Array) -> float:
     """1 if held-out predictions beat the mean, and otherwise the factor that best shrinks them."""
-    guesses = target.root_weights * (held_out - target.mean)
-    if np.sum((target.z - guesses) ** 2) <= target.total:
+    target = data.target
+    z, guesses = target.z, target.root_weights * (held_out - target.mean)
+    # In time, the mean of all the rows is no rival: no earlier row could have known it.
+    if data.time is not None or np.sum((z - guesses) ** 2) <= target.total:
         return 1.0
-    return max(float(np.vdot(guesses, target.z) / np.vdot(guesses, guesses)), 0.0)
+    return max(float(np.vdot(guesses, z) / np.vdot(guesses, guesses)), 0.0)

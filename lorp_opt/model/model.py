@@ -124,4 +124,7 @@ class Model:
     def relevance(self) -> Array:
         """Each input column's share of the change in predictions when columns are shuffled."""
         preparation = self.preparation
-        return relevance(self.outputs_at, self.raw, preparation.sources, len(preparation.columns))
+        raw, count = self.raw, len(preparation.names)
+        if count < len(preparation.columns):  # hidden groups, which new rows never have
+            raw = raw * (preparation.sources < count)
+        return relevance(self.outputs_at, raw, preparation.sources, count)

@@ -36,6 +36,7 @@ def noise_space(
     skewable = varied and 0 < 1.5 * data.y.min() < data.y.max()
     scale_names = ["identity", "log", "box_cox"]
     robust = outliers and varied and counts.max() <= 0.3 * data.n
+    robust = robust and not data.dependent  # a wild row could then be a whole group or period
     return {
         "target_scale": Choice(
             scale_names[: 3 if scales and skewable else 1], optional=scale_names
@@ -80,9 +81,10 @@ class Adjustment:
         """From predictions of ``data.y`` to those of the user's y, given held-out ones."""
         if self.scale is None:
             return None
-        errors = self.data.y - held_out[:, 0]
+        rows = self.data.judged
         if self.variances is not None:
-            errors = errors[self.variances < VARIANCES[2]]
+            rows = rows[self.variances[rows] < VARIANCES[2]]
+        errors = self.data.y[rows] - held_out[rows, 0]
         return BackTransform.learn(self.scale, self.data.y, errors - errors.mean())
 
 

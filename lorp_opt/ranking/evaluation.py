@@ -175,7 +175,11 @@ def _pilot(pair: Pair, data: Dataset, searched: Params, settings: Params) -> Arr
     params = family.pilot(searched)
 
     def compute() -> Array:
-        if family.name in pair.footing.refitted or (data.coded and pair.footing.sequential):
+        if (
+            family.name in pair.footing.refitted
+            or (data.coded and pair.footing.sequential)
+            or data.dependent
+        ):
             return data.target.y - pair.refits(data, params, settings).held_out()
         hat, _ = pair.solved(data, params, settings)
         assert hat is not None

@@ -25,14 +25,16 @@ class Footing:
     Attributes:
         refitted: The families that have no fixed hat. If there is one, every rank is sequential.
         copies: Whether rows that were merged as copies are charged for. Not in study format 1.
+        dependent: Whether the rows have groups or times, which also makes every rank sequential.
     """
 
     refitted: tuple[str, ...] = ()
     copies: bool = True
+    dependent: bool = False
 
     @property
     def sequential(self) -> bool:
-        return bool(self.refitted)
+        return self.dependent or bool(self.refitted)
 
 
 def needs_refits(family: RegressorFamily, space: Mapping[str, Parameter], data: Dataset) -> bool:

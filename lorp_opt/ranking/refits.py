@@ -9,14 +9,17 @@ import numpy as np
 from ..common.errors import ImpossibleCandidate
 from ..common.types import Array, Params
 from ..data.dataset import Dataset, Rows
-from ..data.schedule import Block, schedule
+from ..data.schedule import Block
 from ..data.target import Target
 from ..hats import SpectralHat
 from ..hats.spectral import ArrayBasis
 from ..plugin.loss import LossFamily, Rank
 from ..volumes import log_unit_ball
 
-_ONE_ORDER_ROWS = 1500  # above this, further orders cost more than they are worth
+_ONE_ORDER_ROWS, _ONE_ORDER_GROUPS = (
+    1500,
+    100,
+)  # above these, further orders cost more than they are worth
 
 #: Fits the first rows, and predicts the second.
 Refit = Callable[[Dataset, Rows], Array]
@@ -27,13 +30,15 @@ class Refits:
 
     def __init__(self, refit: Refit, data: Dataset) -> None:
         self._refit, self._data = refit, data
-        self._orders = schedule(data.n)
+        self._orders = data.orders
         self._predictions: dict[Block, Array] = {}
 
     def rank(self, loss: LossFamily, settings: Params) -> Rank:
         """The mean over the orders. Its standard error is that of the gain over the mean."""
         target = self._data.target
-        orders = self._orders[: 1 if self._data.n > _ONE_ORDER_ROWS else None]
+        orders = self._orders[
+            : 1 if self._data.n > _ONE_ORDER_ROWS and not self._few_groups() else None
+        ]
 
         def mean(block: Block) -> Array:
             return np.average(target.y[block.earlier], 0, target.weights[block.earlier])
@@ -57,6 +62,11 @@ class Refits:
             if (wanted := np.isnan(found[block.rows, 0])).any():
                 found[block.rows[wanted]] = self._predicted(block)[wanted]
         return np.where(np.isnan(found), self._data.target.mean, found)
+
+    def _few_groups(self) -> bool:
+        """Many rows of few groups are still little evidence."""
+        groups = self._data.groups
+        return groups is not None and len(np.unique(groups)) <= _ONE_ORDER_GROUPS
 
     def _predicted(self, block: Block) -> Array:
         if block not in self._predictions:

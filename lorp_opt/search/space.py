@@ -65,6 +65,8 @@ class SearchSpace:
         if shared := self.families.keys() & self.losses.keys():
             raise ValueError(f"{shared.pop()!r} names both a family and a loss. Rename one.")
         measures = {name: loss.measure for name, loss in self.losses.items()}
+        if self._data.dependent and "count" in measures.values():
+            raise ValueError("A loss that counts labellings cannot respect groups or time.")
         bounds = {name: family.bounds for name, family in self.families.items()}
         for what, values in (("measure", measures), ("bounds", bounds)):
             if len(set(values.values())) > 1:
@@ -124,7 +126,8 @@ class SearchSpace:
                 name
                 for name, family in self.families.items()
                 if needs_refits(family, self.parameters[name], self._data)
-            )
+            ),
+            dependent=self._data.dependent,
         )
 
     def pair(self, candidate: Candidate) -> Pair:

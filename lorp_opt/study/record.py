@@ -8,6 +8,7 @@ from typing import Any
 from ..common.types import Params
 from ..data.arrays import stable_digest
 from ..data.dataset import Dataset
+from ..inputs.dependence import dependence_marks
 from ..plugin.family import Family
 from ..plugin.parameters import Choice, Float, Int, Searched
 from ..plugin.settings import plain
@@ -31,6 +32,7 @@ def describe(space: SearchSpace, data: Dataset) -> Params:
         "rows": data.n,
         "pairings": [[family, list(losses)] for family, losses in space.pairings.items()],
         "measure": measure(space),
+        "dependent": data.dependent,
         "refitted": list(space.footing.refitted),
         "settings": all_settings(space, data),
         "parameters": {
@@ -42,7 +44,8 @@ def describe(space: SearchSpace, data: Dataset) -> Params:
 
 def fingerprint(data: Dataset) -> str:
     """A hash of the encoded table."""
-    return stable_digest(data.raw, data.y, data.weights / data.weights.max())
+    marks = dependence_marks({"groups": data.groups, "time": data.time})
+    return stable_digest(data.raw, data.y, data.weights / data.weights.max(), *marks)
 
 
 def check_format(record: Params, name: str) -> None:
@@ -60,7 +63,8 @@ def measure(space: SearchSpace) -> str:
 
 
 def footing(record: Params) -> Footing:
-    return Footing(tuple(record.get("refitted", ())), copies=record["format"] > 1)
+    refitted = tuple(record.get("refitted", ()))
+    return Footing(refitted, record["format"] > 1, record.get("dependent", False))
 
 
 def searched(record: Params) -> dict[str, dict[str, Searched]]:
@@ -79,8 +83,8 @@ def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str
     check_format(record, name)
     if record["fingerprint"] != fingerprint(data):
         raise (OtherDataInFormat1 if record["format"] == 1 else ValueError)(
-            f"The study {name!r} was run on other data: the rows, their order or their weights "
-            "differ. Pass the same data, or choose another study name or storage."
+            f"The study {name!r} was run on other data: the rows, their order, weights, groups or "
+            "times differ. Pass the same data, or choose another study name or storage."
         )
     pairings = dict(record["pairings"])
     used = list(dict.fromkeys(loss for paired in pairings.values() for loss in paired))

@@ -83,7 +83,8 @@ def join(
     record.check_format(stored, name)
     if _TARGET in stored and stored[_TARGET] != target_key:
         raise ValueError(
-            f"The study {name!r} was run on other data: y, its order or its weights differ, so the "
+            f"The study {name!r} was run on other data: y, its order, weights, groups or times "
+            "differ, so the "
             "scores could not be compared. Pass the same y, or use another study."
         )
     try:

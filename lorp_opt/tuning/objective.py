@@ -38,6 +38,7 @@ class LossRankObjective:
         families: Regressor families, by name or as configured objects. None takes the defaults.
         losses: Loss families, likewise.
         sample_weight: Each row's relative precision.
+        groups, time: A column's name or an array, as for an estimator's ``fit``.
         classify: Whether y holds labels. By default, text and categories do.
         max_memory: The budget in bytes for one hat and for the cache.
 
@@ -57,9 +58,13 @@ class LossRankObjective:
         sample_weight: Any = None,
         classify: bool | None = None,
         max_memory: float = DEFAULT_MEMORY,
+        groups: Any = None,
+        time: Any = None,
     ) -> None:
         classify = holds_labels(y) if classify is None else classify
-        prepared = prepare(X, y, sample_weight, classify=classify, memory=max_memory)
+        prepared = prepare(
+            X, y, sample_weight, classify=classify, memory=max_memory, groups=groups, time=time
+        )
         for notice in prepared.notices:
             warnings.warn(notice, LossRankWarning, stacklevel=2)
         self._asked = [None if each is None else as_list(each) for each in (families, losses)]

@@ -1,0 +1,90 @@
+"""How rows depend on each other: their groups and times, from a column's name or an array."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..common.errors import unknown
+from ..common.types import Array
+from .columns import Column, learn_column
+from .labels import spellings, unify
+
+
+def named_or_given(X: Any, option: str, value: Any, n: int) -> pd.Series | None:
+    """The values of ``groups`` or ``time``. The series has a name only if it is a column of X."""
+    if value is None:
+        return None
+    if isinstance(value, str):
+        names = [str(name) for name in getattr(X, "columns", ())]
+        if not names:
+            raise ValueError(
+                f"{option}={value!r} names a column, but X has no column names. Pass the values."
+            )
+        if value not in names:
+            raise unknown(f"column for {option}", value, names)
+        column = X[list(X.columns)[names.index(value)]]
+        values = pd.Series(
+            column.to_pandas() if hasattr(column, "to_pandas") else column, name=value
+        )
+    elif np.ndim(value) != 1 or len(value) != n:
+        raise ValueError(
+            f"{option} takes a column's name or one value for each of the {n} rows, not shape "
+            f"{np.shape(value)}."
+        )
+    else:
+        values = pd.Series(value.to_pandas() if hasattr(value, "to_pandas") else value).rename(None)
+    return values.reset_index(drop=True)
+
+
+def group_labels(values: pd.Series) -> Array:
+    """Text for each row's group, the same however it is spelt."""
+    labels = spellings(values)
+    _refuse_gaps("groups", labels == "")
+    declared = isinstance(values.dtype, pd.CategoricalDtype)
+    return labels if declared else unify("groups", labels)[0]
+
+
+def group_codes(values: pd.Series) -> Array:
+    """Numbered by first appearance, so that renaming the groups changes nothing."""
+    return pd.factorize(group_labels(values))[0]
+
+
+def time_codes(values: pd.Series) -> Array:
+    """Each row's place among the distinct times."""
+    _refuse_gaps("time", values.isna().to_numpy())
+    if isinstance(values.dtype, pd.CategoricalDtype) and not values.cat.ordered:
+        values = values.astype(values.cat.categories.dtype)
+    if values.dtype.kind in "iufmM" or isinstance(values.dtype, pd.CategoricalDtype):
+        return pd.factorize(values, sort=True)[0]
+    column = learn_column("time", values, lambda text: None, literal=False)
+    if column.kind not in ("number", "date"):
+        raise ValueError(
+            f"time must hold numbers, dates or ordered categories, but it has {values.iloc[0]!r}."
+        )
+    encoded = column.encode(values)
+    _refuse_gaps("time", encoded[:, -1] * column.gaps > 0)
+    return np.unique(encoded[:, 0], return_inverse=True)[1]
+
+
+def dependence_marks(keys: Mapping[str, Array | None]) -> list[Array]:
+    """What a hash of the data must include. The same codes differ as groups and as times."""
+    signs = {"groups": 1.0, "time": -1.0}
+    return [signs[name] * (codes + 1) for name, codes in keys.items() if codes is not None]
+
+
+def group_column(values: pd.Series) -> Column:
+    """Each group gets a shrunken effect and no indicator, which an unseen group would lack."""
+    labels = pd.Series(group_labels(values)).value_counts(sort=False)
+    rare = list(labels.sort_values(ascending=False, kind="stable").index)
+    role = "hidden groups" if values.name is None else "groups"
+    return Column(str(values.name or "groups"), "label", rare=rare, coded=True, role=role)
+
+
+def _refuse_gaps(option: str, gaps: Array) -> None:
+    if gaps.any():
+        raise ValueError(
+            f"{option} has {gaps.sum()} gap(s), the first at row {gaps.argmax()} "
+            "(counting from 0). Drop or fill them."
+        )

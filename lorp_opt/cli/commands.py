@@ -67,15 +67,14 @@ def fit(file: Path, dialect: Dialect, **options: Any) -> None:
     metavar="COVERAGE",
     help="Add lower and upper bounds, such as 0.9.",
 )
+@click.option("--quantiles", multiple=True, metavar="A,B", help="Add these, such as 0.1,0.5,0.9.")
 @click.option("--probabilities", is_flag=True, help="Add each class's probability.")
 @dialect_options
-def predict(
-    model_file: Path, file: Path, interval: float | None, probabilities: bool, dialect: Dialect
-) -> None:
+def predict(model_file: Path, file: Path, dialect: Dialect, **options: Any) -> None:
     """Print a saved MODEL's predictions for the rows of FILE, as CSV."""
     from .predict import run_predict
 
-    run_predict(model_file, file, interval, probabilities, dialect)
+    run_predict(model_file, file, dialect, **options)
 
 
 @click.command()

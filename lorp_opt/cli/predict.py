@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ..common.types import Array
@@ -12,27 +13,35 @@ from ..estimators.classifier import LossRankClassifier
 from ..estimators.model_file import load
 from ..inputs.columns import Column
 from ..inputs.labels import fold
+from ..model.intervals import interval_reaches, quantile_reaches
 from .console import note
-from .options import Dialect
+from .options import Dialect, split_names
 from .tables import Table, read_table
 
 
 def run_predict(
-    model_file: Path, file: Path, interval: float | None, probabilities: bool, dialect: Dialect
+    model_file: Path,
+    file: Path,
+    dialect: Dialect,
+    interval: float | None,
+    quantiles: tuple[str, ...],
+    probabilities: bool,
 ) -> None:
     model = load(model_file)
     classifies = isinstance(model, LossRankClassifier)
-    if interval and classifies:
-        raise ValueError("--interval can have no effect on a classifier. Use --probabilities.")
+    reaches = _reaches(interval, split_names(quantiles))
+    if reaches and classifies:
+        option = "--interval" if interval else "--quantiles"
+        raise ValueError(f"{option} can have no effect on a classifier. Use --probabilities.")
     if probabilities and not classifies:
         raise ValueError("--probabilities can have no effect on a regressor. Use --interval.")
     columns = model._model.preparation.columns
     read = read_table(file, dialect, [str(column.name) for column in columns])
     X = _features(read.without_totals(), columns)
 
-    if interval:
-        middle, bounds = model._predict_with_interval(X, interval)
-        outputs = {"prediction": middle, "lower": bounds[..., 0], "upper": bounds[..., 1]}
+    if reaches:
+        middle, values = model._predict_with_quantiles(X, np.array(list(reaches.values())))
+        outputs = {"prediction": middle} | {name: values[..., j] for j, name in enumerate(reaches)}
     elif probabilities:
         shares = model.predict_proba(X)
         names = [f"probability_{label}" for label in model.classes_]
@@ -51,6 +60,17 @@ def run_predict(
     if classifies:
         result["prediction"] = result["prediction"].map(_inert)
     sys.stdout.buffer.write(result.to_csv(index=False, lineterminator="\n").encode())
+
+
+def _reaches(interval: float | None, quantiles: list[str] | None) -> dict[str, float]:
+    """The columns that are asked for beside the prediction."""
+    found: dict[str, float] = {}
+    if interval:
+        found |= zip(("lower", "upper"), interval_reaches(interval), strict=True)
+    if quantiles is not None:
+        names = [f"quantile_{level}" for level in quantiles]
+        found |= zip(names, quantile_reaches(quantiles), strict=True)
+    return found
 
 
 def _features(table: Table, columns: list[Column]) -> pd.DataFrame | Array:

@@ -36,21 +36,27 @@ class LossRankRegressor(RegressorMixin, LossRankEstimator):
 
     def predict_interval(self, X: Any, *, coverage: float = 0.9) -> Array:
         """Bounds that hold about ``coverage`` of new targets: shape (n, 2) or (n, outputs, 2)."""
-        return self._predict_with_interval(X, coverage)[1]
+        return self._predict_with_quantiles(X, intervals.interval_reaches(coverage))[1]
 
-    def _predict_with_interval(self, X: Any, coverage: float) -> tuple[Array, Array]:
-        if not 0 < coverage < 1:
-            raise ValueError(f"coverage must lie between 0 and 1, such as 0.9, not {coverage}.")
+    def predict_quantiles(self, X: Any, quantiles: Any) -> Array:
+        """Values below which about these shares of new targets lie, such as [0.1, 0.5, 0.9].
+
+        The shape is (n, quantiles) or (n, outputs, quantiles), in the order given. They never
+        cross.
+        """
+        return self._predict_with_quantiles(X, intervals.quantile_reaches(quantiles))[1]
+
+    def _predict_with_quantiles(self, X: Any, reaches: Array) -> tuple[Array, Array]:
         rows, model = self._rows(X), self._model
         middle = model.outputs(rows)
         reference = model.preparation.standardized(model.raw).X
-        half = intervals.half_widths(model.calibration.arrays, reference, rows.X, middle, coverage)
-        half += model.doubt(rows.raw, middle)
+        offsets = intervals.offsets(model.calibration.arrays, reference, rows.X, middle, reaches)
+        offsets += model.doubt(rows.raw, middle)[..., None] * np.sign(reaches)
+        values = middle[..., None] + offsets
+        if model.guard is not None:
+            values = np.maximum(values, model.guard.floor[:, None])
         decode = model.preparation.coding.decode
-        lower = (
-            middle - half if model.guard is None else np.maximum(middle - half, model.guard.floor)
-        )
-        return decode(middle), np.stack([decode(lower), decode(middle + half)], axis=-1)
+        return decode(middle), np.stack([decode(each.T) for each in values.T], axis=-1)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -77,7 +77,9 @@ def _calibration(
     if coding.classes is None:
         squares = np.average(coding.decode(y - held_out) ** 2, axis=0, weights=weights)
         error = optimism * np.sqrt(np.mean(squares))
-        arrays = intervals.calibrate(data.X[rows], y[rows], held_out[rows], optimism)
+        units = data.groups if data.time is None else data.time
+        worth = 1.0 if units is None else len(np.unique(units[rows])) / len(rows)
+        arrays = intervals.calibrate(data.X[rows], y[rows], held_out[rows], optimism, worth)
     else:
         truth, guesses = coding.indicators(y), coding.indicators(held_out)
         wrong = guesses.argmax(axis=1) != truth.argmax(axis=1)

@@ -1,18 +1,90 @@
-"""Prediction intervals from leave-one-out residuals.
+"""Quantiles of new targets, from held-out residuals.
 
 Residuals are divided by a local scale, which grows with the distance from the training rows and
-may follow the prediction. A quantile of the ratios, times the scale at a new point, is the
-interval's half-width.
+may follow the prediction or a feature. A quantile of the ratios, times the scale at a new point, is
+added to the prediction there. The scale is positive, so quantiles never cross.
+
+A level p is given as its *reach* 2p − 1, so that an interval's bounds have the reaches ±coverage.
 """
 
+from typing import Any
+
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize, special, stats
 from scipy.spatial import KDTree
 
 from ..common.types import Array
 
 _NEIGHBORS = 3
 _LEAST_GROWTH = 0.3  # far away, the width grows at least as this power of the distance
+_SQUASH = 2.0  # deviations of a feature beyond which the scale levels off
+_CAPPED = 0.98  # larger residuals than this quantile shape the scale no more than it does
+_SURE_TERMS = 2  # remoteness and the prediction, which every scale has
+_MOST_TERMS = 10
+_TERM_PRICE = 4.0  # the χ² that a further term needs, above what the best useless one would have
+_SKEW_PRICE = 9.0  # the χ², of two degrees of freedom, that symmetric noise exceeds once in 90
+_DIGITS = 12  # of a reach, so that the level 0.95 has the very reach of the coverage 0.9
+
+
+def interval_reaches(coverage: float) -> Array:
+    if not 0 < coverage < 1:
+        raise ValueError(f"coverage must lie between 0 and 1, such as 0.9, not {coverage}.")
+    return np.array([-coverage, coverage])
+
+
+def quantile_reaches(quantiles: Any) -> Array:
+    try:
+        levels = np.array(quantiles, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        levels = np.array([])
+    if levels.ndim > 1 or not levels.size or not np.all((levels > 0) & (levels < 1)):
+        raise ValueError(
+            "quantiles must be numbers between 0 and 1, such as 0.1, 0.5 and 0.9, "
+            f"not {quantiles!r}."
+        )
+    farthest = 1 - 10.0**-_DIGITS
+    return np.clip(np.round(2 * levels - 1, _DIGITS), -farthest, farthest)
+
+
+def calibrate(
+    X: Array, y: Array, held_out: Array, optimism: float, worth: float = 1.0
+) -> dict[str, Array]:
+    """What :func:`offsets` needs, from rows with their held-out predictions.
+
+    ``worth`` is a row's evidence, as a share of an independent row's.
+    """
+    distances = _distances(X, X, own=True)
+    calibration = {
+        "typical": np.array(max(2 * float(np.quantile(distances, 0.75)), 0.25)),
+        "levels": np.quantile(held_out, np.linspace(0, 1, 11), axis=0),
+    }
+    slopes, ratios = [], y - held_out
+    for j in range(y.shape[1]):
+        terms = _terms(calibration, j, X, distances, held_out)
+        slopes.append(_slopes(terms, np.abs(ratios[:, j]), worth))
+        ratios[:, j] /= np.exp(terms @ slopes[j])
+    return calibration | {
+        "slopes": np.array(slopes),
+        "ratios": optimism * np.sort(ratios, axis=0),
+        "skewed": np.array([worth * _asymmetry(own) > _SKEW_PRICE for own in ratios.T]),
+    }
+
+
+def offsets(
+    calibration: dict[str, Array], reference: Array, X: Array, predictions: Array, reaches: Array
+) -> Array:
+    """Shape (k, q, reaches): from the predictions at new rows ``X`` to their quantiles.
+
+    ``reference`` holds the rows that were calibrated on.
+    """
+    distances, found = _distances(reference, X, own=False), []
+    for j, slopes in enumerate(calibration["slopes"]):
+        # Format 1 has only the sure terms, and only the ratios' sizes.
+        terms = _terms(calibration, j, X, distances, predictions)[:, : len(slopes)]
+        skewed = "skewed" in calibration and calibration["skewed"][j]
+        quantiles = _quantiles(calibration["ratios"][:, j], reaches, skewed)
+        found.append(np.outer(np.exp(np.sum(terms * slopes, axis=1)), quantiles))
+    return np.stack(found, axis=1)
 
 
 def _distances(reference: Array, points: Array, own: bool) -> Array:
@@ -20,40 +92,38 @@ def _distances(reference: Array, points: Array, own: bool) -> Array:
     return KDTree(reference).query(points, list(range(1 + own, count + 1)))[0].mean(axis=1)
 
 
-def _descriptors(calibration: dict[str, Array], distances: Array, predictions: Array) -> Array:
-    """Shape (k, q, 2): how remote each point is, and where its prediction lies in their range."""
+def _terms(
+    calibration: dict[str, Array], output: int, X: Array, distances: Array, predictions: Array
+) -> Array:
+    """Shape (k, 3 + 2p): what the log of the scale is linear in. All but the first are bounded."""
     remoteness = 0.5 * np.log1p((distances / calibration["typical"]) ** 2)
-    levels = calibration["levels"]
-    places = np.linspace(-1, 1, len(levels))
-    heights = [
-        np.interp(values, own, places) for values, own in zip(predictions.T, levels.T, strict=True)
-    ]
-    return np.stack(np.broadcast_arrays(remoteness[:, None], np.column_stack(heights)), axis=2)
+    levels = calibration["levels"][:, output]
+    height = np.interp(predictions[:, output], levels, np.linspace(-1, 1, len(levels)))
+    features = np.tanh(X / _SQUASH)
+    return np.column_stack([remoteness, height, height**2, features, features**2])
 
 
-def calibrate(X: Array, y: Array, held_out: Array, optimism: float) -> dict[str, Array]:
-    """What :func:`half_widths` needs, from rows with their leave-one-out predictions."""
-    distances = _distances(X, X, own=True)
-    calibration = {
-        "typical": np.array(max(2 * float(np.quantile(distances, 0.75)), 0.25)),
-        "levels": np.quantile(held_out, np.linspace(0, 1, 11), axis=0),
-    }
-    descriptors, sizes = _descriptors(calibration, distances, held_out), np.abs(y - held_out)
-    slopes = np.array([_slopes(descriptors[:, j], sizes[:, j]) for j in range(y.shape[1])])
-    ratios = sizes / np.exp(np.sum(descriptors * slopes, axis=2))
-    return calibration | {"slopes": slopes, "ratios": optimism * np.sort(ratios, axis=0)}
+def _slopes(terms: Array, sizes: Array, worth: float) -> Array:
+    """The log-linear scale under which the sizes are most likely as exponentials, with a ridge.
 
-
-def _slopes(descriptors: Array, sizes: Array) -> Array:
-    """The log-linear scale under which the sizes are most likely as exponentials, with a ridge."""
-    sizes = np.minimum(sizes, np.quantile(sizes, 0.98))
+    Terms enter one by one, while a score test bears them out. The others' slopes are 0.
+    """
+    slopes, sizes = np.zeros(terms.shape[1]), np.minimum(sizes, np.quantile(sizes, _CAPPED))
+    slopes[0] = _LEAST_GROWTH
     if not sizes.any():
-        return np.array([_LEAST_GROWTH, 0.0])
-    sizes, centered = sizes / sizes.mean(), descriptors - descriptors.mean(axis=0)
-    bounds = [(_LEAST_GROWTH, 1.5), (-2, 2)]
-    return optimize.minimize(
-        slope_cost, [0.5, 0], (centered, sizes), jac=True, method="L-BFGS-B", bounds=bounds
-    ).x
+        return slopes
+    sizes, terms = sizes / sizes.mean(), terms - terms.mean(axis=0)
+    chosen, price = list(range(_SURE_TERMS)), _TERM_PRICE + 2 * np.log(terms.shape[1])
+    while True:
+        own = terms[:, chosen]
+        bounds = [(_LEAST_GROWTH, 1.5)] + [(-3, 3)] * (len(chosen) - 1)
+        slopes[chosen] = optimize.minimize(
+            slope_cost, slopes[chosen], (own, sizes), jac=True, method="L-BFGS-B", bounds=bounds
+        ).x
+        evidence = worth * _scores(terms, own, sizes * np.exp(-terms @ slopes))
+        if len(chosen) == _MOST_TERMS or evidence.max() <= price:
+            return slopes
+        chosen.append(int(evidence.argmax()))
 
 
 def slope_cost(slopes: Array, descriptors: Array, sizes: Array) -> tuple[float, Array]:
@@ -63,16 +133,39 @@ def slope_cost(slopes: Array, descriptors: Array, sizes: Array) -> tuple[float, 
     return value, 4 * slopes - ratios @ descriptors / ratios.mean()
 
 
-def half_widths(
-    calibration: dict[str, Array], reference: Array, X: Array, predictions: Array, coverage: float
-) -> Array:
-    """Shape (k, q), for new rows ``X`` and the ``reference`` rows that were calibrated on."""
-    ratios = calibration["ratios"]
-    n = len(ratios)
-    place = int(np.ceil((n + 1) * coverage))
-    quantile = ratios[min(place, n) - 1]
-    if place > n:  # too few rows to have seen such an error: extend as Student's t does
-        reached = special.stdtrit(n - 1, (1 + n / (n + 1)) / 2)
-        quantile = quantile * special.stdtrit(n - 1, (1 + coverage) / 2) / reached
-    descriptors = _descriptors(calibration, _distances(reference, X, own=False), predictions)
-    return quantile * np.exp(np.sum(descriptors * calibration["slopes"], axis=2))
+def _scores(terms: Array, chosen: Array, ratios: Array) -> Array:
+    """n times each centred term's squared correlation with the ratios, given the chosen terms."""
+    fresh = terms - chosen @ np.linalg.lstsq(chosen, terms)[0]
+    excess = ratios / ratios.mean() - 1
+    # The 1 keeps out a term that is nearly constant, or nearly among the chosen.
+    return (excess @ fresh) ** 2 / (excess.var() * np.sum(fresh**2, axis=0) + 1)
+
+
+def _asymmetry(ratios: Array) -> float:
+    """χ² against symmetry about 0: one sign is commoner, or the larger ratios favour one."""
+    signs, n = np.sign(ratios), len(ratios)
+    sizes = -np.log1p(-stats.rankdata(np.abs(ratios)) / (n + 1))  # mean and variance near 1
+    return float(signs.sum() ** 2 + (signs @ (sizes - 1)) ** 2) / n
+
+
+def _quantiles(ratios: Array, reaches: Array, skewed: bool) -> Array:
+    """Of sorted ratios. Unless they are skewed, both tails are pooled, which halves the noise."""
+    if skewed:
+        middle, half = float(np.median(ratios)), (len(ratios) + 1) // 2
+        below, above = middle - ratios[:half][::-1], ratios[-half:] - middle
+    else:
+        middle, below = 0.0, np.sort(np.abs(ratios))
+        above = below
+    sizes = [_size(above if reach > 0 else below, abs(reach)) for reach in reaches]
+    return middle + np.sign(reaches) * sizes
+
+
+def _size(sizes: Array, share: float) -> float:
+    """The conformal bound on that share of new sizes, from sorted ones."""
+    n = len(sizes)
+    place = int(np.ceil((n + 1) * share))
+    if place <= n:
+        return sizes[max(place, 1) - 1]
+    # Too few rows to have seen such an error: extend as Student's t does.
+    reached = special.stdtrit(n - 1, (1 + n / (n + 1)) / 2)
+    return sizes[-1] * special.stdtrit(n - 1, (1 + share) / 2) / reached

@@ -31,6 +31,18 @@ def test_fit_and_predict_match_the_library(run, data, houses, tmp_path):
     )
 
 
+def test_quantiles_are_columns_beside_an_interval(run, houses, tmp_path):
+    model = fit(houses.drop(columns="price"), houses["price"])
+    lorp_opt.save(model, tmp_path / "m")
+    houses.to_csv(tmp_path / "new.csv", index=False)
+    command = ("predict", tmp_path / "m", tmp_path / "new.csv", "--quantiles")
+    table = pd.read_csv(io.StringIO(run(*command, "0.9,0.25", "--interval", 0.8).out))
+    assert list(table) == ["prediction", "lower", "upper", "quantile_0.9", "quantile_0.25"]
+    np.testing.assert_allclose(table.iloc[:, 3:], model.predict_quantiles(houses, [0.9, 0.25]))
+    assert table["upper"].equals(table["quantile_0.9"])
+    assert "between 0 and 1" in run(*command, "10,90").err
+
+
 def test_json_has_the_documented_keys_and_columns_can_be_chosen(run, data):
     options = [
         "--columns",

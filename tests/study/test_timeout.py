@@ -22,5 +22,6 @@ def test_a_candidate_that_cannot_finish_gives_way_to_one_that_can(monkeypatch):
     y = np.sin(9 * x[:, 0]) + np.random.default_rng(1).normal(size=2000)
     with pytest.warns(LossRankWarning, match="ran out of time"):
         model = LossRankRegressor(families=["knn", "spline"], timeout=1000).fit(x, y)
-    assert ("knn", 800) in asked and ("knn", 2000) not in asked
+    assert ("knn", 800) in asked
+    assert ("knn", 2000) not in asked
     assert model.best_family_ == "spline"

@@ -1,13 +1,24 @@
-"""The classifier against a 5-fold Optuna search over kNN, logistic regression and an RBF SVM."""
+"""The classifier against default CatBoost: ``python -m benchmarks.classification [FOLDER]``.
 
+The folder holds larger tables: ``index.csv`` (name, target), and ``NAME.csv.gz`` for each.
+"""
+
+import sys
+import time
 import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from catboost import CatBoostClassifier
+from sklearn.metrics import log_loss
+from sklearn.model_selection import train_test_split
 
 from lorp_opt import LossRankClassifier, LossRankWarning
 
-from . import peers
-from .publish import publish, timed
+from .publish import geometric_mean, publish
 from .tables import Table
 
 TABLES = [
@@ -24,30 +35,75 @@ TABLES = [
     Table("modeldata", "credit_data", "Status"),
     Table("modeldata", "hpc_data", "class"),
 ]
+SMALL_ROWS, SMALL_SPLITS, LARGE_ROWS = 500, 3, 4000
 
 
-def ours(X: np.ndarray, y: np.ndarray) -> peers.Predictor:
-    with warnings.catch_warnings(action="ignore", category=LossRankWarning):
-        return LossRankClassifier().fit(X, y).predict
+def splits(X: pd.DataFrame, y: pd.Series, most: int, count: int) -> list[list[Any]]:
+    """Stratified splits that train on 70% of the rows, or ``most``, and test on the rest."""
+    size = min(int(0.7 * len(y)), most)
+    return [
+        train_test_split(X, y, train_size=size, stratify=y, random_state=seed)
+        for seed in range(count)
+    ]
 
 
-def measure(table: Table) -> np.ndarray:
-    """Per cent wrong and seconds, for lorp-opt and then the peer."""
-    found = []
-    for split in table.splits():
-        for method in (ours, peers.tuned_classifier):
-            predict, took = timed(method, split.X, split.y)
-            found += [100 * np.mean(predict(split.X_test) != split.y_test), took]
-    return np.reshape(found, (-1, 4)).mean(axis=0)
+def tables(folder: Path | None) -> Iterator[tuple[str, list[list[Any]]]]:
+    for table in TABLES:
+        yield f"{table.package}::{table.name}", splits(*table.frame(), SMALL_ROWS, SMALL_SPLITS)
+    if folder:
+        for name, target in pd.read_csv(folder / "index.csv", index_col="name")["target"].items():
+            X = pd.read_csv(folder / f"{name}.csv.gz")
+            yield name, splits(X, X.pop(target), LARGE_ROWS, 1)
 
 
-def main() -> None:
-    figures = {f"{table.package}::{table.name}": measure(table) for table in TABLES}
-    figures["**mean**"] = np.mean(list(figures.values()), axis=0)
-    header = ["data set", "lorp-opt, % wrong", "seconds", "search, % wrong", "seconds"]
-    rows = [[name, *(f"{value:.1f}" for value in own)] for name, own in figures.items()]
+def ours(X: pd.DataFrame, y: pd.Series) -> Any:
+    return LossRankClassifier().fit(X, y)
+
+
+def catboost(X: pd.DataFrame, y: pd.Series) -> Any:
+    labels = list(X.select_dtypes(exclude="number"))
+    options = {"thread_count": 1, "verbose": 0, "allow_writing_files": False}
+    return CatBoostClassifier(cat_features=labels, **options).fit(X, y)
+
+
+def measure(method: Callable[..., Any], split: list[Any]) -> tuple[float, float, float]:
+    """Log loss, the share of wrong labels, and CPU seconds to fit and predict."""
+    X, X_test, y, y_test = split
+    began = time.process_time()
+    model = method(X, y)
+    chances = model.predict_proba(X_test)
+    seconds = time.process_time() - began
+    wrong = np.mean(model.classes_[chances.argmax(axis=1)] != y_test)
+    return log_loss(y_test, chances, labels=model.classes_), wrong, seconds
+
+
+def main(folder: Path | None) -> None:
+    warnings.simplefilter("ignore", LossRankWarning)
+    rows, found = [], []
+    for name, own in tables(folder):
+        both = [[measure(method, split) for method in (ours, catboost)] for split in own]
+        found.append(np.mean(both, axis=0).T)
+        rows.append([name, f"{len(own[0][0]):,}", *cells(*found[-1])])
+        print(*rows[-1], flush=True)
+    losses, wrong, seconds = np.swapaxes(found, 0, 1)
+    rows.append(["**all**", "", *cells(geometric_mean(losses, 0), wrong.mean(0), seconds.sum(0))])
+    header = ["table", "rows", "log loss", "CatBoost's", "ratio"]
+    header += ["wrong", "CatBoost's", "seconds", "CatBoost's"]
     publish("benchmarks.md", "classification", header, rows)
 
 
+def cells(losses: np.ndarray, wrong: np.ndarray, seconds: np.ndarray) -> list[str]:
+    """Each argument holds lorp-opt's figure, then CatBoost's."""
+    mark = "**" * bool(losses[0] > losses[1])
+    return [
+        *(f"{each:.3f}" for each in losses),
+        f"{mark}{losses[0] / losses[1]:.2f}{mark}",
+        *(f"{each:.1%}" for each in wrong),
+        *(f"{each:.1f}" for each in seconds),
+    ]
+
+
 if __name__ == "__main__":
-    main()
+    if len(sys.argv) > 2:
+        sys.exit(__doc__)
+    main(Path(sys.argv[1]) if sys.argv[1:] else None)

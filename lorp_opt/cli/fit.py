@@ -45,7 +45,7 @@ def run_fit(file: Path, dialect: Dialect, options: Params) -> None:
 def _fit(file: Path, dialect: Dialect, options: Params, literal: bool) -> None:
     """``literal`` keeps totals and every spelling of a class, as studies of format 1 did."""
     table = read_table(file, dialect, [options["target"]])
-    X, y, weights = _read(table if literal else table.without_totals(), options, literal)
+    X, y, given = _read(table if literal else table.without_totals(), options, literal)
     numeric = types.is_numeric_dtype(y) and not types.is_bool_dtype(y)
     model = (LossRankRegressor if numeric else LossRankClassifier)(
         families=split_names(options["families"]),
@@ -64,7 +64,7 @@ def _fit(file: Path, dialect: Dialect, options: Params, literal: bool) -> None:
         # The summary repeats the fit's own warnings, so only the registry's are shown as they come.
         registry.current()
         warnings.simplefilter("ignore", LossRankWarning)
-        model.fit(X, y if numeric else y.astype(str), weights)
+        model.fit(X, y if numeric else y.astype(str), **given)
     if options["out"]:
         save(model, options["out"])
     click.echo(_json(model, len(X)) if options["as_json"] else model.summary())
@@ -89,19 +89,25 @@ def _check_outputs(file: Path, options: Params) -> None:
         taken[path] = f"the file of --{name}"
 
 
-def _read(table: Table, options: Params, literal: bool) -> tuple[pd.DataFrame, pd.Series, Any]:
+def _read(table: Table, options: Params, literal: bool) -> tuple[pd.DataFrame, pd.Series, Params]:
+    """X, y, and the other arguments of ``fit``."""
     target = table.find(options["target"])
-    weight = options["weight"] and table.find(options["weight"])
+    weight, groups, time = (
+        options[key] and table.find(options[key]) for key in ("weight", "groups", "time")
+    )
     dropped, labels = table.find_all(options["drop"]), table.find_all(options["labels"])
-    if target in dropped or target == weight:
-        raise ValueError(f"The target {target!r} cannot also be dropped or be the weight.")
+    if target in dropped or target in (weight, groups, time):
+        raise ValueError(
+            f"The target {target!r} cannot also be dropped or be the weight, groups or time."
+        )
     chosen = table.find_all(options["columns"]) or list(table.cells)
     features = [name for name in chosen if name not in (target, weight, *dropped)]
     if not features:
         raise ValueError(f"There is no column to predict {target!r} from.")
-    frame = table.typed(
-        [*features, target, *([weight] if weight else [])], dict.fromkeys(labels, bool)
-    )
+    used = dict.fromkeys([*features, target, *filter(None, (weight, groups, time))])
+    # Groups are read as text, or 1.1 and 1.10 would be one.
+    texts = [*labels, groups] if groups and groups != time else labels
+    frame = table.typed(list(used), dict.fromkeys(texts, bool))
     if (empty := frame[target].isna()).any():
         note(
             f"Dropped {empty.sum()} row(s) with an empty {target!r}, "
@@ -123,7 +129,11 @@ def _read(table: Table, options: Params, literal: bool) -> tuple[pd.DataFrame, p
         )
     X = frame[features].astype({name: "category" for name in labels if name in features})
     X.attrs = frame.attrs
-    return X, y, frame[weight] if weight else None
+    given = {"sample_weight": frame[weight]} if weight else {}
+    for key, name in (("groups", groups), ("time", time)):
+        if name:
+            given[key] = name if name in features else frame[name]
+    return X, y, given
 
 
 @contextmanager

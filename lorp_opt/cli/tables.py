@@ -33,6 +33,9 @@ class Table:
     decimal: str | None
     delimiter: str | None
 
+    def has(self, name: str) -> bool:
+        return any(_plain(column) == _plain(name) for column in self.cells)
+
     def find(self, name: str) -> str:
         """The column of that name, whatever its letter case and spacing."""
         if name in self.cells:

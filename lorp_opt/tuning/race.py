@@ -27,7 +27,8 @@ class _Cut:
 
     A setting is dropped if it is behind the leader by more than ``noise``·√m nats, the scale of
     chance, and by more than ``drift``·m, what it might gain from more rows to fit on. It is also
-    dropped unless it is among the best ``quota`` of the field.
+    dropped unless it is among the best ``quota`` of the field. Rows of one group or time may err
+    together, so chance is greater by the root of their number.
     """
 
     noise: float
@@ -83,7 +84,8 @@ class Race:
     def _survivors(self, laps: list[Lap], rows: int) -> list[Setting]:
         cut, standing = self._cuts[rows], self._standing(rows)
         # Scores are means over the orders, and margins are for their sums.
-        margin = max(cut.noise * sqrt(rows), cut.drift * rows) / self._contest.table.orders
+        table = self._contest.table
+        margin = max(cut.noise * sqrt(rows * table.unit_rows), cut.drift * rows) / table.orders
         quota = max(ceil(cut.quota * len(self._entered)), _FINALISTS)
         running = {lap.candidate.key for lap in laps}
         return [

@@ -19,19 +19,23 @@ def rank_estimator(
     y: Any,
     *,
     trial: BaseTrial | None = None,
+    groups: Any = None,
+    time: Any = None,
     sample_weight: Any = None,
     random_state: Any = None,
 ) -> float:
     """The estimator's sequential rank, in nats. Lower is better.
 
     The rows are shuffled, and clones of the estimator predict each block from the rows before it.
-    Ranks are comparable between calls with the same y, weights and ``random_state``.
+    Ranks are comparable between calls with the same y, groups, time, weights and ``random_state``.
 
     Args:
         estimator: A scikit-learn regressor, classifier or pipeline. It is left unfitted.
         X: Whatever the estimator takes. It is only sliced by rows.
         y: Numbers or labels, of shape (n,) or (n, outputs).
         trial: Is told the running total after each block, and may then be pruned.
+        groups: A column's name, or each row's group. Whole groups are then shuffled.
+        time: A column's name, or each row's time. Rows are then taken in that order.
         sample_weight: Weights the fits and the rank. In a pipeline it goes to the last step.
         random_state: Seeds the shuffle, and any unset ``random_state`` of the estimator. None is 0.
 
@@ -45,7 +49,7 @@ def rank_estimator(
     prunable = _prunable(trial)
     seed = seed_of(random_state)
     estimator = configured(estimator, {}, seed)
-    table = Table(estimator, X, y, sample_weight, seed)
+    table = Table(estimator, X, y, sample_weight, seed, groups, time)
     weight_argument(estimator, sample_weight)
     total, stumbles = 0.0, []
     for step in range(len(table.blocks)):

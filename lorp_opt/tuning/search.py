@@ -27,6 +27,7 @@ from .table import Table
 
 STUDY_FORMAT = 1
 ATTRIBUTE = "lorp_opt_search"
+_OTHER_DATA = "other data: X, y, the weights, the groups or the times differ"
 _REASONS = 2  # distinct errors that a message quotes
 
 
@@ -96,22 +97,34 @@ class LossRankSearch(MetaEstimatorMixin, StudyOwner):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """X is only sliced by rows. In a pipeline, the weights go to the last step."""
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, time: Any = None
+    ) -> Self:
+        """Search, and refit the winner.
+
+        Args:
+            X: Whatever the estimator takes. It is only sliced by rows.
+            y: Numbers or labels, of shape (n,) or (n, outputs).
+            sample_weight: Weights the fits and the rank. In a pipeline it goes to the last step.
+            groups: A column's name, or each row's group. Settings are ranked on unseen groups.
+            time: A column's name, or each row's time. Settings are ranked on later rows.
+        """
         with show_progress(self.verbose, _leader) as progress:
-            notes = self._search(X, y, sample_weight, progress)
+            notes = self._search(X, y, sample_weight, progress, groups=groups, time=time)
         for note in notes:
             warnings.warn(note, LossRankWarning, stacklevel=2)
         return self
 
-    def _search(self, X: Any, y: Any, sample_weight: Any, progress: Progress) -> list[str]:
+    def _search(
+        self, X: Any, y: Any, sample_weight: Any, progress: Progress, **dependence: Any
+    ) -> list[str]:
         """Set the fitted attributes, and return what the user should be warned of."""
         options, grid = self._study_options(), Grid(self.params)
         deadline = deadline_of(options)
         grid.check_names(self.estimator)
         first = configured(self.estimator, grid.values(grid.firsts()[0]), options.seed)
         weight_argument(first, sample_weight)
-        table = Table(first, X, y, sample_weight, options.seed)
+        table = Table(first, X, y, sample_weight, options.seed, **dependence)
         contest = Contest(self.estimator, grid, table, options.seed)
         with open_store(options.storage, deadline) as store:
             if options.storage is None:  # nothing can resume it, so the data need not be hashed
@@ -190,7 +203,7 @@ def _check(stored: Params | None, record: Params, name: str) -> None:
         )
     for part, own in record.items():
         if stored.get(part) != own:
-            was = "other data" if part == "data" else f"{part} {stored.get(part)}, not {own}"
+            was = _OTHER_DATA if part == "data" else f"{part} {stored.get(part)}, not {own}"
             raise ValueError(
                 f"The study {name!r} was run with {was}. Pass the same {part}, or choose another "
                 "study name or storage."

@@ -14,10 +14,11 @@ from sklearn.utils.multiclass import check_classification_targets
 from ..common.types import Array
 from ..data.schedule import Block, schedule
 from ..data.target import Target
+from ..inputs.dependence import dependence_marks, group_codes, named_or_given, time_codes
 from ..volumes.sequential import block_rank, label_rank, probability_rank
 from .grid import described
 
-_MANY_ROWS = 10_000  # above this, one order predicts enough rows to tell close rivals apart
+_MANY_UNITS = 10_000  # rows or groups above which one order can tell close rivals apart
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,12 @@ class Table:
     Attributes:
         blocks: The predicted blocks of every order, one order after another.
         per_order: How many of them make an order.
+        unit_rows: The mean number of rows that share a time, or else a group. 1 without either.
     """
 
-    def __init__(self, estimator: Any, X: Any, y: Any, sample_weight: Any, seed: int) -> None:
+    def __init__(
+        self, estimator: Any, X: Any, y: Any, sample_weight: Any, seed: int, groups: Any, time: Any
+    ) -> None:
         if y is None:
             raise ValueError("The loss rank requires y to be passed, but the target y is None.")
         self.X, self.y = indexable(X, y if hasattr(y, "iloc") else _dense(y))
@@ -57,7 +61,15 @@ class Table:
         self._weights = None if sample_weight is None else _weights(sample_weight, len(self.y))
         weights = np.ones(len(self.y)) if self._weights is None else self._weights
         kept = np.flatnonzero(weights)
-        orders = schedule(len(kept), seed)[: 1 if len(kept) > _MANY_ROWS else None]
+        groups, time = (
+            named_or_given(X, option, value, len(self.y))
+            for option, value in (("groups", groups), ("time", time))
+        )
+        self._keys = {} if groups is None else {"groups": group_codes(groups.iloc[kept])}
+        self._keys |= {} if time is None else {"time": time_codes(time.iloc[kept])}
+        units = len(np.unique(self._keys.get("time", self._keys.get("groups", kept))))
+        orders = schedule(len(kept), seed, **self._keys)[: 1 if units > _MANY_UNITS else None]
+        self.unit_rows = len(kept) / units
         self.blocks = [Block(kept[b.earlier], kept[b.rows]) for order in orders for b in order]
         self.orders, self.per_order = len(orders), len(orders[0])
         classify = is_classifier(estimator)
@@ -107,7 +119,8 @@ class Table:
         return last and all(output.covered(self.blocks[step]) for output in self._outputs)
 
     def fingerprint(self) -> str:
-        return str(joblib.hash([_contents(each) for each in (self.X, self.y, self._weights)]))
+        parts = (self.X, self.y, self._weights, *dependence_marks(self._keys))
+        return str(joblib.hash([_contents(each) for each in parts]))
 
 
 class _Numbers:

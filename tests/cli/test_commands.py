@@ -43,6 +43,25 @@ def test_quantiles_are_columns_beside_an_interval(run, houses, tmp_path):
     assert "between 0 and 1" in run(*command, "10,90").err
 
 
+@pytest.mark.parametrize("dropped", [False, True])
+def test_groups_and_time_reach_the_fit(run, houses, tmp_path, dropped):
+    houses["street"] = [f"1.{each}" for each in (1, 10, 2, 20, 3)] * 8
+    houses.to_csv(tmp_path / "all.csv", index=False)
+    houses.drop(columns="street").to_csv(tmp_path / "new.csv", index=False)
+    X = houses.drop(columns=["price", "street", "sold"] if dropped else "price")
+    command = ["fit", tmp_path / "all.csv", "--target", "price", "--out", tmp_path / "m"]
+    command += ["--families", "lbfr", "--trials", 3, *["--drop", "street,sold"] * dropped]
+    for given in ({"groups": "street"}, {"groups": "street", "time": "sold"}):
+        assert run(*command, *(f"--{k}={v.upper()}" for k, v in given.items())).status == 0
+        values = {key: houses[name] if dropped else name for key, name in given.items()}
+        model = lorp_opt.LossRankRegressor(families="lbfr", n_trials=3)
+        model.fit(X, houses["price"], **values)
+        for file, rows in (("all.csv", X), ("new.csv", X.drop(columns="street", errors="ignore"))):
+            table = pd.read_csv(io.StringIO(run("predict", tmp_path / "m", tmp_path / file).out))
+            np.testing.assert_allclose(table["prediction"], model.predict(rows))
+    assert "cannot also" in run(*command, "--time", "price").err
+
+
 def test_json_has_the_documented_keys_and_columns_can_be_chosen(run, data):
     options = [
         "--columns",

@@ -54,7 +54,8 @@ SERIES = [
     Panel("datasets", "AirPassengers", "value", None, "time"),
     Panel("datasets", "nottem", "value", None, "time"),
     Panel("datasets", "Nile", "value", None, "time"),
-    Panel("datasets", "co2", "value", None, "time"),
+    Panel("datasets", "UKgas", "value", None, "time"),
+    Panel("datasets", "USAccDeaths", "value", None, "time"),
 ]
 
 

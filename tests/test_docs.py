@@ -20,11 +20,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
     "custom_regressor": r"is about (0\.9|1\.[01])",
     "forest": r"forest wins; R² 0\.[789]",
+    "forecast": r"period: 12 months\nerror on the next year: [01]\.\d",
+    "groups": r"expected error: [23]\..*\nnew shops: [23]\..*\nknown shops: 0\.[56]",
     "heavy_tails": r"normal noise: quadratic wins\nLaplace noise: (rho_norm|huber) wins",
     "hybrid_search": r"trend: lbfr wins.*\nbumps: knn wins.*\nboth: mixture wins",
     "optuna_study": r"columns: all.*\ntest R²: 0\.[89]",
     "pinball_loss": r"upper tail: pinball wins at level 0\.[13]\n.*pinball wins at level 0\.[79]",
     "principal_components": r"3 components; R² 0\.9",
+    "quantiles": r"10 +0\.9 +(29|30)\.\d +3[3-6]\.\d +(4[7-9]|5[0-3])\.",
     "tree_depth": r"best depth: 2",
 }
 

@@ -35,7 +35,7 @@ def run_predict(
         raise ValueError(f"{option} can have no effect on a classifier. Use --probabilities.")
     if probabilities and not classifies:
         raise ValueError("--probabilities can have no effect on a regressor. Use --interval.")
-    columns = [each for each in model._model.preparation.columns if each.role != "hidden groups"]
+    columns = model._model.preparation.columns
     read = read_table(file, dialect, [str(column.name) for column in columns])
     X = _features(read.without_totals(), columns)
 
@@ -77,7 +77,7 @@ def _features(table: Table, columns: list[Column]) -> pd.DataFrame | Array:
     """Labels and dates stay text, since the model knows how it read them."""
     if named := isinstance(columns[0].name, str):
         # Without a column of groups, every row is of a new one.
-        wanted = [c for c in columns if c.width and (c.role == "feature" or table.has(str(c.name)))]
+        wanted = [c for c in columns if c.width and (not c.optional or table.has(str(c.name)))]
         found = {table.find(str(column.name)): column for column in wanted}
     elif not columns[0].literal and set(table.cells) == {str(each.name) for each in columns}:
         found = {str(column.name): column for column in columns}

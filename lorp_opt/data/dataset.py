@@ -61,6 +61,8 @@ class Dataset(Rows):
         coded: The columns of ``raw`` that number the labels of a column with many. They are not in
             ``X``: the host fits their effects.
         groups, time: Shape (n,), if rows depend on each other. Codes; those of time ascend.
+        group_place: The column of ``raw`` that numbers the groups. It is not in ``X``.
+        clock: The column of ``X`` that holds the time, if one does.
     """
 
     y: Array
@@ -77,6 +79,8 @@ class Dataset(Rows):
     coded: tuple[int, ...] = ()
     groups: Array | None = None
     time: Array | None = None
+    group_place: int | None = None
+    clock: int | None = None
 
     @classmethod
     def of(cls, X: Array, y: Array, weights: Array | None = None) -> "Dataset":
@@ -102,6 +106,11 @@ class Dataset(Rows):
     @property
     def dependent(self) -> bool:
         return self.groups is not None or self.time is not None
+
+    @property
+    def units(self) -> Array | None:
+        """Shape (n,). What rows are held out by, if they depend on each other."""
+        return self.groups if self.time is None else self.time
 
     @cached_property
     def orders(self) -> list[list[Block]]:

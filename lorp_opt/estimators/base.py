@@ -168,7 +168,7 @@ class LossRankEstimator(StudyOwner):
         """The model as a file holds it, a copy of the study, and no database password."""
         state = dict(super().__getstate__())
         if model := state.get("_model"):
-            state["_model"] = describe(model), [member.family for member in model.members]
+            state["_model"] = describe(model), [member.family for member in model.all_members]
         return state
 
     def __setstate__(self, state: Params) -> None:

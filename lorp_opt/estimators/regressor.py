@@ -51,6 +51,7 @@ class LossRankRegressor(RegressorMixin, LossRankEstimator):
         middle = model.outputs(rows)
         reference = model.preparation.standardized(model.raw).X
         offsets = intervals.offsets(model.calibration.arrays, reference, rows.X, middle, reaches)
+        offsets *= model.widening(rows.raw)[..., None]
         offsets += model.doubt(rows.raw, middle)[..., None] * np.sign(reaches)
         values = middle[..., None] + offsets
         if model.guard is not None:

@@ -124,13 +124,19 @@ def _accuracy(fitted: Model, to_beat: float) -> tuple[str, dict[str, str]]:
     error, plain = (error_text(fitted, each) for each in (fitted.calibration.error, to_beat))
     if fitted.preparation.coding.classes is not None:
         return (
-            f"On new rows, expect about {error} of the labels to be wrong, against {plain} for "
-            "always predicting the commonest class."
+            f"On {_new_rows(fitted)}, expect about {error} of the labels to be wrong, against "
+            f"{plain} for always predicting the commonest class."
         ), {"Expected wrong labels": error, "Predicting the commonest class": plain}
     return (
-        f"On new rows, expect a root mean squared error of about {error} (in the target's units), "
-        f"against {plain} for the mean alone."
+        f"On {_new_rows(fitted)}, expect a root mean squared error of about {error} (in the "
+        f"target's units), against {plain} for the mean alone."
     ), {"Expected error (RMSE)": error, "Predicting the mean": plain}
+
+
+def _new_rows(fitted: Model) -> str:
+    if "time" in fitted.dependence:
+        return "later rows"
+    return "unseen groups" if fitted.dependence else "new rows"
 
 
 def _relevance(columns: list[Share], count: int) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common.types import Array
 from ..model.model import Model
+from .dependence import unasked
 from .words import column_title, listed
 
 _WEAK = 0.95  # an error above this share of the baseline's is hardly a gain
@@ -19,7 +20,7 @@ _NAMED_CLASSES = 4
 def cautions(fitted: Model, baseline: float) -> list[str]:
     """The fit's own warnings, its weaknesses, and last what its expected error assumes."""
     notes = [f"Warning: {note}" for note in fitted.warnings]
-    return [*notes, *_weaknesses(fitted, baseline), _assumption(fitted)]
+    return [*notes, *_weaknesses(fitted, baseline), *unasked(fitted), _assumption(fitted)]
 
 
 def confusion(fitted: Model) -> Array:
@@ -73,6 +74,14 @@ def _missed_classes(fitted: Model, classes: Array) -> Iterator[str]:
 
 
 def _assumption(fitted: Model) -> str:
+    if "time" in fitted.dependence:
+        whose = " of the same groups" * ("groups" in fitted.dependence)
+        return (
+            f"The expected error is that of past forecasts{whose}, about a quarter of the history "
+            "ahead. Further ahead, or if the errors grow with time, expect larger ones."
+        )
+    if fitted.dependence:
+        return "The expected error holds for new groups that are like the training groups."
     text = "The expected error holds for rows like the training rows."
     dates = [column_title(c.name) for c in fitted.preparation.columns if c.kind == "date"]
     if dates:

@@ -48,8 +48,7 @@ class Column:
         literal: Whether it is read as in format 1, where each spelling is a label of its own.
         coded: Whether a last column numbers ``levels + rare`` from 1, with 0 for any other label.
         ordered: Whether ``levels`` are in order, and one column holds each label's place in them.
-        role: "groups" for the column that names each row's group, which new rows may lack, and
-            "hidden groups" if they were given apart from X.
+        optional: Whether it names each row's group, and new rows are expected to be of new ones.
     """
 
     name: str | int
@@ -64,7 +63,7 @@ class Column:
     literal: bool = False
     coded: bool = False
     ordered: bool = False
-    role: str = "feature"
+    optional: bool = False
 
     @property
     def width(self) -> int:
@@ -107,7 +106,7 @@ class Column:
     def _labels(self, values: pd.Series, notify: Notify) -> Array:
         known = self.levels + self.rare
         labels = spellings(values) if self.literal else match(self.name, values, known)
-        if self.role == "feature" and len(new := labels[~pd.Index(labels).isin(known)]):
+        if not self.optional and len(new := labels[~pd.Index(labels).isin(known)]):
             notify(
                 f"Column {self.name!r} has {len(new):,} row(s) with a label that the model does "
                 f"not know, such as {repr(new[0]) if new[0] else 'a gap'}. They are read as "
@@ -232,12 +231,16 @@ def _kind(name: str | int, present: pd.Series) -> str:
     return "number" if readable.all() else "label"
 
 
+def is_identifier_name(name: str | int) -> bool:
+    return bool(_IDENTIFIER.fullmatch(str(name)))
+
+
 def _is_identifier(name: str | int, kind: str, present: pd.Series) -> bool:
     if len(present) < 10:
         return False
     if kind == "label":
         return present.nunique() > 0.9 * len(present)
-    if kind != "number" or not _IDENTIFIER.fullmatch(str(name)):
+    if kind != "number" or not is_identifier_name(name):
         return False
     return present.is_unique and bool(np.all(_numbers(present, name) % 1 == 0))
 

@@ -16,26 +16,28 @@ def named_or_given(X: Any, option: str, value: Any, n: int) -> pd.Series | None:
     """The values of ``groups`` or ``time``. The series has a name only if it is a column of X."""
     if value is None:
         return None
+    names = [name for name in getattr(X, "columns", ()) if isinstance(name, str)]
     if isinstance(value, str):
-        names = [str(name) for name in getattr(X, "columns", ())]
         if not names:
             raise ValueError(
                 f"{option}={value!r} names a column, but X has no column names. Pass the values."
             )
         if value not in names:
             raise unknown(f"column for {option}", value, names)
-        column = X[list(X.columns)[names.index(value)]]
-        values = pd.Series(
-            column.to_pandas() if hasattr(column, "to_pandas") else column, name=value
-        )
-    elif np.ndim(value) != 1 or len(value) != n:
+        return _series(X[value]).rename(value)
+    if np.ndim(value) != 1 or len(value) != n:
         raise ValueError(
             f"{option} takes a column's name or one value for each of the {n} rows, not shape "
             f"{np.shape(value)}."
         )
-    else:
-        values = pd.Series(value.to_pandas() if hasattr(value, "to_pandas") else value).rename(None)
-    return values.reset_index(drop=True)
+    values = _series(value)
+    own = values.name in names and values.equals(_series(X[values.name]))
+    return values if own else values.rename(None)
+
+
+def _series(values: Any) -> pd.Series:
+    values = values.to_pandas() if hasattr(values, "to_pandas") else values
+    return pd.Series(values).reset_index(drop=True)
 
 
 def group_labels(values: pd.Series) -> Array:
@@ -68,18 +70,25 @@ def time_codes(values: pd.Series) -> Array:
     return np.unique(encoded[:, 0], return_inverse=True)[1]
 
 
+def clock_column(X: Array, time: Array) -> int | None:
+    """The first column that rises with the time, and only then."""
+    order = np.argsort(time)
+    later = np.diff(time[order]) > 0
+    rising = (np.array_equal(np.sign(np.diff(column[order])), later) for column in X.T)
+    return next((place for place, found in enumerate(rising) if found), None)
+
+
 def dependence_marks(keys: Mapping[str, Array | None]) -> list[Array]:
     """What a hash of the data must include. The same codes differ as groups and as times."""
     signs = {"groups": 1.0, "time": -1.0}
     return [signs[name] * (codes + 1) for name, codes in keys.items() if codes is not None]
 
 
-def group_column(values: pd.Series) -> Column:
-    """Each group gets a shrunken effect and no indicator, which an unseen group would lack."""
+def group_column(values: pd.Series, optional: bool) -> Column:
+    """Each group gets a level and no indicator, which an unseen group would lack."""
     labels = pd.Series(group_labels(values)).value_counts(sort=False)
     rare = list(labels.sort_values(ascending=False, kind="stable").index)
-    role = "hidden groups" if values.name is None else "groups"
-    return Column(str(values.name or "groups"), "label", rare=rare, coded=True, role=role)
+    return Column(str(values.name), "label", rare=rare, coded=True, optional=optional)
 
 
 def _refuse_gaps(option: str, gaps: Array) -> None:

@@ -15,7 +15,14 @@ from ..data.arrays import stable_digest
 from ..data.cache import Cache
 from ..data.dataset import CACHE_SHARE, DEFAULT_MEMORY, Dataset, Rows, unit_weights
 from .columns import Column, Notify, learn_column
-from .dependence import dependence_marks, group_codes, group_column, named_or_given, time_codes
+from .dependence import (
+    clock_column,
+    dependence_marks,
+    group_codes,
+    group_column,
+    named_or_given,
+    time_codes,
+)
 from .frames import DAY_FIRST, as_frame, has_names
 from .repeats import find_copies
 from .targets import TargetCoding, as_array, checked_weights, numeric_target, refuse_gaps
@@ -37,7 +44,7 @@ class Preparation:
 
     @property
     def names(self) -> tuple[str | int, ...]:
-        return tuple(column.name for column in self.columns if column.role != "hidden groups")
+        return tuple(column.name for column in self.columns)
 
     @property
     def sources(self) -> Array:
@@ -56,7 +63,7 @@ class Preparation:
         frame, named = as_frame(X), isinstance(self.names[0], str)
         if named and has_names(frame):
             for column in self.columns:
-                if column.width and column.role == "feature" and column.name not in frame:
+                if column.width and not column.optional and column.name not in frame:
                     hint = unknown("column", column.name, frame.columns)
                     raise ValueError(f"X lacks a column that the model was fitted on. {hint}")
             return frame
@@ -129,20 +136,18 @@ def prepare(
         raise ValueError(f"At least {MIN_ROWS} rows are needed, but got n_samples={len(frame)}.")
     weights = weights / weights.max()
 
+    grouping = None if groups is None else groups.name
     columns = [
-        group_column(groups)
-        if groups is not None and name == groups.name
+        group_column(groups, optional=time is None)
+        if name == grouping
         else learn_column(name, frame[name], notices.append, literal)
         for name in frame.columns
     ]
     orders = X.attrs.get(DAY_FIRST, {}) if isinstance(X, pd.DataFrame) else {}
     columns = [replace(c, day_first=orders.get(c.name, c.day_first)) for c in columns]
-    if not any(column.width and column.role == "feature" for column in columns):
+    if not any(column.width and column.name != grouping for column in columns):
         raise ValueError(f"X has no usable column. {' '.join(notices)}")
     raw = _encode(columns, frame, lambda text: None)
-    if groups is not None and groups.name is None:
-        columns.append(group_column(groups))
-        raw = np.hstack([raw, columns[-1].encode(groups)])
     keys = {} if groups is None else {"groups": group_codes(groups)}
     keys |= {} if time is None else {"time": time_codes(time)}
     coding = TargetCoding.learn(target, weights, classify)
@@ -150,10 +155,7 @@ def prepare(
     target_key = stable_digest(
         target, weights, np.array([coding.log_unit]), *dependence_marks(keys)
     )
-    counts, originals = (
-        None,
-        find_copies(np.c_[raw, keys["time"]] if "time" in keys else raw, target),
-    )
+    counts, originals = None, find_copies(np.c_[raw, *keys.values()] if keys else raw, target)
     if len(rows := np.flatnonzero(np.bincount(originals))) < len(raw):
         counts, weights = np.bincount(originals)[rows], np.bincount(originals, weights)[rows]
         notices.append(
@@ -163,13 +165,14 @@ def prepare(
         keys = {name: codes[rows] for name, codes in keys.items()}
 
     ends = np.cumsum([column.width for column in columns]).tolist()
-    coded = tuple(end - 1 for end, column in zip(ends, columns, strict=True) if column.coded)
-    kept, center, scale = _scaling(raw, weights, coded)
+    coded = {end - 1: c.name for end, c in zip(ends, columns, strict=True) if c.coded}
+    kept, center, scale = _scaling(raw, weights, tuple(coded))
     preparation = Preparation(columns, kept, center, scale, coding)
     # A shifted column carries rounding errors that must not break ties between distances.
     resolution = max(1e-9, 4 * _EPS * float(np.sum(np.abs(center) / scale)))
+    features = preparation.standardized(raw).X
     data = Dataset(
-        preparation.standardized(raw).X,
+        features,
         raw,
         target,
         unit_weights(weights),
@@ -181,9 +184,11 @@ def prepare(
         memory,
         cache=Cache(CACHE_SHARE * memory),
         counts=counts,
-        coded=coded,
+        coded=tuple(place for place, name in coded.items() if name != grouping),
         groups=keys.get("groups"),
         time=keys.get("time"),
+        clock=clock_column(features, keys["time"]) if "time" in keys else None,
+        group_place=next((place for place, name in coded.items() if name == grouping), None),
     )
     if data.dependent:
         _ = data.orders  # too few groups or times are refused here, not in each trial
@@ -201,8 +206,9 @@ def _totals(frame: pd.DataFrame, target: Array) -> Array:
 
 def _encode(columns: list[Column], frame: pd.DataFrame, notify: Notify) -> Array:
     def encoded(column: Column) -> Array:
-        absent = column.role == "hidden groups" or column.name not in frame
-        return np.zeros((len(frame), 1)) if absent else column.encode(frame[column.name], notify)
+        if column.name not in frame:  # that of the groups, which are then all new
+            return np.zeros((len(frame), 1))
+        return column.encode(frame[column.name], notify)
 
     return np.hstack([encoded(column) for column in columns if column.width])
 

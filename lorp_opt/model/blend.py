@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import nnls
 
 from ..common.types import Array
@@ -51,7 +52,7 @@ def fit_blend(problem: Problem, ranked: Sequence[Outcome]) -> tuple[list[Finalis
     """
     data = problem.data
     finalists: list[Finalist] = []
-    for outcome in _shortlist(problem, ranked):
+    for outcome in shortlist(problem, ranked):
         evaluation = problem.evaluation(outcome.candidate, data.n, outcome.solved)
         member, held_out = fit_member(evaluation)
         if not finalists:
@@ -65,7 +66,7 @@ def fit_blend(problem: Problem, ranked: Sequence[Outcome]) -> tuple[list[Finalis
         length = code_length(evaluation.pair.family_space, own, data.n)
         optimism = float(np.exp(min(_OPTIMISM * chance_gain(length) / data.n, 1)))
         finalists.append(Finalist(outcome, member, held_out, optimism))
-        if finalists[0].member.trust == 0:
+        if finalists[0].member.trust == 0 and not data.dependent:
             break  # the winner is the mean, so any other would fit noise
 
     # Rows that the winner found to be errors must not choose the weights either.
@@ -74,12 +75,13 @@ def fit_blend(problem: Problem, ranked: Sequence[Outcome]) -> tuple[list[Finalis
         (data.target.y - each.held_out)[rows] * each.optimism**_WEIGHED_OPTIMISM
         for each in finalists
     ]
-    shares = blend_weights(np.stack(errors, axis=2) * np.sqrt(weights[rows])[:, None, None])
+    units = None if data.units is None else data.units[rows]
+    shares = blend_weights(np.stack(errors, axis=2) * np.sqrt(weights[rows])[:, None, None], units)
     kept = [index for index, share in enumerate(shares) if share or index == 0]
     return [finalists[index] for index in kept], shares[kept], weights
 
 
-def _shortlist(problem: Problem, ranked: Sequence[Outcome]) -> list[Outcome]:
+def shortlist(problem: Problem, ranked: Sequence[Outcome]) -> list[Outcome]:
     """The winner, then the best of each kind of candidate among those that are not far behind.
 
     They are taken by loss rank, since a long code is no sign of poor predictions. A rank may also
@@ -97,18 +99,20 @@ def _shortlist(problem: Problem, ranked: Sequence[Outcome]) -> list[Outcome]:
 
     kinds = sorted({o.candidate.kind: o for o in reversed(ranked)}.values(), key=behind)
     most = _MEMBERS if n <= _SMALL_TABLE else _FEW_MEMBERS
-    near = [each for each in kinds if behind(each) <= _NEAR + _NEAR_BY_ROW * n][:most]
+    reach = np.inf if problem.data.dependent else _NEAR + _NEAR_BY_ROW * n
+    near = [each for each in kinds if behind(each) <= reach][:most]
     plain = [each for each in kinds if is_plain(each.candidate)]
     firsts = {each.candidate.family: each for each in reversed(plain)}
     sure = [*plain[:_PLAIN], *(firsts.values() if n <= _SMALL_TABLE else ())]
     return [each for each in kinds if each in near or each in sure]
 
 
-def blend_weights(errors: Array) -> Array:
+def blend_weights(errors: Array, units: Array | None = None) -> Array:
     """Weights on the simplex for errors of shape (n, q, members).
 
     The least-squares weights hang on a few rows when errors are heavy-tailed, so each row's say is
-    capped, and the weights are averaged over resamples of the rows and of the members.
+    capped, and the weights are averaged over resamples of the members and of the rows, or
+    of their ``units``.
     """
     n, _, members = errors.shape
     if members == 1 or not errors[:, :, 0].any():
@@ -117,13 +121,15 @@ def blend_weights(errors: Array) -> Array:
     errors = errors / np.sqrt(np.maximum(sizes / (_ROW_LIMIT * sizes.mean()), 1))
     errors = errors / np.sqrt(np.sum(errors[:, :, 0] ** 2))
     # Sorted, so that the order of the rows does not matter.
-    errors = errors[np.argsort(np.sum(errors**2, axis=1) @ np.sqrt(np.arange(1, members + 1)))]
+    order = np.argsort(np.sum(errors**2, axis=1) @ np.sqrt(np.arange(1, members + 1)))
+    errors, units = errors[order], np.arange(n) if units is None else pd.factorize(units[order])[0]
     products = np.einsum("iqa,iqb->iab", errors, errors).reshape(n, -1)
     total, rng = np.zeros(members), np.random.default_rng(0)
     sizes = np.sum(errors**2, axis=(0, 1))
     offered = rng.random((_RESAMPLES, members)) < max(_OFFERED, _FEW_MEMBERS / members)
     offered[~(offered & (sizes <= _NEARLY_BEST * sizes.min())).any(axis=1), sizes.argmin()] = True
-    for gram, own in zip(rng.exponential(size=(_RESAMPLES, n)) @ products, offered, strict=True):
+    draws = rng.exponential(size=(_RESAMPLES, units.max() + 1))[:, units]
+    for gram, own in zip(draws @ products, offered, strict=True):
         gram = gram.reshape(members, members)[np.ix_(own, own)]
         gram = gram + 1e-6 * np.diag(np.diag(gram) + 1e-6)
         # Minimising ‖Ew‖² + (1 − Σw)² over w ≥ 0 gives the simplex's optimum, up to its scale.

@@ -13,6 +13,7 @@ from ..plugin.regressor import RegressorFamily
 from ..plugin.settings import owned
 from ..plugin.target_scale import BackTransform, TargetScale
 from ..ranking.effects import Effects
+from ..ranking.levels import Levels
 from .guard import Guard
 from .member import Member
 from .model import Calibration, Model
@@ -21,7 +22,7 @@ from .recall import Recall
 MODEL_FORMAT = 2
 KIND = "lorp-opt model"
 _MEMBER_FIELDS = ("loss", "params", "state", "mean", "trust")
-_PLAIN = ("weights", "results", "n_rows", "sequential", "noise", "warnings")
+_PLAIN = ("weights", "results", "n_rows", "sequential", "noise", "warnings", "dependence")
 
 
 class Unusable(ValueError):
@@ -39,23 +40,25 @@ def describe(model: Model) -> Params:
         "scaling": {key: getattr(preparation, key) for key in ("kept", "center", "scale")},
         "classes": preparation.coding.classes,
         "spreads": preparation.coding.spreads,
-        "models": [
-            {
-                "family": member.family.name,
-                "plugin_family": type(member.family).name,
-                **{key: getattr(member, key) for key in _MEMBER_FIELDS},
-                "back": member.back and asdict(member.back),
-                "balance": member.balance,
-                "effects": member.effects and asdict(member.effects),
-            }
-            for member in model.members
-        ],
+        "models": [_describe_member(member) for member in model.all_members],
         "sample": {"raw": model.raw, "y": model.y},
         "calibration": asdict(model.calibration),
         "winners_calibration": alone and asdict(alone),
         "guard": model.guard and asdict(model.guard),
         "recall": model.recall and asdict(model.recall),
         **{key: getattr(model, key) for key in _PLAIN},
+    }
+
+
+def _describe_member(member: Member) -> Params:
+    return {
+        "family": member.family.name,
+        "plugin_family": type(member.family).name,
+        **{key: getattr(member, key) for key in _MEMBER_FIELDS},
+        "back": member.back and asdict(member.back),
+        "balance": member.balance,
+        "effects": member.effects and asdict(member.effects),
+        "levels": member.levels and asdict(member.levels),
     }
 
 
@@ -72,9 +75,12 @@ def restore(document: Params, families: Sequence[RegressorFamily]) -> Model:
     if document["format"] == 1:
         document = _from_format_1(document)
     alone = document["winners_calibration"]
+    members = [restore_member(*each) for each in zip(document["models"], families, strict=True)]
+    known = members.pop() if len(members) > len(document["weights"]) else None
     return Model(
         restore_preparation(document),
-        [restore_member(*each) for each in zip(document["models"], families, strict=True)],
+        members,
+        known=known,
         **document["sample"],
         calibration=Calibration(**document["calibration"]),
         winners_calibration=alone and Calibration(**alone),
@@ -100,6 +106,7 @@ def restore_member(entry: Params, family: RegressorFamily) -> Member:
         back=back,
         balance=entry.get("balance"),
         effects=Effects(**entry["effects"]) if entry.get("effects") else None,
+        levels=Levels(**entry["levels"]) if entry.get("levels") else None,
         **{key: entry[key] for key in _MEMBER_FIELDS},
     )
 
@@ -115,5 +122,6 @@ def _from_format_1(document: Params) -> Params:
         "sequential": False,
         "guard": None,
         "recall": None,
+        "dependence": [],
         "noise": "; ".join([document["noise"], *remarks]),
     }

@@ -31,7 +31,7 @@ _REMEDY = "Install its plugin, or pass the object that was fitted: load(path, fa
 
 def write_model(model: Model, path: str | os.PathLike[str]) -> None:
     document = describe(model)
-    for entry, member in zip(document["models"], model.members, strict=True):
+    for entry, member in zip(document["models"], model.all_members, strict=True):
         entry["probes"] = _probes(model, member)
     arrays: list[Array] = []
     text = json.dumps(_encode(document, arrays), allow_nan=False)
@@ -48,7 +48,7 @@ def read_model(path: str | os.PathLike[str], given: Sequence[RegressorFamily]) -
     with naming_damage(path):
         document = _unpack(content, path)
         model = restore(document, [_family(each, given, installed) for each in document["models"]])
-        for entry, member in zip(document["models"], model.members, strict=True):
+        for entry, member in zip(document["models"], model.all_members, strict=True):
             _check_probes(model, member, entry["probes"])
     return model
 

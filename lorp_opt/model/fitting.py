@@ -13,8 +13,9 @@ from ..search.outcome import Outcome
 from ..search.problem import Problem
 from . import intervals, probabilities
 from .baseline import baseline
-from .blend import fit_blend
+from .blend import fit_blend, shortlist
 from .guard import Guard
+from .known_groups import known_groups_member
 from .model import Calibration, Model
 from .recall import Recall
 from .results import edge_warnings, ranked_outcomes, results_table
@@ -32,7 +33,8 @@ def fit_model(
 ) -> Model:
     """The model of the best ``outcomes``, which are keyed by trial number."""
     data, ranked = problem.data, ranked_outcomes(outcomes, problem.data.n)
-    finalists, weights, precisions = fit_blend(problem, ranked if blend else ranked[:1])
+    allowed = ranked if blend else ranked[:1]
+    finalists, weights, precisions = fit_blend(problem, allowed)
     winner, rows = finalists[0], data.judged_rows(_SAMPLE_ROWS)
     held_out = np.sum(
         [w * each.held_out for w, each in zip(weights, finalists, strict=True)], axis=0
@@ -65,6 +67,8 @@ def fit_model(
         alone,
         Guard.learn(sound, preparation.scale, held_out, curved=winner.member.back is not None),
         Recall.learn(data),
+        [name for name in ("groups", "time") if getattr(data, name) is not None],
+        known_groups_member(problem, (each.candidate for each in shortlist(problem, allowed))),
     )
 
 
@@ -77,7 +81,7 @@ def _calibration(
     if coding.classes is None:
         squares = np.average(coding.decode(y - held_out) ** 2, axis=0, weights=weights)
         error = optimism * np.sqrt(np.mean(squares))
-        units = data.groups if data.time is None else data.time
+        units = data.units
         worth = 1.0 if units is None else len(np.unique(units[rows])) / len(rows)
         arrays = intervals.calibrate(data.X[rows], y[rows], held_out[rows], optimism, worth)
     else:

@@ -22,6 +22,8 @@ _SLACK, _LITTLE_SLACK = 0.25, 0.05
 # would make a row unlike any that was seen. The rank correlation, the slack, the rows to judge by:
 _TWIN, _TWIN_SLACK, _TWIN_ROWS = 0.8, 1.0, 500
 _MARGIN = 0.1  # the share of y's range by which a prediction may leave it
+# In time, the members were chosen for how they go on beyond the data, and are let do so.
+_FORECAST_SLACK, _FORECAST_MARGIN = 1.0, 1.0
 # Where another scale has won, y has straight trends only if they leave at most this multiple of
 # the model's squared error.
 _STRAIGHT = 1.25
@@ -54,7 +56,8 @@ class Guard:
         """``scale`` divided the kept columns. ``curved`` says that the winner fits g(y)."""
         y, sample = data.target.y, data.sample(_ROWS)
         seen = np.array([data.raw.min(axis=0), data.raw.max(axis=0)])
-        seen[0, list(data.coded)] = 0  # the code of a label that was not seen
+        codes = [*data.coded, *([] if data.group_place is None else [data.group_place])]
+        seen[0, codes] = 0  # that of a label that was not seen
         slopes = np.zeros((*seen.shape, y.shape[1]))
         for output, values in enumerate(() if data.classes else sample.target.y.T):
             slopes[:, data.kept, output] = edge_slopes(sample.X, values, sample.weights) / scale
@@ -63,8 +66,10 @@ class Guard:
             slopes[:] = 0
         slack = np.where(slopes.any(axis=2), _SLACK, _LITTLE_SLACK)
         slack[:, data.kept[_has_twin(data.sample(_TWIN_ROWS).X)]] = _TWIN_SLACK
-        slack *= np.ptp(seen, axis=0)
         margin = _MARGIN * np.ptp(y, axis=0)
+        if data.time is not None:
+            slack[:, data.kept], margin = _FORECAST_SLACK, _FORECAST_MARGIN * np.ptp(y, axis=0)
+        slack *= np.ptp(seen, axis=0)
         if (
             not data.classes
             and np.sqrt(squares / y.size) < _EXACT * y.std()

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.types import Array, Params, State
-from ..data.dataset import Dataset, Rows
+from ..data.dataset import Rows
 from ..plugin.regressor import RegressorFamily
 from ..plugin.settings import owned
 from ..plugin.target_scale import BackTransform
-from ..plugin.weighting import weighted_fit
 from ..ranking.effects import Effects
-from ..ranking.evaluation import Evaluation
+from ..ranking.evaluation import Evaluation, Fit
+from ..ranking.levels import Levels
 
 _SURE_GAIN = 15.0  # nats over the null model that no search finds in pure noise
 
@@ -29,6 +29,7 @@ class Member:
         balance: Shape (2, q), a factor and a shift that make predictions estimate y's mean, if the
             fit was of another scale or left rows out.
         effects: Those of columns with many labels.
+        levels: Where the series or each group stands.
     """
 
     family: RegressorFamily
@@ -40,13 +41,14 @@ class Member:
     back: BackTransform | None
     balance: Array | None = None
     effects: Effects | None = None
+    levels: Levels | None = None
 
     def outputs(self, rows: Rows) -> Array:
         """Predictions of the encoded target, shape (k, q)."""
         params = owned(self.params, self.family.name)
-        values = np.reshape(self.family.predict(self.state, params, rows), (rows.n, -1))
-        if self.effects is not None:
-            values = values + self.effects.at(rows)
+        values = Fit(self.family, params, self.state, self.effects).at(rows)
+        if self.levels is not None:
+            values = values + self.levels.at(rows)
         if self.trust < 1:
             values = self.mean + self.trust * (values - self.mean)
         values = values if self.back is None else self.back(values)
@@ -55,34 +57,36 @@ class Member:
 
 def fit_member(evaluation: Evaluation) -> tuple[Member, Array]:
     """The member, and its held-out predictions of the encoded target, shape (n, q)."""
-    family, data = evaluation.pair.family, evaluation.adjustment.data
-    mean, trust, held_out = data.target.mean, evaluation.trust, evaluation.held_out()
-    if evaluation.rank.gain < _SURE_GAIN:
-        trust = min(trust, _borne_out(data, held_out))
+    data, held_out = evaluation.adjustment.data, evaluation.held_out()
+    mean, trust = data.target.mean, _trust(evaluation, held_out)
     if trust < 1:
         held_out = mean + trust * (held_out - mean)
-    back = evaluation.adjustment.way_back(held_out)
-    rows, effects = evaluation.to_fit()
-    state = weighted_fit(family, rows, owned(evaluation.params, family.name))
-    state = {key: np.array(value, order="C") for key, value in state.items()}
+    back, fit = evaluation.adjustment.way_back(held_out), evaluation.fit()
     member = Member(
-        family,
+        fit.family,
         evaluation.pair.loss.name,
         evaluation.params,
-        state,
+        {key: np.array(value, order="C") for key, value in fit.state.items()},
         mean,
         trust,
         back,
-        effects=effects,
+        effects=fit.effects,
+        levels=None if data.time is None else Levels.learn(data, fit.at),
     )
     return member, held_out if back is None else back(held_out)
 
 
-def _borne_out(data: Dataset, held_out: Array) -> float:
-    """1 if held-out predictions beat the mean, and otherwise the factor that best shrinks them."""
-    target = data.target
-    z, guesses = target.z, target.root_weights * (held_out - target.mean)
+def _trust(evaluation: Evaluation, held_out: Array) -> float:
+    """A fit that may be of noise is shrunk, and further if its held-out predictions ask for it."""
+    data = evaluation.adjustment.data
     # In time, the mean of all the rows is no rival: no earlier row could have known it.
-    if data.time is not None or np.sum((z - guesses) ** 2) <= target.total:
+    if data.time is not None:
         return 1.0
-    return max(float(np.vdot(guesses, z) / np.vdot(guesses, guesses)), 0.0)
+    # A rank's gain is no evidence either way when it comes from blocks of a few groups.
+    if evaluation.rank.gain >= _SURE_GAIN and not data.dependent:
+        return evaluation.trust
+    target, most = data.target, 1.0 if data.dependent else evaluation.trust
+    z, guesses = target.z, target.root_weights * (held_out - target.mean)
+    if np.sum((z - guesses) ** 2) <= target.total:
+        return most
+    return float(np.clip(np.vdot(guesses, z) / np.vdot(guesses, guesses), 0, most))

@@ -16,6 +16,7 @@ from .recall import Recall
 from .relevance import relevance
 
 _NAMED = 8  # columns in a warning
+_FURTHER = 1.5  # the truth may lie this much further from the guard than the members do
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,8 @@ class Model:
         winners_calibration: That of the first member alone, where there are others.
         guard: None for a model of format 1, which predicts as it always did.
         recall: For a table in which records recur.
+        dependence: Which of "groups" and "time" the fit was given.
+        known: Predicts rows of the training groups, where the members are for unseen ones.
     """
 
     preparation: Preparation
@@ -66,6 +69,12 @@ class Model:
     winners_calibration: Calibration | None
     guard: Guard | None
     recall: Recall | None
+    dependence: list[str]
+    known: Member | None
+
+    @property
+    def all_members(self) -> list[Member]:
+        return [*self.members, *filter(None, [self.known])]
 
     def outputs_at(self, raw: Array) -> Array:
         """Predictions of the encoded target, shape (k, q), from encoded rows."""
@@ -76,6 +85,9 @@ class Model:
             if weight:
                 values = member.outputs(rows)
                 total += weight * (values if guard is None else guard.held(values, inside))
+        if self.known and self.known.levels and (seen := self.known.levels.seen(raw)).any():
+            values = self.known.outputs(rows)
+            total[seen] = (values if guard is None else guard.held(values, inside))[seen]
         return total if guard is None else guard.extended(total, raw)
 
     def outputs(self, rows: Rows) -> Array:
@@ -100,9 +112,19 @@ class Model:
             with np.errstate(all="ignore"):  # unguarded, a member may overflow
                 free = replace(self, guard=None).outputs_at(raw[beyond])
                 doubt[beyond] = np.fmin(
-                    np.abs(free - outputs[beyond]), guard.most_doubt(raw[beyond])
+                    _FURTHER * np.abs(free - outputs[beyond]), guard.most_doubt(raw[beyond])
                 )
         return doubt
+
+    def widening(self, raw: Array) -> Array:
+        """Shape (k, q). In time, errors are those of known groups, and a new one's are larger."""
+        levels, factors = self.members[0].levels, np.ones((len(raw), self.y.shape[1]))
+        if levels is not None and not (seen := levels.seen(raw)).all():
+            unknown = self.raw * (np.arange(raw.shape[1]) != levels.place)
+            lost = np.sum((self.outputs_at(self.raw) - self.outputs_at(unknown)) ** 2, axis=0)
+            errors = np.sum((self.y - self.calibration.held_out) ** 2, axis=0) + 1e-100
+            factors[~seen] = np.sqrt(1 + lost / errors)
+        return factors
 
     @cached_property
     def winner(self) -> "Model":
@@ -124,7 +146,4 @@ class Model:
     def relevance(self) -> Array:
         """Each input column's share of the change in predictions when columns are shuffled."""
         preparation = self.preparation
-        raw, count = self.raw, len(preparation.names)
-        if count < len(preparation.columns):  # hidden groups, which new rows never have
-            raw = raw * (preparation.sources < count)
-        return relevance(self.outputs_at, raw, preparation.sources, count)
+        return relevance(self.outputs_at, self.raw, preparation.sources, len(preparation.names))

@@ -1,16 +1,20 @@
 """The values that are found inside a trial, where a family and a loss meet."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..common.types import Params
 from ..data.dataset import Dataset
-from ..hats import Hat, RidgePath
+from ..hats import Hat, RidgePath, SpectralHat
+from ..hats.left_out import LeftOut
 from .loss import LossFamily
 from .regressor import RegressorFamily
 from .settings import plain
 
 #: What is solved for a family that returns a ``RidgePath``, whether or not its space declares it.
 PATH_PARAMETER = "ridge"
+_SETS = 10  # of whole groups, which are left out in turn
 
 
 def solved_hat(
@@ -22,5 +26,15 @@ def solved_hat(
     if not isinstance(hat, RidgePath):
         return hat, params
     if "ridge" not in params and np.isfinite(hat.strengths).any():
-        params["ridge"] = hat.best(lambda each: loss.guide(each, data.target, settings))
+        params["ridge"] = hat.best(_ridge_score(hat, data, loss, settings))
     return hat.at(params.get("ridge", 0.0)), params
+
+
+def _ridge_score(
+    path: RidgePath, data: Dataset, loss: LossFamily, settings: Params
+) -> Callable[[SpectralHat], float]:
+    """The loss's guide. For unseen groups it would not do, as it fits what a group's rows share."""
+    if data.groups is None or data.time is not None:
+        return lambda hat: loss.guide(hat, data.target, settings)
+    groups = np.unique(data.groups, return_inverse=True)[1]
+    return LeftOut(path.basis, data.target, groups % _SETS).error

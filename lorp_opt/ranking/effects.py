@@ -70,7 +70,7 @@ class Rough:
             effects = Effects.of(hat, data)
             return cls(labels, effects, hat.ridges, effects.removed(data))
 
-        return data.cached(("rough effects", data.key), compute)
+        return data.cached(("rough effects", data.key, data.coded), compute)
 
     def added_to(self, hat: Hat, data: Dataset) -> Hat:
         """``hat`` with exact effects, or as it is if its form has no symmetric spectrum."""

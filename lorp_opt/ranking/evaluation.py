@@ -7,7 +7,7 @@ from math import isfinite, log
 import numpy as np
 
 from ..common.errors import ImpossibleCandidate
-from ..common.types import Array, Params
+from ..common.types import Array, Params, State
 from ..data.dataset import Dataset, Rows
 from ..hats import Hat
 from ..hats.effects import EffectsHat
@@ -21,6 +21,7 @@ from ..plugin.weighting import weighted_fit
 from .copies import copies_rank
 from .effects import Effects, Rough
 from .footing import Footing, check_footing
+from .levels import Levels
 from .refits import Refits
 
 _CLEAR_GAIN = 2.0  # nats over the null model at which a fit is no longer shrunk
@@ -64,12 +65,29 @@ class Pair:
         """``params`` must hold nothing that was solved on these rows."""
 
         def refit(earlier: Dataset, new: Rows) -> Array:
-            earlier, effects = _for_refits(earlier)
-            _, own = self._solved(earlier, params, settings)
-            values = self.family.predict(weighted_fit(self.family, earlier, own), own, new)
-            return values if effects is None else np.reshape(values, (new.n, -1)) + effects.at(new)
+            cleaned, effects = _for_refits(earlier)
+            _, own = self._solved(cleaned, params, settings)
+            fit = Fit(self.family, own, weighted_fit(self.family, cleaned, own), effects)
+            if data.time is None:  # any groups of the block are new, and have no level
+                return fit.at(new)
+            return fit.at(new) + Levels.learn(earlier, fit.at).at(new)
 
         return Refits(refit, data)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A family with its own parameters, what its ``fit`` returned, and the labels' effects."""
+
+    family: RegressorFamily
+    params: Params
+    state: State
+    effects: Effects | None
+
+    def at(self, rows: Rows) -> Array:
+        """Shape (n, q)."""
+        values = np.reshape(self.family.predict(self.state, self.params, rows), (rows.n, -1))
+        return values if self.effects is None else values + self.effects.at(rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,13 +116,16 @@ class Evaluation:
         """Each row's prediction from other rows, on the adjusted scale. Shape (n, q)."""
         return _held_out(self.source, self.adjustment.data)
 
-    def to_fit(self) -> tuple[Dataset, Effects | None]:
-        """The rows that the family is fitted to, and the effects to add to its predictions."""
-        data = self.adjustment.data
+    def fit(self) -> Fit:
+        """On all the rows."""
+        data, effects, family = self.adjustment.data, None, self.pair.family
         if isinstance(self.source, EffectsHat):
             effects = Effects.of(self.source, data)
-            return effects.removed(data, self.source.share), effects
-        return _for_refits(data) if isinstance(self.source, Refits) else (data, None)
+            data = effects.removed(data, self.source.share)
+        elif isinstance(self.source, Refits):
+            data, effects = _for_refits(data)
+        own = owned(self.params, family.name)
+        return Fit(family, own, weighted_fit(family, data, own), effects)
 
 
 def _for_refits(data: Dataset) -> tuple[Dataset, Effects | None]:

@@ -16,10 +16,8 @@ from ..hats.spectral import ArrayBasis
 from ..plugin.loss import LossFamily, Rank
 from ..volumes import log_unit_ball
 
-_ONE_ORDER_ROWS, _ONE_ORDER_GROUPS = (
-    1500,
-    100,
-)  # above these, further orders cost more than they are worth
+# Above these, further orders cost more than they are worth.
+_ONE_ORDER_ROWS, _ONE_ORDER_GROUPS = 1500, 100
 
 #: Fits the first rows, and predicts the second.
 Refit = Callable[[Dataset, Rows], Array]

@@ -56,7 +56,11 @@ def test_groups_and_time_reach_the_fit(run, houses, tmp_path, dropped):
         values = {key: houses[name] if dropped else name for key, name in given.items()}
         model = lorp_opt.LossRankRegressor(families="lbfr", n_trials=3)
         model.fit(X, houses["price"], **values)
-        for file, rows in (("all.csv", X), ("new.csv", X.drop(columns="street", errors="ignore"))):
+        files = {"all.csv": X, "new.csv": X.drop(columns="street", errors="ignore")}
+        if "time" in given and not dropped:  # later rows are expected to be of known groups
+            del files["new.csv"]
+            assert "street" in run("predict", tmp_path / "m", tmp_path / "new.csv").err
+        for file, rows in files.items():
             table = pd.read_csv(io.StringIO(run("predict", tmp_path / "m", tmp_path / file).out))
             np.testing.assert_allclose(table["prediction"], model.predict(rows))
     assert "cannot also" in run(*command, "--time", "price").err

@@ -12,6 +12,7 @@ from lorp_opt.plugin import Array, Dataset, Parameter, Params, Rows, Solved, Sta
 
 from ..numerics.linear import BasisFamily, gram_memory
 from ..numerics.polynomials import chebyshev_features, count_terms, kernel_features
+from ..numerics.seasons import find_periods, periods_code_length, time_step, waves
 
 _WIDTH = 300  # default ranges stop at about this many basis functions
 
@@ -25,6 +26,7 @@ class LBFR(BasisFamily):
         basis: "polynomial" (all terms up to a total ``degree``), "fourier" (``harmonics`` cosines
             over each feature's range), "radial" (Gaussians of some ``width`` at ``centers``
             points), or a function from the encoded, unstandardised X to basis functions.
+            If a column is the time, also "seasonal": the columns and waves of solved ``periods``.
         penalty: "none" for a projection, or "ridge".
     """
 
@@ -50,9 +52,10 @@ class LBFR(BasisFamily):
         harmonics = int(np.clip(width // (2 * data.p), 1, 60))
         centers = max(min(width // 2, 100), 1)
         bases = ["custom"] if self._function else ["polynomial", "fourier", "radial"]
-        radial = {"basis": ["radial"]}
+        radial, seasonal = {"basis": ["radial"]}, {"basis": ["seasonal"]}
+        timed = data.clock is not None and not self._function
         return {
-            "basis": Choice(bases),
+            "basis": Choice(bases + ["seasonal"] * timed),
             "degree": Int(
                 1,
                 degree,
@@ -65,13 +68,21 @@ class LBFR(BasisFamily):
             "harmonics": Int(1, harmonics, log=True, minimum=1, when={"basis": ["fourier"]}),
             "centers": Int(1, centers, log=True, start=20, minimum=1, when=radial),
             "width": Float(0.05, 5, log=True, start=1, minimum=1e-6, when=radial),
+            **({"periods": Solved(periods_code_length, when=seasonal)} if timed else {}),
             "penalty": Choice(["none", "ridge"]),
             "ridge": Solved(when={"penalty": ["ridge"]}),
         }
 
     def starts(self, data: Dataset) -> list[Params]:
         curved = [{"degree": 3}] if data.p <= 2 else []
-        return [{"penalty": "ridge"}, {}, *curved, {"degree": 2, "penalty": "ridge"}]
+        seasonal = [] if data.clock is None else [{"basis": "seasonal", "penalty": "ridge"}]
+        return [{"penalty": "ridge"}, {}, *curved, {"degree": 2, "penalty": "ridge"}, *seasonal]
+
+    def solve(self, data: Dataset, params: Params) -> Params:
+        if params["basis"] != "seasonal" or "periods" in params:
+            return {}
+        clock = data.X[:, data.clock]
+        return {"periods": data.cached(("periods", data.key), lambda: find_periods(data, clock))}
 
     def streams(self, data: Dataset) -> bool:
         return True
@@ -84,6 +95,9 @@ class LBFR(BasisFamily):
     def layout(self, data: Dataset, params: Params) -> State:
         if params["basis"] == "radial":
             return {"centers": _spread_out(data.sample(5000).X, params["centers"])}
+        if params["basis"] == "seasonal":
+            step = time_step(data.X[:, data.clock])
+            return {"clock": np.array(data.clock), "step": np.array(step)}
         low, span = data.X.min(axis=0), np.ptp(data.X, axis=0)
         return {"low": low, "span": np.where(span > 0, span, 1)}
 
@@ -95,11 +109,14 @@ class LBFR(BasisFamily):
         if params["basis"] == "radial":
             squares = cdist(rows.X, layout["centers"], "sqeuclidean")
             return np.exp(-squares / (2 * rows.p * params["width"] ** 2))
+        if params["basis"] == "seasonal":
+            steps = rows.X[:, layout["clock"]] / layout["step"]
+            return np.hstack([rows.X, waves(steps, params["periods"])])
         unit = (rows.X - layout["low"]) / layout["span"]
         if params["basis"] == "fourier":
             orders = np.arange(1, params["harmonics"] + 1)
-            waves = np.cos(np.pi * np.clip(unit, 0, 1)[:, :, None] * orders) / orders
-            return waves.reshape(rows.n, -1)
+            cosines = np.cos(np.pi * np.clip(unit, 0, 1)[:, :, None] * orders) / orders
+            return cosines.reshape(rows.n, -1)
         if params["penalty"] == "ridge":
             return kernel_features(rows.X, params["degree"])
         return chebyshev_features(2 * unit - 1, params["degree"])

@@ -9,12 +9,11 @@ import optuna
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.model_selection import KFold, StratifiedKFold, cross_val_score
-from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import KFold, cross_val_score
+from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer
-from sklearn.svm import SVC
 
 Predictor = Callable[[Any], Any]
 
@@ -25,12 +24,11 @@ def cross_validated(
     y: Any,
     *,
     trials: int,
-    classify: bool = False,
     folds: Any = None,
 ) -> Any:
     """The best of ``make(trial)`` by TPE and ``folds``, or else shuffled 5-fold, refitted."""
-    folds = folds or (StratifiedKFold if classify else KFold)(5, shuffle=True, random_state=0)
-    scoring = "accuracy" if classify else "neg_mean_squared_error"
+    folds = folds or KFold(5, shuffle=True, random_state=0)
+    scoring = "neg_mean_squared_error"
 
     def objective(trial: optuna.Trial) -> float:
         score = cross_val_score(make(trial), X, y, cv=folds, scoring=scoring).mean()
@@ -101,16 +99,3 @@ def flaml(X: Any, y: Any) -> Predictor:
     with warnings.catch_warnings(action="ignore"):
         model.fit(X, y, task="regression", metric="mse", time_budget=5, n_jobs=1, verbose=0, seed=0)
     return model.predict
-
-
-def tuned_classifier(X: Any, y: Any) -> Predictor:
-    def make(trial: Any) -> Any:
-        kind = trial.suggest_categorical("kind", ["knn", "logistic", "svm"])
-        if kind == "knn":
-            return KNeighborsClassifier(trial.suggest_int("k", 1, 40, log=True))
-        if kind == "logistic":
-            return LogisticRegression(C=trial.suggest_float("C", 1e-3, 1e3, log=True), max_iter=500)
-        gamma = trial.suggest_float("gamma", 1e-2, 30, log=True) / X.shape[1]
-        return SVC(C=trial.suggest_float("svm_C", 1e-2, 1e3, log=True), gamma=gamma)
-
-    return cross_validated(make, X, y, trials=100, classify=True).predict

@@ -28,6 +28,7 @@ EXAMPLES = {
     "pinball_loss": r"upper tail: pinball wins at level 0\.[13]\n.*pinball wins at level 0\.[79]",
     "principal_components": r"3 components; R² 0\.9",
     "quantiles": r"10 +0\.9 +(29|30)\.\d +3[3-6]\.\d +(4[7-9]|5[0-3])\.",
+    "rare_class": r"None: finds [1-4]?\d% of the faults.*\nbalanced: finds [789]\d%",
     "tree_depth": r"best depth: 2",
 }
 

@@ -24,6 +24,9 @@ _POSITIVE = click.FloatRange(min=0, min_open=True)
     help="Read these columns as labels. On the target, it classifies.",
 )
 @click.option("--weight", metavar="COLUMN", help="The column of each row's relative precision.")
+@click.option(
+    "--class-weight", type=click.Choice(["balanced"]), help="Let every class count alike."
+)
 @click.option("--groups", metavar="COLUMN", help="Choose and judge the model for unseen groups.")
 @click.option("--time", metavar="COLUMN", help="Choose and judge the model for later rows.")
 @click.option("--families", multiple=True, metavar="A,B", help="See 'lorp-opt plugins'.")

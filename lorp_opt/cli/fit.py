@@ -59,6 +59,13 @@ def _fit(file: Path, dialect: Dialect, options: Params, literal: bool) -> None:
         max_memory=options["max_memory"] * 1e9 if options["max_memory"] else DEFAULT_MEMORY,
         verbose=sys.stderr.isatty() if options["progress"] is None else options["progress"],
     )
+    if options["class_weight"]:
+        if numeric:
+            raise ValueError(
+                f"--class-weight can have no effect, as the target {y.name!r} holds numbers. To "
+                "classify it, name it in --labels."
+            )
+        model.set_params(class_weight=options["class_weight"])
     with warnings.catch_warnings(), _cluster(options["dask"], options["jobs"]):
         # The summary repeats the fit's own warnings, so only the registry's are shown as they come.
         registry.current()

@@ -82,13 +82,9 @@ class LossRankEstimator(StudyOwner):
         self.max_memory = max_memory
         self.verbose = verbose
 
-    def _fit(
-        self, X: Any, y: Any, sample_weight: Any, *, classify: bool, **dependence: Any
-    ) -> Self:
+    def _fit(self, X: Any, y: Any, sample_weight: Any, *, classify: bool, **given: Any) -> Self:
         options = self._options()
-        prepared = prepare(
-            X, y, sample_weight, classify=classify, memory=self.max_memory, **dependence
-        )
+        prepared = prepare(X, y, sample_weight, classify=classify, memory=self.max_memory, **given)
         try:
             self._search(prepared, options)
         except OtherDataInFormat1:

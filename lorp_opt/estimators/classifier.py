@@ -10,6 +10,7 @@ from sklearn.utils.validation import column_or_1d
 
 from ..common.public import public
 from ..common.types import Array
+from ..data.dataset import DEFAULT_MEMORY
 from ..inputs.targets import as_array, refuse_gaps
 from ..model.model import Model
 from ..model.probabilities import probabilities
@@ -18,10 +19,47 @@ from .base import LossRankEstimator
 
 @public
 class LossRankClassifier(ClassifierMixin, LossRankEstimator):
-    """Ranks regressors on class indicators. ``losses=["zero_one"]`` counts labellings instead.
+    """Ranks the families by the log loss of the labels, and gives calibrated probabilities.
 
-    The arguments and attributes are those of :class:`LossRankRegressor`, plus ``classes_``.
+    The other arguments and attributes are those of :class:`LossRankRegressor`, plus ``classes_``.
+
+    Args:
+        class_weight: "balanced", or a dict from class to weight, in which 1 is the default. It
+            multiplies each class's odds, as in logistic regression.
     """
+
+    class_weight: Any = None  # for a pickle from before this parameter
+
+    def __init__(
+        self,
+        *,
+        families: Any = None,
+        losses: Any = None,
+        n_trials: int | None = None,
+        timeout: float | None = None,
+        storage: Any = None,
+        study_name: str | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        blend: bool = True,
+        max_memory: float = DEFAULT_MEMORY,
+        verbose: int | None = None,
+        class_weight: Any = None,
+    ) -> None:
+        super().__init__(
+            families=families,
+            losses=losses,
+            n_trials=n_trials,
+            timeout=timeout,
+            storage=storage,
+            study_name=study_name,
+            n_jobs=n_jobs,
+            random_state=random_state,
+            blend=blend,
+            max_memory=max_memory,
+            verbose=verbose,
+        )
+        self.class_weight = class_weight
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, time: Any = None
@@ -38,10 +76,11 @@ class LossRankClassifier(ClassifierMixin, LossRankEstimator):
                     "Unknown label type: y looks continuous. Use LossRankRegressor, or give the "
                     "labels as text or categories."
                 )
-        return self._fit(X, labels, sample_weight, classify=True, groups=groups, time=time)
+        given = {"groups": groups, "time": time, "class_weight": self.class_weight}
+        return self._fit(X, labels, sample_weight, classify=True, **given)
 
     def predict_proba(self, X: Any) -> Array:
-        """Shape (n, classes): a softmax of the fitted indicators, calibrated by leave-one-out."""
+        """Shape (n, classes): calibrated on held-out predictions."""
         rows, model = self._rows(X), self._model
         indicators = model.preparation.coding.indicators(model.outputs(rows))
         return probabilities(model.calibration.arrays, indicators)

@@ -8,6 +8,7 @@ from ..common.types import Params
 from ..model.baseline import baseline
 from ..model.model import Model
 from .cautions import cautions
+from .classes import class_scores
 from .ranking import family_ranking, settings_text, trials
 from .words import column_title, error_text, listed, share_text
 
@@ -123,10 +124,11 @@ def _description(fitted: Model) -> str:
 def _accuracy(fitted: Model, to_beat: float) -> tuple[str, dict[str, str]]:
     error, plain = (error_text(fitted, each) for each in (fitted.calibration.error, to_beat))
     if fitted.preparation.coding.classes is not None:
+        more, figures = class_scores(fitted)
         return (
             f"On {_new_rows(fitted)}, expect about {error} of the labels to be wrong, against "
-            f"{plain} for always predicting the commonest class."
-        ), {"Expected wrong labels": error, "Predicting the commonest class": plain}
+            f"{plain} for always predicting the commonest class.{more}"
+        ), {"Expected wrong labels": error, "Predicting the commonest class": plain} | figures
     return (
         f"On {_new_rows(fitted)}, expect a root mean squared error of about {error} (in the "
         f"target's units), against {plain} for the mean alone."

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common.types import Array
 from ..model.model import Model
+from .classes import confusion
 from .dependence import unasked
 from .words import column_title, listed
 
@@ -21,15 +22,6 @@ def cautions(fitted: Model, baseline: float) -> list[str]:
     """The fit's own warnings, its weaknesses, and last what its expected error assumes."""
     notes = [f"Warning: {note}" for note in fitted.warnings]
     return [*notes, *_weaknesses(fitted, baseline), *unasked(fitted), _assumption(fitted)]
-
-
-def confusion(fitted: Model) -> Array:
-    """Counts of the sample's rows, by observed class and held-out prediction: shape (K, K)."""
-    coding = fitted.preparation.coding
-    observed, predicted = map(coding.indicators, (fitted.y, fitted.calibration.held_out))
-    counts = np.zeros((observed.shape[1],) * 2, dtype=int)
-    np.add.at(counts, (observed.argmax(axis=1), predicted.argmax(axis=1)), 1)
-    return counts
 
 
 def _weaknesses(fitted: Model, baseline: float) -> Iterator[str]:

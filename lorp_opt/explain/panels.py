@@ -9,8 +9,9 @@ from matplotlib.axis import Axis
 
 from ..common.types import Array, Params
 from ..model.model import Model
+from ..model.probabilities import probabilities
 from ..plugin.solving import PATH_PARAMETER
-from .cautions import confusion
+from .classes import confusion, reliability
 from .ranking import trials
 
 BLUE, _ORANGE, _GREY = "#3b6ea5", "#d9822b", "#9aa3ad"
@@ -72,8 +73,14 @@ def draw_confusion(axes: Axes, fitted: Model) -> None:
     axes.set(xlabel="held-out prediction", ylabel="observed")
 
 
+def draw_calibration(axes: Axes, fitted: Model) -> None:
+    axes.axline((0, 0), slope=1, color=_GREY)
+    axes.plot(*reliability(fitted), marker="o", color=BLUE, clip_on=False)
+    axes.set(xlabel="held-out probability", ylabel="observed share", xlim=(0, 1), ylim=(0, 1))
+
+
 def effect(fitted: Model, place: int) -> tuple[Any, Array]:
-    """Values of one column, and the mean prediction or class scores when all rows take each."""
+    """Values of one column, and the mean prediction or probabilities when all rows take each."""
     raw, column, coding = fitted.raw, fitted.preparation.columns[place], fitted.preparation.coding
     own = fitted.preparation.sources == place
     grid: Any
@@ -87,8 +94,10 @@ def effect(fitted: Model, place: int) -> tuple[Any, Array]:
     rows = np.repeat(background[None], len(grid), axis=0)
     rows[:, :, own] = encoded[:, None]
     outputs = fitted.outputs_at(rows.reshape(-1, raw.shape[1]))
+    if coding.classes is not None:
+        outputs = probabilities(fitted.calibration.arrays, coding.indicators(outputs))
     means = outputs.reshape(len(grid), len(background), -1).mean(axis=1)
-    return grid, coding.decode(means) if coding.classes is None else coding.indicators(means)
+    return grid, coding.decode(means) if coding.classes is None else means
 
 
 def draw_effect(axes: Axes, grid: Any, means: Array) -> None:
@@ -108,7 +117,7 @@ def draw_effect(axes: Axes, grid: Any, means: Array) -> None:
 
 
 def effect_label(fitted: Model) -> str:
-    return "mean prediction" if fitted.preparation.coding.classes is None else "mean class score"
+    return "mean prediction" if fitted.preparation.coding.classes is None else "mean probability"
 
 
 def _spread_out(encoded: Array, gaps: bool, points: int) -> Array:

@@ -20,7 +20,7 @@ from ..common.files import atomic_write
 from ..model.model import Model
 from . import panels
 from .account import RANKING_NOTE, Account, account_of, relevant_columns
-from .cautions import confusion
+from .classes import confusion
 from .words import column_title
 
 _CHART_INCHES = (3.4, 2.6)  # a phone's width, at which the lettering keeps its size
@@ -129,6 +129,8 @@ def _fit(fitted: Model) -> _Markup:
         table = _table(("Class", "Rows", "Found", "Right when predicted"), rows, numbers=[1, 2, 3])
         if len(classes) <= _DRAWN_CLASSES:
             charts.append(_chart(panels.draw_confusion, fitted, caption="Rows by class"))
+        which = classes[1] if len(classes) == 2 else "all classes"
+        charts.append(_chart(panels.draw_calibration, fitted, caption=f"Calibration: {which}"))
     note = f"Each of {len(fitted.y):,} rows is predicted without its own target, as a new row is."
     return _section("How well it predicts", note, table, _tag("div", *charts, kind="charts"))
 

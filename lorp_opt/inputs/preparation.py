@@ -14,6 +14,7 @@ from ..common.types import Array, Params
 from ..data.arrays import stable_digest
 from ..data.cache import Cache
 from ..data.dataset import CACHE_SHARE, DEFAULT_MEMORY, Dataset, Rows, unit_weights
+from .class_weights import split_weights
 from .columns import Column, Notify, learn_column
 from .dependence import (
     clock_column,
@@ -108,9 +109,12 @@ def prepare(
     literal: bool = False,
     groups: Any = None,
     time: Any = None,
+    class_weight: Any = None,
 ) -> Prepared:
     options: Params = {"classify": classify, "memory": memory, "groups": groups, "time": time}
-    again = partial(prepare, X, y, sample_weight, literal=True, **options)
+    again = partial(
+        prepare, X, y, sample_weight, literal=True, class_weight=class_weight, **options
+    )
     frame, notices = as_frame(X), []
     if literal and not has_names(frame):
         frame = frame.set_axis(range(frame.shape[1]), axis=1)
@@ -163,6 +167,8 @@ def prepare(
         )
         raw, target = raw[rows], target[rows]
         keys = {name: codes[rows] for name, codes in keys.items()}
+    if classify:
+        coding, weights = split_weights(coding, target, weights, class_weight, not literal)
 
     ends = np.cumsum([column.width for column in columns]).tolist()
     coded = {end - 1: c.name for end, c in zip(ends, columns, strict=True) if c.coded}

@@ -91,11 +91,14 @@ class TargetCoding:
     """The map between the user's y and the columns that are ranked.
 
     K classes become the corners of a regular simplex in K − 1 dimensions. Several outputs are
-    divided by their ``spreads``, so that each counts alike.
+    divided by their ``spreads``, so that each counts alike. ``emphasis`` multiplies each class's
+    odds, and ``weighted`` says that a ``class_weight`` is part of it. Only a fit has these two.
     """
 
     classes: Array | None = None
     spreads: Array | None = None
+    emphasis: Array | None = None
+    weighted: bool = False
 
     @classmethod
     def learn(cls, y: Array, weights: Array, classify: bool) -> "TargetCoding":

@@ -15,6 +15,7 @@ from ..search.outcome import Outcome
 from ..search.problem import Problem
 from .balance import balanced, doubted_rows
 from .member import Member, fit_member
+from .probabilities import linked
 
 _SMALL_TABLE, _MEMBERS, _FEW_MEMBERS = 2000, 16, 3  # members by rank, up to these rows and beyond
 _PLAIN = 2  # the best fits of y as it is that always get a place
@@ -28,6 +29,7 @@ _ROW_LIMIT = 4  # no row counts for more than this many average ones
 # Tuning flatters held-out errors. Their log is raised by this multiple of what the tuned values
 # would gain on noise, for each row. The weights see a share of that, or tuned members would starve.
 _OPTIMISM, _WEIGHED_OPTIMISM = 1.0, 0.05
+_WEIGHED_FOR_LABELS = 0.5  # tuning on labels, which say less than numbers, flatters more
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,21 +62,21 @@ def fit_blend(problem: Problem, ranked: Sequence[Outcome]) -> tuple[list[Finalis
         # The total of a few groups or periods says too little of others' to correct by.
         if not (evaluation.adjustment.keeps_mean or data.dependent):
             member, held_out = balanced(member, held_out, data, doubted)
+        if data.classes:
+            member, held_out = linked(member, held_out, data)
         own = owned(outcome.params, outcome.candidate.family)
         if problem.space.footing.sequential:  # what is solved on earlier rows flatters nothing
             own = unsolved(evaluation.pair.family_space, own)
         length = code_length(evaluation.pair.family_space, own, data.n)
         optimism = float(np.exp(min(_OPTIMISM * chance_gain(length) / data.n, 1)))
         finalists.append(Finalist(outcome, member, held_out, optimism))
-        if finalists[0].member.trust == 0 and not data.dependent:
+        if finalists[0].member.trust == 0 and not (data.dependent or data.classes):
             break  # the winner is the mean, so any other would fit noise
 
     # Rows that the winner found to be errors must not choose the weights either.
     rows, weights = data.judged_rows(20_000), data.weights / doubted
-    errors = [
-        (data.target.y - each.held_out)[rows] * each.optimism**_WEIGHED_OPTIMISM
-        for each in finalists
-    ]
+    power = _WEIGHED_FOR_LABELS if data.classes else _WEIGHED_OPTIMISM
+    errors = [(data.target.y - each.held_out)[rows] * each.optimism**power for each in finalists]
     units = None if data.units is None else data.units[rows]
     shares = blend_weights(np.stack(errors, axis=2) * np.sqrt(weights[rows])[:, None, None], units)
     kept = [index for index, share in enumerate(shares) if share or index == 0]

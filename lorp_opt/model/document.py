@@ -14,6 +14,7 @@ from ..plugin.settings import owned
 from ..plugin.target_scale import BackTransform, TargetScale
 from ..ranking.effects import Effects
 from ..ranking.levels import Levels
+from ..volumes.labels import Link
 from .guard import Guard
 from .member import Member
 from .model import Calibration, Model
@@ -57,6 +58,7 @@ def _describe_member(member: Member) -> Params:
         **{key: getattr(member, key) for key in _MEMBER_FIELDS},
         "back": member.back and asdict(member.back),
         "balance": member.balance,
+        "link": member.link and asdict(member.link),
         "effects": member.effects and asdict(member.effects),
         "levels": member.levels and asdict(member.levels),
     }
@@ -105,6 +107,7 @@ def restore_member(entry: Params, family: RegressorFamily) -> Member:
         family,
         back=back,
         balance=entry.get("balance"),
+        link=Link(**entry["link"]) if entry.get("link") else None,
         effects=Effects(**entry["effects"]) if entry.get("effects") else None,
         levels=Levels(**entry["levels"]) if entry.get("levels") else None,
         **{key: entry[key] for key in _MEMBER_FIELDS},

@@ -85,8 +85,5 @@ def _calibration(
         worth = 1.0 if units is None else len(np.unique(units[rows])) / len(rows)
         arrays = intervals.calibrate(data.X[rows], y[rows], held_out[rows], optimism, worth)
     else:
-        truth, guesses = coding.indicators(y), coding.indicators(held_out)
-        wrong = guesses.argmax(axis=1) != truth.argmax(axis=1)
-        error = min(optimism**2 * np.average(wrong, weights=weights), 1.0)
-        arrays = probabilities.calibrate(truth, guesses, weights)
+        return probabilities.calibrate(coding, data, rows, held_out, optimism)
     return Calibration(float(error), held_out[rows], arrays, baseline(coding, y, weights))

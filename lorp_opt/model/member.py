@@ -12,6 +12,7 @@ from ..plugin.target_scale import BackTransform
 from ..ranking.effects import Effects
 from ..ranking.evaluation import Evaluation, Fit
 from ..ranking.levels import Levels
+from ..volumes.labels import Link
 
 _SURE_GAIN = 15.0  # nats over the null model that no search finds in pure noise
 
@@ -30,6 +31,7 @@ class Member:
             fit was of another scale or left rows out.
         effects: Those of columns with many labels.
         levels: Where the series or each group stands.
+        link: For classes, from the fitted indicators to probabilities.
     """
 
     family: RegressorFamily
@@ -42,6 +44,7 @@ class Member:
     balance: Array | None = None
     effects: Effects | None = None
     levels: Levels | None = None
+    link: Link | None = None
 
     def outputs(self, rows: Rows) -> Array:
         """Predictions of the encoded target, shape (k, q)."""
@@ -52,6 +55,7 @@ class Member:
         if self.trust < 1:
             values = self.mean + self.trust * (values - self.mean)
         values = values if self.back is None else self.back(values)
+        values = values if self.link is None else self.link.coded(values)
         return values if self.balance is None else self.balance[0] * values + self.balance[1]
 
 

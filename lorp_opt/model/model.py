@@ -28,12 +28,14 @@ class Calibration:
         held_out: The held-out predictions of the model's sample, shape (k, q).
         arrays: What intervals or probabilities need.
         baseline: The error of the mean or the commonest class. Format 1 did not keep it.
+        scores: For classes, the log loss, its baseline and the balanced accuracy. Nor these.
     """
 
     error: float
     held_out: Array
     arrays: dict[str, Array]
     baseline: float | None = None
+    scores: Params | None = None
 
 
 @dataclass(frozen=True, eq=False)

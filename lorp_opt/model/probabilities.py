@@ -1,25 +1,65 @@
-"""Class probabilities from fitted class indicators."""
+"""Class probabilities: each member's link, the blend's, and how well they do on held-out rows."""
+
+from dataclasses import asdict, replace
 
 import numpy as np
 from scipy import special
 
-from ..common.minimize import minimize_on_grid
 from ..common.types import Array
+from ..data.dataset import Dataset
+from ..inputs.targets import TargetCoding
+from ..volumes.labels import Link
+from .baseline import baseline
+from .member import Member
+from .model import Calibration
+
+_ROWS = 50_000  # more add nothing to the few numbers of a link
 
 
-def calibrate(truth: Array, held_out: Array, weights: Array) -> dict[str, Array]:
-    """What :func:`probabilities` needs, from true and held-out indicators of shape (n, K)."""
-    n, classes = truth.shape
-    # One imagined mistake keeps the probabilities from 0 and 1 when the classes separate.
-    softened = (n * truth + 1 / classes) / (n + 1)
+def linked(member: Member, held_out: Array, data: Dataset) -> tuple[Member, Array]:
+    """The member and its held-out predictions, as probabilities in the coding of y.
 
-    def surprise(log_sharpness: float) -> float:
-        logs = special.log_softmax(np.exp(log_sharpness) * held_out, axis=1)
-        return float(-weights @ np.sum(softened * logs, axis=1))
+    Families differ in how boldly they fit indicators, so each gets a link before they are blended.
+    """
+    link = _link(data, held_out, linked=False)
+    return replace(member, link=link), link.coded(held_out)
 
-    best, _ = minimize_on_grid(surprise, np.linspace(-1, 4, 6), 1e-3)
-    return {"sharpness": np.array(np.exp(best))}
+
+def calibrate(
+    coding: TargetCoding, data: Dataset, sample: Array, held_out: Array, optimism: float
+) -> Calibration:
+    """From the blend's held-out predictions. A mean of probabilities is too timid as it is."""
+    link, y = _link(data, held_out, linked=True), data.target.y[data.judged]
+    emphasis = np.ones(y.shape[1] + 1) if coding.emphasis is None else coding.emphasis
+    arrays = {name: np.array(value) for name, value in asdict(link).items()}
+    arrays["emphasis"] = emphasis
+    chances = probabilities(arrays, coding.indicators(held_out[data.judged]))
+    labels, weights = coding.indicators(y).argmax(axis=1), data.weights[data.judged]
+    wrong, sizes = chances.argmax(axis=1) != labels, np.bincount(labels, weights)
+    missed = np.bincount(labels, weights * wrong)[sizes > 0] / sizes[sizes > 0]
+    if emphasis[labels].any():  # in time, only the earliest rows may have the classes that count
+        weights = weights * emphasis[labels]
+    weights = weights / weights.sum()
+    surprise = -special.xlogy(weights, chances[np.arange(len(y)), labels]).sum()
+    scores = {
+        "log_loss": float(surprise + np.log(optimism)),
+        "baseline_log_loss": float(special.entr(np.bincount(labels, weights)).sum()),
+        "balanced_accuracy": float(max(1 - optimism**2 * missed.mean(), 0)),
+        "weighted": coding.weighted,
+    }
+    error = float(min(optimism**2 * (weights @ wrong), 1))
+    return Calibration(error, held_out[sample], arrays, baseline(coding, y, weights), scores)
 
 
 def probabilities(calibration: dict[str, Array], indicators: Array) -> Array:
-    return special.softmax(calibration["sharpness"] * indicators, axis=1)
+    """Shape (k, K). A model of format 1 has only a sharpness."""
+    numbers = dict(calibration)
+    with np.errstate(divide="ignore"):
+        shifts = np.log(numbers.pop("emphasis", 1.0))
+    return special.softmax(Link(**numbers).logs(indicators) + shifts, axis=1)
+
+
+def _link(data: Dataset, held_out: Array, *, linked: bool) -> Link:
+    coding, rows = TargetCoding(np.arange(data.target.outputs + 1)), data.judged_rows(_ROWS)
+    truth, guesses = coding.indicators(data.target.y[rows]), coding.indicators(held_out[rows])
+    return Link.learn(truth, guesses, data.weights[rows], linked)

@@ -36,7 +36,7 @@ class Rank:
 class LossFamily(Family):
     """Turns a hat and y into a log volume. Only ``name`` and :meth:`rank` are required."""
 
-    #: What the rank measures: a "volume" or a "count". Rivals must agree on it.
+    #: What the rank measures: a "volume", a "count" or a "log loss". Rivals must agree on it.
     measure: str = "volume"
     #: Whether the loss is defined for symmetric hats alone.
     needs_symmetry: bool = False

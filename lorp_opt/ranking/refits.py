@@ -14,7 +14,7 @@ from ..data.target import Target
 from ..hats import SpectralHat
 from ..hats.spectral import ArrayBasis
 from ..plugin.loss import LossFamily, Rank
-from ..volumes import log_unit_ball
+from ..volumes import LOG_LOSS, label_ranks, log_unit_ball
 
 # Above these, further orders cost more than they are worth.
 _ONE_ORDER_ROWS, _ONE_ORDER_GROUPS = 1500, 100
@@ -88,6 +88,10 @@ def _order_rank(
     Each block has a radius of its own, which makes the product of their balls smaller than one
     ball around the same residuals. That is paid back, so the mean ranks as it does in closed form.
     """
+    if loss.measure == LOG_LOSS:
+        rows, predicted = np.concatenate([block.rows for block in blocks]), target.y.copy()
+        predicted[rows] = np.vstack([predict(b) + 0 * target.y[b.rows] for b in blocks])
+        return min(label_ranks(target, predicted, rows))
     opening = blocks[0].earlier
     parts = [replace(target, y=target.y[opening], weights=target.weights[opening])]
     for block in blocks:

@@ -19,6 +19,7 @@ from ..plugin.settings import owned, prefixed, settled
 from ..ranking.candidate import Candidate
 from ..ranking.evaluation import Pair
 from ..ranking.footing import Footing, needs_refits
+from ..volumes import LOG_LOSS
 
 
 class SearchSpace:
@@ -30,6 +31,8 @@ class SearchSpace:
         self.named = families is not None
         self.families: dict[str, RegressorFamily] = _chosen(families, RegressorFamily)
         self.losses: dict[str, LossFamily] = _chosen(losses, LossFamily)
+        if losses is None:
+            self.losses = self._of_one_kind(self.losses)
         pairings = {
             name: self._losses_for(family, data, default=losses is None)
             for name, family in self.families.items()
@@ -51,6 +54,14 @@ class SearchSpace:
         owners: list[Family] = [*self.families.values(), *self.losses.values()]
         self.parameters = {owner.name: owner.configured_space(data) for owner in owners}
 
+    def _of_one_kind(self, defaults: dict[str, LossFamily]) -> dict[str, LossFamily]:
+        """Log losses for classes, unless a family that was named asks for others."""
+        logs = {name: loss for name, loss in defaults.items() if loss.measure == LOG_LOSS}
+        wishes = [family.losses for family in self.families.values() if self.named]
+        if self._data.classes and logs and all(w is None or logs.keys() & w for w in wishes):
+            return logs
+        return {name: loss for name, loss in defaults.items() if name not in logs}
+
     def _losses_for(self, family: RegressorFamily, data: Dataset, *, default: bool) -> list[str]:
         valid = [
             n for n, loss in self.losses.items() if family.symmetric or not loss.needs_symmetry
@@ -65,6 +76,8 @@ class SearchSpace:
         if shared := self.families.keys() & self.losses.keys():
             raise ValueError(f"{shared.pop()!r} names both a family and a loss. Rename one.")
         measures = {name: loss.measure for name, loss in self.losses.items()}
+        if LOG_LOSS in measures.values() and not self._data.classes:
+            raise ValueError("A log loss ranks class labels. Use a classifier, or another loss.")
         if self._data.dependent and "count" in measures.values():
             raise ValueError("A loss that counts labellings cannot respect groups or time.")
         bounds = {name: family.bounds for name, family in self.families.items()}
@@ -119,7 +132,7 @@ class SearchSpace:
     @cached_property
     def footing(self) -> Footing:
         """Found on first use, since a stored study has its own. A count has no sequential form."""
-        if any(loss.measure != "volume" for loss in self.losses.values()):
+        if any(loss.measure not in ("volume", LOG_LOSS) for loss in self.losses.values()):
             return Footing()
         return Footing(
             tuple(

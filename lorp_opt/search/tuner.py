@@ -27,6 +27,7 @@ _REACH, _REACH_BY_ROOT, _REACH_BY_ROW = 5, 0.75, 0.05
 # More rows may close a gap of this much a row: between families, and within one.
 _CLOSING, _CLOSING_ALONE = 0.15, 0.01
 _CODES_WEIGHT = 0.1  # in choosing what to promote, since a code grows far slower than the rows
+_CODES_WEIGHT_BY_LABELS = 0.02  # for labels, whose ranks lie closer together
 
 
 class Tuner:
@@ -144,15 +145,17 @@ class Tuner:
 
     def promote(self, rows: int, count: int) -> Steps:
         """Rank ``count`` leaders on more rows: each family's best, and each costly kind's."""
+        weight = _CODES_WEIGHT_BY_LABELS if self.data.classes else _CODES_WEIGHT
 
         def promise(outcome: Outcome) -> float:
-            return outcome.loss_rank + _CODES_WEIGHT * outcome.code_length
+            return outcome.loss_rank + weight * outcome.code_length
 
         ranked = sorted(self._ranked(), key=promise)
         margin = _REACH + (_CLOSING if len(self.families) > 1 else _CLOSING_ALONE) * self.rows
         near = [o for o in ranked if promise(o) <= promise(ranked[0]) + margin]
         by_family = {o.candidate.family: o for o in reversed(near)}
-        kinds = {o.candidate.kind: o for o in ranked[::-1] if self._effort(o.candidate) > _COSTLY}
+        least = 0 if self.data.classes else _COSTLY  # few labels cannot order the cheap kinds
+        kinds = {o.candidate.kind: o for o in ranked[::-1] if self._effort(o.candidate) > least}
         costly = [o for o in kinds.values() if o.candidate.family in by_family]
         chosen = sorted([*by_family.values(), *costly], key=promise)
         finalists = list({o.candidate.key: o.candidate for o in chosen}.values())

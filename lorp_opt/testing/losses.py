@@ -31,8 +31,8 @@ def check_loss_family(loss: LossFamily | str) -> None:
     loss = registry.resolve(loss, LossFamily)
     check_pickling(loss)
     data = example(1)
-    if loss.measure == "count":
-        data = data.take(np.arange(12))
+    if loss.measure != "volume":
+        data = data.take(np.arange(12)) if loss.measure == "count" else data
         data = replace(data, y=1.0 * (data.X[:, 0] > np.median(data.X)))
     for params in settings(loss, data):
         try:

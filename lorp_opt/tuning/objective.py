@@ -1,6 +1,7 @@
 """LR + L as an Optuna objective."""
 
 import warnings
+from copy import copy
 from dataclasses import astuple, replace
 from typing import Any
 
@@ -15,6 +16,8 @@ from ..estimators.model_file import as_estimator
 from ..inputs.preparation import Prepared, prepare
 from ..inputs.targets import holds_labels
 from ..model.fitting import fit_model
+from ..plugin import registry
+from ..plugin.loss import LossFamily
 from ..plugin.parameters import Searched
 from ..plugin.settings import plain
 from ..plugin.solving import PATH_PARAMETER
@@ -119,6 +122,8 @@ class LossRankObjective:
             return self._blend(trial)
         if isinstance(trial, optuna.Trial):
             trial = trial.study.get_trials(deepcopy=False)[trial.number]
+        if other := self._under_loss_of(trial if isinstance(trial, dict) else trial.params):
+            return other.build(trial)
         marks = {"rows", "worker", VARIANTS} & set(getattr(trial, "user_attrs", ()))
         if marks == {"rows"} and self._member is None:  # an objective's trial of format 1
             self._adopt(self._prepared.literally())
@@ -133,6 +138,24 @@ class LossRankObjective:
         chosen = {key: value for key, value in candidate.params.items() if key not in solved}
         outcome = replace(outcome, candidate=replace(candidate, params=chosen), solved=solved)
         return self._estimator({getattr(trial, "number", 0): outcome}, None).best_estimator_
+
+    def _under_loss_of(self, params: Params) -> "LossRankObjective | None":
+        """This objective under the loss that ranked a classifier before the log loss did."""
+        space = self._problem.space
+        if self._asked[1] is not None or not self._own.data.classes:
+            return None
+        words = {key.partition(".")[0] for key in params}
+        words |= {value for key, value in params.items() if key.rpartition(".")[2] == "loss"}
+        for name, loss in registry.current().families(LossFamily).items():
+            if name in words and name not in space.losses and loss.default:
+                families = [
+                    f for f in space.families.values() if f.symmetric >= loss.needs_symmetry
+                ]
+                other = copy(self)
+                other._asked = [families, [loss]]
+                other._adopt(self._prepared)
+                return other
+        return None
 
     @property
     def _problem(self) -> Problem:

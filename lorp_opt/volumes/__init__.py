@@ -5,10 +5,12 @@ from .ball import log_unit_ball, log_unit_section, rho_norm
 from .counting import count_rank, estimate_rank
 from .ellipsoid import best_alpha, efficient_rank, ellipsoid_rank, fitted_penalty_rank
 from .grid import circular_knn_spectrum
+from .labels import LOG_LOSS, label_ranks
 from .sampling import ball_volume, cube_volume
 from .splitting import Estimate
 
 __all__ = [
+    "LOG_LOSS",
     "AdditiveVolume",
     "Estimate",
     "ball_volume",
@@ -20,6 +22,7 @@ __all__ = [
     "ellipsoid_rank",
     "estimate_rank",
     "fitted_penalty_rank",
+    "label_ranks",
     "log_unit_ball",
     "log_unit_section",
     "rho_norm",

@@ -3,6 +3,7 @@
 from lorp_opt import LossFamily, RegressorFamily, hookimpl
 
 from .losses.huber import Huber
+from .losses.log_loss import LogLoss
 from .losses.penalized import Penalized
 from .losses.quadratic import Quadratic
 from .losses.rho_norm import RhoNorm
@@ -27,6 +28,7 @@ __all__ = [
     "Huber",
     "Kernel",
     "KernelRidge",
+    "LogLoss",
     "LossRankSelector",
     "Mixture",
     "Penalized",
@@ -48,4 +50,4 @@ def lorp_regressor_families() -> list[RegressorFamily]:
 
 @hookimpl
 def lorp_loss_families() -> list[LossFamily]:
-    return [Quadratic(), Penalized(), RhoNorm(), Huber(), ZeroOne()]
+    return [Quadratic(), Penalized(), RhoNorm(), Huber(), ZeroOne(), LogLoss()]

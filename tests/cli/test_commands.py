@@ -31,6 +31,16 @@ def test_fit_and_predict_match_the_library(run, data, houses, tmp_path):
     )
 
 
+def test_balanced_classes_match_the_library_and_need_labels(run, data, houses):
+    command = ("fit", data, "--class-weight", "balanced", "--trials", 3, "--target")
+    model = lorp_opt.LossRankClassifier(class_weight="balanced", n_trials=3)
+    model.fit(houses.drop(columns="région"), houses["région"])
+    assert run(*command, "région").out.strip() == model.summary()
+    refused = run(*command, "price")
+    assert refused.status
+    assert "name it in --labels" in refused.err
+
+
 def test_quantiles_are_columns_beside_an_interval(run, houses, tmp_path):
     model = fit(houses.drop(columns="price"), houses["price"])
     lorp_opt.save(model, tmp_path / "m")

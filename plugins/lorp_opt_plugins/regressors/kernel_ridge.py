@@ -1,5 +1,7 @@
 """Kernel ridge regression, with a scale per feature and mixtures of kernels."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import linalg
 
@@ -16,6 +18,7 @@ from ..numerics.kernels import (
 from ..numerics.linear import BasisFamily, gram_memory
 from ..numerics.polynomials import count_terms, kernel_features
 from ..numerics.scales import learn_kernel, scales_code_length
+from ..numerics.screening import screened_scales
 
 _BATCH_ENTRIES = 40_000  # of the kernel that are formed at once, to stay in the cache
 _EXACT_ROWS = 2000
@@ -32,7 +35,8 @@ class KernelRidge(BasisFamily):
     Settings:
         kernel: "matern" (of order 3/2), "rbf", or "polynomial" of some ``degree``.
         structure: "shared" (one ``width``), "scaled" (``scales``, one per feature), or "mixed"
-            (that kernel, plus an ``additive`` one per feature and a ``linear`` one).
+            (that kernel, plus an ``additive`` one per feature and a ``linear`` one). For
+            classes also "screened": one ``width``, on ``scales`` from each feature alone.
         inputs: "standard", "normalized" (skewed features made nearer to normal), or "whitened"
             (principal components, for collinear features such as spectra).
     """
@@ -42,9 +46,12 @@ class KernelRidge(BasisFamily):
     def space(self, data: Dataset) -> dict[str, Parameter]:
         stationary, mixed = {"kernel": ["matern", "rbf"]}, {"structure": ["mixed"]}
         inputs = ["standard", "normalized", "whitened"]
+        structures = ["shared", "scaled", "mixed", "screened"]
         return {
             "kernel": Choice(["matern", "rbf", "polynomial"]),
-            "structure": Choice(["shared", "scaled", "mixed"], when=stationary),
+            "structure": Choice(
+                structures[: 3 + _screens(data)], optional=structures[3:], when=stationary
+            ),
             "width": Float(
                 0.02,
                 50,
@@ -52,23 +59,25 @@ class KernelRidge(BasisFamily):
                 start=2,
                 minimum=1e-6,
                 maximum=50,
-                when={"structure": ["shared"]},
+                when={"structure": ["shared", "screened"]},
             ),
             "degree": Int(1, 4, start=2, minimum=1, when={"kernel": ["polynomial"]}),
             "inputs": Choice(inputs[: 3 if _collinear(data) else 2], optional=inputs),
-            "scales": Solved(scales_code_length, when={"structure": ["scaled", "mixed"]}),
+            "scales": Solved(scales_code_length, when={"structure": structures[1:]}),
             "additive": Solved(scales_code_length, when=mixed),
             "linear": Solved(when=mixed),
             "ridge": Solved(),
         }
 
     def starts(self, data: Dataset) -> list[Params]:
+        cheap: list[Params] = [{}, {"inputs": "normalized"}]
+        cheap += [{"structure": "screened"}] * _screens(data)
         if _collinear(data):
-            return [{}, {"inputs": "normalized"}, {"structure": "mixed", "inputs": "whitened"}]
-        return [{}, {"inputs": "normalized"}, {"structure": "mixed" if data.p > 1 else "scaled"}]
+            return [*cheap, {"structure": "mixed", "inputs": "whitened"}]
+        return [*cheap, {"structure": "mixed" if data.p > 1 else "scaled"}]
 
     def effort(self, params: Params) -> float:
-        return 1 if params.get("structure", "shared") == "shared" else 8
+        return 1 if params.get("structure", "shared") in ("shared", "screened") else 8
 
     def pilot(self, params: Params) -> Params:
         return {
@@ -80,6 +89,13 @@ class KernelRidge(BasisFamily):
         }
 
     def solve(self, data: Dataset, params: Params) -> Params:
+        if params.get("structure") == "screened" and "scales" not in params:
+            inputs = params["inputs"]
+            return {
+                "scales": data.cached(
+                    ("screened", data.key, inputs), lambda: _screened(data, inputs)
+                )
+            }
         wanted = {"scaled": ["scales"], "mixed": ["scales", "additive", "linear"]}
         missing = [key for key in wanted.get(params.get("structure", ""), []) if key not in params]
         if not missing:
@@ -143,6 +159,8 @@ def _kernel(params: Params, first: Array, second: Array) -> Array:
     scales = (
         np.asarray(params["scales"]) if "scales" in params else 1 / (params["width"] * np.sqrt(p))
     )
+    if params.get("structure") == "screened":
+        scales = scales / params["width"]
     first, second = first * scales, second * scales
     values, size = np.empty((len(first), len(second))), _BATCH_ENTRIES // len(second) + 1
     # One product gives ‖a‖² − 2a·b + ‖b‖².
@@ -166,6 +184,15 @@ def _center_count(data: Dataset, params: Params) -> int:
     if data.n <= limit:
         return data.n
     return min(limit, int(np.clip(np.sqrt(_GRAM_FLOPS / data.n), _FEWEST_CENTERS, _MOST_CENTERS)))
+
+
+def _screens(data: Dataset) -> bool:
+    return data.classes and data.p > 1
+
+
+def _screened(data: Dataset, inputs: str) -> Array:
+    mapping = data.cached(("inputs", inputs), lambda: learn_inputs(data, inputs))
+    return screened_scales(replace(data, X=map_inputs(mapping, data.X)))
 
 
 def _collinear(data: Dataset) -> bool:

@@ -16,6 +16,7 @@ from ..ranking.evaluation import Evaluation, evaluate
 from ..ranking.levels import Levels
 from ..search.problem import Problem
 from .member import Member, fit_member
+from .probabilities import linked
 
 
 def known_groups_member(problem: Problem, candidates: Iterable[Candidate]) -> Member | None:
@@ -37,4 +38,5 @@ def known_groups_member(problem: Problem, candidates: Iterable[Candidate]) -> Me
     member = replace(fit_member(best)[0], trust=1.0)
     # For the groups that have no exact effect: the rarest of thousands, or all under some hats.
     levels = Levels.learn(best.adjustment.data, replace(member, back=None).outputs)
-    return replace(member, levels=levels)
+    member = replace(member, levels=levels)
+    return linked(member, best.held_out(), data)[0] if data.classes else member

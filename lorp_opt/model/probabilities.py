@@ -14,6 +14,7 @@ from .member import Member
 from .model import Calibration
 
 _ROWS = 50_000  # more add nothing to the few numbers of a link
+_UNCHANGED = Link(sharpness=0.0, bend=1.0, knees=1e-9)
 
 
 def linked(member: Member, held_out: Array, data: Dataset) -> tuple[Member, Array]:
@@ -30,6 +31,8 @@ def calibrate(
 ) -> Calibration:
     """From the blend's held-out predictions. A mean of probabilities is too timid as it is."""
     link, y = _link(data, held_out, linked=True), data.target.y[data.judged]
+    if data.group_place is not None and data.time is None:
+        link = _UNCHANGED  # one that suits unseen groups could erase what is known of the others
     emphasis = np.ones(y.shape[1] + 1) if coding.emphasis is None else coding.emphasis
     arrays = {name: np.array(value) for name, value in asdict(link).items()}
     arrays["emphasis"] = emphasis

@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special
 from sklearn.datasets import load_wine
@@ -94,6 +95,16 @@ def test_labels_that_only_follow_their_groups_gain_nothing_on_new_groups(rng):
     assert model.fit(X, y).expected_error_ < 0.1
     assert model.fit(X, y, groups=groups).expected_error_ > 0.3
     assert model.loss_rank_ > 0.9 * 180 * np.log(2)
+
+
+def test_a_known_groups_own_odds_are_used(rng):
+    groups = np.arange(600) % 30
+    X = pd.DataFrame({"x": rng.normal(size=600), "site": groups})
+    truth = special.expit(2 * rng.normal(size=30))[groups]
+    model = LossRankClassifier(families=["lbfr"], n_trials=3)
+    chances = model.fit(X, rng.random(600) < truth, groups="site").predict_proba(X)[:, 1]
+    assert np.abs(chances - truth).mean() < 0.1
+    assert chances.min() > 0.005
 
 
 def test_a_class_may_first_appear_late_in_time():

@@ -20,7 +20,7 @@ from ..model.document import check_format, describe, restore
 from ..model.fitting import fit_model
 from ..model.model import Model
 from ..model.old_pickles import unpickled_model
-from ..model.results import search_warnings
+from ..model.results import best_rows, search_warnings
 from ..search.outcome import Outcome
 from ..search.space import as_list
 from ..study.options import Options, StudyOwner, check_positive
@@ -100,8 +100,15 @@ class LossRankEstimator(StudyOwner):
             progress.final_fit()
             outcomes = search.outcomes
             notes = prepared.notices + search_warnings(list(outcomes.values()), search.stopped)
+            problem = search.problem
+            if search.stopped and (rows := best_rows(outcomes, data.n)) < data.n:
+                problem = replace(problem, data=data.sample(rows))
+                notes.append(
+                    f"The model is fitted on {rows:,} of the {data.n:,} rows, as the candidates "
+                    "that reached them all are far worse. A longer search would use every row."
+                )
             with off_cluster():
-                model = fit_model(search.problem, preparation, outcomes, notes, blend=self.blend)
+                model = fit_model(problem, preparation, outcomes, notes, blend=self.blend)
         data.cache.clear()  # it refers to itself, so it would wait for the garbage collector
         self._adopt(model, search.study)
 

@@ -9,6 +9,7 @@ from sklearn.utils import Tags
 from ..common.public import public
 from ..common.types import Array
 from ..model import intervals
+from ..model.quantiles import quantiles_at
 from .base import LossRankEstimator
 
 
@@ -49,13 +50,7 @@ class LossRankRegressor(RegressorMixin, LossRankEstimator):
     def _predict_with_quantiles(self, X: Any, reaches: Array) -> tuple[Array, Array]:
         rows, model = self._rows(X), self._model
         middle = model.outputs(rows)
-        reference = model.preparation.standardized(model.raw).X
-        offsets = intervals.offsets(model.calibration.arrays, reference, rows.X, middle, reaches)
-        offsets *= model.widening(rows.raw)[..., None]
-        offsets += model.doubt(rows.raw, middle)[..., None] * np.sign(reaches)
-        values = middle[..., None] + offsets
-        if model.guard is not None:
-            values = np.maximum(values, model.guard.floor[:, None])
+        values = quantiles_at(model, rows, middle, reaches)
         decode = model.preparation.coding.decode
         return decode(middle), np.stack([decode(each.T) for each in values.T], axis=-1)
 

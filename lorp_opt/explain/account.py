@@ -182,7 +182,10 @@ def _freedom(row: Params) -> str:
 
 def _margin(fitted: Model, ranking: list[Params]) -> str:
     if len(ranking) > 1:
-        return f"{ranking[1]['behind']:.1f} nats ahead of the next family, {ranking[1]['family']}"
+        rival = ranking[1]
+        side = "behind" if round(rival["behind"], 1) < 0 else "ahead of"
+        sampled = f", on {rival['rows']:,} rows" * (rival["rows"] < fitted.n_rows)
+        return f"{abs(rival['behind']):.1f} nats {side} the next family, {rival['family']}{sampled}"
     rivals = [row for row in trials(fitted)[1:] if row["rows"] == fitted.n_rows]
     if not rivals:
         return "there is no runner-up"

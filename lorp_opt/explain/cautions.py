@@ -26,7 +26,7 @@ def cautions(fitted: Model, baseline: float) -> list[str]:
 
 def _weaknesses(fitted: Model, baseline: float) -> Iterator[str]:
     error, classes = fitted.calibration.error, fitted.preparation.coding.classes
-    if not np.ptp(fitted.y, axis=0).any():
+    if len(fitted.y) > 1 and not np.ptp(fitted.y, axis=0).any():
         yield "The target never varies, so there was nothing to learn."
     elif error > _WEAK * baseline:
         rival = "the mean" if classes is None else "the commonest class"
@@ -38,8 +38,9 @@ def _weaknesses(fitted: Model, baseline: float) -> Iterator[str]:
         yield "The fit is almost perfect. Check that no column was derived from the target."
     else:
         yield from _uneven_errors(fitted) if classes is None else _missed_classes(fitted, classes)
-    if fitted.n_rows < _FEW_ROWS:
-        yield f"With only {fitted.n_rows} rows, the expected error is itself a rough estimate."
+    if (count := len(fitted.y)) < _FEW_ROWS:
+        rows = "rows" if count == fitted.n_rows else f"of {fitted.n_rows:,} rows held out"
+        yield f"With only {count} {rows}, the expected error is itself a rough estimate."
 
 
 def _uneven_errors(fitted: Model) -> Iterator[str]:

@@ -31,7 +31,8 @@ def plot_ranking(model: BaseEstimator, *, figure: Figure | None = None) -> Figur
     axes.bar_label(bars, ["winner", *notes[1:]], padding=4)
     axes.set_yticks(range(len(ranking)), [row["family"] for row in ranking])
     axes.set(xlabel="nats behind the winner (loss rank + code length)")
-    axes.set_xlim(0, 1.3 * max(1, *(row["behind"] for row in ranking)))
+    gaps = [row["behind"] for row in ranking]
+    axes.set_xlim(1.6 * min(gaps), 1.3 * max(1, *gaps))
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
     return figure

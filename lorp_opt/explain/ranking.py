@@ -17,12 +17,17 @@ def trials(fitted: Model) -> list[Params]:
 
 
 def family_ranking(fitted: Model) -> list[Params]:
-    """Each family's best trial on the most rows that it reached, with how far it is ``behind``."""
-    best: dict[str, Params] = {}
-    leaders: dict[int, float] = {}
-    for row in trials(fitted):
-        leader = leaders.setdefault(row["rows"], row["score"])
-        best.setdefault(row["family"], row | {"behind": max(row["score"] - leader, 0.0)})
+    """Each family's best trial on the most rows that it reached, the winner's first.
+
+    ``behind`` is from the best of the winner's family on those rows, or else from the winner's
+    score for as many. It is negative for a family that led there.
+    """
+    ranked = [row for row in trials(fitted) if row["rows"] <= fitted.n_rows]
+    winner, best = ranked[0], dict[str, Params]()
+    own = {row["rows"]: row["score"] for row in ranked[::-1] if row["family"] == winner["family"]}
+    for row in ranked:
+        bar = own.get(row["rows"], winner["score"] * row["rows"] / winner["rows"])
+        best.setdefault(row["family"], row | {"behind": row["score"] - bar})
     return list(best.values())
 
 

@@ -26,6 +26,7 @@ from .forms import EXACT_ROWS
 from .sparse import OperatorHat
 
 _BATCH_ENTRIES = 100_000  # of the covariances that are solved at once, to stay in the cache
+_ROUNDINGS = 1e4  # that a solve may gather
 
 #: Takes sets of rows, shape (b, k), to the covariance of y within each set, shape (b, k, k). The
 #: noise is included, with a variance of at least 1/weight.
@@ -56,7 +57,10 @@ class SequentialHat(OperatorHat):
         cls, covariance: Covariance, data: Dataset, trend: Array | None = None
     ) -> "SequentialHat":
         """Each row is predicted from all those before it."""
-        root = linalg.cholesky(covariance(np.arange(data.n)[None])[0], lower=True, overwrite_a=True)
+        matrix = covariance(np.arange(data.n)[None])[0]
+        variances = matrix.diagonal().copy()
+        root, failed = linalg.lapack.dpotrf(matrix, lower=True, overwrite_a=True)
+        _check_noise(root.diagonal() ** 2 * (not failed), 1 / data.weights, variances)
         inverse = linalg.lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
         return cls(inverse / data.target.root_weights.T, data, trend)
 
@@ -127,7 +131,19 @@ def _factor_rows(covariance: Covariance, sets: Array, noise: Array) -> Array:
         matrices = np.where(absent[:, :, None] | absent[:, None], unit, matrices)
     slopes = np.linalg.solve(matrices[:, 1:, 1:], matrices[:, 1:, :1])[..., 0]
     rows = np.column_stack([np.ones(len(sets)), -slopes])
-    return rows / np.sqrt(np.maximum(np.sum(rows * matrices[:, 0], axis=1), noise))[:, None]
+    unexplained = np.sum(rows * matrices[:, 0], axis=1)
+    _check_noise(unexplained, noise, matrices[:, 0, 0])
+    return rows / np.sqrt(np.maximum(unexplained, noise))[:, None]
+
+
+def _check_noise(unexplained: Array, noise: Array, variances: Array) -> None:
+    """No rows can explain another's noise, except by rounding errors."""
+    slack = _ROUNDINGS * np.finfo(variances.dtype).eps * np.abs(variances)
+    if not np.all(unexplained >= noise - slack) or not unexplained.any():
+        raise ImpossibleCandidate(
+            "its covariance must be a positive semidefinite kernel plus a noise variance of at "
+            "least 1/weight. Divide it by the noise's variance"
+        )
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,7 @@ class Column:
         coded: Whether a last column numbers ``levels + rare`` from 1, with 0 for any other label.
         ordered: Whether ``levels`` are in order, and one column holds each label's place in them.
         optional: Whether it names each row's group, and new rows are expected to be of new ones.
+        clock: Whether it is the fit's time, where a label that has no place cannot be guessed.
     """
 
     name: str | int
@@ -64,6 +65,7 @@ class Column:
     coded: bool = False
     ordered: bool = False
     optional: bool = False
+    clock: bool = False
 
     @property
     def width(self) -> int:
@@ -98,8 +100,9 @@ class Column:
     def _from_places(self, places: Array) -> Array:
         """From each label's place in ``levels + rare``, which is −1 for an unknown one."""
         if self.ordered:
-            missing = (places < 0) | (places >= len(self.levels))
-            return np.column_stack([np.where(missing, self.fill, places), missing][: self.width])
+            gaps = places >= len(self.levels)
+            filled = np.where(gaps | (places < 0), self.fill, places)
+            return np.column_stack([filled, gaps][: self.width])
         indicators = (places[:, None] == np.arange(len(self.levels))).astype(float)
         return np.column_stack([indicators, places + 1]) if self.coded else indicators
 
@@ -107,6 +110,11 @@ class Column:
         known = self.levels + self.rare
         labels = spellings(values) if self.literal else match(self.name, values, known)
         if not self.optional and len(new := labels[~pd.Index(labels).isin(known)]):
+            if self.clock:
+                raise ValueError(
+                    f"Column {self.name!r} is the time, and {new[0]!r} was not among its "
+                    "categories in training. Declare later ones too, or use numbers or dates."
+                )
             notify(
                 f"Column {self.name!r} has {len(new):,} row(s) with a label that the model does "
                 f"not know, such as {repr(new[0]) if new[0] else 'a gap'}. They are read as "
@@ -127,18 +135,20 @@ class Column:
         return dates.seconds
 
 
-def learn_column(name: str | int, values: pd.Series, notify: Notify, literal: bool) -> Column:
+def learn_column(
+    name: str | int, values: pd.Series, notify: Notify, literal: bool, clock: bool = False
+) -> Column:
     """A column's encoding. ``notify`` is told of what the user should know."""
     errors: list[str] = []
     sound = values if literal else _without_errors(name, values, errors.append)
-    present, column = sound.dropna(), Column(name, "unused", literal=literal)
+    present, column = sound.dropna(), Column(name, "unused", literal=literal, clock=clock)
     if present.empty:
         notify(f"Column {name!r} is empty, so it is left out.")
         return column
     kind = _kind(name, present)
     if kind == "label" and not literal and _spells_dates(name, present):
         kind = "date"
-    if _is_identifier(name, kind, present):
+    if not clock and _is_identifier(name, kind, present):
         dated = re.match(r"\d+[./-]\d+[./-]\d+", str(present.iloc[0]))
         hint = " If it holds dates, convert it with pandas.to_datetime." if dated else ""
         notify(f"Column {name!r} looks like an identifier, so it is left out.{hint}")

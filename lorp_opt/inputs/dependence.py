@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..common.errors import unknown
 from ..common.types import Array
-from .columns import Column, learn_column
+from .columns import Column, Notify, learn_column
 from .labels import spellings, unify
 
 
@@ -27,8 +27,8 @@ def named_or_given(X: Any, option: str, value: Any, n: int) -> pd.Series | None:
         return _series(X[value]).rename(value)
     if np.ndim(value) != 1 or len(value) != n:
         raise ValueError(
-            f"{option} takes a column's name or one value for each of the {n} rows, not shape "
-            f"{np.shape(value)}."
+            f"{option} takes a column's name or one value for each of the {n} rows, not "
+            f"{f'shape {np.shape(value)}' if np.ndim(value) else repr(value)}."
         )
     values = _series(value)
     own = values.name in names and values.equals(_series(X[values.name]))
@@ -40,34 +40,53 @@ def _series(values: Any) -> pd.Series:
     return pd.Series(values).reset_index(drop=True)
 
 
-def group_labels(values: pd.Series) -> Array:
+def group_labels(values: pd.Series, notify: Notify = lambda text: None) -> Array:
     """Text for each row's group, the same however it is spelt."""
     labels = spellings(values)
-    _refuse_gaps("groups", labels == "")
-    declared = isinstance(values.dtype, pd.CategoricalDtype)
-    return labels if declared else unify("groups", labels)[0]
+    _refuse_gaps("groups", values, labels == "")
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return labels
+    labels, notice = unify(str(values.name or "groups"), labels)
+    if notice:
+        notify(f"{notice} A categorical column keeps them apart.")
+    return labels
 
 
-def group_codes(values: pd.Series) -> Array:
+def group_codes(values: pd.Series, notify: Notify = lambda text: None) -> Array:
     """Numbered by first appearance, so that renaming the groups changes nothing."""
-    return pd.factorize(group_labels(values))[0]
+    return pd.factorize(group_labels(values, notify))[0]
 
 
 def time_codes(values: pd.Series) -> Array:
     """Each row's place among the distinct times."""
-    _refuse_gaps("time", values.isna().to_numpy())
-    if isinstance(values.dtype, pd.CategoricalDtype) and not values.cat.ordered:
-        values = values.astype(values.cat.categories.dtype)
+    values = _plain_times(values)
     if values.dtype.kind in "iufmM" or isinstance(values.dtype, pd.CategoricalDtype):
         return pd.factorize(values, sort=True)[0]
-    column = learn_column("time", values, lambda text: None, literal=False)
+    column = time_column(values, lambda text: None)
     if column.kind not in ("number", "date"):
         raise ValueError(
             f"time must hold numbers, dates or ordered categories, but it has {values.iloc[0]!r}."
         )
     encoded = column.encode(values)
-    _refuse_gaps("time", encoded[:, -1] * column.gaps > 0)
+    _refuse_gaps("time", values, encoded[:, -1] * column.gaps > 0)
     return np.unique(encoded[:, 0], return_inverse=True)[1]
+
+
+def time_column(values: pd.Series, notify: Notify) -> Column:
+    name = str(values.name or "time")
+    return learn_column(name, _plain_times(values), notify, literal=False, clock=True)
+
+
+def _plain_times(values: pd.Series) -> pd.Series:
+    """Categories stay so only if their order says what their values do not."""
+    _refuse_gaps("time", values, values.isna().to_numpy())
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        kinds = values.cat.categories
+        if not values.cat.ordered or (
+            kinds.dtype.kind in "iufmM" and kinds.is_monotonic_increasing
+        ):
+            return values.astype(kinds.dtype)
+    return values
 
 
 def clock_column(X: Array, time: Array) -> int | None:
@@ -91,9 +110,10 @@ def group_column(values: pd.Series, optional: bool) -> Column:
     return Column(str(values.name), "label", rare=rare, coded=True, optional=optional)
 
 
-def _refuse_gaps(option: str, gaps: Array) -> None:
+def _refuse_gaps(option: str, values: pd.Series, gaps: Array) -> None:
     if gaps.any():
+        where = "" if values.name is None else f" in column {values.name!r}"
         raise ValueError(
-            f"{option} has {gaps.sum()} gap(s), the first at row {gaps.argmax()} "
+            f"{option} has {gaps.sum()} gap(s){where}, the first at row {values.index[gaps][0]} "
             "(counting from 0). Drop or fill them."
         )

@@ -23,6 +23,7 @@ from .dependence import (
     group_column,
     named_or_given,
     time_codes,
+    time_column,
 )
 from .frames import DAY_FIRST, as_frame, has_names
 from .repeats import find_copies
@@ -141,18 +142,21 @@ def prepare(
     weights = weights / weights.max()
 
     grouping = None if groups is None else groups.name
-    columns = [
-        group_column(groups, optional=time is None)
-        if name == grouping
-        else learn_column(name, frame[name], notices.append, literal)
-        for name in frame.columns
-    ]
+
+    def learned(name: str | int) -> Column:
+        if name == grouping:
+            return group_column(groups, optional=time is None)
+        if time is not None and name == time.name:
+            return time_column(time, notices.append)
+        return learn_column(name, frame[name], notices.append, literal)
+
+    columns = [learned(name) for name in frame.columns]
     orders = X.attrs.get(DAY_FIRST, {}) if isinstance(X, pd.DataFrame) else {}
     columns = [replace(c, day_first=orders.get(c.name, c.day_first)) for c in columns]
     if not any(column.width and column.name != grouping for column in columns):
         raise ValueError(f"X has no usable column. {' '.join(notices)}")
     raw = _encode(columns, frame, lambda text: None)
-    keys = {} if groups is None else {"groups": group_codes(groups)}
+    keys = {} if groups is None else {"groups": group_codes(groups, notices.append)}
     keys |= {} if time is None else {"time": time_codes(time)}
     coding = TargetCoding.learn(target, weights, classify)
     target = coding.encode(target)

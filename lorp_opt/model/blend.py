@@ -25,6 +25,7 @@ _RESAMPLES = 40
 # the factor of the best's. That spreads the weight over members that held-out errors cannot order.
 _OFFERED, _NEARLY_BEST = 0.3, 1.7
 _LEAST_WEIGHT = 0.02  # a member with less is not worth its time
+_HARDLY_TUNED = 12.0  # nats of code that leave held-out predictions nearly honest
 _ROW_LIMIT = 4  # no row counts for more than this many average ones
 # Tuning flatters held-out errors. Their log is raised by this multiple of what the tuned values
 # would gain on noise, for each row. The weights see a share of that, or tuned members would starve.
@@ -47,16 +48,21 @@ class Finalist:
     optimism: float
 
 
-def fit_blend(problem: Problem, ranked: Sequence[Outcome]) -> tuple[list[Finalist], Array, Array]:
+def fit_blend(
+    problem: Problem, ranked: Sequence[Outcome], bold: bool = False
+) -> tuple[list[Finalist], Array, Array]:
     """The leaders of ``ranked``, which is sorted by score, their weights, and the rows'.
 
-    The winner comes first, even if its weight is 0. Rows that it doubts are weighted down.
+    The winner comes first, even if its weight is 0. Rows that it doubts are weighted down. With
+    ``bold``, a hardly tuned member is not shrunk towards the mean, however little it gains.
     """
     data = problem.data
     finalists: list[Finalist] = []
     for outcome in shortlist(problem, ranked):
         evaluation = problem.evaluation(outcome.candidate, data.n, outcome.solved)
-        member, held_out = fit_member(evaluation)
+        member, held_out = fit_member(
+            evaluation, shrink=not bold or evaluation.code_length > _HARDLY_TUNED
+        )
         if not finalists:
             doubted = doubted_rows(evaluation, data, held_out)
         # The total of a few groups or periods says too little of others' to correct by.

@@ -47,6 +47,7 @@ def describe(model: Model) -> Params:
         "winners_calibration": alone and asdict(alone),
         "guard": model.guard and asdict(model.guard),
         "recall": model.recall and asdict(model.recall),
+        "known_spread": model.known_spread,
         **{key: getattr(model, key) for key in _PLAIN},
     }
 
@@ -83,6 +84,7 @@ def restore(document: Params, families: Sequence[RegressorFamily]) -> Model:
         restore_preparation(document),
         members,
         known=known,
+        known_spread=document.get("known_spread"),
         **document["sample"],
         calibration=Calibration(**document["calibration"]),
         winners_calibration=alone and Calibration(**alone),

@@ -21,6 +21,7 @@ from .recall import Recall
 from .results import edge_warnings, ranked_outcomes, results_table
 
 _SAMPLE_ROWS = 2000  # training rows that a model keeps
+_UNEVEN = 0.5  # the ratio of class weights below which they clearly move decisions
 
 
 def fit_model(
@@ -35,6 +36,11 @@ def fit_model(
     data, ranked = problem.data, ranked_outcomes(outcomes, problem.data.n)
     allowed = ranked if blend else ranked[:1]
     finalists, weights, precisions = fit_blend(problem, allowed)
+    emphasis = preparation.coding.emphasis
+    uneven = emphasis is not None and emphasis.min() < _UNEVEN * emphasis.max()
+    if uneven and not weights @ [each.member.trust for each in finalists]:
+        # Weighted classes put the threshold among the rows, where a doubtful order beats none.
+        finalists, weights, precisions = fit_blend(problem, allowed, bold=True)
     winner, rows = finalists[0], data.judged_rows(_SAMPLE_ROWS)
     held_out = np.sum(
         [w * each.held_out for w, each in zip(weights, finalists, strict=True)], axis=0
@@ -52,6 +58,12 @@ def fit_model(
         each.outcome.candidate.key: float(w) for w, each in zip(weights, finalists, strict=True)
     }
     sound = replace(data, weights=precisions)
+    known, known_spread = None, None
+    if found := known_groups_member(problem, (o.candidate for o in shortlist(problem, allowed))):
+        known, guesses = found
+        if not data.classes:
+            y = data.target.y
+            known_spread = intervals.calibrate(data.X[rows], y[rows], guesses[rows], optimism)
     return Model(
         preparation,
         [each.member for each in finalists],
@@ -68,7 +80,8 @@ def fit_model(
         Guard.learn(sound, preparation.scale, held_out, curved=winner.member.back is not None),
         Recall.learn(data),
         [name for name in ("groups", "time") if getattr(data, name) is not None],
-        known_groups_member(problem, (each.candidate for each in shortlist(problem, allowed))),
+        known,
+        known_spread,
     )
 
 
@@ -83,7 +96,9 @@ def _calibration(
         error = optimism * np.sqrt(np.mean(squares))
         units = data.units
         worth = 1.0 if units is None else len(np.unique(units[rows])) / len(rows)
-        arrays = intervals.calibrate(data.X[rows], y[rows], held_out[rows], optimism, worth)
+        arrays = intervals.calibrate(
+            data.X[rows], y[rows], held_out[rows], optimism, worth, drifts=data.time is not None
+        )
     else:
         return probabilities.calibrate(coding, data, rows, held_out, optimism)
     return Calibration(float(error), held_out[rows], arrays, baseline(coding, y, weights))

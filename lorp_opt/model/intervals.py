@@ -47,11 +47,12 @@ def quantile_reaches(quantiles: Any) -> Array:
 
 
 def calibrate(
-    X: Array, y: Array, held_out: Array, optimism: float, worth: float = 1.0
+    X: Array, y: Array, held_out: Array, optimism: float, worth: float = 1.0, drifts: bool = False
 ) -> dict[str, Array]:
     """What :func:`offsets` needs, from rows with their held-out predictions.
 
-    ``worth`` is a row's evidence, as a share of an independent row's.
+    ``worth`` is a row's evidence, as a share of an independent row's. ``drifts`` says that the
+    errors' common offset, such as that of a few forecasts, may have either sign next time.
     """
     distances = _distances(X, X, own=True)
     calibration = {
@@ -63,6 +64,9 @@ def calibrate(
         terms = _terms(calibration, j, X, distances, held_out)
         slopes.append(_slopes(terms, np.abs(ratios[:, j]), worth))
         ratios[:, j] /= np.exp(terms @ slopes[j])
+    if drifts:
+        ratios = np.sort(ratios, axis=0)
+        ratios[::2] -= 2 * ratios.mean(axis=0)
     return calibration | {
         "slopes": np.array(slopes),
         "ratios": optimism * np.sort(ratios, axis=0),
@@ -88,7 +92,8 @@ def offsets(
 
 
 def _distances(reference: Array, points: Array, own: bool) -> Array:
-    count = min(_NEIGHBORS + own, len(reference))
+    if (count := min(_NEIGHBORS + own, len(reference))) == own:
+        return np.ones(len(points))
     return KDTree(reference).query(points, list(range(1 + own, count + 1)))[0].mean(axis=1)
 
 
@@ -167,5 +172,5 @@ def _size(sizes: Array, share: float) -> float:
     if place <= n:
         return sizes[max(place, 1) - 1]
     # Too few rows to have seen such an error: extend as Student's t does.
-    reached = special.stdtrit(n - 1, (1 + n / (n + 1)) / 2)
-    return sizes[-1] * special.stdtrit(n - 1, (1 + share) / 2) / reached
+    reached, wanted = special.stdtrit(max(n - 1, 1), (1 + np.array([n / (n + 1), share])) / 2)
+    return sizes[-1] * wanted / reached

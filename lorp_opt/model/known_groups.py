@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.errors import ImpossibleCandidate
+from ..common.types import Array
 from ..ranking.candidate import Candidate
 from ..ranking.evaluation import Evaluation, evaluate
 from ..ranking.levels import Levels
@@ -19,9 +20,13 @@ from .member import Member, fit_member
 from .probabilities import linked
 
 
-def known_groups_member(problem: Problem, candidates: Iterable[Candidate]) -> Member | None:
-    data = problem.data
-    if data.group_place is None or data.time is not None:  # in time, every member has levels
+def known_groups_member(
+    problem: Problem, candidates: Iterable[Candidate]
+) -> tuple[Member, Array] | None:
+    """The member, and its predictions of each row from the others, its own group's included."""
+    data, groups = problem.data, problem.data.groups
+    # In time, every member has levels.
+    if groups is None or data.group_place is None or data.time is not None:
         return None
     data = replace(data, groups=None, coded=(*data.coded, data.group_place))
     footing = replace(problem.space.footing, dependent=False)
@@ -35,8 +40,16 @@ def known_groups_member(problem: Problem, candidates: Iterable[Candidate]) -> Me
     best = min(evaluations(), key=lambda each: each.rank.value + each.code_length, default=None)
     if best is None:
         return None
-    member = replace(fit_member(best)[0], trust=1.0)
+    member, held_out = fit_member(best, shrink=False)
     # For the groups that have no exact effect: the rarest of thousands, or all under some hats.
     levels = Levels.learn(best.adjustment.data, replace(member, back=None).outputs)
     member = replace(member, levels=levels)
-    return linked(member, best.held_out(), data)[0] if data.classes else member
+    if member.effects is None:
+        held_out = held_out + _others_mean(data.target.y - held_out, groups)
+    return linked(member, held_out, data) if data.classes else (member, held_out)
+
+
+def _others_mean(residuals: Array, groups: Array) -> Array:
+    """For each row, over the other rows of its group."""
+    sums = np.column_stack([np.bincount(groups, each) for each in residuals.T])
+    return (sums[groups] - residuals) / np.maximum(np.bincount(groups) - 1, 1)[groups, None]

@@ -59,10 +59,10 @@ class Member:
         return values if self.balance is None else self.balance[0] * values + self.balance[1]
 
 
-def fit_member(evaluation: Evaluation) -> tuple[Member, Array]:
+def fit_member(evaluation: Evaluation, shrink: bool = True) -> tuple[Member, Array]:
     """The member, and its held-out predictions of the encoded target, shape (n, q)."""
     data, held_out = evaluation.adjustment.data, evaluation.held_out()
-    mean, trust = data.target.mean, _trust(evaluation, held_out)
+    mean, trust = data.target.mean, _trust(evaluation, held_out) if shrink else 1.0
     if trust < 1:
         held_out = mean + trust * (held_out - mean)
     back, fit = evaluation.adjustment.way_back(held_out), evaluation.fit()

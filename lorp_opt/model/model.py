@@ -16,7 +16,6 @@ from .recall import Recall
 from .relevance import relevance
 
 _NAMED = 8  # columns in a warning
-_FURTHER = 1.5  # the truth may lie this much further from the guard than the members do
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +54,7 @@ class Model:
         recall: For a table in which records recur.
         dependence: Which of "groups" and "time" the fit was given.
         known: Predicts rows of the training groups, where the members are for unseen ones.
+        known_spread: What its intervals need.
     """
 
     preparation: Preparation
@@ -73,6 +73,7 @@ class Model:
     recall: Recall | None
     dependence: list[str]
     known: Member | None
+    known_spread: dict[str, Array] | None
 
     @property
     def all_members(self) -> list[Member]:
@@ -87,10 +88,15 @@ class Model:
             if weight:
                 values = member.outputs(rows)
                 total += weight * (values if guard is None else guard.held(values, inside))
-        if self.known and self.known.levels and (seen := self.known.levels.seen(raw)).any():
+        if self.known and (seen := self.of_known_groups(raw)).any():
             values = self.known.outputs(rows)
             total[seen] = (values if guard is None else guard.held(values, inside))[seen]
         return total if guard is None else guard.extended(total, raw)
+
+    def of_known_groups(self, raw: Array) -> Array:
+        """Which rows ``known`` predicts."""
+        levels = self.known and self.known.levels
+        return levels.seen(raw) if levels else np.zeros(len(raw), dtype=bool)
 
     def outputs(self, rows: Rows) -> Array:
         """The same for a user's rows, with a warning if some lie far outside the training range."""
@@ -106,27 +112,6 @@ class Model:
             )
         values = self.outputs_at(rows.raw)
         return values if self.recall is None else self.recall.applied(values, rows.raw)
-
-    def doubt(self, raw: Array, outputs: Array) -> Array:
-        """How far the guard has overruled the members, who may be right, in making ``outputs``."""
-        doubt, guard = np.zeros_like(outputs), self.guard
-        if guard is not None and (beyond := (raw != guard.inside(raw)).any(axis=1)).any():
-            with np.errstate(all="ignore"):  # unguarded, a member may overflow
-                free = replace(self, guard=None).outputs_at(raw[beyond])
-                doubt[beyond] = np.fmin(
-                    _FURTHER * np.abs(free - outputs[beyond]), guard.most_doubt(raw[beyond])
-                )
-        return doubt
-
-    def widening(self, raw: Array) -> Array:
-        """Shape (k, q). In time, errors are those of known groups, and a new one's are larger."""
-        levels, factors = self.members[0].levels, np.ones((len(raw), self.y.shape[1]))
-        if levels is not None and not (seen := levels.seen(raw)).all():
-            unknown = self.raw * (np.arange(raw.shape[1]) != levels.place)
-            lost = np.sum((self.outputs_at(self.raw) - self.outputs_at(unknown)) ** 2, axis=0)
-            errors = np.sum((self.y - self.calibration.held_out) ** 2, axis=0) + 1e-100
-            factors[~seen] = np.sqrt(1 + lost / errors)
-        return factors
 
     @cached_property
     def winner(self) -> "Model":

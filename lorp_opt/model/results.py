@@ -2,11 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from math import inf
 
 from ..common.types import Params
 from ..plugin.parameters import Float
 from ..search.outcome import Outcome, by_score
 from ..search.space import SearchSpace
+
+_FAR_BETTER = 0.1  # nats a row, about a tenth of the error
 
 
 def ranked_outcomes(outcomes: Mapping[int, Outcome], n: int) -> list[Outcome]:
@@ -15,6 +18,20 @@ def ranked_outcomes(outcomes: Mapping[int, Outcome], n: int) -> list[Outcome]:
     if not whole:
         raise ValueError(f"No candidate could be ranked. {' '.join(_reasons(outcomes.values()))}")
     return by_score(whole)
+
+
+def best_rows(outcomes: Mapping[int, Outcome], n: int) -> int:
+    """The rows to fit: all, unless a candidate that got no further than a sample is far better.
+
+    It must lead the winner on all the rows, and on that sample too if the winner was ranked on it.
+    """
+    winner = ranked_outcomes(outcomes, n)[0]
+    ranked = [each for each in outcomes.values() if each.problem is None]
+    own = {o.rows: o.score / o.rows for o in ranked if o.candidate.key == winner.candidate.key}
+    better = [
+        o for o in ranked if o.score / o.rows + _FAR_BETTER < min(own.get(o.rows, inf), own[n])
+    ]
+    return max((each.rows for each in better), default=n)
 
 
 def results_table(

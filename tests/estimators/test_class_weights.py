@@ -96,3 +96,18 @@ def test_a_pickle_from_before_class_weights_has_none():
     model = pickle.loads((FIXTURES / "8f02207" / "classifier.pickle").read_bytes())
     assert model.get_params()["class_weight"] is clone(model).class_weight is None
     assert "class_weight" not in repr(model)
+
+
+def test_a_handful_of_positives_still_order_the_rows():
+    (new, truth), gaps = linear(6000, -5, 99), []
+    for seed in range(5):
+        X, y = linear(200, -5, seed)
+        ours, theirs = (
+            balanced_accuracy_score(truth, model.fit(X, y).predict(new))
+            for model in (
+                quick(class_weight="balanced"),
+                LogisticRegression(class_weight="balanced"),
+            )
+        )
+        gaps.append(theirs - ours)
+    assert max(gaps) < 0.12

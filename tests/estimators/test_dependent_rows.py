@@ -16,6 +16,7 @@ from lorp_opt import LossRankClassifier, LossRankObjective, LossRankRegressor, L
 from lorp_opt.data.schedule import schedule
 from lorp_opt.hats import RidgePath
 from lorp_opt.hats.left_out import LeftOut
+from lorp_opt.model import intervals
 from lorp_opt.plugin import Dataset
 
 
@@ -191,3 +192,61 @@ def test_the_summary_names_an_option_only_where_rows_are_alike():
     ]
     found = [("groups='shop'" in text, "time='day'" in text) for text in texts]
     assert found == [(True, False), (False, True), (False, False)]
+
+
+@pytest.mark.parametrize("family", ["lbfr", "knn"])
+def test_a_known_groups_quantiles_follow_its_own_errors(family, tmp_path):
+    rng = np.random.default_rng(0)
+    shop, levels = np.tile(np.arange(100), 12), 5 * rng.exponential(size=100)
+    X = pd.DataFrame({"shop": shop, "price": rng.normal(size=1200)})
+    y = 20 + levels[shop] + X["price"] + rng.normal(0, 0.3, 1200)
+    model = LossRankRegressor(families=[family], n_trials=4).fit(X[:600], y[:600], groups="shop")
+    lorp_opt.save(model, tmp_path / "model")
+    found = lorp_opt.load(tmp_path / "model").predict_quantiles(X[600:], [0.05, 0.5, 0.95])
+    below = np.mean(y[600:].to_numpy()[:, None] < found, axis=0)
+    np.testing.assert_allclose(below, [0.05, 0.5, 0.95], atol=0.05)
+
+
+def test_groups_that_differ_only_in_case_are_merged_with_a_notice():
+    X, y = shops(count=20)
+    X.loc[:1, "shop"] = "S0"
+    with pytest.warns(LossRankWarning, match="'shop' has 1 spelling.*keeps them apart"):
+        quick().fit(X, y, groups="shop")
+
+
+@pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda week: pd.Series(week, name="week_id"),
+        lambda week: pd.Series(week, dtype="category", name="week"),
+        lambda week: pd.Series(pd.Categorical([f"W{k:02}" for k in week], ordered=True), name="w"),
+    ],
+)
+def test_the_times_column_carries_a_trend_however_it_is_named_or_typed(spell):
+    week = np.arange(60)
+    X, y = spell(week).to_frame(), 0.5 * week + np.random.default_rng(0).normal(0, 0.3, 60)
+    model = LossRankRegressor(families=["lbfr"]).fit(X[:50], y[:50], time=X.columns[0])
+    assert rmse(model, X[50:], y[50:]) < 0.6
+
+
+def test_a_time_that_has_no_place_among_the_categories_is_refused():
+    X = pd.DataFrame({"week": pd.Categorical([f"W{k:02}" for k in range(20)], ordered=True)})
+    model = LossRankRegressor(families=["lbfr"], n_trials=2).fit(X, np.sqrt(range(20)), time="week")
+    with pytest.raises(ValueError, match="'week' is the time, and 'W20' was not among"):
+        model.predict(pd.DataFrame({"week": ["W20"]}))
+
+
+def test_one_later_row_gives_a_model_that_says_how_little_it_knows():
+    X, y = shops(count=9)
+    model = quick().fit(X[["price"]], y, time=np.repeat([0, 1, 2], [22, 22, 1]))
+    assert np.isfinite(model.predict_interval(X[["price"]])).all()
+    assert "With only 1 of 45 rows held out" in model.summary()
+
+
+def test_forecasts_that_all_fell_short_do_not_make_an_interval_one_sided():
+    X, y = np.arange(30.0)[:, None], 3 + np.random.default_rng(0).normal(size=(30, 1))
+    spread = intervals.calibrate(X, y, 0 * y, 1.0, drifts=True)
+    lower, upper = intervals.offsets(spread, X, X, 0 * y, np.array([-0.9, 0.9]))[:, 0].T
+    assert upper.min() > 3
+    assert lower.max() < -3

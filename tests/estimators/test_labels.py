@@ -73,3 +73,20 @@ def test_ordered_labels_become_their_places():
     np.testing.assert_array_equal(prepared.data.raw, [[0, 0], [3, 0], [1, 0], [0.5, 1], [0, 0]])
     new = prepared.preparation.rows(pd.DataFrame({"size": ["L", "xl"]}))
     np.testing.assert_array_equal(new.raw, [[2, 0], [3, 0]])
+
+
+@pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
+@pytest.mark.parametrize(("count", "most"), [(25, 1), (60, 0.96)])  # indicators add distance
+def test_intervals_cover_rows_whose_label_is_unknown(count, most):
+    X, y, _ = shops(600, count)
+    model = LossRankRegressor(families=["spline"]).fit(X, y)
+    lower, upper = model.predict_interval(X.assign(shop="new")).T
+    assert 0.85 < np.mean((lower <= y) & (y <= upper)) < most
+
+
+def test_an_unknown_ordered_label_is_the_median_and_not_a_gap():
+    sizes = pd.Categorical(["s", "m", "l", None] * 5, ["s", "m", "l"], ordered=True)
+    preparation = prepare(pd.DataFrame({"size": sizes}), np.arange(20.0)).preparation
+    with pytest.warns(LossRankWarning, match="read as its median"):
+        rows = preparation.rows(pd.DataFrame({"size": ["xxl", "m", None]}))
+    assert rows.raw.tolist() == [[1, 0], [1, 0], [1, 1]]

@@ -28,7 +28,7 @@ class Polynomial(RegressorMixin, BaseEstimator):
 
 def test_a_linear_estimators_hat_is_recovered_exactly():
     X, y = sample(40)
-    model = fit(X, y, families=[BlackBox(KNeighborsRegressor(), {"n_neighbors": [4]}, linear=True)])
+    model = fit(X, y, families=[BlackBox(KNeighborsRegressor(), {"n_neighbors": [4]})])
     M = KNeighborsRegressor(4).fit(X, np.eye(40)).predict(X)
     assert model.loss_rank_ == pytest.approx(literal_rank(M, y))
     assert model.results_["exact"][0]

@@ -68,7 +68,7 @@ def ridge_of_skewed_features(n, seed):
 
 
 def test_it_learns_a_direction_that_scales_alone_cannot():
-    (X, y), test = ridge_of_skewed_features(500, 0), ridge_of_skewed_features(500, 1)
+    (X, y), test = ridge_of_skewed_features(800, 0), ridge_of_skewed_features(500, 1)
     errors = [
         1 - fit(X, y, families=[name], n_trials=9 - 8 * (name == "geometry")).score(*test)
         for name in ("geometry", "kernel_ridge")

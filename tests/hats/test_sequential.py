@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
-from lorp_opt import loss_rank
+from lorp_opt import ImpossibleCandidate, loss_rank
 from lorp_opt.data import neighbors
 from lorp_opt.hats import DenseHat, RidgePath, SequentialHat
 from lorp_opt.plugin import Dataset
@@ -70,3 +70,17 @@ def test_many_rows_are_searched_in_cells_and_still_only_among_earlier_ones(monke
     points = rng.normal(size=(3000, 2))
     assert (neighbors.earlier_neighbors(points, 4) < np.arange(3000)[:, None]).all()
     assert (neighbors.nearest_rows(points, points, 2) == np.arange(3000)[:, None]).any(axis=1).all()
+
+
+@pytest.mark.parametrize("noise", [0.01, -30])
+def test_a_covariance_with_less_than_the_unit_of_noise_is_refused(noise):
+    data, kernel, _ = setting(40)
+    matrix = kernel / 20 + noise * np.eye(40)
+
+    def covariance(sets):
+        return matrix[sets[:, :, None], sets[:, None]]
+
+    with pytest.raises(ImpossibleCandidate, match="at least 1/weight"):
+        SequentialHat.exact(covariance, data)
+    with pytest.raises(ImpossibleCandidate, match="at least 1/weight"):
+        SequentialHat.nearest(covariance, data, data.X, 5)

@@ -87,6 +87,20 @@ def test_a_timeout_gives_the_best_so_far():
     assert len(model.study_.trials) == 1
 
 
+def test_a_far_better_leader_that_has_no_time_is_fitted_on_its_sample(monkeypatch):
+    def forecast(request, results, all_rows):
+        return 1e9 * (request[0].family == "knn" and request[1] == all_rows)
+
+    monkeypatch.setattr("lorp_opt.study.dispatch._expected_seconds", forecast)
+    families = [LBFR(basis="polynomial", degree=1), "knn"]
+    with pytest.warns(LossRankWarning) as caught:
+        model = LossRankRegressor(families=families, timeout=1000).fit(*sample(2000))
+    assert any("fitted on 800 of the 2,000 rows" in str(each.message) for each in caught)
+    assert model.best_family_ == "knn"
+    assert error(model) < 0.02  # a line has 0.17
+    assert "on 800 rows is knn" in model.summary()
+
+
 def test_ctrl_c_gives_the_best_so_far():
     class Interrupted(Gaussian):
         calls = 0

@@ -26,6 +26,9 @@ _REFRESH = 10  # steps after which neighbours are sought in the new coordinates
 _SQUARES_MEMORY = 0.98  # Adam's second decay
 _ROWS_A_SEGMENT = 6  # rows for each learned number of a warp
 _AMPLITUDES = (-6, 9)  # logs of the kernels' variances over the noise's: single precision's reach
+# The two kernels' log amplitudes and log scales, by ``manhattan``. Few steps stay near their start,
+# so one start is nearly a low polynomial, and the other nearly a sum of steps in each feature.
+_STARTS = {False: ((4.5, -0.5), (-1.2, -0.5)), True: ((2.0, 2.0), (-0.3, -1.7))}
 _GRID = 1024  # inputs are rounded to steps of 1/this, so that their last digits change nothing
 
 
@@ -34,14 +37,15 @@ def starting_geometry(data: Dataset, manhattan: bool) -> Geometry:
     warps = data.cached("warps", lambda: Warps.of(data.sample(LEARNING_ROWS).X))
     n, p = data.X.shape
     owners = warps.owners(min(n // (_ROWS_A_SEGMENT * p), PIECES))
+    amplitudes, (smooth, rough) = _STARTS[manhattan]
     numbers = {
-        "scales": np.full(p, -0.5 * log(p)),
-        "rough_scales": np.full(p, -(1 if manhattan else 0.5) * log(p) - 0.5),
+        "scales": np.full(p, smooth - 0.5 * log(p)),
+        "rough_scales": np.full(p, rough - (1 if manhattan else 0.5) * log(p)),
         "warps": np.zeros(owners.max() + 1),
         "rough_warps": np.zeros(owners.max() + 1),
         "map": np.zeros(p * p * (1 < p * p <= n)),
         "noise": np.zeros(p),
-        "amplitudes": np.array([2.0, 0.5]),
+        "amplitudes": np.array(amplitudes),
     }
     return Geometry(warps, owners, numbers, manhattan)
 

@@ -28,8 +28,8 @@ class BlackBox(RegressorFamily):
 
     An estimator that is known only by its fits, on the encoded but unstandardised X.
 
-    It is ranked sequentially, and so are its rivals. The last three arguments ask for the paper's
-    volume instead, which costs far more fits.
+    It is ranked sequentially, and so are its rivals, unless it is linear in y and there are at most
+    60 rows. The last three arguments ask for the paper's volume, which costs far more fits.
 
     Args:
         estimator: A scikit-learn regressor or pipeline. An unset ``random_state`` is fixed.
@@ -118,7 +118,8 @@ class BlackBox(RegressorFamily):
         if self.bounds or (asked and data.n <= MAX_SAMPLED_ROWS):
             return True
         sample = data.sample(_CHECKED_ROWS)
-        return bool(self.linear) and _is_linear(self._refit(sample, params), sample)
+        probed = self.linear or data.n <= MAX_SAMPLED_ROWS
+        return probed and _is_linear(self._refit(sample, params), sample)
 
     def hat(self, data: Dataset, params: Params) -> Any:
         refit, y = self._refit(data, params), data.target.y[:, 0]

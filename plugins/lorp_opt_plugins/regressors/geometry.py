@@ -19,7 +19,7 @@ _EARLIER = 32  # neighbours from which a row is predicted in the hat, beyond tha
 _NEIGHBORS = 60  # and from which a new row is
 _MANHATTAN_FEATURES = 40  # beyond which that distance, a loop over features, is too slow
 _BATCH_ENTRIES = 150_000  # of the covariances that are formed at once, to stay in the cache
-_TREND = 0.25  # the linear mean's variance, as a share of the kernels'
+_TREND = 3.0  # the linear mean's variance, over the kernels'
 _EFFORT = 16
 
 

@@ -11,7 +11,8 @@ from scipy import stats
 
 from ..common.types import Array
 from ..data.arrays import distinct_rows
-from ..inputs.columns import Column, is_identifier_name
+from ..inputs.column_kinds import is_identifier_name
+from ..inputs.columns import Column
 from ..model.model import Model
 from .words import column_title
 

@@ -19,11 +19,8 @@ from ..common.types import Array
 from ..data.arrays import blocks
 from ..data.dataset import MOST_EFFECTS, Dataset
 from ..data.target import Target
-from .base import Hat, Spectrum
-from .dense import DenseHat
-from .forms import EXACT_ROWS
-from .sequential import _Determinant
-from .sparse import OperatorHat
+from .base import Hat
+from .determinant import DeterminantHat
 from .spectral import SpectralHat
 
 _RIDGES = (1e-6, 1e9)  # from effects that are not shrunk to none at all
@@ -53,7 +50,7 @@ class Labels:
         self.indicators = sparse.csr_array(entries, (n, len(kept) + 1))[:, :-1]
 
 
-class EffectsHat(OperatorHat):
+class EffectsHat(DeterminantHat):
     """I − R′, with the ridges that minimise the penalized rank of ``target``.
 
     Args:
@@ -139,18 +136,8 @@ class EffectsHat(OperatorHat):
         own = self.share * self.base.degrees_of_freedom() + 1 - self.share
         return own + self._image.added_freedom(self._factor)
 
-    def spectrum(self) -> Spectrum:
-        mean = np.exp([self._log_det / self.m])
-        return _Determinant(mean, np.array([self.m]), total=self.n - self._freedom)
-
-    def squared_spectrum(self, gamma: float = 1.0) -> Spectrum:
-        if self.n > EXACT_ROWS:
-            return super().squared_spectrum(gamma)
-        return self._dense.squared_spectrum(gamma)
-
-    @cached_property
-    def _dense(self) -> DenseHat:
-        return DenseHat(self.to_array(), self.constant)
+    def _log_determinant(self) -> float:
+        return self._log_det
 
 
 class _Image:

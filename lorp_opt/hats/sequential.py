@@ -8,7 +8,6 @@ sparse factor, which costs time and memory in proportion to n.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -20,10 +19,7 @@ from ..common.types import Array
 from ..data.dataset import Dataset
 from ..data.neighbors import earlier_neighbors
 from ..data.target import Target
-from .base import Spectrum
-from .dense import DenseHat
-from .forms import EXACT_ROWS
-from .sparse import OperatorHat
+from .determinant import DeterminantHat
 
 _BATCH_ENTRIES = 100_000  # of the covariances that are solved at once, to stay in the cache
 _ROUNDINGS = 1e4  # that a solve may gather
@@ -33,7 +29,7 @@ _ROUNDINGS = 1e4  # that a solve may gather
 Covariance = Callable[[Array], Array]
 
 
-class SequentialHat(OperatorHat):
+class SequentialHat(DeterminantHat):
     """I − M = Q − QΦ(ΦᵀQΦ + P)⁻¹ΦᵀQ, where Q = UᵀU, and Φ is the constant beside the trend.
 
     Args:
@@ -108,19 +104,8 @@ class SequentialHat(OperatorHat):
     def _leverages(self) -> Array:
         return 1 - (self.factor**2).sum(axis=0) + np.sum(self._pulled**2, axis=1)
 
-    def spectrum(self) -> Spectrum:
-        log_det = 2 * (np.log(self.factor.diagonal()).sum() - np.log(np.diag(self._root)).sum())
-        trace = self.n - self.degrees_of_freedom()
-        return _Determinant(np.exp([log_det / self.m]), np.array([self.m]), total=trace)
-
-    def squared_spectrum(self, gamma: float = 1.0) -> Spectrum:
-        if self.n > EXACT_ROWS:
-            return super().squared_spectrum(gamma)
-        return self._dense.squared_spectrum(gamma)
-
-    @cached_property
-    def _dense(self) -> DenseHat:
-        return DenseHat(self.to_array(), self.constant)
+    def _log_determinant(self) -> float:
+        return 2 * (np.log(self.factor.diagonal()).sum() - np.log(np.diag(self._root)).sum())
 
 
 def _factor_rows(covariance: Covariance, sets: Array, noise: Array) -> Array:
@@ -144,19 +129,3 @@ def _check_noise(unexplained: Array, noise: Array, variances: Array) -> None:
             "its covariance must be a positive semidefinite kernel plus a noise variance of at "
             "least 1/weight. Divide it by the noise's variance"
         )
-
-
-@dataclass(frozen=True)
-class _Determinant(Spectrum):
-    """Eigenvalues known only by their geometric mean and their sum. The best α is then 0 or ∞."""
-
-    total: float = 0.0
-
-    @property
-    def trace(self) -> float:
-        return self.total
-
-    def log_det(self, alpha: float = 0.0) -> float:
-        if alpha:
-            raise ImpossibleCandidate("a sequential hat has a penalized rank only at alpha = 0")
-        return super().log_det()

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..common.errors import unknown
 from ..common.types import Array
-from .columns import Column, Notify, learn_column
+from .column_kinds import learn_column
+from .columns import Column, Notify
 from .labels import spellings, unify
 
 

@@ -15,7 +15,8 @@ from ..data.arrays import stable_digest
 from ..data.cache import Cache
 from ..data.dataset import CACHE_SHARE, DEFAULT_MEMORY, Dataset, Rows, unit_weights
 from .class_weights import split_weights
-from .columns import Column, Notify, learn_column
+from .column_kinds import learn_column
+from .columns import Column, Notify
 from .dependence import (
     clock_column,
     dependence_marks,

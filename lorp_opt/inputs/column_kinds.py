@@ -1,0 +1,173 @@
+"""Deciding from the training rows how a column is to be read."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from ..common.types import Array
+from ..data.dataset import MOST_EFFECTS
+from .columns import DURATION, MAX_LEVELS, Column, Notify, as_numbers, without_errors
+from .dates import ISO_DATE, WRITTEN_DATE, read_dates
+from .labels import spellings, unify
+
+_COMMON = 0.05  # the share of rows at which such a label keeps an indicator, and so may interact
+_DAY = 86_400.0
+# Cycles that a date is also encoded by, once it spans one of them: a year, a week and a day.
+_CYCLES = (365.2425 * _DAY, 7 * _DAY, _DAY)
+_IDENTIFIER = re.compile(r"(?i:(.*[\W_])?(id|uuid|guid)|index|rownames?|unnamed: \d+)|.*[a-z]I[dD]")
+
+
+def learn_column(
+    name: str | int, values: pd.Series, notify: Notify, literal: bool, clock: bool = False
+) -> Column:
+    """A column's encoding. ``notify`` is told of what the user should know."""
+    errors: list[str] = []
+    sound = values if literal else without_errors(name, values, errors.append)
+    present, column = sound.dropna(), Column(name, "unused", literal=literal, clock=clock)
+    if present.empty:
+        notify(f"Column {name!r} is empty, so it is left out.")
+        return column
+    kind = _kind(name, present)
+    if kind == "label" and not literal and _spells_dates(name, present):
+        kind = "date"
+    if not clock and _is_identifier(name, kind, present):
+        dated = re.match(r"\d+[./-]\d+[./-]\d+", str(present.iloc[0]))
+        hint = " If it holds dates, convert it with pandas.to_datetime." if dated else ""
+        notify(f"Column {name!r} looks like an identifier, so it is left out.{hint}")
+        return column
+    if kind == "label":
+        return _learn_labels(column, values, notify)
+    for notice in errors:
+        notify(notice)
+    if kind == "date":
+        column, numbers = _learn_dates(column, sound, notify)
+    else:
+        numbers = as_numbers(sound, name)
+    known = numbers[~np.isnan(numbers)]
+    if not len(known):
+        notify(f"Column {name!r} is empty, so it is left out.")
+        return column
+    return replace(column, kind=kind, fill=float(np.median(known)), gaps=len(known) < len(numbers))
+
+
+def _learn_dates(column: Column, values: pd.Series, notify: Notify) -> tuple[Column, Array]:
+    dates = read_dates(column.name, values)
+    seconds = dates.seconds
+    known, zones = np.unique(seconds[~np.isnan(seconds)]), set(dates.zoned[~np.isnan(seconds)])
+    if len(zones) > 1:
+        notify(f"Only some times in column {column.name!r} have a zone. The rest are read as UTC.")
+    if len(known) > 1:
+        step, span = np.diff(known).min(), np.ptp(known)
+        longest = span / 2 if column.literal else span + step
+        column = replace(column, cycles=[each for each in _CYCLES if 2 * step < each <= longest])
+    zoned = bool(zones.pop()) if len(zones) == 1 else None
+    return replace(column, day_first=dates.day_first, zoned=zoned), seconds
+
+
+def _spells_dates(name: str | int, present: pd.Series) -> bool:
+    """Whether text is dates beyond doubt. Codes like 1.2.10 are not: the year must be in full."""
+    if isinstance(present.dtype, pd.CategoricalDtype):
+        return False
+    text = pd.Series(present.astype(str).unique()).str.strip()
+    text = text[text != ""]
+    if text.str.fullmatch(WRITTEN_DATE).all() and text.str.contains(r"(?:19|20)\d\d|/").all():
+        with suppress(ValueError):
+            return bool(read_dates(name, text).moments.notna().all())
+    return False
+
+
+def _kind(name: str | int, present: pd.Series) -> str:
+    if isinstance(present.dtype, pd.CategoricalDtype):
+        return "label"
+    if types.is_complex_dtype(present):
+        raise ValueError(f"Complex data not supported: column {name!r} holds complex numbers.")
+    if types.is_numeric_dtype(present) or types.is_timedelta64_dtype(present):
+        return "number"
+    if types.infer_dtype(present) in ("datetime64", "datetime", "date", "period"):
+        return "date"
+    if present.dtype == object:
+        for value in present:
+            if isinstance(value, dict | list | set | np.ndarray):
+                raise TypeError(
+                    f"Column {name!r} holds a {type(value).__name__}. Each cell of the X argument "
+                    "must be a string, a date or a real number."
+                )
+    counts = present.astype(str).value_counts(sort=False)
+    text = pd.Series(counts.index.str.strip(), index=counts.to_numpy())
+    text = text[text != ""]
+    if text.str.fullmatch(ISO_DATE).all():
+        return "date"
+    if text.str.fullmatch(DURATION).all():
+        return "number"
+    readable = pd.to_numeric(text, errors="coerce").notna() | (text.str.lower() == "nan")
+    mostly = np.average(readable, weights=text.index) > 0.8
+    if not readable.all() and mostly and text[readable].nunique() > 10:
+        raise ValueError(
+            f"Column {name!r} holds numbers, but also {text[~readable].iloc[0]!r}. Replace such "
+            "text with gaps, or make the column categorical."
+        )
+    return "number" if readable.all() else "label"
+
+
+def is_identifier_name(name: str | int) -> bool:
+    return bool(_IDENTIFIER.fullmatch(str(name)))
+
+
+def _is_identifier(name: str | int, kind: str, present: pd.Series) -> bool:
+    if len(present) < 10:
+        return False
+    if kind == "label":
+        return present.nunique() > 0.9 * len(present)
+    if kind != "number" or not is_identifier_name(name):
+        return False
+    return present.is_unique and bool(np.all(as_numbers(present, name) % 1 == 0))
+
+
+def _learn_labels(column: Column, values: pd.Series, notify: Notify) -> Column:
+    labels = spellings(values)
+    if not column.literal and getattr(values.dtype, "ordered", False):
+        levels = [
+            each for each in dict.fromkeys(spellings(pd.Series(values.cat.categories))) if each
+        ]
+        places = pd.Index(levels).get_indexer(labels)
+        if (places >= 0).any():
+            gaps, fill = bool(places.min() < 0), float(np.median(places[places >= 0]))
+            column = replace(column, kind="label", ordered=True, levels=levels, rare=[""] * gaps)
+            return replace(column, gaps=gaps, fill=fill)
+    # Categories are declared, and some differ by case alone, as the genotypes AA, Aa and aa do.
+    if not column.literal:
+        unified, notice = unify(column.name, labels)
+        if notice and isinstance(values.dtype, pd.CategoricalDtype):
+            notify(
+                f"Column {column.name!r} has categories that differ only in letter case, spacing "
+                "or Unicode form. They are kept apart, since it is declared categorical."
+            )
+        elif notice:
+            labels = unified
+            notify(f"{notice} A categorical column keeps them apart.")
+    counts = pd.Series(labels).value_counts().sort_index()
+    if len(counts) > MAX_LEVELS and not column.literal:
+        return _coded(column, counts, notify)
+    if len(counts) > MAX_LEVELS:
+        notify(
+            f"Column {column.name!r} has {len(counts)} labels; all but the {MAX_LEVELS} most "
+            "common are treated as one."
+        )
+    levels = sorted(counts.nlargest(MAX_LEVELS).index)
+    return replace(column, kind="label", levels=levels, rare=list(counts.index.drop(levels)))
+
+
+def _coded(column: Column, counts: pd.Series, notify: Notify) -> Column:
+    if len(counts) > MOST_EFFECTS:
+        notify(
+            f"Column {column.name!r} has {len(counts):,} labels; all but the {MOST_EFFECTS:,} most "
+            "common are treated as one."
+        )
+    labels = list(counts.sort_values(ascending=False, kind="stable").index)
+    # One indicator at least, so that X has a column even if the table has no other.
+    common = max(int(np.sum(counts >= _COMMON * counts.sum())), 1)
+    return replace(column, kind="label", coded=True, levels=labels[:common], rare=labels[common:])

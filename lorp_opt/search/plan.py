@@ -122,7 +122,7 @@ class Plan:
         tuner.effort = _REFINE * factor
         yield from tuner.refine(STEPS, sparing=large)
         if not large:
-            tuner.effort = _EXPLORE * factor
+            tuner.effort = _EXPLORE * (factor - 1)  # on the least budget, so few draws gain nothing
             yield from tuner.explore(self.seed, self.width)
         if sampled and self.n_trials:
             yield from self._spend(tuner)

@@ -1,4 +1,4 @@
-"""On the accuracy benchmark's tables: the cost of wild targets, and the coverage of intervals."""
+"""On the accuracy benchmark's tables: the cost of outliers in y, and the coverage of intervals."""
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def main() -> None:
         ratios, covered = np.array([measure(table) for table in tables]).T
         figures = f"{np.median(ratios):.2f}", f"{ratios.max():.2f}"
         rows.append([name, *figures, f"{covered.mean():.1%}", f"{covered.min():.1%}"])
-    header = ["sets", "wild / clean error, median", "worst", "coverage, mean", "lowest"]
+    header = ["sets", "with outliers / clean error, median", "worst", "coverage, mean", "lowest"]
     publish("benchmarks.md", "robustness", header, rows)
 
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .common.public import alias_moved_modules
+from .old_formats.modules import alias_moved_modules
 
 if TYPE_CHECKING:
     from . import plugin
@@ -11,16 +11,16 @@ if TYPE_CHECKING:
     from .estimators.classifier import LossRankClassifier
     from .estimators.model_file import load, save
     from .estimators.regressor import LossRankRegressor
+    from .model_selection.rank import rank_estimator
+    from .model_selection.search import LossRankSearch
+    from .objective.objective import LossRankObjective
+    from .parameters.kinds import Choice, Float, Int, Subset
     from .plugin.hookspecs import hookimpl
     from .plugin.loss import LossFamily, Rank
     from .plugin.loss_kinds import AdditiveLoss, DiscreteLoss
-    from .plugin.parameters import Choice, Float, Int, Subset
     from .plugin.registry import register, unregister
     from .plugin.regressor import RegressorFamily
     from .ranking.given_hat import loss_rank
-    from .tuning.objective import LossRankObjective
-    from .tuning.rank import rank_estimator
-    from .tuning.search import LossRankSearch
 
     __version__: str
 
@@ -33,13 +33,13 @@ _HOMES = {
     "plugin.hookspecs": ("hookimpl",),
     "plugin.loss": ("LossFamily", "Rank"),
     "plugin.loss_kinds": ("AdditiveLoss", "DiscreteLoss"),
-    "plugin.parameters": ("Choice", "Float", "Int", "Subset"),
+    "parameters.kinds": ("Choice", "Float", "Int", "Subset"),
     "plugin.registry": ("register", "unregister"),
     "plugin.regressor": ("RegressorFamily",),
     "ranking.given_hat": ("loss_rank",),
-    "tuning.objective": ("LossRankObjective",),
-    "tuning.rank": ("rank_estimator",),
-    "tuning.search": ("LossRankSearch",),
+    "objective.objective": ("LossRankObjective",),
+    "model_selection.rank": ("rank_estimator",),
+    "model_selection.search": ("LossRankSearch",),
 }
 
 __all__ = [

@@ -1,9 +1,12 @@
 import ast
+from graphlib import TopologicalSorter
 
 from tests.helpers import ROOT
 
-LAYERS = "common data hats volumes plugin inputs ranking search study model explain estimators"
-HEIGHTS = {name: place for place, name in enumerate([*LAYERS.split(), "tuning", "testing", "cli"])}
+LOWER = "common data hats volumes parameters fitting plugin inputs"
+HOST = "held_out ranking search study model explain"
+UPPER = "old_formats estimators objective model_selection testing cli"
+HEIGHTS = {name: place for place, name in enumerate(f"{LOWER} {HOST} {UPPER}".split())}
 
 
 def test_a_package_imports_only_from_those_below_it():
@@ -16,8 +19,21 @@ def test_a_package_imports_only_from_those_below_it():
                 assert HEIGHTS.get(package, 99) < HEIGHTS[path.parent.name], (path, package)
 
 
+def test_no_modules_of_a_package_import_each_other():
+    for package in HEIGHTS:
+        imports = {
+            path.stem: {
+                node.module
+                for node in ast.walk(ast.parse(path.read_text("utf-8")))
+                if isinstance(node, ast.ImportFrom) and node.level == 1 and node.module
+            }
+            for path in (ROOT / "lorp_opt" / package).glob("*.py")
+        }
+        assert list(TopologicalSorter(imports).static_order())  # which raises on a cycle
+
+
 def test_the_host_names_no_setting_of_a_loss():
-    for package in LAYERS.split()[6:]:
+    for package in [*HOST.split(), "estimators"]:
         for path in (ROOT / "lorp_opt" / package).glob("*.py"):
             for word in ("target_scale", "outliers", "ridge"):
                 assert f'{word}"' not in path.read_text("utf-8"), (path, word)

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lorp_opt import Choice, Float, Int, Subset
+from lorp_opt.fitting.noise import VARIANCES, levels_code_length
 from lorp_opt.inputs.preparation import prepare
-from lorp_opt.plugin.noise import VARIANCES, levels_code_length
-from lorp_opt.plugin.settings import code_length
+from lorp_opt.parameters.settings import code_length
 from lorp_opt.search.space import SearchSpace
 from lorp_opt_plugins import KNN, LBFR, Quadratic, RhoNorm
 from tests.helpers import fit, sample

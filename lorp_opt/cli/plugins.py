@@ -4,9 +4,9 @@ import click
 import numpy as np
 
 from ..data.dataset import Dataset
+from ..parameters.kinds import Choice, Float, Int, Parameter
 from ..plugin import registry
 from ..plugin.loss import LossFamily
-from ..plugin.parameters import Choice, Float, Int, Parameter
 from ..plugin.regressor import RegressorFamily
 
 

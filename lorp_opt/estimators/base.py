@@ -19,8 +19,8 @@ from ..inputs.preparation import Prepared, prepare
 from ..model.document import check_format, describe, restore
 from ..model.fitting import fit_model
 from ..model.model import Model
-from ..model.old_pickles import unpickled_model
 from ..model.results import best_rows, search_warnings
+from ..old_formats.pickles import unpickled_model
 from ..search.outcome import Outcome
 from ..search.space import as_list
 from ..study.options import Options, StudyOwner, check_positive

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
 from ..common.types import Array, Params
+from ..fitting.solving import PATH_PARAMETER
 from ..model.model import Model
 from ..model.probabilities import probabilities
-from ..plugin.solving import PATH_PARAMETER
 from .classes import confusion, reliability
 from .ranking import trials
 

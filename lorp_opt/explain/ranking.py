@@ -4,7 +4,7 @@ from typing import Any
 
 from ..common.types import Params
 from ..model.model import Model
-from ..plugin.settings import owned
+from ..parameters.settings import owned
 
 
 def trials(fitted: Model) -> list[Params]:

@@ -12,24 +12,26 @@ from .member import Member
 
 _NOISE = 0.025  # the share of a total that is left uncorrected, as a sample's sum is noisy too
 _AMOUNTS = 1.5  # largest over smallest; below it, 0 is too far away to be y's natural origin
-_ONE_SIDED = 0.8  # the share of wild rows that a true tail has on its side
+_ONE_SIDED = 0.8  # the share of outliers that a true tail has on its side
 _USUAL = 0.9  # the share of them whose y must lie among the other rows', to be no cause for doubt
 _SKEWED = 3.0  # standard errors of skewness at which the other rows lean that way too
 
 
 def doubted_rows(winner: Evaluation, data: Dataset, held_out: Array) -> Array:
-    """The factors by which the winner's wild rows are weighted down, if they are errors.
+    """The factors by which the winner's outliers are weighted down, if they are errors.
 
     None is doubted if their y is nothing unusual in itself, or if they only continue a tail that
     the other rows have too, as with amounts and counts. They then belong in the mean.
     """
     variances, y = winner.adjustment.variances, data.target.y[:, 0]
-    if variances is None or not (wild := variances > 1).any():
+    if variances is None or not (outlying := variances > 1).any():
         return np.ones(data.n)
-    usual = np.mean((y[~wild].min() <= y[wild]) & (y[wild] <= y[~wild].max())) >= _USUAL
+    usual = (
+        np.mean((y[~outlying].min() <= y[outlying]) & (y[outlying] <= y[~outlying].max())) >= _USUAL
+    )
     residuals = (data.target.root_weights * (data.target.y - held_out))[:, 0]
-    side, bulk = np.sign(np.median(residuals[wild])), residuals[~wild]
-    tail = np.mean(side * residuals[wild] > 0) >= _ONE_SIDED and np.ptp(bulk) > 0
+    side, bulk = np.sign(np.median(residuals[outlying])), residuals[~outlying]
+    tail = np.mean(side * residuals[outlying] > 0) >= _ONE_SIDED and np.ptp(bulk) > 0
     tail = tail and side * stats.skew(bulk) > _SKEWED * np.sqrt(6 / len(bulk))
     return np.ones(data.n) if usual or tail else variances
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from ..common.types import Array
-from ..plugin.settings import code_length, owned, prefixed, unsolved
+from ..parameters.settings import code_length, owned, prefixed, unsolved
 from ..ranking.candidate import Candidate
 from ..ranking.evaluation import chance_gain
 from ..search.outcome import Outcome

@@ -5,13 +5,13 @@ from dataclasses import asdict
 from importlib.metadata import version
 
 from ..common.types import Params
+from ..fitting.noise import noise_remarks
+from ..fitting.target_scale import BackTransform, TargetScale
 from ..inputs.columns import Column
 from ..inputs.preparation import Preparation
 from ..inputs.targets import TargetCoding
-from ..plugin.noise import noise_remarks
+from ..parameters.settings import owned
 from ..plugin.regressor import RegressorFamily
-from ..plugin.settings import owned
-from ..plugin.target_scale import BackTransform, TargetScale
 from ..ranking.effects import Effects
 from ..ranking.levels import Levels
 from ..volumes.labels import Link

@@ -8,7 +8,7 @@ import numpy as np
 from ..common.types import Array
 from ..data.dataset import Dataset
 from ..inputs.preparation import Preparation
-from ..plugin.settings import owned
+from ..parameters.settings import owned
 from ..search.outcome import Outcome
 from ..search.problem import Problem
 from . import intervals, probabilities

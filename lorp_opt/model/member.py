@@ -6,9 +6,9 @@ import numpy as np
 
 from ..common.types import Array, Params, State
 from ..data.dataset import Rows
+from ..fitting.target_scale import BackTransform
+from ..parameters.settings import owned
 from ..plugin.regressor import RegressorFamily
-from ..plugin.settings import owned
-from ..plugin.target_scale import BackTransform
 from ..ranking.effects import Effects
 from ..ranking.evaluation import Evaluation, Fit
 from ..ranking.levels import Levels

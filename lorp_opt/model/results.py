@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from math import inf
 
 from ..common.types import Params
-from ..plugin.parameters import Float
+from ..parameters.kinds import Float
 from ..search.outcome import Outcome, by_score
 from ..search.space import SearchSpace
 

@@ -7,13 +7,13 @@ from ..data.arrays import blocks, distinct_rows
 from ..data.dataset import Dataset, Rows
 from ..data.neighbors import nearest_rows
 from ..data.target import Target
+from ..fitting.noise import Adjustment, noise_space, noise_starts
+from ..fitting.solving import solved_hat
+from ..fitting.weighting import weighted_fit
+from ..parameters.kinds import Parameter, Solved, free
+from ..parameters.settings import owned, prefixed
 from .loss_kinds import ResidualLoss
-from .noise import Adjustment, noise_space, noise_starts
-from .parameters import Parameter, Solved, free
 from .registry import resolve
-from .settings import owned, prefixed
-from .solving import solved_hat
-from .weighting import weighted_fit
 
 __all__ = [
     "Adjustment",

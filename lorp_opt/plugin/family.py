@@ -8,7 +8,7 @@ from typing import Any
 from ..common.errors import unknown
 from ..common.types import Params
 from ..data.dataset import Dataset
-from .parameters import Choice, Parameter
+from ..parameters.kinds import Choice, Parameter
 
 
 class Family:

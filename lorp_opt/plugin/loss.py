@@ -7,9 +7,9 @@ from ..common.public import public
 from ..common.types import Params
 from ..data.dataset import Dataset
 from ..data.target import Target
+from ..fitting.noise import NOISE_PARAMETERS, Adjustment, Pilot, adjust_for_noise, noise_remarks
 from ..hats import Hat
 from .family import Family
-from .noise import NOISE_PARAMETERS, Adjustment, Pilot, adjust_for_noise, noise_remarks
 from .regressor import RegressorFamily
 
 

@@ -12,11 +12,11 @@ from ..common.types import Array, Params
 from ..data.arrays import distinct_rows
 from ..data.dataset import Dataset
 from ..data.target import Target
+from ..fitting.noise import noise_space
 from ..hats import Hat, NonlinearHat
+from ..parameters.kinds import Int, Parameter, Solved, free
 from ..volumes import AdditiveVolume, best_alpha, count_rank, ellipsoid_rank, estimate_rank
 from .loss import LossFamily, Rank
-from .noise import noise_space
-from .parameters import Int, Parameter, Solved, free
 from .regressor import RegressorFamily
 
 

@@ -5,12 +5,12 @@ from typing import Any
 from ..common.public import public
 from ..common.types import Array, Params, State
 from ..data.dataset import Dataset, Rows
+from ..fitting.canonical import CanonicalRegressor, canonical_state
+from ..fitting.fixed_hat import probe_fixed_hat
+from ..fitting.weighting import weighted_hat
 from ..hats import Hat, RidgePath, as_hat
 from ..hats.dense import DENSE_COPIES
-from .canonical import CanonicalRegressor, canonical_state
 from .family import Family
-from .fixed_hat import probe_fixed_hat
-from .weighting import weighted_hat
 
 
 @public

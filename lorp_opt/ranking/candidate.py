@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 
 from ..common.types import Params
-from ..plugin.settings import owned
+from ..parameters.settings import owned
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from math import log
 import numpy as np
 
 from ..common.types import Array
-from ..plugin.noise import Adjustment
+from ..fitting.noise import Adjustment
 from ..volumes import log_unit_ball
 
 

@@ -9,20 +9,20 @@ import numpy as np
 from ..common.errors import ImpossibleCandidate
 from ..common.types import Array, Params, State
 from ..data.dataset import Dataset, Rows
+from ..fitting.noise import Adjustment
+from ..fitting.solving import PATH_PARAMETER, solved_hat
+from ..fitting.weighting import weighted_fit
 from ..hats import Hat
 from ..hats.effects import EffectsHat
+from ..held_out.refits import Refits
+from ..parameters.kinds import Parameter, Solved
+from ..parameters.settings import code_length, given, owned, plain, prefixed, unsolved
 from ..plugin.loss import LossFamily, Rank
-from ..plugin.noise import Adjustment
-from ..plugin.parameters import Parameter, Solved
 from ..plugin.regressor import RegressorFamily
-from ..plugin.settings import code_length, given, owned, plain, prefixed, unsolved
-from ..plugin.solving import PATH_PARAMETER, solved_hat
-from ..plugin.weighting import weighted_fit
 from .copies import copies_rank
 from .effects import Effects, Rough
 from .footing import Footing, check_footing
 from .levels import Levels
-from .refits import Refits
 
 _CLEAR_GAIN = 2.0  # nats over the null model at which a fit is no longer shrunk
 # Fitted values gain about half their code by chance. Past this many nats they are mostly small

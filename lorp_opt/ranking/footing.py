@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from ..common.errors import ImpossibleCandidate
 from ..common.types import Params
 from ..data.dataset import Dataset
-from ..plugin.fixed_hat import hat_reads_y, probe_fixed_hat
-from ..plugin.parameters import Parameter
+from ..fitting.fixed_hat import hat_reads_y, probe_fixed_hat
+from ..parameters.kinds import Parameter
+from ..parameters.settings import given, settled, varied
 from ..plugin.regressor import RegressorFamily
-from ..plugin.settings import given, settled, varied
 
 # Rows on which a family is probed before a search. Each trial probes again, on its own rows.
 _SURVEYED_ROWS = 1500

@@ -13,9 +13,9 @@ from ..data.dataset import Dataset
 from ..data.target import Target
 from ..hats import Hat, as_hat
 from ..inputs.targets import numeric_target
+from ..parameters.kinds import Choice, Float, Given, Searched
 from ..plugin import registry
 from ..plugin.loss import LossFamily, Rank
-from ..plugin.parameters import Choice, Float, Given, Searched
 
 
 def loss_rank(

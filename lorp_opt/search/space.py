@@ -10,12 +10,12 @@ from optuna.trial import BaseTrial
 
 from ..common.types import Params
 from ..data.dataset import Dataset
+from ..parameters.kinds import Searched
+from ..parameters.settings import owned, prefixed, settled
 from ..plugin import registry
 from ..plugin.family import Family
 from ..plugin.loss import LossFamily
-from ..plugin.parameters import Searched
 from ..plugin.regressor import RegressorFamily
-from ..plugin.settings import owned, prefixed, settled
 from ..ranking.candidate import Candidate
 from ..ranking.evaluation import Pair
 from ..ranking.footing import Footing, needs_refits

@@ -5,8 +5,8 @@ from math import inf, sqrt
 
 from ..common.types import Params
 from ..data.dataset import Dataset
-from ..plugin.parameters import Choice
-from ..plugin.settings import prefixed
+from ..parameters.kinds import Choice
+from ..parameters.settings import prefixed
 from ..ranking.candidate import Candidate
 from .outcome import Outcome, by_score
 from .proposer import Proposer

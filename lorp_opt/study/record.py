@@ -9,9 +9,9 @@ from ..common.types import Params
 from ..data.arrays import stable_digest
 from ..data.dataset import Dataset
 from ..inputs.dependence import dependence_marks
+from ..parameters.kinds import Choice, Float, Int, Searched
+from ..parameters.settings import plain
 from ..plugin.family import Family
-from ..plugin.parameters import Choice, Float, Int, Searched
-from ..plugin.settings import plain
 from ..ranking.footing import Footing
 from ..search.space import SearchSpace
 

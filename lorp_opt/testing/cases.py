@@ -10,8 +10,8 @@ import numpy as np
 from ..common.types import Params
 from ..data.dataset import Dataset
 from ..inputs.preparation import prepare
+from ..parameters.settings import given, settled, varied
 from ..plugin.family import Family
-from ..plugin.settings import given, settled, varied
 
 _MOVE = 0.25  # of a parameter's range
 

@@ -8,12 +8,12 @@ from ..common.errors import ImpossibleCandidate
 from ..common.types import Array, Params
 from ..data.cache import Cache
 from ..data.dataset import Dataset, Rows, unit_weights
+from ..fitting.fixed_hat import hat_reads_y, probe_fixed_hat
+from ..fitting.weighting import weighted_fit
 from ..hats import DenseHat, Hat, RidgePath
+from ..parameters.settings import plain
 from ..plugin import registry
-from ..plugin.fixed_hat import hat_reads_y, probe_fixed_hat
 from ..plugin.regressor import RegressorFamily
-from ..plugin.settings import plain
-from ..plugin.weighting import weighted_fit
 from .cases import check_pickling, example, expect, settings
 
 _RIDGE = 0.1  # at which a ridge path is checked

@@ -3,8 +3,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import lorp_opt
+from lorp_opt.fitting.weighting import weighted_fit
 from lorp_opt.plugin import Dataset, Rows
-from lorp_opt.plugin.weighting import weighted_fit
 from lorp_opt_plugins import Mixture
 from tests.helpers import error, fit, sample
 from tests.plugin.kinds import Plain, basis, cubic, local, neighbours, ridge

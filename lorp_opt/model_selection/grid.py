@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,15 +10,15 @@ from itertools import product
 from math import inf, isfinite, prod
 from typing import Any
 
-import joblib
 import numpy as np
 from optuna import distributions as optuna_kinds
 from optuna.trial import BaseTrial
 from sklearn.base import clone
 
+from ..common.described import described
 from ..common.errors import unknown
 from ..common.types import Params
-from ..plugin.parameters import Choice, Float
+from ..parameters.kinds import Choice, Float
 
 GRID = "grid"  # the trial's parameter that says which of several grids it is from
 _MISSPELT = 0.88  # an unlisted name that is this like a listed one is taken for a slip
@@ -150,22 +149,6 @@ class Grid:
 
 def key(labels: Params) -> str:
     return json.dumps(labels, sort_keys=True)
-
-
-def described(value: Any) -> str:
-    """A text that is the same in every process, and that differs where the values do."""
-    if hasattr(value, "get_params") and not isinstance(value, type):
-        return f"{type(value).__qualname__}({described(value.get_params(deep=False))})"
-    if isinstance(value, Mapping):
-        return ", ".join(sorted(f"{name}={described(each)}" for name, each in value.items()))
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(described, value))}]"
-    if isinstance(value, set | frozenset):
-        return f"{{{', '.join(sorted(map(described, value)))}}}"
-    if isinstance(value, np.ndarray | np.random.RandomState):
-        return f"{type(value).__name__} {joblib.hash(value)}"
-    plain = value.item() if isinstance(value, np.generic) else value
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(plain))
 
 
 def _axis(name: str, given: Any) -> Axis:

@@ -13,14 +13,14 @@ from ..common.public import public
 from ..common.types import Params
 from ..data.dataset import DEFAULT_MEMORY
 from ..estimators.model_file import as_estimator
+from ..fitting.solving import PATH_PARAMETER
 from ..inputs.preparation import Prepared, prepare
 from ..inputs.targets import holds_labels
 from ..model.fitting import fit_model
+from ..parameters.kinds import Searched
+from ..parameters.settings import plain
 from ..plugin import registry
 from ..plugin.loss import LossFamily
-from ..plugin.parameters import Searched
-from ..plugin.settings import plain
-from ..plugin.solving import PATH_PARAMETER
 from ..ranking.candidate import Candidate
 from ..search.outcome import VARIANTS, Outcome, candidate_of
 from ..search.plan import WIDTH, Plan, rungs

@@ -3,8 +3,8 @@
 from typing import Any
 
 from ..common.types import Array, Params
-from .document import restore, restore_member, restore_preparation
-from .model import Model
+from ..model import model
+from ..model.document import restore, restore_member, restore_preparation
 
 
 class Fields:
@@ -14,7 +14,10 @@ class Fields:
         raise AttributeError(name)
 
 
-class Winner(Fields):
+Fitted = Sample = Blend = BackTransform = TargetScale = Fields
+
+
+class Model(Fields):
     """A ``best_estimator_`` that was pickled alone. It holds what predictions need, and no more."""
 
     def predict(self, X: Any) -> Array:
@@ -23,7 +26,7 @@ class Winner(Fields):
         return preparation.coding.decode(member.outputs(preparation.rows(X)))
 
 
-def unpickled_model(fitted: Fields) -> Model:
+def unpickled_model(fitted: Fields) -> model.Model:
     members = fitted.blend.models
     document = vars(fitted) | _preparation(fitted.preparation)
     document |= {"models": [_member(each) for each in members], "weights": fitted.blend.weights}

@@ -8,9 +8,8 @@ from ..common.types import Params
 from ..data.dataset import Dataset
 from ..hats import Hat, RidgePath, SpectralHat
 from ..hats.left_out import LeftOut
-from .loss import LossFamily
-from .regressor import RegressorFamily
-from .settings import plain
+from ..parameters.settings import plain
+from .protocols import Loss, Regressor
 
 #: What is solved for a family that returns a ``RidgePath``, whether or not its space declares it.
 PATH_PARAMETER = "ridge"
@@ -18,7 +17,7 @@ _SETS = 10  # of whole groups, which are left out in turn
 
 
 def solved_hat(
-    family: RegressorFamily, data: Dataset, params: Params, loss: LossFamily, settings: Params
+    family: Regressor, data: Dataset, params: Params, loss: Loss, settings: Params
 ) -> tuple[Hat, Params]:
     """The family's hat, and ``params`` with the values that were solved for it."""
     params = params | plain(family.solve(data, params))
@@ -31,7 +30,7 @@ def solved_hat(
 
 
 def _ridge_score(
-    path: RidgePath, data: Dataset, loss: LossFamily, settings: Params
+    path: RidgePath, data: Dataset, loss: Loss, settings: Params
 ) -> Callable[[SpectralHat], float]:
     """The loss's guide. For unseen groups it would not do, as it fits what a group's rows share."""
     if data.groups is None or data.time is not None:

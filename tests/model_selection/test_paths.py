@@ -11,9 +11,9 @@ from sklearn.linear_model import ElasticNet, Lasso, Ridge
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from xgboost import XGBClassifier, XGBRegressor, XGBRFRegressor
 
-from lorp_opt.tuning.fitting import predictions
-from lorp_opt.tuning.paths import path_of
-from lorp_opt.tuning.table import Fold
+from lorp_opt.held_out.table import Fold
+from lorp_opt.model_selection.learners import predictions
+from lorp_opt.model_selection.paths import path_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

@@ -13,10 +13,10 @@ from optuna.trial import BaseTrial, FrozenTrial
 from ..common.types import Params
 from ..data.cache import Cache
 from ..data.dataset import DEFAULT_MEMORY
-from .fitting import Learner, configured, ranks, take_apart, transformed
+from ..held_out.table import Fold, Table
 from .grid import Grid, key
+from .learners import Learner, configured, ranks, take_apart, transformed
 from .paths import path_of
-from .table import Fold, Table
 
 _KEPT_FOLDS = 12  # sliced or transformed folds that a process keeps: a few steps of one order
 

@@ -7,7 +7,7 @@ got other hats, it counts too few, and the family wins on pure noise.
 from copy import copy
 from dataclasses import replace
 from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,18 +15,16 @@ from ..common.types import Array, Params
 from ..data.cache import Cache
 from ..data.dataset import Dataset
 from ..hats import Hat, NonlinearHat, RidgePath
+from ..parameters.kinds import Parameter, Solved
+from ..parameters.settings import code_length, plain
 from ..volumes import best_alpha, ellipsoid_rank
-from .parameters import Parameter, Solved
-from .settings import code_length, plain
-
-if TYPE_CHECKING:
-    from .regressor import RegressorFamily
+from .protocols import Regressor
 
 _ROWS = 300  # enough for a selection to overfit, and still quick to decompose
 _LUCK = 5.0  # nats by which an honest hat may beat the null model on noise, about once in 500
 
 
-def probe_fixed_hat(family: "RegressorFamily", data: Dataset, params: Params) -> bool:
+def probe_fixed_hat(family: Regressor, data: Dataset, params: Params) -> bool:
     """Whether the hat depends on y only through solved values that pay their way.
 
     y is shuffled. With the paid values held, the hat must stay as it was. With them solved afresh,
@@ -49,7 +47,7 @@ def probe_fixed_hat(family: "RegressorFamily", data: Dataset, params: Params) ->
     return data.cached(("fixed", data.key, family, repr(sorted(params.items()))), probe)
 
 
-def hat_reads_y(family: "RegressorFamily", data: Dataset, params: Params) -> bool:
+def hat_reads_y(family: Regressor, data: Dataset, params: Params) -> bool:
     """Whether the hat changes with y even when every solved value is held, and not at random."""
 
     def probe() -> bool:
@@ -76,7 +74,7 @@ def _shuffled(data: Dataset) -> Dataset:
     return replace(data, y=y.reshape(data.y.shape))
 
 
-def _clone(family: "RegressorFamily") -> "RegressorFamily":
+def _clone(family: Regressor) -> Regressor:
     """A copy with containers of its own, so that what it memoises for one y serves no other."""
     clone = object.__new__(type(family))
     for name, value in vars(family).items():
@@ -89,11 +87,11 @@ def _afresh(data: Dataset) -> Dataset:
     return replace(data, cache=Cache(data.cache.capacity))
 
 
-def _solved(family: "RegressorFamily", data: Dataset, params: Params) -> Params:
+def _solved(family: Regressor, data: Dataset, params: Params) -> Params:
     return params | plain(_clone(family).solve(_afresh(data), params))
 
 
-def _hat(family: "RegressorFamily", data: Dataset, params: Params) -> Hat:
+def _hat(family: Regressor, data: Dataset, params: Params) -> Hat:
     """The hat as a trial builds it, solving first, but with ``params`` held."""
     family, data = _clone(family), _afresh(data)
     hat = family.checked_hat(data, plain(family.solve(data, params)) | params)
@@ -103,7 +101,7 @@ def _hat(family: "RegressorFamily", data: Dataset, params: Params) -> Hat:
     return hat.at(float(finite.mean()) if len(finite) else 0.0)
 
 
-def _differs(family: "RegressorFamily", first: Dataset, second: Dataset, params: Params) -> bool:
+def _differs(family: Regressor, first: Dataset, second: Dataset, params: Params) -> bool:
     """Whether the hats of the two differ."""
 
     def image(data: Dataset) -> Array:

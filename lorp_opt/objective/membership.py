@@ -13,7 +13,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.trial import BaseTrial
 
 from ..common.types import Params
-from ..plugin.settings import prefixed
+from ..parameters.settings import prefixed
 from ..ranking.candidate import Candidate
 from ..search.outcome import NAMESAKE
 from ..search.problem import Problem

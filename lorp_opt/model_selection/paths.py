@@ -15,7 +15,7 @@ from scipy import linalg, sparse
 from sklearn.linear_model import enet_path
 
 from ..common.types import Array
-from .table import Fold
+from ..held_out.table import Fold
 
 # (the fit at the largest value, the other values, the fold, the name of the predicting method)
 # -> their predictions, or None if this data needs separate fits

@@ -11,19 +11,20 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from ..common.described import described
 from ..common.errors import LossRankWarning
 from ..common.public import public
 from ..common.types import Params
 from ..explain.progress import Progress, show_progress
+from ..held_out.table import Table
 from ..study.dispatch import carry_out, deadline_of, join_study
 from ..study.options import StudyOwner
 from ..study.storage import open_store
 from ..study.workers import off_cluster
-from .contest import Contest, Lap
-from .fitting import configured, weight_argument
-from .grid import Grid, described
+from .grid import Grid
+from .learners import configured, weight_argument
 from .race import Race
-from .table import Table
+from .task import Contest, Lap
 
 STUDY_FORMAT = 1
 ATTRIBUTE = "lorp_opt_search"

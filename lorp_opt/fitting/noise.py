@@ -1,4 +1,4 @@
-"""Two choices about the noise that any loss can offer: the scale of y, and wild rows."""
+"""Two choices about the noise that any loss can offer: the scale of y, and outliers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..common.types import Array, Params
 from ..data.dataset import Dataset, unit_weights
-from .parameters import Choice, Float, Parameter, Solved, free
+from ..parameters.kinds import Choice, Float, Parameter, Solved, free
 from .target_scale import BackTransform, TargetScale
 
 # These change the fit, and not only its rank.
@@ -17,7 +17,7 @@ NOISE_PARAMETERS = frozenset({"target_scale", "power", "outliers", "downweighted
 # The variance of a row on each rung, relative to an ordinary row's, and how common each rung is.
 VARIANCES = 20.0 ** np.arange(6)
 _SHARES = np.array([0.985, 0.005, 0.004, 0.003, 0.002, 0.001])
-_REWEIGHTINGS = 3  # pilot fits, each without the wild rows that the one before found
+_REWEIGHTINGS = 3  # pilot fits, each without the outliers that the one before found
 
 #: Takes data to the held-out residuals, shape (n, q), of a cheap fit of the family on trial.
 Pilot = Callable[[Dataset], Array]
@@ -36,7 +36,7 @@ def noise_space(
     skewable = varied and 0 < 1.5 * data.y.min() < data.y.max()
     scale_names = ["identity", "log", "box_cox"]
     robust = outliers and varied and counts.max() <= 0.3 * data.n
-    robust = robust and not data.dependent  # a wild row could then be a whole group or period
+    robust = robust and not data.dependent  # an outlier could then be a whole group or period
     return {
         "target_scale": Choice(
             scale_names[: 3 if scales and skewable else 1], optional=scale_names
@@ -95,7 +95,7 @@ def adjust_for_noise(data: Dataset, params: Params, pilot: Pilot) -> Adjustment:
         stretch, data = scale.log_stretch(data.y), replace(data, y=scale.forward(data.y))
     if params.get("outliers") != "downweight":
         return Adjustment(data, stretch, scale=scale)
-    levels = _wild_rows(data, pilot)
+    levels = _outliers(data, pilot)
     weighted = _reweighted(data, levels)
     # Weights keep volumes in n dimensions, but change the length of the constant direction.
     stretch -= data.target.outputs / 2 * log(weighted.weights.sum() / data.weights.sum())
@@ -113,11 +113,11 @@ def noise_remarks(params: Params) -> list[str]:
     elif params.get("target_scale") == "box_cox":
         remarks.append(f"its size depends on y, so y to the power {params['power']:.2g} is fitted")
     if params.get("downweighted"):
-        remarks.append(f"{params['downweighted']:,} wild row(s) are weighted down")
+        remarks.append(f"{params['downweighted']:,} outlier(s) are weighted down")
     return remarks
 
 
-def _wild_rows(data: Dataset, pilot: Pilot) -> Array:
+def _outliers(data: Dataset, pilot: Pilot) -> Array:
     """Each row's rung, from the held-out residuals of pilot fits that are reweighted in turn."""
     levels = np.zeros(data.n, dtype=int)
     for _ in range(_REWEIGHTINGS):

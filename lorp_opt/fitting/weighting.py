@@ -1,6 +1,6 @@
 """Row weights for a family whose hat is a plain matrix that takes no notice of them.
 
-Repeated rows, ``sample_weight`` and wild rows all become weights, so no plugin escapes them. Two
+Repeated rows, ``sample_weight`` and outliers all become weights, so no plugin escapes them. Two
 kinds of hat have one natural weighted form, and the host supplies it:
 
 - A symmetric hat is a penalised fit, M = (I + P)⁻¹, and its weighted form is (W + P)⁻¹W. That is
@@ -12,7 +12,7 @@ Any other hat stays as it is, and the weights count in the loss alone.
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -24,14 +24,12 @@ from ..hats.dense import DENSE_COPIES
 from ..hats.design import dense
 from .canonical import REWEIGHTED, weighted_means
 from .fixed_hat import hat_reads_y
-
-if TYPE_CHECKING:
-    from .regressor import RegressorFamily
+from .protocols import Regressor
 
 _ROUNDING = 1e-8  # in an entry of a hat
 
 
-def weighted_hat(family: "RegressorFamily", data: Dataset, params: Params) -> Any:
+def weighted_hat(family: Regressor, data: Dataset, params: Params) -> Any:
     """The family's hat, with the weights put in if it has left them out."""
     hat = family.hat(data, params)
     if not _needs_weights(family, data, params, hat):
@@ -42,7 +40,7 @@ def weighted_hat(family: "RegressorFamily", data: Dataset, params: Params) -> An
     return fit @ _working(fit, data.weights, np.eye(data.n))
 
 
-def weighted_fit(family: "RegressorFamily", data: Dataset, params: Params) -> State:
+def weighted_fit(family: Regressor, data: Dataset, params: Params) -> State:
     """The family's state, such that its predictions are those of :func:`weighted_hat`."""
     if not (
         _may_need_weights(family, data)
@@ -59,11 +57,11 @@ def weighted_fit(family: "RegressorFamily", data: Dataset, params: Params) -> St
     return family.fit(replace(_unweighted(data), y=working.reshape(data.y.shape)), params)
 
 
-def _may_need_weights(family: "RegressorFamily", data: Dataset) -> bool:
+def _may_need_weights(family: Regressor, data: Dataset) -> bool:
     return np.ptp(data.weights) > 0 and (family.symmetric or family._is_canonical())
 
 
-def _needs_weights(family: "RegressorFamily", data: Dataset, params: Params, hat: Any) -> bool:
+def _needs_weights(family: Regressor, data: Dataset, params: Params, hat: Any) -> bool:
     # The host's own forms were built from the weights.
     if isinstance(hat, Hat | RidgePath) or not _may_need_weights(family, data):
         return False

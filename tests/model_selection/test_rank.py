@@ -16,7 +16,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from lorp_opt import LossRankWarning, rank_estimator
 from lorp_opt.data.schedule import schedule
-from lorp_opt.tuning import rank
+from lorp_opt.model_selection import rank
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(60, 3))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..common.types import Params
-from .parameters import Given, Parameter, Searched, Solved
+from .kinds import Given, Parameter, Searched, Solved
 
 
 def owned(params: Mapping[str, Any], owner: str) -> Params:

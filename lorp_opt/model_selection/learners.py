@@ -13,8 +13,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from ..common.types import Array, Params
+from ..held_out.table import Fold, Prediction, Table
 from .paths import path_of
-from .table import Fold, Prediction, Table
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from optuna.trial import TrialState
 
 from ..common.quiet import quiet_optuna
 from ..study.task import Steps
-from .contest import Contest, Lap, Setting
+from .task import Contest, Lap, Setting
 
 DRAWS = 40  # settings tried from distributions, unless the user says how many
 _HEAT = 8  # settings that the sampler proposes before it hears of any of them

@@ -8,9 +8,9 @@ from optuna.study import StudyDirection
 from optuna.trial import BaseTrial
 
 from ..common.errors import LossRankWarning
+from ..held_out.table import Table
 from ..study.options import seed_of
-from .fitting import configured, ranks, weight_argument
-from .table import Table
+from .learners import configured, ranks, weight_argument
 
 
 def rank_estimator(

@@ -11,12 +11,12 @@ from sklearn.base import is_classifier
 from sklearn.utils import _safe_indexing, check_array, get_tags, indexable
 from sklearn.utils.multiclass import check_classification_targets
 
+from ..common.described import described
 from ..common.types import Array
 from ..data.schedule import Block, schedule
 from ..data.target import Target
 from ..inputs.dependence import dependence_marks, group_codes, named_or_given, time_codes
 from ..volumes.sequential import block_rank, label_rank, probability_rank
-from .grid import described
 
 _MANY_UNITS = 10_000  # rows or groups above which one order can tell close rivals apart
 

@@ -1,0 +1,1 @@
+"""Splits, predictions on them, and their score under a loss or a scorer."""

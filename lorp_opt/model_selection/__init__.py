@@ -1,0 +1,1 @@
+"""Searches over the user's own estimator."""

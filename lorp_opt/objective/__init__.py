@@ -1,0 +1,1 @@
+"""The Optuna objective over families and losses, and its sampler."""

@@ -1,0 +1,1 @@
+"""What serves only the files, pickles and studies of earlier releases."""

@@ -1,0 +1,1 @@
+"""Hyperparameters: their kinds, their codes and their values."""

@@ -1,1 +1,0 @@
-"""The backend for a user's own study or estimator."""

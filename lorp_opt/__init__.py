@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .plugin.hookspecs import hookimpl
     from .plugin.loss import LossFamily, Rank
     from .plugin.loss_kinds import AdditiveLoss, DiscreteLoss
+    from .plugin.provider import HatProvider
     from .plugin.registry import register, unregister
     from .plugin.regressor import RegressorFamily
     from .ranking.given_hat import loss_rank
@@ -34,6 +35,7 @@ _HOMES = {
     "plugin.loss": ("LossFamily", "Rank"),
     "plugin.loss_kinds": ("AdditiveLoss", "DiscreteLoss"),
     "parameters.kinds": ("Choice", "Float", "Int", "Subset"),
+    "plugin.provider": ("HatProvider",),
     "plugin.registry": ("register", "unregister"),
     "plugin.regressor": ("RegressorFamily",),
     "ranking.given_hat": ("loss_rank",),
@@ -47,6 +49,7 @@ __all__ = [
     "Choice",
     "DiscreteLoss",
     "Float",
+    "HatProvider",
     "ImpossibleCandidate",
     "Int",
     "LossFamily",

@@ -5,18 +5,20 @@ from tests.helpers import ROOT
 
 LOWER = "common data hats volumes parameters fitting plugin inputs"
 HOST = "held_out ranking search study model explain"
-UPPER = "old_formats estimators objective model_selection testing cli"
+UPPER = "estimators objective model_selection testing cli"
 HEIGHTS = {name: place for place, name in enumerate(f"{LOWER} {HOST} {UPPER}".split())}
 
 
 def test_a_package_imports_only_from_those_below_it():
-    paths = sorted((ROOT / "lorp_opt").glob("*/*.py"))
+    """But for ``old_formats``, which serves each layer that has ever stored something."""
+    paths = [path for package in HEIGHTS for path in (ROOT / "lorp_opt" / package).glob("*.py")]
     assert len(paths) > 50
     for path in paths:
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == 2:
                 package = (node.module or "").partition(".")[0]
-                assert HEIGHTS.get(package, 99) < HEIGHTS[path.parent.name], (path, package)
+                height = -1 if package == "old_formats" else HEIGHTS.get(package, 99)
+                assert height < HEIGHTS[path.parent.name], (path, package)
 
 
 def test_no_modules_of_a_package_import_each_other():

@@ -7,27 +7,34 @@ from ..data.dataset import Dataset
 from ..parameters.kinds import Choice, Float, Int, Parameter
 from ..plugin import registry
 from ..plugin.loss import LossFamily
+from ..plugin.provider import HatProvider
 from ..plugin.regressor import RegressorFamily
 
 
 def list_plugins() -> None:
     rng = np.random.default_rng(0)
     example = Dataset.of(rng.standard_normal((200, 3)), rng.lognormal(size=200))
+    entries = registry.current().entries
     for title, kind in (("Regressor families", RegressorFamily), ("Loss families", LossFamily)):
         click.echo(title)
-        for name, entry in registry.current().entries.items():
-            if not isinstance(entry.family, kind):
+        for (_, name), entry in entries.items():
+            if not isinstance(entry.offer, kind):
                 continue
-            asked = "" if entry.family.default else "; only when asked for"
+            asked = "" if entry.offer.default else "; only when asked for"
             click.echo(f"  {name}  (plugin {entry.plugin}, {entry.origin}{asked})")
             try:
-                space = entry.family.configured_space(example)
+                space = entry.offer.configured_space(example)
             except Exception as error:
                 click.echo(f"      its parameters cannot be listed: {error}")
                 continue
             for key, parameter in space.items():
                 click.echo(f"      {key:<18} {_described(parameter)}")
         click.echo()
+    click.echo("Hat providers")
+    for (_, name), entry in entries.items():
+        if isinstance(entry.offer, HatProvider):
+            click.echo(f"  {name}  (plugin {entry.plugin}, {entry.origin})")
+    click.echo()
     click.echo("Ranges depend on the data; these are for 200 rows of 3 features.")
     click.echo(f"To switch plugins off, list their names in {registry.DISABLE}.")
 

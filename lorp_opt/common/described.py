@@ -18,6 +18,8 @@ def described(value: Any) -> str:
         return f"[{', '.join(map(described, value))}]"
     if isinstance(value, set | frozenset):
         return f"{{{', '.join(sorted(map(described, value)))}}}"
+    if hasattr(value, "ppf") and hasattr(value, "dist"):  # one of SciPy's distributions
+        return f"{value.dist.name}({described([value.args, value.kwds])})"
     if isinstance(value, np.ndarray | np.random.RandomState):
         return f"{type(value).__name__} {joblib.hash(value)}"
     plain = value.item() if isinstance(value, np.generic) else value

@@ -11,8 +11,6 @@ from ..common.types import Array, Params
 from ..data.dataset import Dataset, Rows
 from ..data.schedule import Block
 from ..data.target import Target
-from ..hats import SpectralHat
-from ..hats.spectral import ArrayBasis
 from ..plugin.loss import LossFamily, Rank
 from ..volumes import LOG_LOSS, label_ranks, log_unit_ball
 
@@ -109,8 +107,7 @@ def _block_rank(loss: LossFamily, settings: Params, part: Target) -> float:
     """
     varied = len(part.y) > 2 and np.ptp(part.y, axis=0).any()
     centered = replace(part, center=bool(varied or part.center))
-    zeros = ArrayBasis(np.zeros((len(part.y), 0)), centered.constant)
-    own = loss.rank(SpectralHat(zeros, np.zeros(0)), centered, settings).value
+    own = loss.rank_held_out(centered, np.zeros_like(part.y), settings)
     return own - _ball(centered) + _ball(part) - _standard_ball(part)
 
 

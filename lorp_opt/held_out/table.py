@@ -1,215 +1,85 @@
-"""The user's X and y, cut into folds for an estimator, and the rank of what it predicts."""
+"""The user's X, y and fit parameters, cut into folds for an estimator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-import joblib
 import numpy as np
-import pandas as pd
 from scipy import sparse
-from sklearn.base import is_classifier
-from sklearn.utils import _safe_indexing, check_array, get_tags, indexable
-from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils import _safe_indexing, get_tags, indexable
 
-from ..common.described import described
-from ..common.types import Array
-from ..data.schedule import Block, schedule
-from ..data.target import Target
-from ..inputs.dependence import dependence_marks, group_codes, named_or_given, time_codes
-from ..volumes.sequential import block_rank, label_rank, probability_rank
-
-_MANY_UNITS = 10_000  # rows or groups above which one order can tell close rivals apart
+from ..common.types import Array, Params
+from ..fitting.estimator import weight_argument
+from .splits import Split
 
 
 @dataclass(frozen=True)
 class Fold:
-    """Rows to fit on, and rows to predict, in the user's own containers."""
+    """Rows to fit on, with what else ``fit`` takes, and rows to predict. In the user's types."""
 
     X: Any
     y: Any
-    weights: Array | None
+    params: Params
     X_new: Any
 
-    def new_rows(self, positions: Array) -> Any:
-        return _safe_indexing(self.X_new, positions)
 
-
-@dataclass(frozen=True)
-class Prediction:
-    """Numbers or labels; or, where ``classes`` names their columns, probabilities."""
-
-    values: Any
-    classes: Array | None = None
-
-
+@dataclass(frozen=True, eq=False)
 class Table:
-    """X is only ever sliced by rows. Rows of weight 0 are left out.
+    """X is only ever sliced by rows, and by columns too if it holds a kernel or distances.
 
     Attributes:
-        blocks: The predicted blocks of every order, one order after another.
-        per_order: How many of them make an order.
-        unit_rows: The mean number of rows that share a time, or else a group. 1 without either.
+        params: For ``fit``. Those with a value for each row are sliced with the rows.
+        weights: Go to the ``sample_weight`` of the estimator, or of a pipeline's last step.
     """
 
-    def __init__(
-        self, estimator: Any, X: Any, y: Any, sample_weight: Any, seed: int, groups: Any, time: Any
-    ) -> None:
-        if y is None:
-            raise ValueError("The loss rank requires y to be passed, but the target y is None.")
-        self.X, self.y = indexable(X, y if hasattr(y, "iloc") else _dense(y))
-        self._pairwise = get_tags(estimator).input_tags.pairwise
-        self._weights = None if sample_weight is None else _weights(sample_weight, len(self.y))
-        weights = np.ones(len(self.y)) if self._weights is None else self._weights
-        kept = np.flatnonzero(weights)
-        groups, time = (
-            named_or_given(X, option, value, len(self.y))
-            for option, value in (("groups", groups), ("time", time))
-        )
-        self._keys = {} if groups is None else {"groups": group_codes(groups.iloc[kept])}
-        self._keys |= {} if time is None else {"time": time_codes(time.iloc[kept])}
-        units = len(np.unique(self._keys.get("time", self._keys.get("groups", kept))))
-        orders = schedule(len(kept), seed, **self._keys)[: 1 if units > _MANY_UNITS else None]
-        self.unit_rows = len(kept) / units
-        self.blocks = [Block(kept[b.earlier], kept[b.rows]) for order in orders for b in order]
-        self.orders, self.per_order = len(orders), len(orders[0])
-        classify = is_classifier(estimator)
-        kind: type[_Labels | _Numbers] = _Labels if classify else _Numbers
-        columns = _columns(self.y, classify)
-        self._outputs = [kind(column, weights / weights[kept].mean()) for column in columns]
-        # Classifiers disagree on the form of several outputs' probabilities.
-        self.probabilities = classify and len(columns) == 1
+    X: Any
+    y: Any
+    params: Params = field(default_factory=dict)
+    weights: Array | None = None
 
-    def fold(self, step: int) -> Fold:
-        block = self.blocks[step]
-        X, X_new = (_safe_indexing(self.X, rows) for rows in (block.earlier, block.rows))
-        if self._pairwise:
-            X, X_new = (_safe_indexing(each, block.earlier, axis=1) for each in (X, X_new))
-        weights = None if self._weights is None else self._weights[block.earlier]
-        return Fold(X, _safe_indexing(self.y, block.earlier), weights, X_new)
+    @property
+    def n(self) -> int:
+        return count_rows(self.X)
 
-    def rank(self, step: int, prediction: Prediction | None) -> float:
-        """A block's share of the rank, which is the mean over the orders.
-
-        Without a prediction, the block is predicted by the earlier rows' mean or class shares. The
-        first block of an order also pays for the rows that open it.
-        """
-        block, total = self.blocks[step], 0.0
-        parts: list[Prediction | None] = [None] * len(self._outputs)
-        if prediction is not None and prediction.classes is not None:
-            parts = [prediction]
-        elif prediction is not None:
-            values = _dense(prediction.values)
-            if values.size != len(block.rows) * len(parts):
+    def fold(self, split: Split, estimator: Any) -> Fold:
+        X, X_new = take(self.X, split.train), take(self.X, split.test)
+        if get_tags(estimator).input_tags.pairwise:
+            if not hasattr(self.X, "shape"):
                 raise ValueError(
-                    f"predict gave shape {values.shape} for {len(block.rows)} rows of "
-                    f"{len(parts)} output(s)"
+                    "Precomputed kernels or affinity matrices have to be passed as arrays or "
+                    "sparse matrices."
                 )
-            parts = [Prediction(column) for column in values.reshape(len(block.rows), -1).T]
-        for output, part in zip(self._outputs, parts, strict=True):
-            total += output.rank(block, part)
-            if step % self.per_order == 0:
-                total += output.opening(block.earlier)
-        if not np.isfinite(total):
-            raise ValueError("its predictions are not all finite")
-        return float(total) / self.orders
+            if self.X.shape[0] != self.X.shape[1]:
+                raise ValueError("X should be a square kernel matrix")
+            X, X_new = (_safe_indexing(each, split.train, axis=1) for each in (X, X_new))
+        params = sliced(self.fit_params(estimator), split.train, self.n)
+        return Fold(X, take(self.y, split.train), params, X_new)
 
-    def must_fit(self, step: int) -> bool:
-        """Whether an error on this block is the setting's fault, not that of too few rows."""
-        last = (step + 1) % self.per_order == 0
-        return last and all(output.covered(self.blocks[step]) for output in self._outputs)
-
-    def fingerprint(self) -> str:
-        parts = (self.X, self.y, self._weights, *dependence_marks(self._keys))
-        return str(joblib.hash([_contents(each) for each in parts]))
+    def fit_params(self, estimator: Any) -> Params:
+        return self.params | weight_argument(estimator, self.weights)
 
 
-class _Numbers:
-    """One output of a regressor. A weight is a row's relative precision."""
-
-    def __init__(self, y: Array, weights: Array) -> None:
-        self._y, self._weights = y, weights
-        kept = weights > 0
-        self._resolution = Target(y[kept, None], weights[kept]).resolution
-
-    def opening(self, rows: Array) -> float:
-        return self._volume(rows, self._mean(rows), len(rows) - 1)
-
-    def rank(self, block: Block, prediction: Prediction | None) -> float:
-        predicted = self._mean(block.earlier) if prediction is None else prediction.values
-        return self._volume(block.rows, predicted, len(block.rows))
-
-    def covered(self, block: Block) -> bool:
-        return True
-
-    def _mean(self, rows: Array) -> float:
-        return float(np.average(self._y[rows], weights=self._weights[rows]))
-
-    def _volume(self, rows: Array, predicted: Any, dimensions: int) -> float:
-        weights = self._weights[rows]
-        residuals = np.sqrt(weights) * (self._y[rows] - np.asarray(predicted, dtype=float))
-        return block_rank(residuals, self._resolution, dimensions) - np.log(weights).sum() / 2
+def take(data: Any, rows: Array) -> Any:
+    """A copy of these rows."""
+    if data is None or type(data) is np.ndarray:
+        return data if data is None else data[rows]
+    return _safe_indexing(data, rows)
 
 
-class _Labels:
-    """One output of a classifier. A weight is how much a row's log loss counts."""
-
-    def __init__(self, y: Array, weights: Array) -> None:
-        classes, self._codes = np.unique(y, return_inverse=True)
-        self._classes, self._weights = pd.Index(classes), weights
-
-    def opening(self, rows: Array) -> float:
-        return float(self._weights[rows].sum() * np.log(len(self._classes)))
-
-    def rank(self, block: Block, prediction: Prediction | None) -> float:
-        codes, weights = self._codes[block.rows], self._weights[block.rows]
-        counts = self._counts(block.earlier) + 0.5  # so that a class not yet seen stays possible
-        shares = (counts / counts.sum())[codes]
-        if prediction is None:
-            return probability_rank(shares, shares, weights, len(block.earlier))
-        if prediction.classes is None:
-            right = self._classes.get_indexer(prediction.values) == codes
-            return label_rank(right, shares, weights)
-        own = self._classes.get_indexer(prediction.classes) == codes[:, None]
-        given = np.sum(np.asarray(prediction.values, dtype=float) * own, axis=1)
-        return probability_rank(given, shares, weights, len(block.earlier))
-
-    def covered(self, block: Block) -> bool:
-        return bool(self._counts(block.earlier)[self._codes[block.rows]].all())
-
-    def _counts(self, rows: Array) -> Array:
-        return np.bincount(self._codes[rows], self._weights[rows], len(self._classes))
+def sliced(params: Params, rows: Array, n: int) -> Params:
+    """Each parameter that has a value for each of n rows is cut to ``rows``."""
+    return {
+        name: take(indexable(value)[0], rows) if _has_rows(value, n) else value
+        for name, value in params.items()
+    }
 
 
-def _dense(values: Any) -> Array:
-    return values.toarray() if sparse.issparse(values) else np.asarray(values)
+def count_rows(data: Any) -> int:
+    shape = getattr(data, "shape", None)
+    return int(shape[0]) if shape else len(data if hasattr(data, "__len__") else np.asarray(data))
 
 
-def _columns(y: Any, classify: bool) -> list[Array]:
-    if not classify and pd.api.types.infer_dtype(np.ravel(y)) == "string":
-        raise ValueError("y holds text, but the estimator is not a scikit-learn classifier.")
-    y = check_array(y, ensure_2d=False, dtype=None if classify else float, input_name="y")
-    columns = list(y.reshape(len(y), -1).T)
-    for column in columns if classify else ():
-        check_classification_targets(column)
-    return columns
-
-
-def _weights(sample_weight: Any, n: int) -> Array:
-    weights = check_array(sample_weight, ensure_2d=False, dtype=float, input_name="sample_weight")
-    if weights.shape != (n,):
-        raise ValueError(f"sample_weight has shape {weights.shape}, but y has {n} rows.")
-    if weights.min() < 0 or not weights.any():
-        raise ValueError("sample_weight must not be negative, nor every weight zero.")
-    return weights
-
-
-def _contents(data: Any) -> Any:
-    """What a table holds, apart from how it lies in memory."""
-    if sparse.issparse(data):
-        data = data.tocsr().sorted_indices()
-        return data.shape, data.data, data.indices.astype(np.int64), data.indptr.astype(np.int64)
-    if hasattr(data, "columns"):
-        return [(str(name), _contents(data[name].to_numpy())) for name in data.columns]
-    array = np.fromiter(data, dtype=object) if isinstance(data, list | tuple) else np.asarray(data)
-    # A pickle of objects shows which of them are one and the same, and their text does not.
-    return described(array.tolist()) if array.dtype.kind in "OU" else np.ascontiguousarray(array)
+def _has_rows(value: Any, n: int) -> bool:
+    if isinstance(value, str | dict) or getattr(value, "shape", None) == ():
+        return False
+    listed = sparse.issparse(value) or hasattr(value, "__len__") or hasattr(value, "__array__")
+    return listed and count_rows(value) == n

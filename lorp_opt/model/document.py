@@ -5,12 +5,11 @@ from dataclasses import asdict
 from importlib.metadata import version
 
 from ..common.types import Params
-from ..fitting.noise import noise_remarks
 from ..fitting.target_scale import BackTransform, TargetScale
 from ..inputs.columns import Column
 from ..inputs.preparation import Preparation
 from ..inputs.targets import TargetCoding
-from ..parameters.settings import owned
+from ..old_formats.model_file import from_format_1
 from ..plugin.regressor import RegressorFamily
 from ..ranking.effects import Effects
 from ..ranking.levels import Levels
@@ -76,7 +75,7 @@ def check_format(document: Params, source: object) -> None:
 def restore(document: Params, families: Sequence[RegressorFamily]) -> Model:
     """The model of a document of any format, given each member's family."""
     if document["format"] == 1:
-        document = _from_format_1(document)
+        document = from_format_1(document)
     alone = document["winners_calibration"]
     members = [restore_member(*each) for each in zip(document["models"], families, strict=True)]
     known = members.pop() if len(members) > len(document["weights"]) else None
@@ -114,19 +113,3 @@ def restore_member(entry: Params, family: RegressorFamily) -> Member:
         levels=Levels(**entry["levels"]) if entry.get("levels") else None,
         **{key: entry[key] for key in _MEMBER_FIELDS},
     )
-
-
-def _from_format_1(document: Params) -> Params:
-    sample, winner = dict(document["sample"]), document["models"][0]
-    remarks = noise_remarks(owned(winner["params"], winner["loss"]))
-    held_out, arrays = sample.pop("held_out"), document["calibration"]
-    return document | {
-        "sample": sample,
-        "calibration": {"error": document["error"], "held_out": held_out, "arrays": arrays},
-        "winners_calibration": None,
-        "sequential": False,
-        "guard": None,
-        "recall": None,
-        "dependence": [],
-        "noise": "; ".join([document["noise"], *remarks]),
-    }

@@ -1,11 +1,8 @@
-"""The settings that a user's ``params`` allow, and their form on an Optuna trial."""
+"""The settings that a user's ``params`` allow, in a form that a sampler can draw."""
 
-import inspect
-import json
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from itertools import product
 from math import inf, isfinite, prod
 from typing import Any
@@ -13,15 +10,12 @@ from typing import Any
 import numpy as np
 from optuna import distributions as optuna_kinds
 from optuna.trial import BaseTrial
-from sklearn.base import clone
 
 from ..common.described import described
-from ..common.errors import unknown
 from ..common.types import Params
 from ..parameters.kinds import Choice, Float
 
 GRID = "grid"  # the trial's parameter that says which of several grids it is from
-_MISSPELT = 0.88  # an unlisted name that is this like a listed one is taken for a slip
 _TAIL = 1e-6  # the share left off each end of a SciPy distribution, whose ends may be infinite
 
 
@@ -54,17 +48,17 @@ class Axis:
         kind: Any = self.distribution
         return kind.low if (labels := self.labels()) is None else labels[0]
 
-    def suggest(self, trial: BaseTrial, name: str) -> Any:
-        kind: Any = self.distribution
-        if isinstance(kind, optuna_kinds.CategoricalDistribution):
-            return trial.suggest_categorical(name, kind.choices)
-        whole = isinstance(kind, optuna_kinds.IntDistribution)
-        ask: Any = trial.suggest_int if whole else trial.suggest_float
-        return ask(name, kind.low, kind.high, step=kind.step, log=kind.log)
+
+def suggest(trial: BaseTrial, name: str, kind: Any) -> Any:
+    if isinstance(kind, optuna_kinds.CategoricalDistribution):
+        return trial.suggest_categorical(name, kind.choices)
+    whole = isinstance(kind, optuna_kinds.IntDistribution)
+    ask: Any = trial.suggest_int if whole else trial.suggest_float
+    return ask(name, kind.low, kind.high, step=kind.step, log=kind.log)
 
 
 class Grid:
-    """A setting is known by its labels: the parameters of its Optuna trial."""
+    """A setting is known by its labels: the parameters of the sampler's trial."""
 
     def __init__(self, params: Any) -> None:
         grids = [params] if isinstance(params, Mapping) else params
@@ -106,7 +100,9 @@ class Grid:
     def suggest(self, trial: BaseTrial) -> Params:
         index = trial.suggest_categorical(GRID, range(len(self._grids))) if self._several else 0
         axes = self._grids[index].items()
-        return self._head(index) | {name: axis.suggest(trial, name) for name, axis in axes}
+        return self._head(index) | {
+            name: suggest(trial, name, axis.distribution) for name, axis in axes
+        }
 
     def complete(self, labels: Params) -> bool:
         return (GRID in labels or not self._several) and self._axes(labels).keys() <= labels.keys()
@@ -114,10 +110,6 @@ class Grid:
     def values(self, labels: Params) -> Params:
         """The setting, for ``set_params``."""
         return {axis.name: axis.value(labels[key]) for key, axis in self._axes(labels).items()}
-
-    def identities(self, labels: Params) -> Params:
-        """For each of the estimator's names, something hashable that stands for its value."""
-        return {axis.name: (key, labels[key]) for key, axis in self._axes(labels).items()}
 
     def describe(self) -> list[dict[str, str]]:
         return [{axis.name: axis.text for axis in grid.values()} for grid in self._grids]
@@ -129,16 +121,10 @@ class Grid:
             for index, grid in enumerate(self._grids)
         ]
 
-    def check_names(self, estimator: Any) -> None:
-        """Refuse a name that the estimator, with a setting's steps in place, does not have."""
-        for labels in self.firsts():
-            values, made = self.values(labels), clone(estimator)
-            for name in sorted(values, key=lambda name: name.count("__")):
-                known = made.get_params()
-                prefix, _, last = name.rpartition("__")
-                if name not in known and not _takes_unlisted(known.get(prefix, made), last):
-                    raise unknown(f"parameter of {type(estimator).__name__}", name, known)
-                made.set_params(**{name: clone(values[name], safe=False)})
+    def axis_of(self, labels: Params, name: str) -> tuple[str, optuna_kinds.BaseDistribution]:
+        """The label of the estimator's parameter ``name`` in this setting, and its distribution."""
+        axes = self._axes(labels).items()
+        return next((label, axis.distribution) for label, axis in axes if axis.name == name)
 
     def _head(self, index: int) -> Params:
         return {GRID: index} if self._several else {}
@@ -147,8 +133,26 @@ class Grid:
         return self._grids[labels[GRID] if self._several else 0]
 
 
-def key(labels: Params) -> str:
-    return json.dumps(labels, sort_keys=True)
+class Listed:
+    """Settings that are given one by one. One that is given twice has the same labels twice."""
+
+    def __init__(self, settings: Sequence[Params]) -> None:
+        self._values: dict[str, Params] = {}
+        self.labels = [self.add(values) for values in settings]
+
+    def values(self, labels: Params) -> Params:
+        return self._values[labels["setting"]]
+
+    def add(self, values: Params) -> Params:
+        """Its labels. Unlike objects, such as two lambdas, may be described alike."""
+        text = described(values)
+        while not _same_values(self._values.setdefault(text, values), values):
+            text += "'"
+        return {"setting": text}
+
+
+def _same_values(one: Params, other: Params) -> bool:
+    return all(value is other[name] or np.isscalar(value) for name, value in one.items())
 
 
 def _axis(name: str, given: Any) -> Axis:
@@ -170,7 +174,7 @@ def _axis(name: str, given: Any) -> Axis:
             "distribution, or lorp_opt.Int, Float or Choice."
         )
     values = [each.item() if isinstance(each, np.generic) else each for each in given]
-    labels = [each if _storable(each) else described(each) for each in values]
+    labels = [each if storable(each) else described(each) for each in values]
     # Optuna finds a choice by ==, and max_features=1 is not max_features=1.0.
     alike = Counter(labels)
     labels = [each if alike[each] == 1 else f"{each} #{i}" for i, each in enumerate(labels)]
@@ -191,13 +195,5 @@ def _same(label: Any) -> Any:
     return label
 
 
-def _storable(value: Any) -> bool:
+def storable(value: Any) -> bool:
     return isinstance(value, str | int | None) or (isinstance(value, float) and isfinite(value))
-
-
-def _takes_unlisted(estimator: Any, name: str) -> bool:
-    """LightGBM and XGBoost take settings that ``get_params`` does not list."""
-    if not hasattr(estimator, "get_params"):
-        return False
-    open_ended = inspect.getfullargspec(inspect.unwrap(type(estimator).__init__)).varkw is not None
-    return open_ended and not get_close_matches(name, estimator.get_params(), cutoff=_MISSPELT)

@@ -1,148 +1,182 @@
 """Fitting the user's estimators on a fold, with the work that they have in common done once."""
 
 import copy
-import inspect
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
-import sklearn
-from sklearn.base import clone
 from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
 
 from ..common.types import Array, Params
-from ..held_out.table import Fold, Prediction, Table
-from .paths import path_of
+from ..fitting.estimator import fit, routing
+from ..held_out.predictions import Predictions
+from ..held_out.table import Fold, Table
+from .paths import Path, path_of
+
+#: Gives the value of a key, from a cache or by computing it.
+Remember = Callable[[Hashable, Callable[[], Fold]], Fold]
 
 
 @dataclass(frozen=True)
+class Step:
+    """One of a pipeline's leading steps. Its ``key`` is equal for pipelines alike up to here."""
+
+    name: str
+    transformer: Any
+    key: Hashable
+
+
+@dataclass(frozen=True, eq=False)
 class Learner:
     """An unfitted estimator, with a pipeline taken apart.
 
     Attributes:
-        transformers: A pipeline's leading steps, each with a key that two learners share if they
-            are alike up to and including that step.
+        whole: As the user would build it.
         final: The step that predicts.
+        prefix: Of that step's parameters, such as ``ridge__``.
+        path: Serves ``parameter`` of ``final``, which has ``value`` here.
+        bundle: Equal for the learners that differ only along their path.
     """
 
-    transformers: tuple[tuple[Hashable, Any], ...]
+    whole: Any
+    steps: tuple[Step, ...]
     final: Any
+    prefix: str
+    bundle: Hashable
+    path: Path | None = None
+    parameter: str = ""
+    value: Any = 0
 
 
-def configured(estimator: Any, values: Params, seed: int) -> Any:
-    """A clone with these values, and with ``seed`` for each ``random_state`` that is unset."""
-    made = clone(estimator).set_params(**clone(values, safe=False))
-    unset = {
-        name: seed
-        for name, value in made.get_params().items()
-        if value is None and name.rpartition("__")[2] == "random_state"
-    }
-    return made.set_params(**unset)
+def as_one(estimator: Any) -> Learner:
+    """A learner that shares nothing."""
+    return Learner(estimator, (), estimator, "", object())
 
 
-def take_apart(estimator: Any, labels: Params) -> tuple[Learner, str]:
-    """The learner, and the prefix of its last step's parameters. ``labels`` name its setting."""
-    if type(estimator) is not Pipeline or _routing():
-        return Learner((), estimator), ""
-    names = [name for name, _ in estimator.steps]
-    transformers = []
-    for place, (_, step) in enumerate(estimator.steps[:-1]):
-        later = names[place + 1 :]
-        key = tuple(item for item in labels.items() if item[0].partition("__")[0] not in later)
-        if step not in (None, "passthrough"):
-            transformers.append(((place, key), step))
-    return Learner(tuple(transformers), estimator.steps[-1][1]), f"{names[-1]}__"
+def take_apart(estimator: Any, values: Params, table: Table) -> Learner:
+    """``values`` are those of the estimator's parameters that differ between settings."""
+    marks = {name: _identity(value) for name, value in sorted(values.items())}
+    params, steps, final, prefix = table.fit_params(estimator), [], estimator, ""
+    if _separable(estimator, params):
+        names = [name for name, _ in estimator.steps]
+        for place, (name, step) in enumerate(estimator.steps[:-1]):
+            later = names[place + 1 :]
+            key = tuple(item for item in marks.items() if item[0].partition("__")[0] not in later)
+            if step is not None and not isinstance(step, str):
+                steps.append(Step(name, step, (place, key)))
+        final, prefix = estimator.steps[-1][1], f"{names[-1]}__"
+    learner = Learner(estimator, tuple(steps), final, prefix, tuple(marks.items()))
+    if (found := path_of(final, _own(params, prefix))) is None or prefix + found[1] not in marks:
+        return learner
+    path, name, value = found
+    others = tuple(item for item in marks.items() if item[0] != prefix + name)
+    bundle = others, name, path.regime(value)
+    return replace(learner, bundle=bundle, path=path, parameter=prefix + name, value=value)
 
 
-def weight_argument(estimator: Any, weights: Array | None) -> Params:
-    """What ``fit`` takes the weights by. In a pipeline they go to the last step."""
-    if weights is None:
-        return {}
-    if isinstance(estimator, Pipeline) and not _routing():
-        name, last = estimator.steps[-1]
-        return {f"{name}__{key}": value for key, value in weight_argument(last, weights).items()}
-    if not has_fit_parameter(estimator, "sample_weight") and not _takes_any_keyword(estimator):
-        raise TypeError(f"{type(estimator).__name__}.fit takes no sample_weight.")
-    return {"sample_weight": weights}
-
-
-def transformed(
-    learner: Learner, fold: Fold, remember: Callable[[Hashable, Callable[[], Fold]], Fold]
-) -> Fold:
-    """The fold as the last step sees it. ``remember`` may give a step's result from a cache."""
+def transformed(learner: Learner, rows: Callable[[], Fold], remember: Remember) -> Fold:
+    """The fold as the last step sees it. ``rows`` gives a new copy of it as the first step does."""
 
     def after(count: int) -> Fold:
-        if not count:
-            return fold
-        key, step = learner.transformers[count - 1]
-        return remember(key, lambda: _transform(clone(step), _copied(after(count - 1))))
+        step = learner.steps[count - 1]
+        return remember(step.key, lambda: _transform(step, before(count - 1)))
 
-    return after(len(learner.transformers))
+    def before(count: int) -> Fold:
+        return copied(after(count)) if count else rows()
 
-
-def ranks(
-    estimators: Sequence[Any], fold: Fold, table: Table, step: int
-) -> list[tuple[float, Exception | None]]:
-    """Each estimator's rank on a block. One that fails has its error, and the mean's rank."""
-    found: list[tuple[float, Exception | None]] = []
-    for each in predictions(estimators, fold, table.probabilities):
-        try:
-            if isinstance(each, Exception):
-                raise each
-            found.append((table.rank(step, each), None))
-        except Exception as error:
-            found.append((table.rank(step, None), error))
-    return found
+    fold = after(len(learner.steps)) if learner.steps else rows()
+    return replace(fold, params=_own(fold.params, learner.prefix))
 
 
-def predictions(
-    estimators: Sequence[Any], fold: Fold, probabilities: bool
-) -> list[Prediction | Exception]:
-    """Each estimator's predictions, or its error. Several differ only along their path."""
-    path = path_of(estimators[0]) if len(estimators) > 1 else None
-    values = [getattr(each, path.parameter) if path else 0 for each in estimators]
-    waiting = sorted(range(len(estimators)), key=values.__getitem__)
-    found: dict[int, Prediction | Exception] = {}
+def predictions(learners: Sequence[Learner], fold: Fold) -> Iterator[tuple[int, Any]]:
+    """Each learner's place, with its predictions or its error. Several make up one bundle."""
+    path = learners[0].path if len(learners) > 1 else None
+    for places, fitted, copies in fits(learners, fold, path):
+        if isinstance(fitted, Exception):
+            yield places[0], fitted
+        elif path is None or path.predict is None or len(places) == 1:
+            for place, each in zip(places, copies, strict=True):
+                yield place, Predictions(each, copy.copy(fold.X_new))
+        else:
+            values = [learners[place].value for place in places]
+            together = cache(partial(path.predict, fitted, values, fold.X_new))
+            for index, place in enumerate(places):
+                yield place, Predictions(fitted, fold.X_new, partial(_pick, together, index))
+
+
+def fits(
+    learners: Sequence[Learner], fold: Fold, path: Path | None
+) -> Iterator[tuple[list[int], Any, list[Any]]]:
+    """The places of the learners that one fit serves; that fit, or its error; and a fit for each.
+
+    The largest value comes first. It is fitted in the ordinary way, which checks the data and the
+    other settings.
+    """
+    waiting = sorted(range(len(learners)), key=lambda place: learners[place].value)
     while waiting:
-        # The largest is fitted in the ordinary way, which checks the data and the other settings.
-        index, own = waiting.pop(), _copied(fold)
+        first = waiting.pop()
+        learner = learners[first]
+        shared = bool(waiting or learner.steps)
+        own = copied(fold) if shared else fold
         try:
-            fitted = copy.deepcopy(estimators[index])  # it is a clone, and this is quicker
-            fitted.fit(own.X, own.y, **weight_argument(fitted, own.weights))
-            soft = probabilities and hasattr(fitted, "predict_proba")
-            method, classes = ("predict_proba", fitted.classes_) if soft else ("predict", None)
-            found[index] = Prediction(getattr(fitted, method)(own.X_new), classes)
+            fitted = copy.deepcopy(learner.final)  # it is a clone, and this is quicker
+            fit(fitted, own.X, own.y, own.params | (path.watch(fitted) if path else {}))
         except Exception as error:
-            found[index] = error
+            yield [first], error, []
             continue
+        del own
+        copies = None
         if path and waiting:
             with suppress(Exception):  # separate fits then succeed, or give each its own error
-                others = [values[each] for each in waiting]
-                for derived in path.derive(fitted, others, fold, method) or ():
-                    found[waiting.pop(0)] = Prediction(derived, classes)
-    return [found[index] for index in range(len(estimators))]
+                values = [learners[place].value for place in reversed(waiting)]
+                copies = (
+                    path.copies(fitted, values, fold) if path.copies else [fitted] * len(values)
+                )
+        if copies is None:
+            yield [first], fitted, [fitted]
+        else:
+            yield [first, *reversed(waiting)], fitted, [fitted, *copies]
+            return
 
 
-def _transform(step: Any, fold: Fold) -> Fold:
-    if hasattr(step, "fit_transform"):
-        X = step.fit_transform(fold.X, fold.y)
+def copied(fold: Fold) -> Fold:
+    """For a fold that is used again: an estimator may be set to overwrite its input."""
+    X, y, X_new = (
+        part.copy() if hasattr(part, "copy") else copy.copy(part)
+        for part in (fold.X, fold.y, fold.X_new)
+    )
+    return Fold(X, y, fold.params, X_new)
+
+
+def _pick(together: Callable[[str], list[Array]], index: int, method: str) -> Array:
+    return together(method)[index]
+
+
+def _separable(estimator: Any, params: Params) -> bool:
+    """Whether fitting a pipeline's steps one by one is the same as fitting it."""
+    if type(estimator) is not Pipeline or not hasattr(estimator.steps[-1][1], "predict"):
+        return False
+    names = {name for name, _ in estimator.steps}
+    addressed = all("__" in key and key.partition("__")[0] in names for key in params)
+    return not params or (addressed and not routing())
+
+
+def _transform(step: Step, fold: Fold) -> Fold:
+    transformer, params = copy.deepcopy(step.transformer), _own(fold.params, f"{step.name}__")
+    if hasattr(transformer, "fit_transform"):
+        X = transformer.fit_transform(fold.X, fold.y, **params)
     else:
-        X = step.fit(fold.X, fold.y).transform(fold.X)
-    return replace(fold, X=X, X_new=step.transform(fold.X_new))
+        X = transformer.fit(fold.X, fold.y, **params).transform(fold.X)
+    X_new = None if fold.X_new is None else transformer.transform(fold.X_new)
+    return replace(fold, X=X, X_new=X_new)
 
 
-def _copied(fold: Fold) -> Fold:
-    """Folds are used again, and an estimator may be set to overwrite its input."""
-    parts: tuple[Any, ...] = (fold.X, fold.y, fold.weights, fold.X_new)
-    return Fold(*(part.copy() if hasattr(part, "copy") else copy.copy(part) for part in parts))
+def _own(params: Params, prefix: str) -> Params:
+    return {key.removeprefix(prefix): v for key, v in params.items() if key.startswith(prefix)}
 
 
-def _takes_any_keyword(estimator: Any) -> bool:
-    return inspect.getfullargspec(inspect.unwrap(estimator.fit)).varkw is not None
-
-
-def _routing() -> bool:
-    """With metadata routing on, a pipeline decides for itself which steps get the weights."""
-    return bool(sklearn.get_config()["enable_metadata_routing"])
+def _identity(value: Any) -> Any:
+    """Equal values of unlike types, such as 1 and 1.0, may mean unlike things."""
+    return (type(value), value) if isinstance(value, str | int | float) else id(value)

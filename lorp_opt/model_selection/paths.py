@@ -5,8 +5,8 @@ class, since a subclass may fit in another way.
 """
 
 import copy
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable, Sequence
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,12 +14,9 @@ import numpy as np
 from scipy import linalg, sparse
 from sklearn.linear_model import enet_path
 
-from ..common.types import Array
-from ..held_out.table import Fold
-
-# (the fit at the largest value, the other values, the fold, the name of the predicting method)
-# -> their predictions, or None if this data needs separate fits
-Derive = Callable[[Any, Sequence[Any], Fold, str], list[Array] | None]
+from ..common.types import Array, Params
+from ..fitting.estimator import class_name
+from ..held_out.table import Fold, take
 
 # Distances that differ by less than this share may be ordered either way by rounding.
 _TIE = 1e-6
@@ -28,85 +25,127 @@ _LIGHTGBM_OVERRIDES = (
     *("num_iter", "n_iter", "num_tree", "num_round", "nrounds", "num_boost_round", "max_iter"),
     *("boost", "early_stopping"),
 )
+_CATBOOST_OVERRIDES = (
+    "od_",
+    "early_stopping",
+    "model_shrink",
+    "langevin",
+    "posterior",
+    "save_snap",
+)
+_CATBOOST_FEW_ROUNDS = 200  # below which it has other defaults
+# Fit parameters that act alike on every value along a path.
+_NEUTRAL = {"sample_weight", "verbose", "cat_features", "categorical_feature"}
 
 
 @dataclass(frozen=True)
 class Path:
-    """``derive`` serves positive values of ``parameter``, where the other settings allow it.
+    """Serves positive values of a parameter, from the fit at the largest.
 
-    It is ``cheap`` if the fit takes no iterations, and a further value costs next to nothing.
+    Attributes:
+        names: The parameter's names. The first that is set counts.
+        copies: From (that fit, the values, its fold) to an estimator as if fitted at each value,
+            or to None if this data needs separate fits.
+        predict: From (that fit, the values, the new rows, a method) to each value's predictions.
+            Without it, each copy is asked.
+        allows: Whether the estimator's other settings allow it.
+        regime: Values share a fit only if this is equal for them.
+        watch: Fit parameters by which the fit records what ``predict`` needs.
+        cheap: Whether the fit takes no iterations, and a further value costs next to nothing.
+        rounds: Whether the parameter is a booster's number of rounds.
     """
 
-    parameter: str
+    names: tuple[str, ...]
     kind: type
-    derive: Derive
+    copies: Callable[[Any, Sequence[Any], Fold], list[Any] | None] | None = None
+    predict: Callable[[Any, Sequence[Any], Any, str], list[Array]] | None = None
     allows: Callable[[Any], bool] = lambda estimator: True
+    regime: Callable[[Any], Hashable] = lambda value: None
+    watch: Callable[[Any], Params] = lambda estimator: {}
     cheap: bool = False
+    rounds: bool = False
 
 
-def path_of(estimator: Any) -> Path | None:
-    cls = type(estimator)
-    path = _PATHS.get(f"{cls.__module__.partition('.')[0]}.{cls.__qualname__}")
-    if path is None:
+def path_of(estimator: Any, fit_params: Collection[str] = ()) -> tuple[Path, str, Any] | None:
+    """The estimator's path, with the name and the value of its parameter."""
+    path = _PATHS.get(class_name(estimator))
+    if path is None or not _NEUTRAL.issuperset(fit_params):
         return None
-    value = getattr(estimator, path.parameter)
+    params = vars(estimator) if len(path.names) == 1 else estimator.get_params()
+    name = next((name for name in path.names if name in params), "")
+    value: Any = params.get(name)
     valid = isinstance(value, path.kind) and 0 < value < np.inf  # type: ignore[operator]
-    return path if valid and path.allows(estimator) else None
+    return (path, name, value) if valid and path.allows(estimator) else None
 
 
-def _ridge(fitted: Any, alphas: Sequence[float], fold: Fold, method: str) -> list[Array] | None:
-    """With X = U·diag(s)·Vᵀ, the coefficients are V·diag(s/(s² + α))·Uᵀy."""
-    if (centred := _centred(fitted, fold, fold.weights)) is None:
+def _ridge(fitted: Any, alphas: Sequence[float], fold: Fold) -> list[Any] | None:
+    """The normal equations, on the smaller of XᵀX and XXᵀ, which is formed once."""
+    if (centred := _centred(fitted, fold, fold.params.get("sample_weight"))) is None:
         return None
-    X, y, X_new, mean = centred
-    U, s, Vt = linalg.svd(X, full_matrices=False, check_finite=False)
-    left, right = X_new @ Vt.T, U.T @ y
-    return [left @ ((s / (s**2 + alpha))[:, None] * right) + mean for alpha in alphas]
+    X, y, centre, mean = centred
+    tall = X.shape[0] >= X.shape[1]
+    gram, right = (X.T @ X, X.T @ y) if tall else (X @ X.T, y)
+    solved = (
+        linalg.cho_solve(linalg.cho_factor(gram + alpha * np.eye(len(gram))), right)
+        for alpha in alphas
+    )
+    slopes = (each if tall else X.T @ each for each in solved)
+    return [_linear(fitted, *each, centre, mean) for each in zip(alphas, slopes, strict=True)]
 
 
-def _elastic_net(
-    fitted: Any, alphas: Sequence[float], fold: Fold, method: str
-) -> list[Array] | None:
+def _elastic_net(fitted: Any, alphas: Sequence[float], fold: Fold) -> list[Any] | None:
     """Coordinate descent on one Gram matrix.
 
     Each α starts from zero, as a separate fit does. A start from its neighbour's solution would
     stop elsewhere, and far away where ``max_iter`` is reached.
     """
-    weights = None if fold.weights is None else fold.weights / fold.weights.mean()
+    weights = fold.params.get("sample_weight")
+    weights = None if weights is None else np.divide(weights, np.mean(weights))
     if (centred := _centred(fitted, fold, weights)) is None or centred[1].shape[1] > 1:
         return None
-    X, y, X_new, mean = centred
-    X, y = np.asfortranarray(X), np.ascontiguousarray(y[:, 0])
+    X, y, centre, mean = centred
+    y = np.ascontiguousarray(y[:, 0])
     options = {name: getattr(fitted, name) for name in ("l1_ratio", "positive", "tol", "max_iter")}
     tall = X.shape[0] > X.shape[1]
     options |= {"precompute": X.T @ X, "Xy": X.T @ y} if tall else {"precompute": False}
-    return [
-        X_new @ enet_path(X, y, alphas=[alpha], check_input=False, **options)[1] + mean
-        for alpha in alphas
-    ]
+    slopes = (enet_path(X, y, alphas=[each], check_input=False, **options)[1] for each in alphas)
+    return [_linear(fitted, *each, centre, mean) for each in zip(alphas, slopes, strict=True)]
 
 
-def _centred(
-    fitted: Any, fold: Fold, weights: Array | None
-) -> tuple[Array, Array, Array, Array] | None:
-    """X and y without their means and times √weights, the new rows likewise shifted, y's mean."""
+def _centred(fitted: Any, fold: Fold, weights: Any) -> tuple[Array, Array, Array, Array] | None:
+    """X and y without their means and times √weights, and those means."""
     if sparse.issparse(fold.X) or fitted.coef_.dtype != np.float64:
         return None
-    X, X_new = np.asarray(fold.X, dtype=float), np.asarray(fold.X_new, dtype=float)
-    y = np.asarray(fold.y, dtype=float).reshape(len(X), -1)
-    centre, mean = (fitted.fit_intercept * np.average(each, 0, weights) for each in (X, y))
-    root = 1.0 if weights is None else np.sqrt(weights)[:, None]
-    return root * (X - centre), root * (y - mean), X_new - centre, mean
+    X = np.array(fold.X, dtype=float, order="F")
+    y = np.array(fold.y, dtype=float).reshape(len(X), -1)
+    weights = np.broadcast_to(np.asarray(1 if weights is None else weights, dtype=float), len(X))
+    centre, mean = (fitted.fit_intercept * (weights @ each) / weights.sum() for each in (X, y))
+    for part, middle in ((X, centre), (y, mean)):
+        part -= middle
+        part *= np.sqrt(weights)[:, None]
+    return X, y, centre, mean
 
 
-def _neighbours(fitted: Any, counts: Sequence[int], fold: Fold, method: str) -> list[Array] | None:
-    """The first k of one query. Where the k-th is tied with the next, the estimator is asked."""
-    y = np.asarray(fold.y)
+def _linear(fitted: Any, alpha: float, slopes: Array, centre: Array, mean: Array) -> Any:
+    intercept = np.resize(mean - centre @ slopes, np.shape(fitted.intercept_))
+    coefficients = slopes.T.reshape(fitted.coef_.shape)
+    return _with(fitted, alpha=alpha, coef_=coefficients, intercept_=intercept)
+
+
+def _fewer_neighbours(fitted: Any, counts: Sequence[int], fold: Fold) -> list[Any] | None:
     # From half the rows on, scikit-learn changes its algorithm, and so how it breaks ties.
-    if fitted.n_neighbors >= len(y) // 2 or (y.ndim > 1 and hasattr(fitted, "classes_")):
+    several = getattr(fitted, "outputs_2d_", False)
+    if fitted.n_neighbors >= fitted.n_samples_fit_ // 2 or several:
         return None
-    targets = y[:, None] == fitted.classes_ if method == "predict_proba" else y.reshape(len(y), -1)
-    distances, nearest = fitted.kneighbors(fold.X_new)
+    fitted.targets = np.asarray(fold.y)
+    return [_with(fitted, n_neighbors=k) for k in counts]
+
+
+def _neighbours(fitted: Any, counts: Sequence[int], X: Any, method: str) -> list[Array]:
+    """The first k of one query. Where the k-th is tied with the next, the estimator is asked."""
+    y, classes = fitted.targets, getattr(fitted, "classes_", None)
+    targets = y.reshape(len(y), -1) if classes is None else y.reshape(-1, 1) == classes
+    distances, nearest = fitted.kneighbors(X)
     weights = np.ones_like(distances)
     if fitted.weights == "distance":
         # Rows at no distance share all the weight.
@@ -116,36 +155,51 @@ def _neighbours(fitted: Any, counts: Sequence[int], fold: Fold, method: str) -> 
     for k in counts:
         near = weights[:, :k]
         mean = np.einsum("ik,iko->io", near, targets[nearest[:, :k]]) / near.sum(1, keepdims=True)
+        if method == "predict":
+            mean = mean.reshape(-1, *y.shape[1:]) if classes is None else classes[mean.argmax(1)]
         if k < fitted.n_neighbors:
             tied = np.flatnonzero(distances[:, k - 1] >= (1 - _TIE) * distances[:, k])
             if len(tied):
-                asked = getattr(_with(fitted, n_neighbors=k), method)(fold.new_rows(tied))
-                mean[tied] = np.reshape(asked, (len(tied), -1))
+                mean[tied] = getattr(_with(fitted, n_neighbors=k), method)(take(X, tied))
         found.append(mean)
     return found
 
 
-def _stages(fitted: Any, counts: Sequence[int], fold: Fold, method: str) -> list[Array]:
+def _stages(fitted: Any, counts: Sequence[int], X: Any, method: str) -> list[Array]:
     """A booster that stopped early would have stopped there with any larger count."""
+    if method == "predict_log_proba":
+        return [np.log(each) for each in _stages(fitted, counts, X, "predict_proba")]
     wanted = {}
-    for count, stage in enumerate(getattr(fitted, f"staged_{method}")(fold.X_new), start=1):
+    for count, stage in enumerate(getattr(fitted, f"staged_{method}")(X), start=1):
         if count in counts:
             wanted[count] = np.array(stage)
-    return [wanted.get(count, stage) for count in counts]
+    found = [wanted.get(count, stage) for count in counts]
+    # A staged decision function of two classes has a column, where the plain one has none.
+    return [each[:, 0] if each.shape[1:] == (1,) else each for each in found]
 
 
-def _trees(fitted: Any, counts: Sequence[int], fold: Fold, method: str) -> list[Array]:
+def _trees(fitted: Any, counts: Sequence[int], fold: Fold) -> list[Any]:
     """A forest draws its trees' seeds in turn, so its first trees are the smaller forest."""
-    forests = (_with(fitted, n_estimators=k, estimators_=fitted.estimators_[:k]) for k in counts)
-    return [getattr(forest, method)(fold.X_new) for forest in forests]
+    return [_with(fitted, n_estimators=k, estimators_=fitted.estimators_[:k]) for k in counts]
 
 
-def _lightgbm(fitted: Any, counts: Sequence[int], fold: Fold, method: str) -> list[Array]:
-    return [getattr(fitted, method)(fold.X_new, num_iteration=count) for count in counts]
+def _count_trees(estimator: Any) -> Params:
+    """A round of LightGBM that finds no split stores no tree."""
+    counts = estimator.trees_by_round = []
+    return {"callbacks": [lambda state: counts.append(state.model.current_iteration())]}
 
 
-def _xgboost(fitted: Any, counts: Sequence[int], fold: Fold, method: str) -> list[Array]:
-    return [getattr(fitted, method)(fold.X_new, iteration_range=(0, count)) for count in counts]
+def _lightgbm(fitted: Any, counts: Sequence[int], X: Any, method: str) -> list[Array]:
+    trees = (fitted.trees_by_round[count - 1] for count in counts)
+    return [getattr(fitted, method)(X, num_iteration=count) for count in trees]
+
+
+def _xgboost(fitted: Any, counts: Sequence[int], X: Any, method: str) -> list[Array]:
+    return [getattr(fitted, method)(X, iteration_range=(0, count)) for count in counts]
+
+
+def _catboost(fitted: Any, counts: Sequence[int], X: Any, method: str) -> list[Array]:
+    return [getattr(fitted, method)(X, ntree_end=count) for count in counts]
 
 
 def _lightgbm_only_adds(estimator: Any) -> bool:
@@ -159,6 +213,13 @@ def _xgboost_only_adds(estimator: Any) -> bool:
     return estimator.booster in (None, "gbtree") and not extras
 
 
+def _catboost_only_adds(estimator: Any) -> bool:
+    """Without a learning rate, CatBoost picks one by the number of rounds."""
+    names = estimator.get_params().keys()
+    overridden = any(name.startswith(_CATBOOST_OVERRIDES) for name in names)
+    return bool(names & {"learning_rate", "eta"}) and not overridden
+
+
 def _with(fitted: Any, **attributes: Any) -> Any:
     changed = copy.copy(fitted)
     vars(changed).update(attributes)
@@ -170,29 +231,45 @@ def _both(family: str, path: Path) -> dict[str, Path]:
 
 
 _DESCENT = Path(
-    "alpha",
+    ("alpha",),
     Real,
     _elastic_net,
-    lambda net: net.selection == "cyclic" and isinstance(net.precompute, bool),
+    allows=lambda net: net.selection == "cyclic" and isinstance(net.precompute, bool),
+)
+_RIDGE = Path(
+    ("alpha",),
+    Real,
+    _ridge,
+    allows=lambda ridge: ridge.solver in ("auto", "cholesky") and not ridge.positive,
+    cheap=True,
+)
+_NEIGHBOURS = Path(
+    ("n_neighbors",),
+    Integral,
+    _fewer_neighbours,
+    _neighbours,
+    allows=lambda knn: not callable(knn.weights),
+)
+_FOREST = Path(("n_estimators",), Integral, _trees)
+_BOOSTER = Path(("n_estimators",), Integral, predict=_stages, rounds=True)
+_LIGHTGBM = replace(_BOOSTER, predict=_lightgbm, allows=_lightgbm_only_adds, watch=_count_trees)
+_CATBOOST = replace(
+    _BOOSTER,
+    names=("iterations", "n_estimators", "num_trees", "num_boost_round"),
+    predict=_catboost,
+    allows=_catboost_only_adds,
+    regime=lambda rounds: rounds < _CATBOOST_FEW_ROUNDS,
 )
 _PATHS = {
     "sklearn.Lasso": _DESCENT,
     "sklearn.ElasticNet": _DESCENT,
-    "sklearn.Ridge": Path(
-        "alpha",
-        Real,
-        _ridge,
-        lambda ridge: ridge.solver in ("auto", "cholesky", "svd") and not ridge.positive,
-        cheap=True,
-    ),
-    **_both(
-        "sklearn.KNeighbors",
-        Path("n_neighbors", Integral, _neighbours, lambda knn: not callable(knn.weights)),
-    ),
-    **_both("sklearn.GradientBoosting", Path("n_estimators", Integral, _stages)),
-    **_both("sklearn.HistGradientBoosting", Path("max_iter", Integral, _stages)),
-    **_both("sklearn.RandomForest", Path("n_estimators", Integral, _trees)),
-    **_both("sklearn.ExtraTrees", Path("n_estimators", Integral, _trees)),
-    **_both("lightgbm.LGBM", Path("n_estimators", Integral, _lightgbm, _lightgbm_only_adds)),
-    **_both("xgboost.XGB", Path("n_estimators", Integral, _xgboost, _xgboost_only_adds)),
+    "sklearn.Ridge": _RIDGE,
+    **_both("sklearn.KNeighbors", _NEIGHBOURS),
+    **_both("sklearn.RandomForest", _FOREST),
+    **_both("sklearn.ExtraTrees", _FOREST),
+    **_both("sklearn.GradientBoosting", _BOOSTER),
+    **_both("sklearn.HistGradientBoosting", replace(_BOOSTER, names=("max_iter",))),
+    **_both("lightgbm.LGBM", _LIGHTGBM),
+    **_both("xgboost.XGB", replace(_BOOSTER, predict=_xgboost, allows=_xgboost_only_adds)),
+    **_both("catboost.CatBoost", _CATBOOST),
 }

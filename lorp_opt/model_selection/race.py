@@ -1,144 +1,224 @@
-"""Which settings are ranked on which blocks, so that most fits go to the close rivals.
+"""Which settings are scored on which splits, so that most fits go to the close rivals.
 
-The race depends only on the seed and the results, never on the clock, so a rerun or a second
-process retraces it and skips what is already done.
+The race depends only on the results, never on the clock, so a rerun or a second process retraces
+it and skips what is already done.
 """
 
-from collections.abc import Hashable
-from dataclasses import dataclass
-from math import ceil, inf, sqrt
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from math import ceil, inf, isfinite
 
-import optuna
-from optuna.trial import TrialState
+import numpy as np
+from scipy import special
 
-from ..common.quiet import quiet_optuna
+from ..held_out.predictions import Score
 from ..study.task import Steps
-from .task import Contest, Lap, Setting
+from .task import FIRST_SPLIT, LEFT_OUT, SAMPLE, Result, Setting, SettingsTask
 
-DRAWS = 40  # settings tried from distributions, unless the user says how many
-_HEAT = 8  # settings that the sampler proposes before it hears of any of them
-_REDRAWS = 200  # random draws in search of a new setting, once the sampler repeats itself
-_FINALISTS = 2  # that no quota cuts the field below
+# The share of the trials that go on after each fifth of the splits.
+_QUOTAS = (0.5, 0.3, 0.2, 0.2)
+_FINALISTS = 3  # that no quota cuts the field below
+_SAMPLE_QUOTA = 0.5
+_SLIGHTLY = 1e-12  # a dropped setting is put behind the winner by this share at least
+_CHANCE = special.ndtr(-2.5)  # of being so far behind the leader by luck, for a setting to go
 
 
-@dataclass(frozen=True)
-class _Cut:
-    """Who goes on, after m rows have been predicted.
+@dataclass(eq=False)
+class Entry:
+    """A setting, and its scores so far.
 
-    A setting is dropped if it is behind the leader by more than ``noise``·√m nats, the scale of
-    chance, and by more than ``drift``·m, what it might gain from more rows to fit on. It is also
-    dropped unless it is among the best ``quota`` of the field. Rows of one group or time may err
-    together, so chance is greater by the root of their number.
+    Attributes:
+        trial: Its trial's place in the race. A booster's rounds are several entries of one trial.
+        scores: By step. One fit on all the rows fills those of every split.
+        one_fit: Whether it did.
     """
 
-    noise: float
-    drift: float
-    quota: float
+    setting: Setting
+    trial: int
+    scores: dict[int, Score] = field(default_factory=dict)
+    one_fit: bool = False
 
+    def mean(self, steps: Iterable[int]) -> float:
+        losses = [self.scores[step].loss for step in steps]
+        return sum(losses) / len(losses)
 
-_AFTER_FIRST_BLOCK = _Cut(noise=1.0, drift=0.1, quota=1.0)
-_AFTER_ORDERS = (_Cut(noise=0.5, drift=0.0, quota=1 / 3), _Cut(noise=0.5, drift=0.0, quota=1 / 6))
+    def has(self, steps: Iterable[int]) -> bool:
+        return all(step in self.scores and isfinite(self.scores[step].loss) for step in steps)
+
+    @property
+    def splits(self) -> list[int]:
+        return sorted(self.scores.keys() - {SAMPLE})
+
+    @property
+    def seconds(self) -> float:
+        return sum(score.fit_time + score.score_time for score in self.scores.values())
+
+    @property
+    def failing(self) -> bool:
+        scores = (self.scores[step] for step in self.splits)
+        return any(each.error is not None or not isfinite(each.loss) for each in scores)
 
 
 class Race:
-    """The whole grid in one heat if ``n_trials`` allows, or else heats that TPE proposes."""
+    """Takes trials in heats. Each is compared with those of every heat so far.
 
-    def __init__(self, contest: Contest, n_trials: int | None) -> None:
-        self._contest, grid, table = contest, contest.grid, contest.table
-        self._count = n_trials or (grid.size if grid.listed else DRAWS)
-        orders = contest.ends[table.per_order - 1 :: table.per_order]
-        self._cuts = {contest.ends[0]: _AFTER_FIRST_BLOCK} | dict(
-            zip(orders[:-1], _AFTER_ORDERS, strict=False)
-        )
-        self._stages = sorted({contest.ends[0], *orders})
-        self._first_order = orders[0]
-        self._laps: dict[int, dict[str, Lap]] = {rows: {} for rows in self._stages}
-        self._entered: dict[str, Setting] = {}
-        self._failed: set[str] = set()
+    Args:
+        prune: False scores every setting on every split.
 
-    def steps(self, workers: int) -> Steps:
-        if self._contest.grid.size <= self._count:
-            yield from self._heat([Setting(labels) for labels in self._contest.grid])
-        else:
-            yield from self._sampled_heats(max(_HEAT, workers))
-        # If all who went on have failed, those whom they beat get their turn.
-        while not self._standing(self._contest.rows) and (
-            rest := [each for key, each in self._entered.items() if key not in self._failed]
-        ):
-            yield from self._heat(rest)
+    Attributes:
+        steps: Those of all the splits.
+        trials: The entries of each trial, in the order of their entering.
+        finished: How many of the trials have had their heat run to its end.
+    """
 
-    def _heat(self, settings: list[Setting]) -> Steps:
-        self._entered |= {setting.key: setting for setting in settings}
-        for rows in self._stages:
-            laps = yield [(setting, rows) for setting in self._grouped(settings)]
-            self._laps[rows] |= {lap.candidate.key: lap for lap in laps}
-            self._failed |= {lap.candidate.key for lap in laps if lap.failed}
-            if rows == self._contest.rows or not (settings := self._survivors(laps, rows)):
-                return
+    def __init__(self, task: SettingsTask, prune: bool = True) -> None:
+        self.task, self._prune = task, prune
+        self.steps = list(range(FIRST_SPLIT, task.rows + 1))
+        self.trials: list[list[Entry]] = []
+        self.entries: dict[str, Entry] = {}
+        self.finished = 0
+        self._one_fit: bool | None = None
+        # A fit on more rows is more like the final one. Folds that differ by a row keep order.
+        most = max(len(split.train) for split in task.splits) or 1
+        sizes = {step: len(task.splits[step - FIRST_SPLIT].train) / most for step in self.steps}
+        order = sorted(self.steps, key=lambda step: -round(10 * sizes[step]))
+        parts = np.array_split(order, min(len(order), len(_QUOTAS) + 1))
+        self._stages = [part.tolist() for part in parts]
 
-    def _standing(self, rows: int) -> list[Lap]:
-        """The laps of every heat at this stage, the best first."""
-        laps = (lap for key, lap in self._laps[rows].items() if key not in self._failed)
-        return sorted(laps, key=lambda lap: lap.score)
+    def heat(self, trials: Sequence[Sequence[Setting]]) -> Steps:
+        """Each trial is a setting that is new to the race, or a few that differ in their rounds."""
+        heat = [self.enter(settings) for settings in trials]
+        running = [entry for entries in heat for entry in entries]
+        if self._one_fit is None:
+            self._one_fit = self.task.suits_left_out([entry.setting for entry in running])
+        if self._prune and self.task.sample and len(self.trials) > 2 * _FINALISTS:
+            yield from self._run([each for each in running if not self._cheap(each)], [SAMPLE])
+            running = self._survivors(running, [SAMPLE], _SAMPLE_QUOTA)
+        yield from self._through_stages(running)
+        while revived := self._revived(heat):
+            yield from self._run([revived], self.steps)
+        self.finished += len(trials)
 
-    def _survivors(self, laps: list[Lap], rows: int) -> list[Setting]:
-        cut, standing = self._cuts[rows], self._standing(rows)
-        # Scores are means over the orders, and margins are for their sums.
-        table = self._contest.table
-        margin = max(cut.noise * sqrt(rows * table.unit_rows), cut.drift * rows) / table.orders
-        quota = max(ceil(cut.quota * len(self._entered)), _FINALISTS)
-        running = {lap.candidate.key for lap in laps}
-        return [
-            lap.candidate
-            for place, lap in enumerate(standing)
-            if lap.candidate.key in running
-            and (
-                (place < quota and lap.score <= standing[0].score + margin)
-                or (rows < self._first_order and self._spared(lap.candidate))
-            )
-        ]
+    def enter(self, settings: Sequence[Setting]) -> list[Entry]:
+        entries = [Entry(setting, len(self.trials)) for setting in settings]
+        self.trials.append(entries)
+        self.entries |= {entry.setting.key: entry for entry in entries}
+        return entries
 
-    def _spared(self, setting: Setting) -> bool:
-        """Whether it finishes the first order, however it did on the first block.
+    def take(self, result: Result) -> None:
+        if (entry := self.entries.get(result.candidate.key)) is None:
+            return
+        steps = self.steps if result.rows == LEFT_OUT else [result.rows]
+        entry.scores.update(zip(steps, result.scores, strict=False))
+        entry.one_fit |= result.rows == LEFT_OUT and bool(result.scores)
 
-        So few rows are unfair to a flexible setting. That risk is not worth taking where it saves
-        little, and one that could not be fitted on them has not been judged at all.
+    def complete(self, entry: Entry) -> bool:
+        return len(entry.splits) == len(self.steps)
+
+    def winner(self) -> Entry | None:
+        """The best of those that have a score on every split. The first wins a tie."""
+        ranked = (entry for entry in self.entries.values() if entry.has(self.steps))
+        return min(ranked, key=lambda entry: entry.mean(self.steps), default=None)
+
+    def standing(self) -> list[Entry]:
+        """For each trial, its entry that came furthest, and then did best."""
+        return [min(entries, key=progress) for entries in self.trials]
+
+    def estimate(self, entry: Entry, winner: Entry | None) -> float:
+        """Its mean loss. If it was dropped: the winner's, plus what it lost by where they met."""
+        if self.complete(entry) or winner is None or entry.failing:
+            return entry.mean(entry.splits) if entry.splits else inf
+        best = winner.mean(self.steps)
+        return best + max(self._behind(entry, winner), _SLIGHTLY * (abs(best) or 1))
+
+    def requests(self, entries: Iterable[Entry], steps: Sequence[int]) -> list[tuple[Setting, int]]:
+        """Those that share a pipeline's leading steps come in a row, while these are cached."""
+        firsts: dict[Hashable, int] = {}
+
+        def preparation(entry: Entry) -> list[int]:
+            steps = self.task.learner(entry.setting).steps
+            return [firsts.setdefault(step.key, len(firsts)) for step in steps]
+
+        ordered = sorted(entries, key=preparation)
+        return [(e.setting, step) for step in steps for e in ordered if step not in e.scores]
+
+    def _through_stages(self, running: list[Entry]) -> Steps:
+        if self._one_fit:
+            yield from self._run([entry for entry in running if not entry.splits], [LEFT_OUT])
+        seen: list[int] = []
+        for stage in self._stages:
+            yield from self._run(running, stage)
+            seen += stage
+            if self._prune and len(seen) < len(self.steps):
+                fifths = max(round(5 * len(seen) / len(self.steps)), 1)
+                running = self._survivors(running, seen, _QUOTAS[min(fifths, len(_QUOTAS)) - 1])
+
+    def _revived(self, heat: list[list[Entry]]) -> Entry | None:
+        """A dropped entry that beat the winner where they met. Any, if all others have failed."""
+        bests = (min(entries, key=progress) for entries in heat)
+        dropped, best = [entry for entry in bests if not self.complete(entry)], self.winner()
+        if best is None:
+            return min(dropped, key=progress, default=None)
+        ahead = [entry for entry in dropped if self._behind(entry, best) < 0]
+        return min(ahead, key=lambda entry: self._behind(entry, best), default=None)
+
+    def _run(self, entries: list[Entry], steps: list[int]) -> Steps:
+        if batch := self.requests(entries, steps):
+            for result in (yield batch):
+                self.take(result)
+
+    def _survivors(self, running: list[Entry], seen: list[int], quota: float) -> list[Entry]:
+        """Those that are in the best share of the trials, and not clearly behind the leader.
+
+        One that has failed goes on, so that its failures are counted as scikit-learn counts them.
         """
-        return bool(setting.stumbles) or self._contest.cheap(setting)
+        ranked = [entry for entry in self.entries.values() if entry.has(seen)]
+        ranked.sort(key=lambda entry: entry.mean(seen))
+        bests: dict[int, list[Entry]] = {}
+        for entry in ranked:
+            bests.setdefault(entry.trial, []).append(entry)
+        room = max(ceil(quota * len(self.trials)), _FINALISTS)
+        if not (placed := list(bests.values())[:room]):
+            return running
+        limit = placed[-1][0].mean(seen)  # a tie with the last is not broken by chance
 
-    def _grouped(self, settings: list[Setting]) -> list[Setting]:
-        """Those with the same leading steps in a row, while these are in the cache."""
-        groups: dict[Hashable, list[Setting]] = {}
-        for setting in settings:
-            groups.setdefault(self._contest.preparation(setting), []).append(setting)
-        return [setting for group in groups.values() for setting in group]
+        def hopeful(entry: Entry) -> bool:
+            own = bests[entry.trial]
+            close = seen == [SAMPLE] or not _clearly_behind(entry, ranked[0], seen)
+            return entry in own[:_FINALISTS] and own[0].mean(seen) <= limit and close
 
-    def _sampled_heats(self, size: int) -> Steps:
-        """The samplers keep private studies, in which a setting is one trial."""
-        seed = self._contest.seed
-        with quiet_optuna():
-            sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=_HEAT)
-            guided = optuna.create_study(sampler=sampler)
-            random = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed ^ 1))
-        while wanted := min(size, self._count - len(self._entered)):
-            heat: dict[str, tuple[Setting, optuna.trial.FrozenTrial]] = {}
-            for study in [guided] * size + [random] * _REDRAWS:
-                trial = study.ask()
-                setting = self._contest.suggest(trial)
-                drawn = study.tell(trial, state=TrialState.FAIL)  # it counts once it has a score
-                if setting.key not in self._entered:
-                    heat[setting.key] = setting, drawn
-                if len(heat) == wanted:
-                    break
-            if not heat:
-                return
-            yield from self._heat([setting for setting, _ in heat.values()])
-            for key, (_, drawn) in heat.items():
-                lap = None if key in self._failed else self._laps[self._first_order].get(key)
-                guided.add_trial(
-                    optuna.trial.create_trial(
-                        params=drawn.params,
-                        distributions=drawn.distributions,
-                        value=inf if lap is None else lap.score,
-                    )
-                )
+        return [e for e in running if not e.has(seen) or e.failing or self._cheap(e) or hopeful(e)]
+
+    def _cheap(self, entry: Entry) -> bool:
+        """Then dropping it would save nothing."""
+        path = self.task.learner(entry.setting).path
+        return path is not None and path.cheap
+
+    def _behind(self, entry: Entry, winner: Entry) -> float:
+        met = shared_steps(entry, winner)
+        return entry.mean(met) - winner.mean(met) if met else inf
+
+
+def shared_steps(entry: Entry, winner: Entry) -> list[int]:
+    """The splits that the entry has, or else the sample if both have it."""
+    return entry.splits or [SAMPLE] * (entry.has([SAMPLE]) and winner.has([SAMPLE]))
+
+
+def progress(entry: Entry) -> tuple[bool, int, float]:
+    """Sorts entries by how far they came, and then by their loss. Failures come last."""
+    steps = entry.splits or list(entry.scores)
+    loss = entry.mean(steps) if steps and entry.has(steps) else inf
+    return entry.failing, -len(entry.splits), loss
+
+
+def _clearly_behind(entry: Entry, leader: Entry, seen: list[int]) -> bool:
+    """A paired t-test: on chunks of rows, or on whole splits if a score has no terms."""
+    pairs = [(entry.scores[step], leader.scores[step]) for step in seen]
+    if all(len(own.terms) == len(other.terms) > 0 for own, other in pairs):
+        gaps = np.concatenate([np.subtract(own.terms, other.terms) for own, other in pairs])
+    else:
+        gaps = np.array([own.loss - other.loss for own, other in pairs])
+    if len(gaps) < 2 or not gaps.std():
+        return False
+    error = gaps.std(ddof=1) / np.sqrt(len(gaps))
+    return bool(special.stdtr(len(gaps) - 1, -gaps.mean() / error) < _CHANCE)

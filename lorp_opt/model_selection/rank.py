@@ -1,6 +1,7 @@
 """The sequential rank of one estimator, for use in an Optuna objective."""
 
 import warnings
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import optuna
@@ -8,9 +9,12 @@ from optuna.study import StudyDirection
 from optuna.trial import BaseTrial
 
 from ..common.errors import LossRankWarning
-from ..held_out.table import Table
+from ..common.types import Params
+from ..held_out.predictions import Score
+from ..held_out.ranks import RankJudge
 from ..study.options import seed_of
-from .learners import configured, ranks, weight_argument
+from .checks import warn_of_own_loss
+from .task import FIRST_SPLIT, Setting, SettingsTask
 
 
 def rank_estimator(
@@ -18,6 +22,7 @@ def rank_estimator(
     X: Any,
     y: Any,
     *,
+    loss: Any = None,
     trial: BaseTrial | None = None,
     groups: Any = None,
     time: Any = None,
@@ -27,13 +32,15 @@ def rank_estimator(
     """The estimator's sequential rank, in nats. Lower is better.
 
     The rows are shuffled, and clones of the estimator predict each block from the rows before it.
-    Ranks are comparable between calls with the same y, groups, time, weights and ``random_state``.
+    Ranks are comparable between calls with the same y, loss, groups, time, weights and seed.
 
     Args:
         estimator: A scikit-learn regressor, classifier or pipeline. It is left unfitted.
         X: Whatever the estimator takes. It is only sliced by rows.
         y: Numbers or labels, of shape (n,) or (n, outputs).
-        trial: Is told the running total after each block, and may then be pruned.
+        loss: A loss family, or its name. By default, squared error or the log loss.
+        trial: Is told the running total after each block, and may then be pruned. Its study must
+            minimise. Without a trial, nothing can check that.
         groups: A column's name, or each row's group. Whole groups are then shuffled.
         time: A column's name, or each row's time. Rows are then taken in that order.
         sample_weight: Weights the fits and the rank. In a pipeline it goes to the last step.
@@ -46,31 +53,56 @@ def rank_estimator(
         >>> rank_estimator(Ridge(0.1), X, y) < rank_estimator(Ridge(100), X, y)
         True
     """
-    prunable = _prunable(trial)
-    seed = seed_of(random_state)
-    estimator = configured(estimator, {}, seed)
-    table = Table(estimator, X, y, sample_weight, seed, groups, time)
-    weight_argument(estimator, sample_weight)
-    total, stumbles = 0.0, []
-    for step in range(len(table.blocks)):
-        [(rank, error)] = ranks([estimator], table.fold(step), table, step)
-        if error is not None:
-            stumbles.append(error)
-            if table.must_fit(step) or len(stumbles) == len(table.blocks):
-                raise error
+    prunable, seed = _prunable(trial), seed_of(random_state)
+    given = {"sample_weight": sample_weight, "groups": groups, "time": time}
+    judge = RankJudge(estimator, X, y, loss=loss, seed=seed, **given)
+    judge.table.fit_params(estimator)  # which refuses weights that it cannot take
+    if loss is None:
+        warn_of_own_loss(estimator, "loss=")
+    task, setting = sequential_task(estimator, dict, judge, seed), Setting({})
+    total, notes, count = 0.0, [], len(task.splits)
+    for block in range(count):
+        [(rank, score)] = block_ranks(task, judge, [setting], block)
+        notes += [score.note] if score.note else []
+        if score.error is not None or len(notes) == count:
+            task.attempt([setting], FIRST_SPLIT + block, strict=True)
+            raise ValueError(score.error or score.note)  # it failed only once
         total += rank
         if prunable is not None:
-            prunable.report(total, step + 1)
-            if step + 1 < len(table.blocks) and prunable.should_prune():
-                raise optuna.TrialPruned(f"It was behind after {step + 1} block(s).")
-    if stumbles:
+            prunable.report(total, block + 1)
+            if block + 1 < count and prunable.should_prune():
+                raise optuna.TrialPruned(f"It was behind after {block + 1} block(s).")
+    if notes:
         warnings.warn(
-            f"The estimator failed on {len(stumbles)} of {len(table.blocks)} blocks, which were "
-            f"predicted without it: {type(stumbles[0]).__name__}: {stumbles[0]}",
+            f"The estimator failed on {len(notes)} of {count} blocks, which were predicted "
+            f"without it: {notes[0]}",
             LossRankWarning,
             stacklevel=2,
         )
     return total
+
+
+def sequential_task(
+    estimator: Any, values: Callable[[Params], Params], judge: RankJudge, seed: int
+) -> SettingsTask:
+    blocks = [split for order in judge.orders for split in order]
+    return SettingsTask(estimator, values, judge.table, blocks, judge, seed=seed)
+
+
+def block_ranks(
+    task: SettingsTask, judge: RankJudge, bundle: Sequence[Setting], block: int
+) -> list[tuple[float, Score]]:
+    """Each setting's score on a block, with that block's share of the mean over the orders.
+
+    An order's first block also pays for the rows that open it. A block on which the setting fails
+    is predicted without it.
+    """
+    split = task.splits[block]
+    opening = 0 if block % len(judge.orders[0]) else judge.opening(split.train)
+    scores = [result.scores[0] for result in task.attempt(bundle, FIRST_SPLIT + block)]
+    losses = (judge.score(None, split).loss if each.error else each.loss for each in scores)
+    shares = ((opening + loss) / len(judge.orders) for loss in losses)
+    return list(zip(shares, scores, strict=True))
 
 
 def _prunable(trial: BaseTrial | None) -> optuna.Trial | None:
@@ -83,6 +115,6 @@ def _prunable(trial: BaseTrial | None) -> optuna.Trial | None:
     if StudyDirection.MINIMIZE not in directions:
         raise ValueError(
             "The loss rank is to be minimised, unlike cross_val_score: create the study with "
-            "direction='minimize'."
+            "direction='minimize', or use lorp_opt.model_selection.cross_val_score."
         )
     return trial if len(directions) == 1 else None

@@ -1,167 +1,223 @@
-"""An estimator, its settings and a table: all that a worker needs to rank a setting."""
+"""An estimator, its settings, the data and a judge: all that a worker needs to score a setting."""
 
+import json
 import time
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import accumulate
-from math import inf
+from functools import cached_property, partial
 from typing import Any
 
-from optuna.trial import BaseTrial, FrozenTrial
+import numpy as np
+import sklearn
 
 from ..common.types import Params
 from ..data.cache import Cache
 from ..data.dataset import DEFAULT_MEMORY
+from ..fitting.estimator import configured
+from ..held_out.predictions import Judge, Predictions, Score
+from ..held_out.splits import Split
 from ..held_out.table import Fold, Table
-from .grid import Grid, key
-from .learners import Learner, configured, ranks, take_apart, transformed
-from .paths import path_of
+from ..plugin import registry
+from .learners import Learner, Remember, as_one, predictions, take_apart, transformed
+from .left_out import left_out, on_rows, suits_left_out
+from .leniency import lenient_predictions
 
-_KEPT_FOLDS = 12  # sliced or transformed folds that a process keeps: a few steps of one order
+# A request names its step: a sample of the first split, one fit on all the rows, or a split.
+SAMPLE, LEFT_OUT, FIRST_SPLIT = 1, 2, 3
+_SAMPLE_ROWS = 5000  # at least. Fewer would be unfair to flexible settings
+_SAMPLE_SHARE = 1 / 8
+_LARGE = 4 * _SAMPLE_ROWS  # fitted rows, from which a sample saves much
+_KEPT_STEPS = 2  # results of a pipeline's steps: the shared part, and the part that varies
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """A point of the grid, and how far it has come.
-
-    Attributes:
-        labels: Its trial's parameters.
-        ranks: Its rank on each of the blocks so far.
-        stumbles: Its errors on those that had to be predicted without it.
-    """
+    """One point of a search, known by ``labels`` that can be stored."""
 
     labels: Params
-    ranks: tuple[float, ...] = ()
-    stumbles: tuple[str, ...] = ()
 
     @cached_property
     def key(self) -> str:
-        return key(self.labels)
+        return json.dumps(self.labels, sort_keys=True)
 
 
 @dataclass(frozen=True)
-class Lap:
-    """A setting's result once ``rows`` rows have been predicted, counting each order's anew."""
+class Result:
+    """What a step found. ``LEFT_OUT`` gives a score for every split, or none.
+
+    Attributes:
+        rows: The step, by the name that a dispatcher knows it by.
+    """
 
     candidate: Setting
     rows: int
-    problem: str | None = None
-    seconds: float = 0.0
+    scores: tuple[Score, ...]
 
     @property
     def failed(self) -> bool:
-        return self.problem is not None
+        return any(score.error is not None for score in self.scores)
+
+    @property
+    def problem(self) -> str | None:
+        usable = self.scores and not self.failed
+        return None if usable else "it has no score"
 
     @property
     def score(self) -> float:
-        return inf if self.failed else sum(self.candidate.ranks)
+        return sum(score.loss for score in self.scores)
 
-    def record(self, trial: BaseTrial) -> None:
-        setting = self.candidate
-        lap = {"ranks": setting.ranks, "stumbles": setting.stumbles, "seconds": self.seconds}
-        trial.set_user_attr(*(("error", self.problem) if self.failed else ("lap", lap)))
+    @property
+    def seconds(self) -> float:
+        return sum(score.fit_time + score.score_time for score in self.scores)
 
 
-class Contest:
-    """The :class:`~lorp_opt.study.task.Task` of a ``LossRankSearch``.
+class SettingsTask:
+    """The :class:`~lorp_opt.study.task.Task` of every search over the user's estimator.
 
-    Attributes:
-        ends: The number of rows that have been predicted after each block.
+    Args:
+        values: From a setting's labels to the arguments of ``set_params``.
+        seed: For each ``random_state`` of the estimator that is unset. None leaves them.
+        shortcuts: Whether the splits are the search's own, so that it may do without them.
+        independent: False if the rows have groups or times, and so cannot be left out singly.
     """
 
-    memory = DEFAULT_MEMORY
+    def __init__(
+        self,
+        estimator: Any,
+        values: Callable[[Params], Params],
+        table: Table,
+        splits: Sequence[Split],
+        judge: Judge,
+        *,
+        seed: int | None = None,
+        shortcuts: bool = False,
+        independent: bool = True,
+    ) -> None:
+        self.estimator, self.values, self.table, self.judge = estimator, values, table, judge
+        self.splits, self.seed, self.rows = list(splits), seed, FIRST_SPLIT + len(splits) - 1
+        self.sample = _sample(splits[0]) if shortcuts else None
+        self._providers = registry.current().providers() if shortcuts and independent else []
+        self._config = sklearn.get_config()  # a worker has its own
+        self._cache = Cache(DEFAULT_MEMORY, entries=_KEPT_STEPS)
+        self._cached_step: int | None = None
+        self._learners: dict[str, Learner] = {}
 
-    def __init__(self, estimator: Any, grid: Grid, table: Table, seed: int) -> None:
-        self.estimator, self.grid, self.table, self.seed = estimator, grid, table, seed
-        self.ends = list(accumulate(len(block.rows) for block in table.blocks))
-        self.rows = self.ends[-1]
-        self._folds = Cache(self.memory, entries=_KEPT_FOLDS)
-        self._learners: dict[str, tuple[Learner, Hashable]] = {}
-
-    def trial_params(self, setting: Setting) -> Params:
-        return setting.labels
-
-    def suggest(self, trial: BaseTrial) -> Setting:
-        return Setting(self.grid.suggest(trial))
-
-    def candidate(self, trial_params: Params) -> Setting | None:
-        return Setting(trial_params) if self.grid.complete(trial_params) else None
+    def learner(self, setting: Setting) -> Learner:
+        if setting.key not in self._learners:
+            values = self.values(setting.labels)
+            made = configured(self.estimator, values, self.seed)
+            whole = self.judge.needs_estimator(made)
+            learner = as_one(made) if whole else take_apart(made, values, self.table)
+            self._learners[setting.key] = learner
+        return self._learners[setting.key]
 
     def bundle(self, setting: Setting) -> Hashable:
-        return self._learner(setting)[1]
+        return self.learner(setting).bundle
 
-    def preparation(self, setting: Setting) -> Hashable:
-        """Equal for the settings of a pipeline whose leading steps are alike."""
-        return tuple(key for key, _ in self._learner(setting)[0].transformers)
+    def suits_left_out(self, settings: Sequence[Setting]) -> bool:
+        learners = [self.learner(setting) for setting in settings]
+        if not self._providers or any(self.judge.needs_estimator(each.whole) for each in learners):
+            return False
+        return suits_left_out(learners, self.table, self._providers, self._remember(LEFT_OUT))
 
-    def cheap(self, setting: Setting) -> bool:
-        """Whether it is one of the values along a cheap path."""
-        path = path_of(self._learner(setting)[0].final)
-        return path is not None and path.cheap and self.bundle(setting) != setting.key
+    def failure(self, setting: Setting, step: int, reason: str) -> Result:
+        score = self.judge.failure(RuntimeError(reason), self.splits[-1])
+        return Result(setting, step, () if step == LEFT_OUT else (score,))
 
-    def failure(self, setting: Setting, rows: int, reason: str) -> Lap:
-        return Lap(setting, rows, reason)
+    def attempt(self, settings: Sequence[Setting], step: int, strict: bool = False) -> list[Result]:
+        """Score the settings of one bundle. Their errors are raised only if ``strict``."""
+        with sklearn.config_context(**self._config):
+            learners = [self.learner(setting) for setting in settings]
+            began, found = time.perf_counter(), {}
+            scorers = self._left_out(learners) if step == LEFT_OUT else self._fit(learners, step)
+            for place, score in scorers:
+                start = time.perf_counter()
+                found[place] = score(strict), time.perf_counter() - start
+            scoring = sum(seconds for _, seconds in found.values())
+            fitting = (time.perf_counter() - began - scoring) / len(settings)
+        return [
+            Result(setting, step, _timed(*found.get(place, ((), 0)), fitting))
+            for place, setting in enumerate(settings)
+        ]
 
-    def read(self, trial: FrozenTrial) -> Lap | None:
-        attributes, setting = trial.user_attrs, self.candidate(trial.params)
-        if setting is not None and "error" in attributes:
-            return Lap(setting, attributes["rows"], attributes["error"])
-        if setting is None or (lap := attributes.get("lap")) is None:
-            return None
-        setting = Setting(setting.labels, tuple(lap["ranks"]), tuple(lap["stumbles"]))
-        return Lap(setting, attributes["rows"], seconds=lap["seconds"])
+    def held_out(self, setting: Setting, one_fit: bool) -> list[Predictions]:
+        """The predictions for each split, by one fit if that is asked for and possible."""
+        learners = [self.learner(setting)]
+        if one_fit:
+            remember = self._remember(LEFT_OUT)
+            for _, fitted, found in left_out(learners, self.table, self._providers, remember):
+                return [on_rows(fitted, found, split.test) for split in self.splits]
+        steps = range(FIRST_SPLIT, self.rows + 1)
+        return [each for step in steps for _, each in self._predictions(learners, step)]
 
-    def attempt(self, settings: Sequence[Setting], rows: int) -> list[Lap]:
-        """Take each setting through the blocks that it lacks, up to ``rows``."""
-        bundles: dict[Hashable, list[Setting]] = {}  # several, if the user has queued a trial
-        for setting in settings:
-            bundles.setdefault(self.bundle(setting), []).append(setting)
-        return [lap for bundle in bundles.values() for lap in self._run(bundle, rows)]
+    def _split(self, step: int) -> Split:
+        return self.sample if step == SAMPLE and self.sample else self.splits[step - FIRST_SPLIT]
 
-    def _run(self, settings: list[Setting], rows: int) -> list[Lap]:
-        began, laps = time.perf_counter(), [Lap(setting, rows) for setting in settings]
-        for step in range(self.ends.index(rows) + 1):
-            due = [
-                index
-                for index, lap in enumerate(laps)
-                if not lap.failed and len(lap.candidate.ranks) == step
-            ]
-            found = self._ranks([settings[index] for index in due], step) if due else []
-            for index, (rank, error) in zip(due, found, strict=True):
-                laps[index] = self._extended(laps[index], rank, error)
-        seconds = (time.perf_counter() - began) / len(laps)
-        return [replace(lap, seconds=seconds) for lap in laps]
-
-    def _ranks(self, settings: list[Setting], step: int) -> list[tuple[float, Exception | None]]:
-        learners = [self._learner(setting)[0] for setting in settings]
-
-        def remember(key: Hashable, compute: Any) -> Fold:
-            return self._folds.get((step, key), compute)
-
+    def _predictions(self, learners: Sequence[Learner], step: int) -> Iterator[tuple[int, Any]]:
+        rows = partial(self.table.fold, self._split(step), learners[0].whole)
         try:
-            fold = transformed(learners[0], remember(None, lambda: self.table.fold(step)), remember)
+            fold = transformed(learners[0], rows, self._remember(step))
         except Exception as error:
-            return [(self.table.rank(step, None), error)] * len(settings)
-        return ranks([learner.final for learner in learners], fold, self.table, step)
+            return enumerate([error] * len(learners))
+        return predictions(learners, fold)
 
-    def _extended(self, lap: Lap, rank: float, error: Exception | None) -> Lap:
-        old, step = lap.candidate, len(lap.candidate.ranks)
-        if error is None:
-            return Lap(Setting(old.labels, (*old.ranks, rank), old.stumbles), lap.rows)
-        text = " ".join(f"{type(error).__name__}: {error}".split())
-        if self.table.must_fit(step) or len(old.stumbles) + 1 == len(self.ends):
-            return Lap(old, lap.rows, text)
-        return Lap(Setting(old.labels, (*old.ranks, rank), (*old.stumbles, text)), lap.rows)
+    def _fit(self, learners: Sequence[Learner], step: int) -> Iterator[tuple[int, Any]]:
+        for place, found in self._predictions(learners, step):
+            yield place, partial(self._score, learners[place], found, self._split(step))
 
-    def _learner(self, setting: Setting) -> tuple[Learner, Hashable]:
-        """The unfitted estimator, and its setting without the parameter that a path serves."""
-        if setting.key not in self._learners:
-            identities = self.grid.identities(setting.labels)
-            estimator = configured(self.estimator, self.grid.values(setting.labels), self.seed)
-            learner, prefix = take_apart(estimator, identities)
-            path = path_of(learner.final)
-            along = identities.pop(prefix + path.parameter, None) if path else None
-            bundle = setting.key if along is None else (along[0], *identities.items())
-            self._learners[setting.key] = learner, bundle
-        return self._learners[setting.key]
+    def _score(self, learner: Learner, found: Any, split: Split, strict: bool) -> tuple[Score]:
+        judge = self.judge
+        try:
+            if isinstance(found, Exception):
+                raise found
+            needed = judge.needs_estimator(learner.whole)
+            X_train = self.table.fold(split, learner.whole).X if needed else None
+            return (judge.score(found, split, X_train),)
+        except Exception as error:
+            if strict:
+                raise
+            if not judge.lenient:
+                return (judge.failure(error, split),)
+            try:
+                return (judge.score(lenient_predictions(learner.whole, self.table, split), split),)
+            except Exception:
+                return (judge.failure(error, split),)
+
+    def _left_out(self, learners: Sequence[Learner]) -> Iterator[tuple[int, Any]]:
+        def score(fitted: Any, found: Any, strict: bool) -> tuple[Score, ...]:
+            try:
+                scores = [self.judge.score(on_rows(fitted, found, s.test), s) for s in self.splits]
+            except Exception:  # the splits will tell whether it is the setting's fault
+                return ()
+            return () if any(each.note for each in scores) else tuple(scores)
+
+        remember = self._remember(LEFT_OUT)
+        for place, fitted, found in left_out(learners, self.table, self._providers, remember):
+            yield place, partial(score, fitted, found)
+
+    def _remember(self, step: int) -> Remember:
+        if step != self._cached_step:
+            self._cache.clear()
+            self._cached_step = step
+
+        def remember(key: Hashable, compute: Callable[[], Fold]) -> Fold:
+            return self._cache.get((step, key), compute)
+
+        return remember
+
+    def __getstate__(self) -> Params:
+        """Learners know objects by their place in memory, so each process makes its own."""
+        return vars(self) | {"_learners": {}}
+
+
+def _timed(scores: Sequence[Score], scoring: float, fitting: float) -> tuple[Score, ...]:
+    count = len(scores)
+    return tuple(replace(s, fit_time=fitting / count, score_time=scoring / count) for s in scores)
+
+
+def _sample(split: Split) -> Split | None:
+    if len(split.train) < _LARGE:
+        return None
+    size = max(_SAMPLE_ROWS, int(_SAMPLE_SHARE * len(split.train)))
+    chosen = np.random.default_rng(0).choice(len(split.train), size, replace=False)
+    return Split(split.train[np.sort(chosen)], split.test)

@@ -7,18 +7,21 @@ from ..data.arrays import blocks, distinct_rows
 from ..data.dataset import Dataset, Rows
 from ..data.neighbors import nearest_rows
 from ..data.target import Target
+from ..fitting.estimator import configured
 from ..fitting.noise import Adjustment, noise_space, noise_starts
 from ..fitting.solving import solved_hat
 from ..fitting.weighting import weighted_fit
 from ..parameters.kinds import Parameter, Solved, free
 from ..parameters.settings import owned, prefixed
 from .loss_kinds import ResidualLoss
+from .provider import FittedRows
 from .registry import resolve
 
 __all__ = [
     "Adjustment",
     "Array",
     "Dataset",
+    "FittedRows",
     "Parameter",
     "Params",
     "ResidualLoss",
@@ -27,6 +30,7 @@ __all__ = [
     "State",
     "Target",
     "blocks",
+    "configured",
     "distinct_rows",
     "free",
     "minimize_on_grid",

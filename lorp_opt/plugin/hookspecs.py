@@ -1,10 +1,11 @@
-"""The hooks through which a plugin offers its families."""
+"""The hooks through which a plugin offers its families and hat providers."""
 
 from collections.abc import Iterable
 
 import pluggy
 
 from .loss import LossFamily
+from .provider import HatProvider
 from .regressor import RegressorFamily
 
 PROJECT = "lorp_opt"
@@ -22,4 +23,10 @@ def lorp_regressor_families() -> Iterable[RegressorFamily]:
 @hookspec
 def lorp_loss_families() -> Iterable[LossFamily]:
     """The plugin's loss families, which provide volumes."""
+    return ()
+
+
+@hookspec
+def lorp_hat_providers() -> Iterable[HatProvider]:
+    """The plugin's hat providers, which give other libraries' estimators left-out predictions."""
     return ()

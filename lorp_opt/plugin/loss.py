@@ -1,14 +1,17 @@
 """The extension point that turns a hat into a log volume."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 
+import numpy as np
+
 from ..common.public import public
-from ..common.types import Params
+from ..common.types import Array, Params
 from ..data.dataset import Dataset
 from ..data.target import Target
 from ..fitting.noise import NOISE_PARAMETERS, Adjustment, Pilot, adjust_for_noise, noise_remarks
-from ..hats import Hat
+from ..hats import Hat, SpectralHat
+from ..hats.spectral import ArrayBasis
 from .family import Family
 from .regressor import RegressorFamily
 
@@ -50,6 +53,15 @@ class LossFamily(Family):
     def rank(self, hat: Hat, target: Target, params: Params) -> Rank:
         """The log volume of the targets that the hat fits at least as well as the observed one."""
         raise NotImplementedError(f"{type(self).__name__} must define rank(hat, target, params).")
+
+    def rank_held_out(self, target: Target, predicted: Array, params: Params) -> float:
+        """The same for rows whose predictions, of shape (n, q), were made without their y.
+
+        These stay put as y varies, so by default this ranks the residuals under a hat of zeros.
+        """
+        residuals = replace(target, y=target.y - predicted)
+        basis = ArrayBasis(np.zeros((len(target.y), 0)), residuals.constant)
+        return self.rank(SpectralHat(basis, np.zeros(0)), residuals, params).value
 
     def guide(self, hat: Hat, target: Target, params: Params) -> float:
         """The score by which a ridge is chosen. A costly loss gives a cheap stand-in."""

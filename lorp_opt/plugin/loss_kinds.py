@@ -16,6 +16,7 @@ from ..fitting.noise import noise_space
 from ..hats import Hat, NonlinearHat
 from ..parameters.kinds import Int, Parameter, Solved, free
 from ..volumes import AdditiveVolume, best_alpha, count_rank, ellipsoid_rank, estimate_rank
+from ..volumes.sequential import separable_rank
 from .loss import LossFamily, Rank
 from .regressor import RegressorFamily
 
@@ -53,6 +54,9 @@ class ResidualLoss(LossFamily):
 
     def guide(self, hat: Hat, target: Target, params: Params) -> float:
         return quadratic_guide(hat, target)
+
+    def rank_held_out(self, target: Target, predicted: Array, params: Params) -> float:
+        return super().rank_held_out(target, predicted, params | {"gamma": 0.0})  # γ has no effect
 
     def rank(self, hat: Hat, target: Target, params: Params) -> Rank:
         if isinstance(hat, NonlinearHat):
@@ -158,6 +162,12 @@ class DiscreteLoss(LossFamily):
             return Rank(log(count_rank(loss, observed, count)))
         found = estimate_rank(loss, observed, count, particles=params.get("particles", 32))
         return Rank(found.value, standard_error=found.standard_error)
+
+    def rank_held_out(self, target: Target, predicted: Array, params: Params) -> float:
+        values, observed = self._levels(target, params.get("values"))
+        labels = np.repeat(np.arange(len(values))[:, None], len(observed), axis=1)
+        fitted = np.broadcast_to(predicted, (len(values), *predicted.shape))
+        return separable_rank(self.cost(labels, fitted, values) * target.weights, observed)
 
     def _levels(self, target: Target, listed: object) -> tuple[Array, Array]:
         if listed is None:

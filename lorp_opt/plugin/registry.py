@@ -1,4 +1,4 @@
-"""Finding plugins, checking them, and looking up their families."""
+"""Finding plugins, checking them, and looking up what they offer."""
 
 import os
 import re
@@ -14,29 +14,31 @@ from ..common.errors import LossRankWarning, PluginError, unknown
 from . import hookspecs
 from .family import Family
 from .loss import LossFamily
+from .provider import HatProvider
 from .regressor import RegressorFamily
 
 F = TypeVar("F", bound=Family)
 
-_HOOKS: dict[str, type[Family]] = {
+_HOOKS: dict[str, type[Family | HatProvider]] = {
     "lorp_regressor_families": RegressorFamily,
     "lorp_loss_families": LossFamily,
+    "lorp_hat_providers": HatProvider,
 }
 DISABLE = "LORP_OPT_DISABLE"
 
 
 @dataclass(frozen=True)
 class Entry:
-    family: Family
+    offer: Family | HatProvider
     plugin: str
     origin: str
 
 
 class Registry:
-    """The families of the installed and the registered plugins."""
+    """What the installed and the registered plugins offer."""
 
     def __init__(self) -> None:
-        self.entries: dict[str, Entry] = {}
+        self.entries: dict[tuple[str, str], Entry] = {}
         self._manager = pluggy.PluginManager(hookspecs.PROJECT)
         self._manager.add_hookspecs(hookspecs)
 
@@ -84,45 +86,56 @@ class Registry:
         self._manager.unregister(name=name)
         self.entries = {key: entry for key, entry in self.entries.items() if entry.plugin != name}
 
-    def _offered(self, plugin: object, name: str, origin: str) -> dict[str, Entry]:
+    def _offered(self, plugin: object, name: str, origin: str) -> dict[tuple[str, str], Entry]:
         others = self._manager.get_plugins() - {plugin}
-        found: dict[str, Entry] = {}
+        found: dict[tuple[str, str], Entry] = {}
         for hook, kind in _HOOKS.items():
             for offered in self._manager.subset_hook_caller(hook, others)():
                 for item in offered:
-                    family = item() if isinstance(item, type) else item
-                    if not isinstance(family, kind):
-                        raise TypeError(f"{hook} returned {family!r}, not a {kind.__name__}")
-                    check_name(family)
-                    if rival := (self.entries | found).get(family.name):
+                    offer = item() if isinstance(item, type) else item
+                    if not isinstance(offer, kind):
+                        raise TypeError(f"{hook} returned {offer!r}, not a {kind.__name__}")
+                    check_name(offer)
+                    noun = "family" if isinstance(offer, Family) else "hat provider"
+                    if rival := (self.entries | found).get((noun, offer.name)):
                         raise PluginError(
-                            f"The plugin {name!r} offers a family named {family.name!r}, "
+                            f"The plugin {name!r} offers a {noun} named {offer.name!r}, "
                             f"and so does the plugin {rival.plugin!r}."
                         )
-                    found[family.name] = Entry(family, name, origin)
+                    found[noun, offer.name] = Entry(offer, name, origin)
         if not found:
             raise PluginError(
-                f"The plugin {name!r} offers no family. It needs {' or '.join(_HOOKS)}, "
-                "marked with @lorp_opt.hookimpl."
+                f"The plugin {name!r} offers no family or provider. It needs "
+                f"{' or '.join(_HOOKS)}, marked with @lorp_opt.hookimpl."
             )
         return found
 
     def families(self, kind: type[F]) -> dict[str, F]:
-        entries = self.entries.items()
-        return {name: entry.family for name, entry in entries if isinstance(entry.family, kind)}
+        offers = (entry.offer for entry in self.entries.values())
+        return {offer.name: offer for offer in offers if isinstance(offer, kind)}
+
+    def providers(self) -> list[HatProvider]:
+        """The last to be registered comes first, and the bundled ones last."""
+        latest = reversed(self.entries.values())
+        entries = sorted(latest, key=lambda entry: entry.plugin == "bundled")
+        return [entry.offer for entry in entries if isinstance(entry.offer, HatProvider)]
 
 
-class _OneFamily:
-    def __init__(self, family: Family) -> None:
-        self.family = family
+class _OneOffer:
+    def __init__(self, offer: Family | HatProvider) -> None:
+        self.offer = offer
 
     @hookspecs.hookimpl
-    def lorp_regressor_families(self) -> list[Family]:
-        return [self.family] if isinstance(self.family, RegressorFamily) else []
+    def lorp_regressor_families(self) -> list[RegressorFamily]:
+        return [self.offer] if isinstance(self.offer, RegressorFamily) else []
 
     @hookspecs.hookimpl
-    def lorp_loss_families(self) -> list[Family]:
-        return [self.family] if isinstance(self.family, LossFamily) else []
+    def lorp_loss_families(self) -> list[LossFamily]:
+        return [self.offer] if isinstance(self.offer, LossFamily) else []
+
+    @hookspecs.hookimpl
+    def lorp_hat_providers(self) -> list[HatProvider]:
+        return [self.offer] if isinstance(self.offer, HatProvider) else []
 
 
 _lock = threading.RLock()
@@ -144,14 +157,14 @@ def current() -> Registry:
 
 
 def register(plugin: object, *, name: str | None = None) -> str:
-    """Add a plugin in this process: a module or object with hooks, or a single family.
+    """Add a plugin in this process: a module or object with hooks, or one family or provider.
 
     Returns:
         The plugin's name, for :func:`unregister`.
     """
     plugin = plugin() if isinstance(plugin, type) else plugin
-    if isinstance(plugin, Family):
-        name, plugin = name or plugin.name, _OneFamily(plugin)
+    if isinstance(plugin, Family | HatProvider):
+        name, plugin = name or plugin.name, _OneOffer(plugin)
     name = name or str(getattr(plugin, "__name__", type(plugin).__name__))
     current().add(plugin, name, "registered in this process")
     return name
@@ -178,9 +191,9 @@ def resolve(item: object, kind: type[F]) -> F:
     return family
 
 
-def check_name(family: Family) -> None:
+def check_name(family: Family | HatProvider) -> None:
     if not re.fullmatch(r"[\w-]+", family.name) or family.name in ("family", "loss"):
         raise ValueError(
-            f"{type(family).__name__} has the name {family.name!r}. A family needs a name of "
+            f"{type(family).__name__} has the name {family.name!r}. It needs a name of "
             "letters, digits, '_' and '-', other than 'family' and 'loss'."
         )

@@ -8,11 +8,12 @@ serve only databases, and only ``optimize``. To ignore a claim wrongly costs no 
 computed twice.
 """
 
+import random
 import threading
 import time
 import uuid
-from collections.abc import Container, Hashable, Iterable
-from contextlib import suppress
+from collections.abc import Container, Hashable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 
 from .store import FAILURES, NOTICE_SECONDS, Lost, Store, logger
 from .task import Key
@@ -23,7 +24,13 @@ SILENCE_SECONDS = 4.0  # without a beat, after which a search is taken for dead
 # slowest trial if that is longer.
 STUCK_SECONDS = 60.0
 _STUCK_FACTOR = 10
+_POLL_SECONDS = 0.05  # on average, between looks at what others have done
 _PREFIX = "lorp_opt:claims:"
+
+
+def pause() -> float:
+    """Random, so that processes that have collided do not collide again."""
+    return random.SystemRandom().uniform(0, 2 * _POLL_SECONDS)
 
 
 class Claims:
@@ -76,6 +83,20 @@ class Claims:
                     logger.warning(message, limit, self._name)
                     self._told = True
         return taken
+
+    @contextmanager
+    def alone(self, task: str) -> Iterator[None]:
+        """Wait until no other search is doing ``task``, and keep them from it meanwhile."""
+        try:
+            self.announce([(task, 0)])
+            while (task, 0) in self.of_others():
+                self.announce([])
+                time.sleep(pause())
+                self.announce([(task, 0)])
+            yield
+        finally:
+            with suppress(Lost):
+                self.announce([])
 
     def close(self) -> None:
         self._closed.set()

@@ -1,27 +1,27 @@
 """Carrying out any plan on a study: claiming its trials, and sending them to the workers."""
 
 import queue
-import random
 import time
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 from typing import Any
 
 import optuna
+from optuna.study import StudyDirection
 
 from ..common.quiet import quiet_optuna
 from ..common.types import Params
-from .claims import Claims
+from .claims import Claims, pause
 from .ledger import Ledger
 from .options import Options
+from .shared_results import SharedResults
 from .store import Lost, Store
-from .task import Key, Request, Result, Steps, Task, key_of
+from .task import Key, Request, Result, Steps, Task, TrialTask, key_of
 from .workers import Workers, off_cluster, open_workers
 
-_POLL_SECONDS = 0.05  # on average, between looks at what others have done
-_RECORD = ("record", 0)  # claimed as a trial is, by whoever writes a new study's record
 _ATTEMPTS = 3  # times that a trial is sent out before lost workers are blamed on it
 # A trial's time grows as about this power of its rows: less than 1, as part of it is fixed.
 _COST_GROWTH = 0.8
@@ -42,14 +42,18 @@ def deadline_of(options: Options) -> float:
     return inf if options.timeout is None else time.monotonic() + options.timeout
 
 
-def join_study(store: Store, name: str, attribute: str, record: Params) -> Params | None:
+def join_study(
+    store: Store, name: str, attribute: str, record: Params, maximize: bool = False
+) -> Params | None:
     """The record that the study was begun with, or None if it is new and now has this one."""
+    direction = StudyDirection.MAXIMIZE if maximize else StudyDirection.MINIMIZE
 
     def stored() -> Params | None:
         used = study.get_trials(deepcopy=False)  # read first, as trials come after the record
         attributes = study.user_attrs
-        if study.directions != [optuna.study.StudyDirection.MINIMIZE]:
-            raise ValueError(f"The study {name!r} does not minimise. Choose another name.")
+        if study.directions != [direction]:
+            verb = "maximise" if maximize else "minimise"
+            raise ValueError(f"The study {name!r} does not {verb}. Choose another name.")
         if attribute in attributes:
             return attributes[attribute]
         if any(key.startswith("lorp_opt") for key in attributes):
@@ -58,29 +62,39 @@ def join_study(store: Store, name: str, attribute: str, record: Params) -> Param
             raise ValueError(f"The study {name!r} was not made by lorp-opt. Choose another name.")
         return None
 
+    create = partial(optuna.create_study, study_name=name, direction=direction, load_if_exists=True)
     with quiet_optuna():
-        study = store.call(
-            lambda: optuna.create_study(storage=store.backend, study_name=name, load_if_exists=True)
-        )
-    # Under a claim, or two searches on different data could both take the study for theirs.
-    with closing(Claims(store, name)) as claims:
-        while (found := store.call(stored)) is None:
-            claims.announce([_RECORD])
-            if _RECORD not in claims.of_others() and store.call(stored) is None:
+        study = store.call(lambda: create(storage=store.backend))
+    if (found := store.call(stored)) is None:
+        # Under a claim, or two searches on different data could both take the study for theirs.
+        with closing(Claims(store, name)) as claims, claims.alone("record"):
+            if (found := store.call(stored)) is None:
                 store.call(lambda: study.set_user_attr(attribute, record))
-                break
-            claims.announce([])
-            time.sleep(_pause())
     return found
 
 
-def _pause() -> float:
-    """Random, so that processes that have collided do not collide again."""
-    return random.SystemRandom().uniform(0, 2 * _POLL_SECONDS)
+def follow(
+    dispatcher: "Dispatcher", plan: Callable[[int], Steps], store: Store, n_jobs: int | None
+) -> str | None:
+    """Follow ``plan(number of workers)``, and return why it was cut short, if it was.
+
+    The deadline, Ctrl-C and a lost storage or cluster cut it short once there is a result.
+    """
+    try:
+        with open_workers(dispatcher.task, n_jobs, dispatcher.deadline) as workers:
+            dispatcher.follow(plan(workers.size), workers)
+    except (KeyboardInterrupt, Lost) as error:
+        store.deadline = -inf  # what is left to write gets the shortest wait
+        if not dispatcher.has_result():
+            raise
+        return lost(error) if isinstance(error, Lost) else "was interrupted"
+    except _OutOfTime:
+        return "ran out of time"
+    return None
 
 
 def carry_out(
-    task: Task,
+    task: TrialTask,
     plan: Callable[[int], Steps],
     store: Store,
     name: str,
@@ -89,34 +103,21 @@ def carry_out(
     n_trials: int | None = None,
     notify: Callable[[Any], None] = lambda result: None,
 ) -> Run:
-    """Follow ``plan(number of workers)`` to its end, the deadline, ``n_trials`` or Ctrl-C.
-
-    If the storage or the cluster is lost, the results so far are returned, if there are any.
-    """
-    stopped = None
+    """Follow a plan in which each request is a trial, for at most ``n_trials`` of them."""
     with closing(Ledger(store, name, task, n_trials)) as ledger:
-        dispatcher = _Dispatcher(task, ledger, deadline, notify)
-        try:
-            with open_workers(task, n_jobs, deadline) as workers:
-                dispatcher.follow(plan(workers.size), workers)
-        except (KeyboardInterrupt, Lost) as error:
-            store.deadline = -inf  # what is left to write gets the shortest wait
-            if not dispatcher.has_result():
-                raise
-            stopped = _lost(error) if isinstance(error, Lost) else "was interrupted"
-        except _OutOfTime:
-            stopped = "ran out of time"
+        dispatcher = Dispatcher(task, ledger, deadline, notify)
+        stopped = follow(dispatcher, plan, store, n_jobs)
         with off_cluster():
             _complete_leader(task, ledger, deadline)
     if stopped is None and store.lost:
-        stopped = _lost(Lost(store.lost))
+        stopped = lost(Lost(store.lost))
     # In the plan's order, so that ties do not go to whichever worker was quicker.
     keys = dict.fromkeys([*dispatcher.asked, *ledger.outcomes])
     results = {ledger.numbers[key]: ledger.outcomes[key] for key in keys if key in ledger.outcomes}
     return Run(ledger.final_study(), results, stopped)
 
 
-def _lost(error: Lost) -> str:
+def lost(error: Lost) -> str:
     return f"lost its {error.what} ({str(error).rstrip('.')})"
 
 
@@ -152,9 +153,11 @@ class _OutOfTime(Exception):
     pass
 
 
-class _Dispatcher:
+class Dispatcher:
+    """Sends each request that nobody has claimed to a worker, and takes in the results."""
+
     def __init__(
-        self, task: Task, ledger: Ledger, deadline: float, notify: Callable[[Any], None]
+        self, task: Task, ledger: SharedResults, deadline: float, notify: Callable[[Any], None]
     ) -> None:
         self.task, self.ledger, self.deadline, self.notify = task, ledger, deadline, notify
         self.done: queue.SimpleQueue[tuple[list[Request], Any]] = queue.SimpleQueue()
@@ -214,7 +217,7 @@ class _Dispatcher:
 
     def _receive(self, workers: Workers) -> None:
         try:
-            bundle, future = self.done.get(timeout=_pause())
+            bundle, future = self.done.get(timeout=pause())
         except queue.Empty:
             workers.check()
             return

@@ -1,11 +1,10 @@
 """The study as a ledger that processes share: which trials are free, and what each found."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import partial
-from math import inf
 from typing import Any
 
 import optuna
@@ -15,10 +14,10 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..common.quiet import quiet_optuna
 from ..common.types import Params
-from .claims import Claims
+from .shared_results import SharedResults
 from .store import Lost, Store
 from .stored_study import StoredStudy, study_in_memory
-from .task import Candidate, Key, Request, Result, Task
+from .task import Candidate, Key, Result, TrialResult, TrialTask
 
 
 class Dictated(optuna.samplers.RandomSampler):
@@ -34,52 +33,31 @@ class Dictated(optuna.samplers.RandomSampler):
         return super().sample_independent(study, trial, name, distribution)
 
 
-class Ledger:
+class Ledger(SharedResults):
     """A trial is drafted in memory, and enters the study finished, in one write.
 
     So nothing is left half done by a process that dies, and a write can be tried again. The
     exception is a trial that the user has queued, which is in the study already.
     """
 
-    def __init__(self, store: Store, name: str, task: Task, n_trials: int | None) -> None:
-        self._store, self._task, self._n_trials = store, task, n_trials
+    def __init__(self, store: Store, name: str, task: TrialTask, n_trials: int | None) -> None:
+        super().__init__(store, name, task, n_trials)
+        self._task = task
         self._sampler = Dictated()
         kind = optuna.Study if store.location is None else StoredStudy
         self._study = store.call(lambda: kind(name, store.backend, self._sampler))
         self._attributes = store.call(lambda: self._study.user_attrs)
         with quiet_optuna():
             self._drafts = optuna.create_study(sampler=self._sampler)
-        self.outcomes: dict[Key, Result] = {}
         self.numbers: dict[Key, int] = {}
-        self._mine: dict[Key, optuna.Trial] = {}
         self._unsaved: dict[Key, tuple[FrozenTrial, optuna.Trial | None]] = {}
-        self._claims = Claims(store, name)
-        self._taken: set[Key] = set()
         self._trials = store.call(self._fetch)
         self._left_running = [t for t in self._trials if t.state == TrialState.RUNNING]
         # Earlier failures are passed over, and so tried once more: their cause may be mended.
         self._read = {trial.number for trial in self._trials if trial.state == TrialState.FAIL}
         self._look()
 
-    @property
-    def spent(self) -> bool:
-        return self._n_trials is not None and len(self.outcomes) >= self._n_trials
-
-    def claim(self, requests: Mapping[Key, Request]) -> list[Request]:
-        """Start the first of these that nobody has run or is running, with its bundle."""
-        if not self._free(requests):
-            self._look()
-        if not (wanted := self._free(requests)):
-            self._claims.announce(self._mine)
-            return []
-        self._claims.announce([*self._mine, *wanted])
-        self._look()
-        if not (won := self._free(wanted)):
-            self._claims.announce(self._mine)
-        return [(self._open(candidate, rows), rows) for candidate, rows in won.values()]
-
-    def add(self, outcomes: Iterable[Result]) -> None:
-        """Take in results, claimed or not, for :meth:`save` to write."""
+    def add(self, outcomes: Iterable[Any]) -> None:
         for outcome in outcomes:
             key = outcome.candidate.key, outcome.rows
             opened = self._mine.pop(key, None)
@@ -139,10 +117,7 @@ class Ledger:
     def _fetch(self) -> list[FrozenTrial]:
         return list(self._study.get_trials(deepcopy=False))
 
-    def _look(self) -> None:
-        # In this order, as a claim is withdrawn only once its trial is in the study.
-        slowest = max((outcome.seconds for outcome in self.outcomes.values()), default=0.0)
-        self._taken = self._claims.of_others(slowest, self.outcomes)
+    def _read_others(self) -> None:
         self._take_in(self._store.call(self._fetch))
 
     def _take_in(self, trials: list[FrozenTrial]) -> None:
@@ -167,18 +142,6 @@ class Ledger:
             self._study.add_trial(finished)
         return self._fetch()
 
-    def _free(self, requests: Mapping[Key, Request]) -> dict[Key, Request]:
-        busy = self.outcomes.keys() | self._taken | self._mine.keys()
-        room = (self._n_trials or inf) - len(busy)
-        free: dict[Key, Request] = {}
-        first = None
-        for key, (candidate, rows) in requests.items():
-            if key not in busy and len(free) < room:
-                bundle = self._task.bundle(candidate), rows
-                if bundle == (first := first or bundle):
-                    free[key] = candidate, rows
-        return free
-
     def _open(self, candidate: Candidate, rows: int) -> Candidate:
         """Start a trial. One that the user has queued takes the candidate's place."""
         self._sampler.values = self._task.trial_params(candidate)
@@ -199,7 +162,7 @@ class Ledger:
         self._mine[suggested.key, rows] = trial
         return candidate if suggested.key == candidate.key else suggested
 
-    def _tell(self, trial: optuna.Trial, outcome: Result) -> FrozenTrial:
+    def _tell(self, trial: optuna.Trial, outcome: TrialResult) -> FrozenTrial:
         outcome.record(trial)
         with quiet_optuna():
             if outcome.problem is not None:

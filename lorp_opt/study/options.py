@@ -47,12 +47,12 @@ def check_positive(name: str, value: Any, kind: type) -> None:
 class StudyOwner(BaseEstimator):
     """An estimator with these parameters, and with a ``study_`` once it is fitted."""
 
-    n_trials: int | None
-    timeout: float | None
-    storage: Any
-    study_name: str | None
-    n_jobs: int | None
-    random_state: Any
+    n_trials: int | None = None
+    timeout: float | None = None
+    storage: Any = None
+    study_name: str | None = None
+    n_jobs: int | None = None
+    random_state: Any = None
 
     def _study_options(self) -> Options:
         for name, kind in (("n_trials", Integral), ("timeout", Real)):
@@ -74,7 +74,7 @@ class StudyOwner(BaseEstimator):
     def get_params(self, deep: bool = True) -> Params:
         """The parameters. Every representation is built from these, in a pipeline too."""
         params = super().get_params(deep)
-        if is_url(url := params["storage"]) and not isinstance(url, DiscreetUrl):
+        if is_url(url := params.get("storage")) and not isinstance(url, DiscreetUrl):
             params["storage"] = DiscreetUrl(url)
         return params
 

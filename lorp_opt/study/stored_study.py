@@ -24,13 +24,15 @@ class StoredStudy(optuna.Study):
     def __reduce__(self) -> tuple[Any, ...]:
         with closing(Store(self.study_name, deadline=-inf)) as store, suppress(Lost):
             self.last_seen = store.call(lambda: (self.user_attrs, self.trials), retry=False)
-        copy = study_in_memory(self.study_name, *self.last_seen)
+        copy = study_in_memory(self.study_name, *self.last_seen, self.direction)
         return object.__new__, (optuna.Study,), copy.__getstate__()
 
 
-def study_in_memory(name: str, attributes: Params, trials: list[FrozenTrial]) -> optuna.Study:
+def study_in_memory(
+    name: str, attributes: Params, trials: list[FrozenTrial], direction: Any = "minimize"
+) -> optuna.Study:
     with quiet_optuna():
-        study = optuna.create_study(study_name=name)
+        study = optuna.create_study(study_name=name, direction=direction)
     study.add_trials(trials)
     for key, value in attributes.items():
         study.set_user_attr(key, value)

@@ -31,8 +31,10 @@ class Result(Protocol):
     @property
     def seconds(self) -> float: ...
 
+
+class TrialResult(Result, Protocol):
     def record(self, trial: BaseTrial) -> None:
-        """Write what :meth:`Task.read` needs into the trial's user attributes."""
+        """Write what :meth:`TrialTask.read` needs into the trial's user attributes."""
 
 
 class Task(Protocol):
@@ -42,14 +44,6 @@ class Task(Protocol):
     def rows(self) -> int:
         """The rows of a complete trial. One on fewer is recorded as pruned."""
 
-    def trial_params(self, candidate: Candidate) -> Params:
-        """The values with which :meth:`suggest` gives this candidate."""
-
-    def suggest(self, trial: BaseTrial) -> Candidate: ...
-
-    def candidate(self, trial_params: Params) -> Candidate | None:
-        """The inverse of :meth:`trial_params`, or None if values are missing."""
-
     def bundle(self, candidate: Candidate) -> Hashable:
         """Equal for candidates that share their work, and so go to one worker together."""
 
@@ -57,6 +51,18 @@ class Task(Protocol):
         """Rank candidates, mostly of one bundle. Their own errors are results, not raised."""
 
     def failure(self, candidate: Candidate, rows: int, reason: str) -> Result: ...
+
+
+class TrialTask(Task, Protocol):
+    """A task whose every request is a trial in the study."""
+
+    def trial_params(self, candidate: Candidate) -> Params:
+        """The values with which :meth:`suggest` gives this candidate."""
+
+    def suggest(self, trial: BaseTrial) -> Candidate: ...
+
+    def candidate(self, trial_params: Params) -> Candidate | None:
+        """The inverse of :meth:`trial_params`, or None if values are missing."""
 
     def read(self, trial: FrozenTrial) -> Result | None:
         """The result of a finished trial, or None if it left none."""

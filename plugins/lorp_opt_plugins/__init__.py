@@ -1,6 +1,6 @@
-"""The families that come with lorp-opt. They use only what any other plugin may import."""
+"""The plugins that come with lorp-opt. They use only what any other plugin may import."""
 
-from lorp_opt import LossFamily, RegressorFamily, hookimpl
+from lorp_opt import HatProvider, LossFamily, RegressorFamily, hookimpl
 
 from .losses.huber import Huber
 from .losses.log_loss import LogLoss
@@ -8,6 +8,10 @@ from .losses.penalized import Penalized
 from .losses.quadratic import Quadratic
 from .losses.rho_norm import RhoNorm
 from .losses.zero_one import ZeroOne
+from .providers.forests import Forests
+from .providers.kernels import KernelRidgeProvider, SupportVectors
+from .providers.linear import LeastSquares, LinearSVM, Logistic, Tweedie
+from .providers.neighbors import Neighbors
 from .regressors.black_box import BlackBox
 from .regressors.geometry import Geometry
 from .regressors.kernel import Kernel
@@ -51,3 +55,9 @@ def lorp_regressor_families() -> list[RegressorFamily]:
 @hookimpl
 def lorp_loss_families() -> list[LossFamily]:
     return [Quadratic(), Penalized(), RhoNorm(), Huber(), ZeroOne(), LogLoss()]
+
+
+@hookimpl
+def lorp_hat_providers() -> list[HatProvider]:
+    linear = [LeastSquares(), Tweedie(), Logistic(), LinearSVM()]
+    return [*linear, KernelRidgeProvider(), SupportVectors(), Neighbors(), Forests()]

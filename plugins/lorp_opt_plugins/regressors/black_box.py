@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 import sklearn
-from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
 from lorp_opt import Choice, Float, ImpossibleCandidate, Int, RegressorFamily
 from lorp_opt.hats import NonlinearHat
-from lorp_opt.plugin import Array, Dataset, Parameter, Params, Rows, State, unknown
+from lorp_opt.plugin import Array, Dataset, Parameter, Params, Rows, State, configured, unknown
 
 MAX_SAMPLED_ROWS = 60
 _BUDGET = 20_000  # fits for a sampled volume, unless the user says
@@ -78,17 +77,13 @@ class BlackBox(RegressorFamily):
         return {key: _parameter(values) for key, values in self.ranges.items()}
 
     def _configured(self, params: Params) -> Any:
-        estimator = clone(self.estimator)
-        seeds = [
-            k for k, v in estimator.get_params().items() if k.endswith("random_state") and v is None
-        ]
         values = {
             key: next(each for each in self.ranges[key] if _label(each) == value)
             if isinstance(self.ranges[key], list)
             else value
             for key, value in params.items()
         }
-        return estimator.set_params(**dict.fromkeys(seeds, 0) | values)
+        return configured(self.estimator, values, seed=0)
 
     def _fitted(
         self, estimator: Any, X: Array, y: Array, weights: Array

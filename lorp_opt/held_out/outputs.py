@@ -1,0 +1,170 @@
+"""The rank of one column of y on held-out rows: of numbers, or of labels.
+
+Each rank comes with a loss for every row, by which two settings can be compared row by row.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..common.types import Array, Params
+from ..data.target import Target
+from ..inputs.targets import TargetCoding
+from ..plugin.loss import LossFamily
+from ..volumes.sequential import (
+    block_rank,
+    decision_code,
+    doubted_code,
+    probability_code,
+    robust_code,
+)
+from .splits import Split
+
+Ranked = tuple[float, Array | None]
+
+
+@dataclass(frozen=True)
+class Said:
+    """What ``method`` gave, with a column for each of ``classes`` unless it is ``predict``.
+
+    Rows that are ``refused`` are predicted by the fitted rows' mean or class shares.
+    """
+
+    values: Array
+    method: str = "predict"
+    classes: Array | None = None
+    refused: Array | None = None
+
+
+@dataclass(frozen=True)
+class Loss:
+    """A loss family at fixed settings."""
+
+    family: LossFamily
+    settings: Params
+
+    def rank(self, y: Array, predicted: Array, weights: Array, center: bool = False) -> float:
+        """Volumes are taken of √w·y at weights whose geometric mean is 1, so they are y's own."""
+        relative = weights / np.exp(np.log(weights).mean())
+        return self.family.rank_held_out(Target(y, relative, center), predicted, self.settings)
+
+
+class Numbers:
+    """One output of a regressor. A weight is a row's relative precision."""
+
+    def __init__(self, y: Array, weights: Array, loss: Loss | None) -> None:
+        self._y, self._weights, self._loss = y, weights, loss
+        kept = Target(y[weights > 0, None], weights[weights > 0])
+        self._resolution, self._variance = kept.resolution, kept.total / len(kept.y)
+
+    def opening(self, rows: Array) -> float:
+        """The rows that come first in an order are charged about their own mean."""
+        return self._ranked(rows, np.full(len(rows), self._mean(rows)), center=True)[0]
+
+    def rank(self, split: Split, said: Said | None) -> Ranked:
+        predicted = np.full(len(split.test), self._mean(split.train))
+        if said is not None:
+            given = np.asarray(said.values, dtype=float)
+            predicted = given if said.refused is None else np.where(said.refused, predicted, given)
+        return self._ranked(split.test, predicted, center=False)
+
+    def covered(self, split: Split) -> bool:
+        return True
+
+    def _mean(self, rows: Array) -> float:
+        return float(np.average(self._y[rows], weights=self._weights[rows]))
+
+    def _ranked(self, rows: Array, predicted: Array, center: bool) -> Ranked:
+        y, weights = self._y[rows], self._weights[rows]
+        if not np.isfinite(predicted).all():
+            raise ValueError("its predictions are not all finite")
+        if self._loss is not None:
+            return self._loss.rank(y[:, None], predicted[:, None], weights, center), None
+        residuals = np.sqrt(weights) * (y - predicted)
+        volume = (
+            block_rank(residuals, self._resolution, len(y) - center) - np.log(weights).sum() / 2
+        )
+        return volume, residuals**2 / self._variance
+
+
+class Labels:
+    """One output of a classifier. A weight is how much a row's log loss counts.
+
+    Attributes:
+        codes: Each row's place among the sorted classes.
+    """
+
+    def __init__(self, y: Array, weights: Array, loss: Loss | None, robust: bool = True) -> None:
+        self._classes, self.codes = np.unique(y, return_inverse=True)
+        self._weights, self._loss = weights, loss
+        self._code = robust_code if robust else probability_code
+        listed = self._classes.tolist()
+        # An estimator may return True as 1, or as the text "True".
+        self._places = {str(each): k for k, each in enumerate(listed)}
+        self._places |= {each: k for k, each in enumerate(listed)}
+
+    def opening(self, rows: Array) -> float:
+        """The rows that come first in an order are charged as if every class were as likely."""
+        count = len(self._classes)
+        if self._loss is None:
+            return float(self._weights[rows].sum() * np.log(count))
+        return self._under_loss(rows, np.full((len(rows), count), 1 / count))
+
+    def rank(self, split: Split, said: Said | None) -> Ranked:
+        codes, weights, seen = self.codes[split.test], self._weights[split.test], len(split.train)
+        counts = self._counts(split.train) + 0.5  # so that a class not yet seen stays possible
+        shares = counts / counts.sum()
+        if said is not None and said.method != "predict" and not np.isfinite(said.values).all():
+            raise ValueError("its predictions are not all finite")
+        if self._loss is not None:
+            return self._under_loss(split.test, self._probabilities(said, shares, len(codes))), None
+        if said is None:
+            nats = probability_code(shares[codes], shares[codes], weights, seen)
+        elif said.method == "decision_function":
+            own = self._find(said.classes) == codes[:, None]
+            values = said.values if said.refused is None else said.values * ~said.refused[:, None]
+            nats = decision_code(values, own, shares[codes], weights, seen)
+        else:
+            given = self._probabilities(said, shares, len(codes))[np.arange(len(codes)), codes]
+            if said.method == "predict":
+                nats = doubted_code(given, shares[codes], weights)
+            else:
+                nats = self._code(given, shares[codes], weights, seen)
+        return float(nats.sum()), nats
+
+    def covered(self, split: Split) -> bool:
+        return bool(self._counts(split.train)[self.codes[split.test]].all())
+
+    def _probabilities(self, said: Said | None, shares: Array, rows: int) -> Array:
+        """Shape (rows, K). Without probabilities, the predicted label has them all."""
+        if said is None:
+            return np.tile(shares, (rows, 1))
+        found = np.zeros((rows, len(shares)))
+        if said.method == "predict":
+            found[np.arange(rows), self._find(said.values)] = 1
+        elif said.method == "decision_function":
+            found[np.arange(rows), self._find(said.classes)[said.values.argmax(axis=1)]] = 1
+        else:
+            found[:, self._find(said.classes)] = said.values
+        if said.refused is not None:
+            found[said.refused] = shares
+        return found
+
+    def _under_loss(self, rows: Array, probabilities: Array) -> float:
+        """A loss family sees classes as it does in ``LossRankClassifier``."""
+        assert self._loss is not None
+        corners = TargetCoding(self._classes).corners
+        y, weights = corners[self.codes[rows]], self._weights[rows]
+        return self._loss.rank(y, probabilities @ corners, weights)
+
+    def _find(self, labels: Any) -> Array:
+        places, distinct = pd.factorize(np.asarray(labels), use_na_sentinel=False)
+        found = [self._places.get(each, self._places.get(str(each))) for each in distinct.tolist()]
+        if None in found:
+            raise ValueError(f"it predicts {distinct[found.index(None)]!r}, which is not in y")
+        return np.array(found)[places]
+
+    def _counts(self, rows: Array) -> Array:
+        return np.bincount(self.codes[rows], self._weights[rows], len(self._classes))

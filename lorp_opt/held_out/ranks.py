@@ -1,0 +1,180 @@
+"""Held-out predictions judged in nats, under a loss family."""
+
+from math import inf
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.base import is_classifier
+from sklearn.utils import check_array, indexable
+from sklearn.utils.multiclass import check_classification_targets
+
+from ..common.types import Array, Params
+from ..data.dataset import Dataset
+from ..inputs.dependence import group_codes, named_or_given, time_codes
+from ..inputs.targets import TargetCoding
+from ..parameters.settings import given, settled
+from ..plugin import registry
+from ..plugin.loss import LossFamily
+from ..plugin.loss_kinds import DiscreteLoss
+from ..volumes import LOG_LOSS
+from .outputs import Labels, Loss, Numbers, Said
+from .predictions import Predictions, Score, chunk_means
+from .splits import Split, sequential_splits, shuffled_splits
+from .table import Table
+
+
+class RankJudge:
+    """Checks the user's data, and ranks predictions of it. Rows of weight 0 are left out.
+
+    Args:
+        robust: False takes probabilities as they are, and ignores decision values.
+
+    Attributes:
+        keys: The codes of the kept rows' ``groups`` and ``time``, of those that are given.
+        orders: The splits of the sequential rank.
+    """
+
+    lenient = True
+
+    def __init__(
+        self,
+        estimator: Any,
+        X: Any,
+        y: Any,
+        *,
+        loss: Any = None,
+        sample_weight: Any = None,
+        groups: Any = None,
+        time: Any = None,
+        params: Params | None = None,
+        seed: int = 0,
+        robust: bool = True,
+    ) -> None:
+        if y is None:
+            raise ValueError("The loss rank requires y to be passed, but the target y is None.")
+        X, y = indexable(X, y if hasattr(y, "iloc") else _dense(y))
+        given_weights = None if sample_weight is None else _weights(sample_weight, len(y))
+        self.table = Table(X, y, params or {}, given_weights)
+        weights = np.ones(len(y)) if given_weights is None else given_weights
+        self.kept, self._seed, self._robust = np.flatnonzero(weights), seed, robust
+        self.keys: dict[str, Array] = {}
+        for name, value, codes in (("groups", groups, group_codes), ("time", time, time_codes)):
+            if (values := named_or_given(X, name, value, len(y))) is not None:
+                self.keys[name] = codes(values.iloc[self.kept])
+        self.orders = sequential_splits(self.kept, seed, self.keys)
+        self._classify, weights = is_classifier(estimator), weights / weights[self.kept].mean()
+        self._outputs: list[Labels | Numbers] = [
+            Labels(column, weights, _loss(loss, column, True), robust)
+            if self._classify
+            else Numbers(column, weights, _loss(loss, column, False))
+            for column in _columns(y, self._classify)
+        ]
+
+    def folds(self) -> list[Split]:
+        """Splits that fit on most of the rows."""
+        classes = getattr(self._outputs[0], "codes", None)
+        return shuffled_splits(self.kept, self._seed, self.keys, classes)
+
+    def needs_estimator(self, estimator: Any) -> bool:
+        return False
+
+    def score(self, predictions: Predictions | None, split: Split, X_train: Any = None) -> Score:
+        """Without predictions, the rows are predicted by the fitted rows' mean or class shares."""
+        said = (
+            [None] * len(self._outputs) if predictions is None else self._said(predictions, split)
+        )
+        found = [output.rank(split, each) for output, each in zip(self._outputs, said, strict=True)]
+        total = float(sum(rank for rank, _ in found))
+        if not np.isfinite(total):
+            raise ValueError("its rank is not finite")
+        rows = [terms for _, terms in found if terms is not None]
+        units = self.keys.get("time", self.keys.get("groups"))
+        units = None if units is None else units[np.searchsorted(self.kept, split.test)]
+        return Score(total, total, terms=chunk_means(np.sum(rows, 0) if rows else None, units))
+
+    def failure(self, error: Exception, split: Split) -> Score:
+        """Too few rows, or a class that they lack, is not the setting's fault."""
+        text = " ".join(f"{type(error).__name__}: {error}".split())
+        early = len(split.train) + len(split.test) < len(self.kept)
+        if early or not all(output.covered(split) for output in self._outputs):
+            spared = self.score(None, split)
+            return Score(spared.loss, spared.test, terms=spared.terms, note=text)
+        return Score(inf, inf, error=text)
+
+    def opening(self, rows: Array) -> float:
+        return sum(output.opening(rows) for output in self._outputs)
+
+    def _said(self, predictions: Predictions, split: Split) -> list[Any]:
+        rows, count, refused = len(split.test), len(self._outputs), predictions.refused
+        # Classifiers disagree on the form of several outputs' probabilities.
+        if self._classify and count == 1:
+            if predictions.offers("predict_proba"):
+                values = np.asarray(predictions("predict_proba"), dtype=float)
+                return [Said(values, "predict_proba", predictions.classes, refused)]
+            if self._robust and (values := _decisions(predictions, rows)) is not None:
+                return [Said(values, "decision_function", predictions.classes, refused)]
+        values = _dense(predictions("predict"))
+        if values.size != rows * count:
+            raise ValueError(
+                f"predict gave shape {values.shape} for {rows} rows of {count} output(s)"
+            )
+        return [Said(column, refused=refused) for column in values.reshape(rows, -1).T]
+
+
+def _decisions(predictions: Predictions, rows: int) -> Any:
+    """A decision value for each class, or None."""
+    pairs = getattr(predictions.estimator, "decision_function_shape", None) == "ovo"
+    if not predictions.offers("decision_function"):
+        return None
+    values = np.asarray(predictions("decision_function"), dtype=float).reshape(rows, -1)
+    if values.shape[1] == 1:
+        values, pairs = np.c_[np.zeros(rows), values], False
+    return None if pairs or values.shape[1] != len(predictions.classes) else values
+
+
+def _loss(loss: Any, y: Array, classify: bool) -> Loss | None:
+    """The loss at its first settings, or None for the default: squared error, or the log loss."""
+    if loss is None:
+        return None
+    family = registry.resolve(loss, LossFamily)
+    if wrong := sorted(family.refitting & getattr(family, "settings", {}).keys()):
+        raise ValueError(f"{family.name}.{wrong[0]} changes a fit, which is the estimator's own.")
+    if family.measure == LOG_LOSS:
+        if not classify:
+            raise ValueError(f"The {family.name} loss needs a classifier.")
+        if type(family).rank_held_out is LossFamily.rank_held_out:
+            return None
+    coding = TargetCoding(np.unique(y) if classify else None)
+    coded = coding.encode(y)
+    space = family.configured_space(Dataset.of(np.zeros((len(y), 1)), coded))
+    settings = given(space, settled(space, {}))
+    if isinstance(family, DiscreteLoss) and "values" not in settings:  # a split may lack some
+        settings["values"] = np.unique(coded, axis=0)
+        if len(settings["values"]) > family.max_levels and not classify:
+            raise ValueError(f"The {family.name} loss needs at most {family.max_levels} values.")
+    return Loss(family, settings)
+
+
+def _dense(values: Any) -> Array:
+    return values.toarray() if sparse.issparse(values) else np.asarray(values)
+
+
+def _columns(y: Any, classify: bool) -> list[Array]:
+    if not classify and pd.api.types.infer_dtype(np.ravel(y)) == "string":
+        raise ValueError("y holds text, but the estimator is not a scikit-learn classifier.")
+    y = check_array(y, ensure_2d=False, dtype=None if classify else float, input_name="y")
+    columns = list(y.reshape(len(y), -1).T)
+    for column in columns if classify else ():
+        check_classification_targets(column)
+    return columns
+
+
+def _weights(sample_weight: Any, n: int) -> Array:
+    weights = check_array(sample_weight, ensure_2d=False, dtype=float, input_name="sample_weight")
+    if weights.shape != (n,):
+        raise ValueError(f"sample_weight has shape {weights.shape}, but y has {n} rows.")
+    if weights.min() < 0 or not weights.any():
+        raise ValueError("sample_weight must not be negative, nor every weight zero.")
+    return weights

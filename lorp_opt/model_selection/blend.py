@@ -1,0 +1,131 @@
+"""A mixture of a search's best settings, and the methods by which a search predicts."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, is_classifier
+from sklearn.metrics import accuracy_score, r2_score
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from ..common.types import Array, Params
+from .race import Race
+
+_MEMBERS = 4  # trials in a blend, at most
+
+
+class Blend(BaseEstimator):
+    """The weighted mean of fitted estimators' predictions.
+
+    Classifiers mix their probabilities, or else their decision values, or else their votes.
+
+    Attributes:
+        estimators_: The best comes first.
+        weights_: They sum to 1.
+    """
+
+    estimators_: list[Any]
+    weights_: Array
+
+    @classmethod
+    def of(cls, estimators: Sequence[Any], weights: Array) -> "Blend":
+        blend = cls()
+        blend.estimators_, blend.weights_ = list(estimators), weights
+        return blend
+
+    @property
+    def classes_(self) -> Array:
+        return self.estimators_[0].classes_
+
+    def predict(self, X: Any, **params: Any) -> Array:
+        if not is_classifier(self):
+            return self._mean("predict", X, params)
+        if hasattr(self, "predict_proba"):
+            return self.classes_[self.predict_proba(X, **params).argmax(axis=1)]
+        if hasattr(self, "decision_function"):
+            values = self.decision_function(X, **params)
+            return self.classes_[values.argmax(axis=1) if values.ndim > 1 else 1 * (values > 0)]
+        votes = [
+            np.reshape(e.predict(X, **params), (-1, 1)) == self.classes_ for e in self.estimators_
+        ]
+        return self.classes_[np.tensordot(self.weights_, votes, 1).argmax(axis=1)]
+
+    @available_if(lambda self: self._all_have("predict_proba"))
+    def predict_proba(self, X: Any, **params: Any) -> Array:
+        return self._mean("predict_proba", X, params)
+
+    @available_if(lambda self: self._all_have("predict_proba"))
+    def predict_log_proba(self, X: Any, **params: Any) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(self.predict_proba(X, **params))
+
+    @available_if(lambda self: self._all_have("decision_function"))
+    def decision_function(self, X: Any, **params: Any) -> Array:
+        return self._mean("decision_function", X, params)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Accuracy, or R²."""
+        metric = accuracy_score if is_classifier(self) else r2_score
+        return float(metric(y, self.predict(X), sample_weight=sample_weight))
+
+    def _mean(self, method: str, X: Any, params: Params) -> Array:
+        values = [getattr(each, method)(X, **params) for each in self.estimators_]
+        return np.tensordot(self.weights_, values, 1)
+
+    def _all_have(self, method: str) -> bool:
+        pairs = (
+            method == "decision_function"
+            and len(self.classes_) > 2
+            and any(
+                value == "ovo"
+                for each in self.estimators_
+                for name, value in each.get_params().items()
+                if name.endswith("decision_function_shape")
+            )
+        )
+        return not pairs and all(hasattr(each, method) for each in self.estimators_)
+
+    def __sklearn_tags__(self) -> Tags:
+        return get_tags(self.estimators_[0])
+
+
+def blended(race: Race, best: Any, refit: Callable[[Params], Any]) -> Blend:
+    """``best`` is the winner, fitted on all the rows."""
+    winner = race.winner()
+    ranked = [e for e in race.standing() if e.has(race.steps)]
+    ranked.sort(key=lambda e: e.mean(race.steps))
+    members = ranked[:_MEMBERS]
+    weights = np.full(len(members), 1 / len(members))
+    fitted = [best if e is winner else refit(race.task.values(e.setting.labels)) for e in members]
+    return Blend.of(fitted, weights)
+
+
+def predictor(search: Any) -> Any:
+    """What a search predicts with, or before its fit what it is to be made from."""
+    return vars(search).get("blend_", vars(search).get("best_estimator_", search.estimator))
+
+
+def predictor_has(name: str) -> Callable[[Any], bool]:
+    def check(search: Any) -> bool:
+        if not getattr(search, "refit", True):
+            raise AttributeError(
+                f"This {type(search).__name__} instance was initialized with `refit=False`. {name} "
+                "is available only after refitting on the best parameters. You can refit an "
+                "estimator manually using the `best_params_` attribute"
+            )
+        getattr(predictor(search), name)
+        return True
+
+    return check
+
+
+def delegated(name: str) -> Any:
+    def method(self: Any, X: Any, **params: Any) -> Any:
+        check_is_fitted(self)
+        return getattr(predictor(self), name)(X, **params)
+
+    method.__name__ = method.__qualname__ = name
+    method.__doc__ = f"The ``{name}`` of ``best_estimator_``, or of ``blend_`` if there is one."
+    return available_if(predictor_has(name))(method)

@@ -1,0 +1,120 @@
+"""What a search keeps in its study: each partial result, and a trial for each setting."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import optuna
+from optuna.trial import FrozenTrial, TrialState
+
+from ..held_out.predictions import Score
+from ..study.shared_results import SharedResults
+from ..study.store import Lost, Store
+from ..study.stored_study import StoredStudy, study_in_memory
+from .task import Result, Setting, SettingsTask
+from .trials import SETTING
+
+_PREFIX = "lorp_opt:result:"
+
+
+class SearchLedger(SharedResults):
+    """A partial result is one of the study's system attributes, so its trials are settings alone.
+
+    A failure is not stored, and so a rerun tries it once more: its cause may be mended.
+    """
+
+    def __init__(self, store: Store, name: str, task: SettingsTask) -> None:
+        super().__init__(store, name, task)
+        kind = optuna.Study if store.location is None else StoredStudy
+        self._study = store.call(lambda: kind(name, store.backend))
+        self._id = store.call(lambda: store.backend.get_study_id_from_name(name))
+        self._attributes = store.call(lambda: self._study.user_attrs)
+        self._read: set[str] = set()
+        self._unsaved: list[Result] = []
+        self._unwritten: list[FrozenTrial] = []
+        self.trials = store.call(self._fetch)
+        self._read_others()
+
+    def add(self, outcomes: Iterable[Result]) -> None:
+        for result in outcomes:
+            self._mine.pop((result.candidate.key, result.rows), None)
+            self.outcomes[result.candidate.key, result.rows] = result
+            if not result.failed:
+                self._unsaved.append(result)
+
+    def save(self) -> None:
+        if results := self._unsaved:
+            stored: Any = [[r.candidate.key, r.rows, list(map(asdict, r.scores))] for r in results]
+            name = _PREFIX + hashlib.sha256(repr([e[:2] for e in stored]).encode()).hexdigest()[:24]
+            self._store.call(
+                partial(self._store.backend.set_study_system_attr, self._id, name, stored)
+            )
+            self._read.add(name)
+            self._unsaved = []
+
+    def publish(self, trials: Sequence[FrozenTrial]) -> None:
+        """Add the trials that the study lacks. Those that cannot be written are kept."""
+        self._unwritten += trials
+        with suppress(Lost), self._claims.alone("trials"):
+            self.trials = self._store.call(partial(self._append, list(self._unwritten)))
+            self._unwritten = []
+
+    def final_study(self, unfinished: Sequence[FrozenTrial]) -> optuna.Study:
+        """The study, or a copy with further trials: a rerun is to finish those in the storage."""
+        extra = _lacking([*self._unwritten, *unfinished], self.trials)
+        if extra or self._store.lost:
+            name, direction = self._study.study_name, self._study.direction
+            return study_in_memory(name, self._attributes, [*self.trials, *extra], direction)
+        if isinstance(self._study, StoredStudy):
+            self._study.last_seen = self._attributes, self.trials
+        return self._study
+
+    def close(self) -> None:
+        try:
+            with suppress(Lost):
+                self.save()
+        finally:
+            self._claims.close()
+
+    def _fetch(self) -> list[FrozenTrial]:
+        return list(self._study.get_trials(deepcopy=False))
+
+    def _append(self, trials: list[FrozenTrial]) -> list[FrozenTrial]:
+        self._study.add_trials(_lacking(trials, self._fetch()))
+        return self._fetch()
+
+    def _read_others(self) -> None:
+        backend = self._store.backend
+        attributes = self._store.call(lambda: dict(backend.get_study_system_attrs(self._id)))
+        for name in attributes.keys() - self._read:
+            if name.startswith(_PREFIX):
+                self._read.add(name)
+                for key, step, scores in attributes[name]:
+                    own = tuple(Score(**each | {"terms": tuple(each["terms"])}) for each in scores)
+                    self.outcomes.setdefault(
+                        (key, step), Result(Setting(json.loads(key)), step, own)
+                    )
+
+
+class MemoryLedger(SearchLedger):
+    """For a study that nothing can resume or share, and that so needs no partial results."""
+
+    def save(self) -> None:
+        self._unsaved = []
+
+    def _read_others(self) -> None:
+        pass
+
+
+def _lacking(trials: Iterable[FrozenTrial], known: Sequence[FrozenTrial]) -> list[FrozenTrial]:
+    """A setting that failed gets a second trial if it now has a score."""
+
+    def mark(trial: FrozenTrial) -> tuple[object, bool]:
+        return trial.system_attrs.get(SETTING), trial.state == TrialState.FAIL
+
+    marks = set(map(mark, known))
+    return [trial for trial in trials if mark(trial) not in marks]

@@ -1,0 +1,241 @@
+"""``OptunaSearchCV``."""
+
+import threading
+from collections.abc import Callable, Mapping
+from functools import partial
+from math import inf
+from numbers import Integral
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import optuna
+from optuna.distributions import BaseDistribution
+from optuna.study import StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+from scipy.stats import rankdata
+from sklearn.utils import check_random_state, indexable
+from sklearn.utils.validation import check_is_fitted
+
+from ..common.quiet import quiet_optuna
+from ..common.types import Params
+from ..explain.progress import show_progress
+from ..held_out.table import Table, sliced, take
+from ..study.options import check_positive, seed_of
+from ..study.task import Request
+from .epochs import score_epochs
+from .grid import Grid, Listed, suggest
+from .race import Race
+from .running import attempt_here, follow_here
+from .sampling import heats
+from .scored_search import ScoredSearch
+from .sklearn_searches import GridSearchCV
+from .task import Result, Setting
+from .trials import SETTING
+
+
+def _of_study(name: str) -> property:
+    def get(search: "OptunaSearchCV") -> Any:
+        check_is_fitted(search)
+        return getattr(search.study_, name)
+
+    return property(get, doc=f"The ``{name}`` of ``study_``.")
+
+
+class OptunaSearchCV(ScoredSearch):
+    """Optuna's ``OptunaSearchCV``, with fewer fits. It takes the same arguments.
+
+    Its further arguments, and ``blend_``, are those of :class:`GridSearchCV`. A trial that is
+    dropped is pruned. ``study``, ``callbacks``, ``catch`` and ``enable_pruning`` leave the loop to
+    ``study.optimize``: trials then come one by one, and ``n_jobs`` counts threads.
+
+    Example:
+        >>> from optuna.distributions import FloatDistribution
+        >>> from sklearn.datasets import load_iris
+        >>> from sklearn.svm import SVC
+        >>> search = OptunaSearchCV(SVC(), {"C": FloatDistribution(0.01, 100, log=True)})
+        >>> bool(search.fit(*load_iris(return_X_y=True)).best_score_ > 0.9)
+        True
+    """
+
+    _parameter_constraints: ClassVar[Params] = {
+        **{
+            name: allowed
+            for name, allowed in GridSearchCV._parameter_constraints.items()
+            if name not in ("pre_dispatch", "param_grid")
+        },
+        "param_distributions": [Mapping],
+    }
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_distributions: Mapping[str, Any],
+        *,
+        cv: Any = None,
+        enable_pruning: bool = False,
+        error_score: Any = np.nan,
+        max_iter: int = 1000,
+        n_jobs: int | None = None,
+        n_trials: int | None = 10,
+        random_state: Any = None,
+        refit: Any = True,
+        return_train_score: bool = False,
+        scoring: Any = None,
+        study: optuna.Study | None = None,
+        subsample: float = 1.0,
+        timeout: float | None = None,
+        verbose: int = 0,
+        callbacks: list[Callable[[optuna.Study, FrozenTrial], None]] | None = None,
+        catch: Any = (),
+        blend: bool = False,
+        storage: Any = None,
+        study_name: str | None = None,
+    ) -> None:
+        self.estimator = estimator
+        self.param_distributions = param_distributions
+        self.cv = cv
+        self.enable_pruning = enable_pruning
+        self.error_score = error_score
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.n_trials = n_trials
+        self.random_state = random_state
+        self.refit = refit
+        self.return_train_score = return_train_score
+        self.scoring = scoring
+        self.study = study
+        self.subsample = subsample
+        self.timeout = timeout
+        self.verbose = verbose
+        self.callbacks = callbacks
+        self.catch = catch
+        self.blend = blend
+        self.storage = storage
+        self.study_name = study_name
+
+    best_trial_ = _of_study("best_trial")
+    trials_ = _of_study("trials")
+    user_attrs_ = _of_study("user_attrs")
+    set_user_attr = _of_study("set_user_attr")
+    trials_dataframe = _of_study("trials_dataframe")
+
+    @property
+    def n_trials_(self) -> int:
+        return len(self.trials_)
+
+    def fit(self, X: Any, y: Any = None, groups: Any = None, **params: Any) -> Self:
+        """Search, and refit the winner. ``params`` are as for :meth:`GridSearchCV.fit`."""
+        self._check_options()
+        X, y = indexable(X, y)
+        params |= {} if groups is None else {"groups": groups}
+        routed = self._get_routed_params_for_fit(params)
+        whole = table = Table(X, y, dict(routed.estimator.fit))
+        unseeded = self.random_state is None and self.storage is not None
+        random = check_random_state(0 if unseeded else self.random_state)
+        size = self.subsample if isinstance(self.subsample, Integral) else self.subsample * whole.n
+        rows = self.sample_indices_ = np.arange(whole.n)
+        if size < whole.n:
+            rows = self.sample_indices_ = np.sort(random.choice(rows, int(size), replace=False))
+            routed = self._get_routed_params_for_fit(sliced(params, rows, whole.n))
+            table = Table(take(X, rows), take(y, rows), dict(routed.estimator.fit))
+        with show_progress(self.verbose, str) as progress:
+            if self._optuna_leads():
+                race = self._optimize(table, routed, seed_of(random))
+            else:
+                grid = Grid(self.param_distributions)
+                race = self._new_race(grid.values, table, routed)
+                plan = partial(heats, race, grid, self.n_trials or inf, seed_of(random))
+                self._run_race(race, plan, self.param_distributions, progress)
+            self._set_results(race)
+            self._refit(race, whole, progress)
+        return self
+
+    def _optuna_leads(self) -> bool:
+        return bool(self.study is not None or self.callbacks or self.catch or self.enable_pruning)
+
+    def _ends_by_time(self) -> bool:
+        return True
+
+    def _check_options(self) -> None:
+        self._validate_params()
+        self._get_scorers()
+        check_positive("max_iter", self.max_iter, Integral)
+        if callable(self.refit):
+            raise ValueError("refit is True, False or the name of a scorer.")
+        if self.enable_pruning and not hasattr(self.estimator, "partial_fit"):
+            raise ValueError("enable_pruning needs an estimator with partial_fit.")
+        if self.enable_pruning and self.blend:
+            raise ValueError("blend=True cannot go with enable_pruning.")
+        if self.study is not None and self.study.directions != [StudyDirection.MAXIMIZE]:
+            raise ValueError("The direction of study must be 'maximize'.")
+        if self._optuna_leads():
+            if self.storage is not None:
+                raise ValueError(
+                    "storage cannot go with study, callbacks, catch or enable_pruning. Pass a "
+                    "study that has its own storage."
+                )
+            for name, each in self.param_distributions.items():
+                if not isinstance(each, BaseDistribution):
+                    raise ValueError(f"The value of {name} must be an Optuna distribution.")
+
+    def _optimize(self, table: Table, routed: Any, seed: int) -> Race:
+        """Each trial of the study's own sampler is a heat of one."""
+        listed, lock = Listed([]), threading.Lock()
+        race = self._new_race(listed.values, table, routed)
+
+        def attempt(batch: list[Request]) -> list[Result]:
+            results = attempt_here(race.task, batch)
+            for result in results:
+                self._see(race.task, result)
+            return results
+
+        def objective(trial: optuna.Trial) -> float:
+            given = self.param_distributions.items()
+            values = {name: suggest(trial, name, kind) for name, kind in given}
+            with lock:
+                # Its number keeps a repeated setting apart from the one that is still running.
+                setting = Setting(listed.add(values) | {"trial": trial.number})
+            if self.enable_pruning:
+                pruned = score_epochs(race, setting, trial, self.max_iter, self.error_score, lock)
+            else:
+                follow_here(race.heat([[setting]]), attempt, lock)
+                pruned = not race.complete(race.entries[setting.key])
+            with lock:
+                board = self._scoreboard(race)
+                attributes = board.attributes(entry := race.entries[setting.key])
+            for name, value in attributes.items():
+                trial.set_user_attr(name, value)
+            mean = attributes[f"mean_test_{board.main}"]
+            if pruned and not self.enable_pruning:
+                trial.report(mean, len(entry.splits))  # which is what a sampler learns from
+            if pruned:
+                raise optuna.TrialPruned
+            return mean
+
+        with quiet_optuna():
+            sampler = optuna.samplers.TPESampler(seed=seed)
+            study = self.study or optuna.create_study(direction="maximize", sampler=sampler)
+            self.study_ = study
+            study.optimize(
+                objective, self.n_trials, self.timeout, self.n_jobs or 1, self.catch, self.callbacks
+            )
+        return race
+
+    def _set_results(self, race: Race) -> None:
+        """From the study, which may hold earlier trials too."""
+        entries = [entry for entry in race.standing() if entry.scores]
+        board, trials = self._conclude(race, entries), self.study_.trials
+        own = {entry.setting.key: race.task.values(entry.setting.labels) for entry in entries}
+        params = [own.get(trial.system_attrs.get(SETTING, ""), trial.params) for trial in trials]
+        names = dict.fromkeys(name for trial in trials for name in trial.user_attrs)
+        results: Params = {name: [t.user_attrs.get(name, np.nan) for t in trials] for name in names}
+        for name in board.metrics:
+            means = np.nan_to_num(results.get(f"mean_test_{name}", []), nan=-inf)
+            results[f"rank_test_{name}"] = rankdata(-means, method="min").astype(int).tolist()
+        for name in dict.fromkeys(name for values in params for name in values):
+            results[f"param_{name}"] = [values.get(name) for values in params]
+        pruned = [trial.state == TrialState.PRUNED for trial in trials]
+        self.cv_results_ = results | {"params": params, "pruned": pruned}
+        best = self.study_.best_trial
+        self.best_index_, self.best_score_ = best.number, best.value
+        self.best_params_ = params[best.number]

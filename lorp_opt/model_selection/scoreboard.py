@@ -1,0 +1,133 @@
+"""A race's scores in the forms that scikit-learn and Optuna report theirs."""
+
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from math import nan
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import FitFailedWarning
+
+from ..common.types import Array, Params
+from ..held_out.predictions import Score
+from .race import Entry, Race, shared_steps
+
+
+class Scoreboard:
+    """A setting that was dropped gets the winner's score on the splits that it missed, less what
+    it lost by where they met. So its mean can be compared with the others'.
+
+    Args:
+        main: The metric that settings were compared by, if there are several.
+        train: Whether the fitted rows were scored too.
+
+    Attributes:
+        several: Whether the scorer gave a dict.
+        metrics: Their names. A single one is called ``score``.
+    """
+
+    def __init__(self, race: Race, main: Any, train: bool) -> None:
+        self._race, self._winner = race, race.winner()
+        self._parts = ("test", "train") if train else ("test",)
+        scores = (score for entry in race.entries.values() for score in entry.scores.values())
+        keyed = next((score.test for score in scores if isinstance(score.test, dict)), None)
+        self.several, self.metrics = keyed is not None, list(keyed or ["score"])
+        self.main = main if main in self.metrics else self.metrics[0]
+
+    def rows(self, entry: Entry) -> list[Params]:
+        """For each split, what scikit-learn's ``_format_results`` takes."""
+        table = {part: self._filled(entry, part) for part in self._parts}
+        times = {name: self._times(entry, name) for name in ("fit_time", "score_time")}
+
+        def cell(part: str, split: int) -> Any:
+            values = {name: each[split] for name, each in table[part].items()}
+            return values if self.several else values["score"]
+
+        return [
+            {f"{part}_scores": cell(part, split) for part in table}
+            | {name: each[split] for name, each in times.items()}
+            for split in range(len(self._race.steps))
+        ]
+
+    def missed(self, entry: Entry) -> list[str]:
+        """The columns of ``cv_results_`` in which it has no score of its own."""
+        splits = (i for i, step in enumerate(self._race.steps) if step not in entry.scores)
+        return [
+            f"split{i}_{p}_{name}" for i in splits for p in self._parts for name in self.metrics
+        ]
+
+    def attributes(self, entry: Entry) -> Params:
+        """The user attributes that Optuna's own search gives a trial."""
+        arrays = {name: self._times(entry, name) for name in ("fit_time", "score_time")}
+        found: Params = {}
+        for part in self._parts:
+            for name, values in self._filled(entry, part).items():
+                arrays[f"{part}_{name}"] = values
+                found |= {f"split{i}_{part}_{name}": v for i, v in enumerate(values.tolist())}
+        with np.errstate(invalid="ignore"):
+            for name, values in arrays.items():
+                found |= {f"mean_{name}": float(values.mean()), f"std_{name}": float(values.std())}
+        missed = self.missed(entry)
+        return {name: value for name, value in found.items() if name not in missed}
+
+    def curve(self, entry: Entry) -> list[float]:
+        """Its mean score after each split."""
+        values = [_value(entry.scores[step], "test", self.main) for step in entry.splits]
+        return (np.cumsum(values) / np.arange(1, len(values) + 1)).tolist()
+
+    def _filled(self, entry: Entry, part: str) -> dict[str, Array]:
+        return {name: self._column(entry, part, name) for name in self.metrics}
+
+    def _column(self, entry: Entry, part: str, name: str) -> Array:
+        def values(of: Entry, steps: Sequence[int]) -> Array:
+            return np.array([_value(of.scores.get(step), part, name) for step in steps], float)
+
+        race, winner = self._race, self._winner
+        own, missed = values(entry, race.steps), [step not in entry.scores for step in race.steps]
+        if not any(missed) or winner is None or entry.failing:
+            return own
+        best, met = values(winner, race.steps), shared_steps(entry, winner)
+        if (part, name) == ("test", self.main):
+            gap = winner.mean(race.steps) - race.estimate(entry, winner)
+        else:
+            gap = float(np.mean(values(entry, met) - values(winner, met))) if met else nan
+        own[missed] = best[missed] + (gap * len(own) - np.nansum(own - best)) / sum(missed)
+        return own
+
+    def _times(self, entry: Entry, name: str) -> Array:
+        known = {step: getattr(score, name) for step, score in entry.scores.items()}
+        usual = np.mean([known[step] for step in entry.splits or known])
+        return np.array([known.get(step, usual) for step in self._race.steps])
+
+
+def report_failures(scores: Sequence[Score], error_score: Any) -> None:
+    """In scikit-learn's words, which programs filter by."""
+    for note in dict.fromkeys(score.note for score in scores if score.note):
+        warnings.warn(
+            "Scoring failed. The score on this train-test partition for these parameters will be "
+            f"set to {error_score}. Details: \n{note}",
+            UserWarning,
+            stacklevel=3,
+        )
+    if not (errors := Counter(score.error for score in scores if score.error)):
+        return
+    details = "\n".join(
+        f"{'-' * 80}\n{count} fits failed with the following error:\n{error}"
+        for error, count in errors.items()
+    )
+    advice = f"error_score='raise' shows the first error in full.\n\n{details}"
+    if errors.total() == len(scores):
+        raise ValueError(f"\nAll the {len(scores)} fits failed.\n{advice}")
+    warnings.warn(
+        f"\n{errors.total()} fits failed out of a total of {len(scores)}.\nThe score on these "
+        f"train-test partitions for these parameters will be set to {error_score}.\n{advice}",
+        FitFailedWarning,
+        stacklevel=3,
+    )
+
+
+def _value(score: Score | None, part: str, name: str) -> float:
+    """A fit that failed has one number for every metric."""
+    value = nan if score is None else getattr(score, part)
+    return value[name] if isinstance(value, dict) else value

@@ -1,0 +1,1 @@
+"""Hat providers for scikit-learn's estimators."""

@@ -1,0 +1,41 @@
+"""What the providers share."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lorp_opt.plugin import Array, FittedRows
+
+
+def dense(X: Any, rows: slice = slice(None)) -> Array:
+    return np.asarray(X[rows].toarray() if sparse.issparse(X) else X[rows], dtype=float)
+
+
+def matrix(rows: FittedRows) -> Any:
+    """X as an array, or a sparse matrix that can be sliced by rows."""
+    X = rows.X
+    return rows.cached("matrix", lambda: X.tocsr() if sparse.issparse(X) else np.asarray(X))
+
+
+def weights_of(rows: FittedRows) -> Array:
+    return np.ones(len(rows.y)) if rows.weights is None else rows.weights
+
+
+def indicators(fitted: Any, rows: FittedRows) -> Array | None:
+    """Shape (n, K), or None for several columns of labels."""
+    return rows.y.reshape(-1, 1) == fitted.classes_ if rows.y.size == len(rows.y) else None
+
+
+def from_probabilities(fitted: Any, p: Array) -> dict[str, Array]:
+    return {"predict_proba": p, "predict": fitted.classes_[p.argmax(axis=1)]}
+
+
+def from_decisions(fitted: Any, values: Array) -> dict[str, Array]:
+    """Shape (n, K), or (n, 1) for the second of two classes."""
+    if values.shape[1] == 1:
+        return {
+            "decision_function": values[:, 0],
+            "predict": fitted.classes_[1 * (values[:, 0] > 0)],
+        }
+    return {"decision_function": values, "predict": fitted.classes_[values.argmax(axis=1)]}

@@ -1,0 +1,196 @@
+"""Left-out predictions of linear models, by a Newton step from their one fit.
+
+A classifier's intercept stays put, as it does in stratified folds. Otherwise each row would lower
+its own class's share, and a faint model would rank the rows backwards.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+from sklearn import linear_model, svm
+from sklearn.utils.class_weight import compute_sample_weight
+
+from lorp_opt import HatProvider
+from lorp_opt.plugin import Array, FittedRows
+
+from .common import from_decisions, from_probabilities, indicators, matrix, weights_of
+from .newton import Spectrum, multinomial_step, step
+
+# Beyond so many unknowns, a decomposition costs more than five fits. Those on sparse X are quick.
+_MOST_DENSE, _MOST_SPARSE = 1500, 300
+
+
+def _narrow(X: Any, classes: int = 1) -> bool:
+    return min(X.shape) * classes <= (_MOST_SPARSE if sparse.issparse(X) else _MOST_DENSE)
+
+
+def _linear(fitted: Any, rows: FittedRows) -> Array:
+    """η, shape (n, outputs)."""
+    slopes = np.atleast_2d(fitted.coef_)
+    return np.asarray(matrix(rows) @ slopes.T + fitted.intercept_, dtype=float)
+
+
+def _class_weighted(fitted: Any, rows: FittedRows) -> Array:
+    if fitted.class_weight is None:
+        return weights_of(rows)
+    return weights_of(rows) * compute_sample_weight(fitted.class_weight, rows.y.ravel())
+
+
+def _signs(own: Array) -> Array:
+    """±1 for each class against the rest, or for the second of two."""
+    return 2.0 * own[:, 1:] - 1 if own.shape[1] == 2 else 2.0 * own - 1
+
+
+class LeastSquares(HatProvider):
+    """Exact for a ridge. A lasso or an elastic net is taken to keep its non-zero coefficients."""
+
+    name = "least_squares"
+    _KINDS = (
+        linear_model.LinearRegression,
+        linear_model.Ridge,
+        linear_model.RidgeClassifier,
+        linear_model.Lasso,
+        linear_model.ElasticNet,
+    )
+
+    def accepts(self, estimator: Any, X: Any) -> bool:
+        return type(estimator) in self._KINDS and _narrow(X)
+
+    def left_out(self, fitted: Any, rows: FittedRows) -> Mapping[str, Array] | None:
+        classify, weights, y = hasattr(fitted, "class_weight"), weights_of(rows), rows.y
+        if classify:
+            if (own := indicators(fitted, rows)) is None:
+                return None
+            y, weights = _signs(own), _class_weighted(fitted, rows)
+        eta, ridge = _linear(fitted, rows), getattr(fitted, "alpha", 0.0)
+        active = np.ones(rows.X.shape[1], dtype=bool)
+        if hasattr(fitted, "l1_ratio"):
+            ridge = ridge * weights.sum() * (1 - fitted.l1_ratio)
+        if getattr(fitted, "l1_ratio", 0) or fitted.positive:
+            active = np.ravel(fitted.coef_) != 0
+        if np.ndim(ridge) or active.shape != rows.X.shape[1:]:  # the outputs' fits differ in kind
+            return None
+
+        def spectrum() -> Spectrum:
+            return Spectrum(matrix(rows), weights, fitted.fit_intercept, active)
+
+        shared = active.all() and not classify
+        found = rows.cached(("spectrum", fitted.fit_intercept), spectrum) if shared else spectrum()
+        leverage, constant = found.leverages(ridge)
+        slope = weights[:, None] * (eta - np.reshape(y, eta.shape).astype(float))
+        if (change := step(leverage, constant * classify, slope, weights)) is None:
+            return None
+        if classify:
+            return from_decisions(fitted, eta + change)
+        return {"predict": (eta + change).reshape(len(y), *np.shape(fitted.coef_)[:-1])}
+
+
+class Tweedie(HatProvider):
+    """Poisson, gamma and Tweedie regression."""
+
+    name = "tweedie"
+    _POWERS = (
+        (linear_model.PoissonRegressor, 1),
+        (linear_model.GammaRegressor, 2),
+        (linear_model.TweedieRegressor, None),
+    )
+
+    def accepts(self, estimator: Any, X: Any) -> bool:
+        return type(estimator) in dict(self._POWERS) and _narrow(X)
+
+    def left_out(self, fitted: Any, rows: FittedRows) -> Mapping[str, Array] | None:
+        power = dict(self._POWERS)[type(fitted)] or fitted.power
+        link = getattr(fitted, "link", "log")
+        identity = link == "identity" or (link == "auto" and power <= 0)
+        if identity and power:
+            return None
+        y, weights, eta = (
+            rows.y.ravel().astype(float),
+            weights_of(rows),
+            _linear(fitted, rows)[:, 0],
+        )
+        slope, curvature = eta - y, np.ones(len(y))
+        if not identity:
+            rising, falling = np.exp((2 - power) * eta), y * np.exp((1 - power) * eta)
+            slope, curvature = rising - falling, (2 - power) * rising - (1 - power) * falling
+        if curvature.min() < 0:  # the deviance is not convex here
+            return None
+        spectrum = Spectrum(matrix(rows), weights * curvature, fitted.fit_intercept)
+        leverage, _ = spectrum.leverages(fitted.alpha * weights.sum())
+        change = step(leverage, 0, (weights * slope)[:, None], weights * curvature)
+        if change is None:
+            return None
+        eta = eta + change[:, 0]
+        return {"predict": eta if identity else np.exp(np.minimum(eta, 700))}
+
+
+class Logistic(HatProvider):
+    """Logistic regression of two classes or more, under any of its penalties."""
+
+    name = "logistic"
+
+    def accepts(self, estimator: Any, X: Any) -> bool:
+        plain = getattr(estimator, "multi_class", "auto") in ("auto", "deprecated")
+        return type(estimator) is linear_model.LogisticRegression and plain and _narrow(X)
+
+    def left_out(self, fitted: Any, rows: FittedRows) -> Mapping[str, Array] | None:
+        if (own := indicators(fitted, rows)) is None:
+            return None
+        eta, weights, X = _linear(fitted, rows), _class_weighted(fitted, rows), matrix(rows)
+        lasso, ridge = self._penalties(fitted)
+        active = (fitted.coef_ != 0) | (not lasso)
+        if eta.shape[1] > 1:
+            if fitted.solver == "liblinear" or not _narrow(X, eta.shape[1]):
+                return None
+            p = special.softmax(eta, axis=1)
+            change = multinomial_step(X, p, own, weights, ridge, fitted.fit_intercept, active)
+        else:
+            p = special.expit(eta[:, 0])
+            curvature = np.maximum(weights * p * (1 - p), 1e-300)
+            spectrum = Spectrum(X, curvature, fitted.fit_intercept, active[0])
+            slope = (weights * (p - own[:, 1]))[:, None]
+            change = step(*spectrum.leverages(ridge), slope, curvature)
+        if change is None:
+            return None
+        eta = eta + change
+        logits = eta if eta.shape[1] > 1 else np.c_[np.zeros(len(eta)), eta]
+        found = from_probabilities(fitted, special.softmax(logits, axis=1))
+        return found | from_decisions(fitted, eta)
+
+    def _penalties(self, fitted: Any) -> tuple[float, float]:
+        """The lasso's share and the ridge. Newer releases name them by ``l1_ratio`` alone."""
+        penalty = getattr(fitted, "penalty", "deprecated")
+        if penalty is None or np.isinf(fitted.C):
+            return 0.0, 0.0
+        share = {"l1": 1.0, "l2": 0.0}.get(penalty, fitted.l1_ratio or 0.0)
+        return share, (1 - share) / fitted.C
+
+
+class LinearSVM(HatProvider):
+    """The squared hinge loss is least squares on the rows inside the margin."""
+
+    name = "linear_svm"
+
+    def accepts(self, estimator: Any, X: Any) -> bool:
+        if type(estimator) is not svm.LinearSVC:
+            return False
+        return estimator.loss == "squared_hinge" and estimator.multi_class == "ovr" and _narrow(X)
+
+    def left_out(self, fitted: Any, rows: FittedRows) -> Mapping[str, Array] | None:
+        own = indicators(fitted, rows)
+        if own is None or (own.shape[1] > 2 and fitted.class_weight is not None):
+            return None
+        eta, signs, lasso = _linear(fitted, rows), _signs(own), fitted.penalty == "l1"
+        for k, slopes in enumerate(fitted.coef_):
+            inside = signs[:, k] * eta[:, k] < 1
+            curvature = np.maximum(2 * fitted.C * _class_weighted(fitted, rows) * inside, 1e-300)
+            spectrum = Spectrum(
+                matrix(rows), curvature, fitted.fit_intercept, (slopes != 0) | (not lasso)
+            )
+            slope = (curvature * (eta[:, k] - signs[:, k]))[:, None]
+            if (change := step(*spectrum.leverages(1.0 - lasso), slope, curvature)) is None:
+                return None
+            eta[:, k] += change[:, 0]
+        return from_decisions(fitted, eta)

@@ -36,7 +36,7 @@ def install(tmp_path, monkeypatch):
 
 def test_an_entry_point_is_found_with_its_origin(install):
     install(GOOD)
-    assert registry.current().entries["gaussian"].origin == "extra-dist 1.0"
+    assert registry.current().entries["family", "gaussian"].origin == "extra-dist 1.0"
     assert "gaussian" in fit(*sample(30), blend=False).results_["family"]
 
 
@@ -44,7 +44,7 @@ def test_an_entry_point_is_found_with_its_origin(install):
 def test_a_broken_plugin_is_skipped_with_a_warning(install, source):
     install(source)
     with pytest.warns(LossRankWarning, match="broken plugin 'extra'"):
-        assert "knn" in registry.current().entries
+        assert ("family", "knn") in registry.current().entries
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_a_misspelt_hook_or_a_taken_name_is_an_error(install, source, message):
 def test_a_plugin_can_be_switched_off(install, monkeypatch):
     install("raise SystemExit")
     monkeypatch.setenv("LORP_OPT_DISABLE", "extra")
-    assert "knn" in registry.current().entries
+    assert ("family", "knn") in registry.current().entries
 
 
 def test_a_family_can_be_registered_and_removed_in_process():

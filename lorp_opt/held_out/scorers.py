@@ -137,7 +137,7 @@ class ScorerJudge:
 
 
 def _equal_of_score(estimator: Any) -> Any:
-    if isinstance(estimator, Pipeline) and type(estimator).score is not Pipeline.score:
+    if isinstance(estimator, Pipeline) and type(estimator) is not Pipeline:
         return None
     last = last_step(estimator)
     method, name = getattr(type(last), "score", None), class_name(last)

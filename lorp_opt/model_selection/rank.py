@@ -79,7 +79,7 @@ def rank_estimator(
             LossRankWarning,
             stacklevel=2,
         )
-    return total
+    return float(total)
 
 
 def sequential_task(

@@ -30,7 +30,7 @@ from .rank import block_ranks, sequential_task
 from .running import Runner, check_record, join, open_runner
 from .sampling import heats
 from .task import SettingsTask
-from .trials import Display, frozen_trial
+from .trials import SETTING, Display, frozen_trial
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class RankSearch:
         count, rank, note, shift = len(race.steps), None, None, 0.0
         if winner is not None:
             with off_cluster():
-                rank, note = self._sequential_rank(winner)
+                rank, note = self._sequential_rank(winner, runner.ledger.trials)
             shift = rank - count * winner.mean(race.steps)
         for trial in runner.ledger.trials:  # a study keeps the scale that it began with
             if trial.state == TrialState.COMPLETE and "held_out" in trial.user_attrs:
@@ -101,7 +101,10 @@ class RankSearch:
         display = Display(self._params, (self._grid.values(e.setting.labels) for e in entries))
 
         def trials(chosen: Sequence[Entry]) -> list[FrozenTrial]:
-            return [self._trial(race, entry, winner, display, shift) for entry in chosen]
+            found = [self._trial(race, entry, winner, display, shift) for entry in chosen]
+            if winner in chosen:
+                found[chosen.index(winner)].user_attrs["loss_rank"] = rank
+            return found
 
         study = runner.study(trials)
         entries.sort(key=lambda entry: (entry is not winner, progress(entry)))
@@ -109,12 +112,18 @@ class RankSearch:
         rows[0] |= {"loss_rank": rank, "note": rows[0]["note"] or note}
         return Found(study, rows, runner.stopped, race)
 
-    def _sequential_rank(self, entry: Entry) -> tuple[float, str | None]:
+    def _sequential_rank(self, entry: Entry, stored: list[FrozenTrial]) -> tuple[float, str | None]:
+        for trial in stored:
+            if (
+                trial.system_attrs.get(SETTING) == entry.setting.key
+                and "loss_rank" in trial.user_attrs
+            ):
+                return trial.user_attrs["loss_rank"], None
         judge = self._judge
         task = sequential_task(self._estimator, self._grid.values, judge, self._options.seed)
         found = [block_ranks(task, judge, [entry.setting], b)[0] for b in range(len(task.splits))]
         notes = (score.error or score.note for _, score in found)
-        return sum(rank for rank, _ in found), next(filter(None, notes), None)
+        return float(sum(rank for rank, _ in found)), next(filter(None, notes), None)
 
     def _row(self, entry: Entry, winner: Entry | None) -> Params:
         scores = [entry.scores[step] for step in entry.splits]

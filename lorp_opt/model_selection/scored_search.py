@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from numbers import Integral
 from typing import Any, ClassVar
 
 from optuna.trial import FrozenTrial
@@ -87,6 +88,14 @@ class ScoredSearch(StudyOwner, BaseSearchCV):
             # To Optuna's search, a timeout is an ordinary way to end.
             if not (self._ends_by_time() and "time" in runner.stopped):
                 warnings.warn(message, LossRankWarning, stacklevel=3)
+
+    def _seed(self) -> int:
+        """Only for the study's record, so a generator is not drawn from."""
+        if isinstance(self.random_state, Integral | None):
+            return super()._seed()
+        if self.storage is not None:
+            raise ValueError("With storage, random_state is a whole number, for a rerun to repeat.")
+        return 0
 
     def _ends_by_time(self) -> bool:
         return False

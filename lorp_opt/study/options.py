@@ -68,8 +68,11 @@ class StudyOwner(BaseEstimator):
             storage=self.storage,
             study_name=self.study_name,
             n_jobs=self.n_jobs,
-            seed=seed_of(self.random_state),
+            seed=self._seed(),
         )
+
+    def _seed(self) -> int:
+        return seed_of(self.random_state)
 
     def get_params(self, deep: bool = True) -> Params:
         """The parameters. Every representation is built from these, in a pipeline too."""

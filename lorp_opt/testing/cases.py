@@ -12,16 +12,17 @@ from ..data.dataset import Dataset
 from ..inputs.preparation import prepare
 from ..parameters.settings import given, settled, varied
 from ..plugin.family import Family
+from ..plugin.provider import HatProvider
 
 _MOVE = 0.25  # of a parameter's range
 
 
-def expect(family: Family, holds: Any, fault: str) -> None:
+def expect(family: Family | HatProvider, holds: Any, fault: str) -> None:
     if not holds:
         raise AssertionError(f"{family.name} {fault}.")
 
 
-def check_pickling(family: Family) -> None:
+def check_pickling(family: Family | HatProvider) -> None:
     try:
         pickle.loads(pickle.dumps(joblib.wrap_non_picklable_objects(family)))
     except Exception as error:

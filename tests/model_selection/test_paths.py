@@ -11,8 +11,8 @@ from sklearn.linear_model import ElasticNet, Lasso, Ridge
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from xgboost import XGBClassifier, XGBRegressor, XGBRFRegressor
 
-from lorp_opt.held_out.table import Fold
-from lorp_opt.model_selection.learners import predictions
+from lorp_opt.held_out.table import Fold, Table
+from lorp_opt.model_selection.learners import predictions, take_apart
 from lorp_opt.model_selection.paths import path_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -35,13 +35,22 @@ def compare(estimator, name, values, monkeypatch, X=X, y=None, weights=None):
     rivals = [clone(estimator).set_params(**{name: value}) for value in values]
     options = {} if weights is None else {"sample_weight": weights}
     fitted = [clone(each).fit(X[:60], y[:60], **options) for each in rivals]
-    expected = [each.predict_proba(X[60:]) if soft else each.predict(X[60:]) for each in fitted]
+    methods = [
+        m for m in ("predict", "predict_proba", "decision_function") if hasattr(fitted[0], m)
+    ]
+    table = Table(X, y, options and {"sample_weight": np.r_[weights, np.ones(30)]})
+    learners = [
+        take_apart(rival, {name: v}, table) for rival, v in zip(rivals, values, strict=True)
+    ]
 
     fits, fit = [], type(estimator).fit
     monkeypatch.setattr(type(estimator), "fit", lambda *a, **k: fits.append(1) or fit(*a, **k))
-    found = predictions(rivals, Fold(X[:60], y[:60], weights, X[60:]), soft)
-    for own, plain in zip(found, expected, strict=True):
-        np.testing.assert_allclose(np.reshape(own.values, plain.shape), plain, atol=1e-7)
+    found = dict(predictions(learners, Fold(X[:60], y[:60], options, X[60:])))
+    for place, plain in enumerate(fitted):
+        for method in methods:
+            own, expected = found[place](method), getattr(plain, method)(X[60:])
+            assert np.shape(own) == expected.shape
+            np.testing.assert_allclose(own, expected, atol=1e-7)
     return len(fits)
 
 
@@ -95,6 +104,23 @@ def test_one_query_serves_every_k(kind, weights, table, monkeypatch):
 )
 def test_linear_paths_on_other_kinds_of_data(estimator, data, monkeypatch):
     compare(estimator, "alpha", ALPHAS, monkeypatch, **data)
+
+
+def test_rounds_of_lightgbm_that_find_no_split_still_count(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(90, 3))
+    options = QUIET | {"subsample": 0.6, "subsample_freq": 1, "min_child_samples": 18}
+    booster = LGBMRegressor(**options, n_estimators=40, random_state=0).fit(X[:60], Y[:60])
+    assert 3 < booster.booster_.current_iteration() < 40
+    assert compare(booster, "n_estimators", [5, 10, 20, 40], monkeypatch, X=X) == 1
+
+
+def test_catboosts_rounds_come_from_one_fit(monkeypatch):
+    catboost = pytest.importorskip("catboost")
+    options = {"verbose": 0, "allow_writing_files": False, "thread_count": 1, "random_seed": 0}
+    booster = catboost.CatBoostRegressor(learning_rate=0.1, depth=3, **options)
+    assert compare(booster, "iterations", COUNTS, monkeypatch) == 1
+    assert path_of(catboost.CatBoostRegressor(iterations=9)) is None  # it sets the rate by them
 
 
 def test_no_path_is_taken_where_it_would_be_wrong():

@@ -63,18 +63,10 @@ def test_it_finds_the_true_degree_and_refits_the_users_class():
     assert search.study_.best_params == search.best_params_
     results = pd.DataFrame(search.results_)
     assert (len(results), results["params"][0], results["behind"][0]) == (6, search.best_params_, 0)
-    assert results.query("param_poly__degree == 1")["blocks"].max() < results["blocks"][0]
+    assert results.query("param_poly__degree == 1")["behind"].min() > 20
 
 
-def test_a_ridge_that_needs_many_rows_is_not_dropped_on_the_first_block():
-    rng = np.random.default_rng(0)
-    wide = rng.normal(size=(300, 88))  # as many coefficients as the first fit has rows
-    y = wide.sum(axis=1) + 2 * rng.normal(size=300)
-    search = LossRankSearch(Ridge(), {"alpha": [1e-3, 30]}).fit(wide, y)
-    assert min(search.results_["blocks"]) >= 3
-
-
-def test_leading_steps_are_fitted_once_a_block_and_survive_being_overwritten():
+def test_leading_steps_are_fitted_once_a_split_and_survive_being_overwritten():
     class Scaler(StandardScaler):
         def fit(self, X, y=None):
             CALLS["scale"] += 1
@@ -88,7 +80,7 @@ def test_leading_steps_are_fitted_once_a_block_and_survive_being_overwritten():
 
     model = make_pipeline(Scaler(copy=False), Vandal())
     search = LossRankSearch(model, {"vandal__C": [1, 10, 11]}).fit(X.copy(), Y)
-    assert CALLS["scale"] == 9 + 1
+    assert CALLS["scale"] == 5 + 9 + 1  # the folds, the winner's rank, the refit
     plain = make_pipeline(StandardScaler(), SVR(C=search.best_params_["vandal__C"]))
     assert -search.best_score_ == pytest.approx(rank_estimator(plain, X, Y))
 
@@ -167,8 +159,8 @@ def test_it_is_a_classifier_with_the_methods_of_its_estimator():
 
 
 def test_failures_are_one_warning_or_one_error():
-    search = LossRankSearch(KNeighborsRegressor(), {"n_neighbors": [-1, 3, 30, 80]})
-    with pytest.warns(LossRankWarning, match="2 of 4 settings failed.*1 of 4 .* early") as caught:
+    search = LossRankSearch(KNeighborsRegressor(), {"n_neighbors": [-1, 3, 30, 95]})
+    with pytest.warns(LossRankWarning, match="2 of 4 settings failed") as caught:
         search.fit(X, Y)
     assert (len(caught), search.best_params_) == (1, {"n_neighbors": 3})
     with pytest.raises(ValueError, match=r"All 2 setting\(s\) failed.*alpha"):

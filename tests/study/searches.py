@@ -61,7 +61,12 @@ def run(model, actions=None, y=Y):
 def summary(trials):
     """What two runs of one search must agree on."""
     return sorted(
-        (repr(sorted(t.params.items())), t.user_attrs["rows"], t.state.name, round(t.value or 0, 6))
+        (
+            repr(sorted(t.params.items())),
+            t.user_attrs.get("rows"),
+            t.state.name,
+            round(t.value or 0, 6),
+        )
         for t in trials
     )
 
@@ -69,6 +74,14 @@ def summary(trials):
 def stored(storage, name="lorp-opt"):
     with open_store(storage) as store:
         return optuna.load_study(study_name=name, storage=store.backend).trials
+
+
+def saved(storage):
+    """What a rerun need not do again: trials, or for the user's estimator its partial results."""
+    with open_store(storage) as store:
+        study = store.backend.get_study_id_from_name("lorp-opt")
+        attributes = store.backend.get_study_system_attrs(study)
+    return [each for each in attributes.items() if ":result:" in each[0]] or stored(storage)
 
 
 @cache

@@ -22,6 +22,7 @@ from tests.study.searches import (
     assert_whole,
     regressor,
     run,
+    saved,
     search,
     stored,
     summary,
@@ -64,13 +65,12 @@ def reports(model, targets, folder):
     return [path.read_text() for path in folder.glob("*.report")]
 
 
-def assert_completes(model, kind, kept):
-    before = stored(model.storage)
-    assert len(before) == kept
+def assert_completes(model, kind):
+    before = saved(model.storage)
+    assert len(before) >= 2
     assert "The search" not in run(model)
-    after = stored(model.storage)
-    assert after[:kept] == before
-    assert_whole(after, kind)
+    assert all(each in saved(model.storage) for each in before)
+    assert_whole(stored(model.storage), kind)
 
 
 @crossed
@@ -81,7 +81,7 @@ def test_kill_9(kind, storage, monkeypatch):
     process.start()
     process.join(120)
     assert process.exitcode == -signal.SIGKILL
-    assert_completes(model, kind, kept=2)
+    assert_completes(model, kind)
 
 
 @crossed
@@ -92,7 +92,7 @@ def test_ctrl_c_leaves_nothing_to_wait_for(kind, storage, monkeypatch):
     monkeypatch.setattr(claims.Claims, "_age", lambda *_: pytest.fail("a claim was left"))
     model = kind(storage=storage)
     assert "was interrupted" in run(model, {3: interrupt})
-    assert_completes(model, kind, kept=len(model.study_.trials))
+    assert_completes(model, kind)
     wait_until(lambda: not [t for t in threading.enumerate() if t.name.startswith("lorp-opt")])
 
 
@@ -116,7 +116,7 @@ def test_a_database_that_stays_away_costs_no_model(kind, server, postgresql, req
     assert copy.score(X, Y) > 0.5
     request.getfixturevalue("monkeypatch").setattr("lorp_opt.study.store.PATIENCE_SECONDS", 30)
     server.start()
-    assert_completes(model, kind, kept=2)
+    assert_completes(model, kind)
 
 
 def test_a_model_holds_no_connection_and_pickles_without_its_database(server, postgresql):
@@ -126,9 +126,9 @@ def test_a_model_holds_no_connection_and_pickles_without_its_database(server, po
     connections = "SELECT 1 FROM pg_stat_activity WHERE client_port > 0 AND pid <> pg_backend_pid()"
     wait_until(lambda: not server.execute(connections), seconds=10)
     server.stop()
-    saved = pickle.dumps(model)
-    assert len(pickle.loads(saved).study_.trials) == 2
-    assert PASSWORD.encode() not in saved + pickle.dumps(model.study_)
+    data = pickle.dumps(model)
+    assert len(pickle.loads(data).study_.trials) == 2
+    assert PASSWORD.encode() not in data + pickle.dumps(model.study_)
 
 
 def test_a_stuck_transaction_holds_up_only_its_own_study_and_not_for_ever(postgresql, request):

@@ -20,6 +20,7 @@ from tests.study.searches import (
     assert_whole,
     regressor,
     run,
+    saved,
     search,
     stored,
     summary,
@@ -145,9 +146,9 @@ def test_a_lost_scheduler_costs_no_finished_trial(kind, tmp_path):
     with dask(workers=1) as local:
         assert "lost its workers" in run(model, {3: lose_the_scheduler})
     assert model.score(X, Y) > 0.5
-    before = stored(model.storage)
+    before = saved(model.storage)
     assert len(before) >= 2
     with dask(workers=1):
         assert "The search" not in run(model)
-    assert stored(model.storage)[: len(before)] == before
+    assert all(each in saved(model.storage) for each in before)
     assert_whole(stored(model.storage), kind)

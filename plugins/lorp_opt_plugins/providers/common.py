@@ -15,7 +15,12 @@ def dense(X: Any, rows: slice = slice(None)) -> Array:
 def matrix(rows: FittedRows) -> Any:
     """X as an array, or a sparse matrix that can be sliced by rows."""
     X = rows.X
-    return rows.cached("matrix", lambda: X.tocsr() if sparse.issparse(X) else np.asarray(X))
+
+    def numbers() -> Any:
+        values = X.tocsr() if sparse.issparse(X) else np.asarray(X)
+        return values if values.dtype.kind == "f" else values.astype(float)
+
+    return rows.cached("matrix", numbers)
 
 
 def weights_of(rows: FittedRows) -> Array:

@@ -1,11 +1,9 @@
-"""What each release wrote still opens, and what was written against it still runs."""
+"""What the first release wrote still opens, and what was written against it still runs."""
 
-import inspect
 import json
 import pickle
 import runpy
 import shutil
-from importlib import import_module
 
 import numpy as np
 import optuna
@@ -111,20 +109,3 @@ def test_its_examples_run_unchanged(path, tmp_path, capsys, fresh_registry, monk
         "tree_depth": "best depth: 2",
     }
     assert printed[path.stem] in capsys.readouterr().out
-
-
-def test_its_public_names_take_the_calls_that_they_took():
-    for place, members in json.loads((RELEASE / "names.json").read_text()).items():
-        module, name = place.split(":")
-        owner = getattr(import_module(module), name)
-        for member, before in members.items():
-            value = getattr(owner, member) if member else owner
-            if before is None:
-                continue
-            signature = inspect.signature(value)
-            ordered = [key for key, kind, _ in before if kind.startswith("POSITIONAL")]
-            assert list(signature.parameters)[: len(ordered)] == ordered, (place, member)
-            named = [(key, optional) for key, kind, optional in before if kind == "KEYWORD_ONLY"]
-            signature.bind(*ordered, **dict(named))
-            needed = [key for key, _, optional in before if not optional and key in ordered]
-            signature.bind(*needed, **{key: 0 for key, optional in named if not optional})

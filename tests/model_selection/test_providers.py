@@ -1,0 +1,155 @@
+"""Each bundled provider against real leave-one-out, and when a search does without one."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn import ensemble, linear_model, neighbors, svm
+from sklearn import model_selection as theirs
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.feature_selection import SelectKBest
+from sklearn.kernel_ridge import KernelRidge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler, TargetEncoder
+
+import lorp_opt
+from lorp_opt.model_selection import GridSearchCV, cross_val_score
+from lorp_opt.plugin import FittedRows, registry
+from lorp_opt.testing import check_hat_provider
+
+RNG = np.random.default_rng(0)
+X = RNG.normal(size=(60, 4))
+Y = X[:, 0] + np.sin(2 * X[:, 1]) + 0.5 * RNG.normal(size=60)
+THREE, WEIGHTS = np.array(["a", "b", "c"])[np.digitize(Y, [-0.6, 0.6])], RNG.uniform(0.3, 3, 60)
+
+
+def provider(estimator):
+    return next(each for each in registry.current().providers() if each.accepts(estimator, X))
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        linear_model.Lasso(0.05),
+        linear_model.ElasticNet(0.05),
+        linear_model.RidgeClassifier(),
+        linear_model.LogisticRegression(C=10),
+        linear_model.PoissonRegressor(alpha=0.01),
+        linear_model.GammaRegressor(alpha=0.01),
+        linear_model.TweedieRegressor(power=1.5, alpha=0.01),
+        svm.LinearSVC(),
+        svm.SVC(C=10),
+        svm.SVC(kernel="poly", degree=2, coef0=1),
+        svm.SVR(),
+        neighbors.KNeighborsClassifier(3),
+        ensemble.RandomForestRegressor(30),
+    ],
+    ids=repr,
+)
+def test_approximate_providers_pass_the_kit(estimator):
+    check_hat_provider(provider(estimator), estimator)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [linear_model.LogisticRegression(), svm.SVC(decision_function_shape="ovo"), svm.LinearSVC()],
+    ids=repr,
+)
+def test_three_classes(estimator):
+    check_hat_provider(provider(estimator), estimator, X, THREE)
+
+
+def test_a_forest_gives_its_own_out_of_bag_probabilities():
+    forest = ensemble.RandomForestClassifier(40, oob_score=True, random_state=0).fit(X, THREE)
+    found = provider(forest).left_out(forest, FittedRows(X, THREE))
+    np.testing.assert_allclose(found["predict_proba"], forest.oob_decision_function_)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "table", "weights"),
+    [
+        (linear_model.LinearRegression(), X, WEIGHTS),
+        (linear_model.Ridge(3), X, WEIGHTS),
+        (linear_model.Ridge(3, fit_intercept=False), RNG.normal(size=(60, 90)), None),
+        (linear_model.Ridge(3, tol=1e-12), sparse.csr_array(X), None),
+        (KernelRidge(kernel="rbf", alpha=0.1), X, WEIGHTS),
+        (neighbors.KNeighborsRegressor(4, weights="distance"), X, None),
+    ],
+    ids=["least squares", "ridge", "wide", "sparse", "kernel", "neighbours"],
+)
+def test_exact_providers_equal_refits(estimator, table, weights):
+    params = {} if weights is None else {"sample_weight": weights}
+    real = theirs.cross_val_predict(estimator, table, Y, cv=theirs.LeaveOneOut(), params=params)
+    fitted = clone(estimator).fit(table, Y, **params)
+    found = provider(estimator).left_out(fitted, FittedRows(table, Y, weights))
+    np.testing.assert_allclose(found["predict"], real, atol=1e-7)
+
+
+class Mean(RegressorMixin, BaseEstimator):
+    fits = 0
+
+    def fit(self, X, y):
+        Mean.fits += 1
+        self.mean_ = y.mean()
+        return self
+
+    def predict(self, X):
+        return np.full(len(X), self.mean_)
+
+
+class OfMean(lorp_opt.HatProvider):
+    name = "of_mean"
+
+    def accepts(self, estimator, X):
+        return type(estimator) is Mean
+
+    def left_out(self, fitted, rows):
+        return {"predict": (rows.y.sum() - rows.y) / (len(rows.y) - 1)}
+
+
+@pytest.mark.parametrize(
+    ("left_out", "fault"),
+    [
+        (lambda fitted, rows: {"predict": fitted.predict(rows.X)}, "own y"),
+        (lambda fitted, rows: {"predict": -rows.y}, "further from real"),
+        (lambda fitted, rows: {"predict": rows.X}, "shape"),
+        (lambda fitted, rows: {}, "nothing for predict"),
+        (lambda fitted, rows: rows.X.fill(0) or {}, "changes the rows"),
+    ],
+)
+def test_the_kit_finds_faults(left_out, fault):
+    faulty = OfMean()
+    check_hat_provider(faulty, Mean())
+    faulty.left_out = left_out
+    with pytest.raises(AssertionError, match=fault):
+        check_hat_provider(faulty, Mean())
+
+
+def fits(*arguments, **options):
+    Mean.fits = 0
+    cross_val_score(*arguments, **options)
+    return Mean.fits
+
+
+def test_a_third_partys_provider_saves_the_folds_only_where_that_is_sound(fresh_registry):
+    assert fits(Mean(), X, Y) == 5
+    lorp_opt.register(OfMean())
+    assert fits(Mean(), X, Y) == fits(make_pipeline(StandardScaler(), Mean()), X, Y) == 1
+    assert fits(Mean(), X, Y, cv=5) == 5
+    assert fits(Mean(), X, Y, groups=np.arange(60) // 3) == 5
+    assert fits(Mean(), X.repeat(2, axis=0), Y.repeat(2)) == 5
+    assert fits(Mean(), X.cumsum(axis=0), Y) == 5
+    assert fits(make_pipeline(TargetEncoder(), Mean()), X.round(), Y) == 5
+    assert fits(Mean(), X, Y, scoring=lambda model, X, y: model.mean_) == 5
+
+
+def test_a_step_that_selects_by_y_does_not_leak():
+    noise, labels = RNG.normal(size=(120, 2000)), np.arange(120) % 2
+    model = make_pipeline(SelectKBest(k=20), linear_model.LogisticRegression())
+    assert cross_val_score(model, noise, labels).mean() < 0.62
+    assert GridSearchCV(model, {"selectkbest__k": [20]}).fit(noise, labels).best_score_ < 0.62
+
+
+def test_without_cv_each_fold_is_scored_by_real_leave_one_out():
+    real = theirs.cross_val_predict(linear_model.Ridge(), X, Y, cv=theirs.LeaveOneOut())
+    scores = cross_val_score(linear_model.Ridge(), X, Y, scoring="neg_median_absolute_error")
+    np.testing.assert_allclose(-scores, np.median(np.abs(real - Y).reshape(5, -1), axis=1))

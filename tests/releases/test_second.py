@@ -1,0 +1,119 @@
+"""What the second release wrote still opens, and what was written against it still runs."""
+
+import json
+import pickle
+import runpy
+import shutil
+
+import optuna
+import pandas as pd
+import pytest
+from sklearn.base import clone
+
+import lorp_opt
+from tests.helpers import FIXTURES, ROOT
+from tests.releases.test_first import assert_same
+
+pytestmark = pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
+
+RELEASE = FIXTURES / "3810cf8"
+EXPECTED = json.loads((RELEASE / "expected.json").read_text())
+WRITER = runpy.run_path(str(RELEASE / "write.py"))
+TABLE = pd.read_csv(RELEASE / "table.csv")
+X, NUMBERS = TABLE[WRITER["COLUMNS"]], WRITER["NUMBERS"]
+NEW = X[:8].assign(dose=X["dose"][:8] / 2 + 0.5)
+FITS, SEARCHES = WRITER["fits"](TABLE), WRITER["searches"](TABLE)
+
+
+def unpickled(name):
+    return pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("form", ["file", "pickle", "saved again"])
+@pytest.mark.parametrize("name", FITS)
+def test_a_stored_model_predicts_as_it_did(name, form, tmp_path):
+    families, expected = FITS["configured"][0].families, EXPECTED[name]
+    if form == "pickle":
+        model = unpickled(name)
+        assert len(model.study_.trials) == expected["trials"]
+    else:
+        model = lorp_opt.load(RELEASE / f"{name}.lorp", families=families)
+    if form == "saved again":
+        lorp_opt.save(model, tmp_path / "again")
+        model = lorp_opt.load(tmp_path / "again", families=families)
+    spread = model.predict_proba if name == "classifier" else model.predict_interval
+    assert_same(model.predict(NEW), expected["predict"])
+    assert_same(model.best_estimator_.predict(NEW), expected["winner"])
+    assert_same(spread(NEW), expected["spread"])
+    assert repr(model.best_params_) == expected["params"]
+    assert f"{expected['score']:.1f} nats" in model.summary()
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_stored_study_resumes_with_its_scores(name, tmp_path):
+    (model, target, options), expected = FITS[name], EXPECTED[name]
+    path = shutil.copy(RELEASE / f"{name}.log", tmp_path)
+    model = clone(model).set_params(storage=path, n_trials=expected["trials"] + 1)
+    model.fit(X, TABLE[target], **options)
+    assert len(model.study_.trials) > expected["trials"]
+    assert expected["score"] in model.results_["score"]
+
+
+@pytest.mark.parametrize("name", SEARCHES)
+def test_a_pickled_search_predicts_as_it_did(name):
+    search, expected = unpickled(name), EXPECTED[name]
+    assert_same(search.predict(NEW[NUMBERS]), expected["predict"])
+    assert len(search.study_.trials) == expected["trials"]
+    assert clone(search).get_params()["loss"] is None
+
+
+@pytest.mark.parametrize("name", SEARCHES)
+def test_a_stored_search_is_found_finished(name, tmp_path):
+    (search, target, options), expected = SEARCHES[name], EXPECTED[name]
+    search = clone(search).set_params(storage=shutil.copy(RELEASE / f"{name}.log", tmp_path))
+    search.fit(X[NUMBERS], TABLE[target], **options)
+    assert len(search.study_.trials) == expected["trials"]
+    assert search.best_score_ == pytest.approx(expected["score"])
+    assert_same(search.predict(NEW[NUMBERS]), expected["predict"])
+
+
+def test_a_stored_search_goes_on_with_more_settings(tmp_path):
+    path = shutil.copy(RELEASE / "drawn.log", tmp_path)
+    search = clone(SEARCHES["drawn"][0]).set_params(storage=path, n_trials=13)
+    assert len(search.fit(X[NUMBERS], TABLE["level"]).results_["params"]) == 13
+    assert search.best_score_ >= EXPECTED["drawn"]["score"] - 1e-9
+    with pytest.raises(ValueError, match="same loss"):
+        search.set_params(loss="huber").fit(X[NUMBERS], TABLE["level"])
+
+
+def test_ranks_keep_their_values():
+    assert WRITER["ranks"](TABLE) == pytest.approx(EXPECTED["ranks"])
+
+
+def test_unfitted_estimators_can_be_fitted():
+    for estimator in unpickled("unfitted").values():
+        assert estimator.fit(X[NUMBERS], TABLE["level"]).score(X[NUMBERS], TABLE["level"]) > 0.3
+
+
+def test_a_users_study_resumes_on_the_same_scale(tmp_path):
+    path = shutil.copy(RELEASE / "objective.log", tmp_path)
+    storage = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(path))
+    study = optuna.load_study(study_name="mine", storage=storage)
+    objective = lorp_opt.LossRankObjective(X, TABLE["level"], families=["knn", "spline"])
+    best = study.best_trial
+    assert_same(objective.build(best).predict(NEW), EXPECTED["objective"]["predict"])
+    study.enqueue_trial(best.params)
+    study.optimize(objective, n_trials=1)
+    assert study.trials[6].value == pytest.approx(best.value)
+
+
+def test_its_examples_that_have_since_changed_still_run(tmp_path, fresh_registry, capsys):
+    """The others run as today's examples."""
+    shutil.copy(ROOT / "examples" / "concrete.csv", tmp_path)
+    paths = sorted(RELEASE.glob("examples/*.py"))
+    assert len(paths) == 12
+    for path in paths:
+        current = ROOT / "examples" / path.name
+        if not current.exists() or current.read_bytes() != path.read_bytes():
+            runpy.run_path(shutil.copy(path, tmp_path), run_name="__main__")
+            assert capsys.readouterr().out

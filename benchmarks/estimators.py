@@ -1,184 +1,189 @@
-"""Tuning any estimator: LossRankSearch and rank_estimator against cross-validation."""
+"""Searches over the user's estimator against their namesakes. Name parts to run only those."""
 
+import multiprocessing
+import re
+import subprocess
 import sys
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import optuna
 from lightgbm import LGBMRegressor
+from optuna.distributions import FloatDistribution, IntDistribution
+from sklearn import model_selection as theirs
 from sklearn.base import clone
-from sklearn.experimental import enable_halving_search_cv  # noqa: F401
-from sklearn.linear_model import Lasso, Ridge
-from sklearn.model_selection import (
-    GridSearchCV,
-    HalvingGridSearchCV,
-    KFold,
-    ParameterGrid,
-    ShuffleSplit,
-)
-from sklearn.neighbors import KNeighborsRegressor
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import SplineTransformer
-from sklearn.svm import SVR
-from sklearn.tree import DecisionTreeRegressor
 
-from lorp_opt import LossRankSearch, loss_rank, rank_estimator
+from lorp_opt import LossRankSearch
+from lorp_opt import model_selection as ours
 
-from .publish import geometric_mean, publish
-from .tables import MAIN, SECOND, Split, Table
+from . import classification
+from .grids import CLASSES, NUMBERS, QUIET, SQUARED, Case, class_splits, number_splits
+from .publish import DOCS, geometric_mean, publish
+from .tables import MAIN, Split, Table
 
 PAGE = "estimators.md"
-SCORING = "neg_mean_squared_error"
-BOOSTER = LGBMRegressor(n_jobs=1, verbose=-1, random_state=0)
-ROUNDS = {"num_leaves": [4, 16], "min_child_samples": [5, 20], "n_estimators": [25, 50, 100]}
-
-# From the number of columns to an estimator and its grid.
-GRIDS: dict[str, Callable[[int], tuple[Any, dict]]] = {
-    "SVR": lambda p: (SVR(), {"C": [0.1, 1, 10, 100], "gamma": np.logspace(-2, 1, 4) / p}),
-    "lasso": lambda p: (Lasso(), {"alpha": np.logspace(-4, 0, 20)}),
-    "tree": lambda p: (
-        DecisionTreeRegressor(random_state=0),
-        {"max_depth": [2, 3, 4, 6, 8, None], "min_samples_leaf": [1, 3, 8, 20]},
-    ),
-    "LightGBM": lambda p: (BOOSTER, ROUNDS),
-    "kNN": lambda p: (
-        KNeighborsRegressor(),
-        {"n_neighbors": [1, 2, 3, 5, 8, 12, 20], "weights": ["uniform", "distance"]},
-    ),
-    "ridge pipeline": lambda p: (
-        make_pipeline(SplineTransformer(), Ridge()),
-        {"splinetransformer__n_knots": [3, 6], "ridge__alpha": np.logspace(-3, 2, 6)},
-    ),
-}
-FOUR, TWO = list(GRIDS)[:4], list(GRIDS)[4:]
-
-LARGE = [
-    Table("ggplot2", "diamonds", "price"),
-    Table("AER", "CPS1988", "wage"),
-    Table("AER", "CPSSW8", "earnings"),
-]
 FLIGHTS = Table(
     "nycflights13", "flights", "arr_delay", "year carrier flight tailnum dest time_hour"
 )
-
-
-def settings(estimator: Any, grid: dict) -> list[Any]:
-    return [clone(estimator).set_params(**values) for values in ParameterGrid(grid)]
-
-
-def by_rank(estimator: Any, grid: dict, X: Any, y: Any) -> Any:
-    return min(settings(estimator, grid), key=lambda each: rank_estimator(each, X, y)).fit(X, y)
-
-
-def by_exact_rank(loss: str) -> Callable[..., Any]:
-    """For an estimator that is linear in y, whose fit to the identity matrix is its hat."""
-
-    def method(estimator: Any, grid: dict, X: Any, y: Any) -> Any:
-        def rank(each: Any) -> float:
-            return loss_rank(each.fit(X, np.eye(len(y))).predict(X), y, loss=loss).value
-
-        return min(settings(estimator, grid), key=rank).fit(X, y)
-
-    return method
-
-
-def by_folds(cv: Any, kind: type = GridSearchCV, **options: Any) -> Callable[..., Any]:
-    return lambda estimator, grid, X, y: kind(
-        estimator, grid, cv=cv, scoring=SCORING, **options
-    ).fit(X, y)
-
-
-OURS, BASELINE = "`LossRankSearch`", "`GridSearchCV`, 5-fold"
-METHODS = {
-    OURS: lambda estimator, grid, X, y: LossRankSearch(estimator, grid).fit(X, y),
-    "`rank_estimator` on every setting": by_rank,
-    BASELINE: by_folds(KFold(5)),  # the rows of a split are shuffled already
-    "`GridSearchCV`, 3-fold": by_folds(KFold(3)),
-    "`HalvingGridSearchCV`": by_folds(
-        KFold(5), HalvingGridSearchCV, random_state=0, return_train_score=False
-    ),
-    "one 25% hold-out": by_folds(ShuffleSplit(1, test_size=0.25, random_state=0)),
+BASELINE, SAME, FREE = "scikit-learn", "`cv=5`", "no `cv`"
+# The rows of a split are shuffled already.
+METHODS: dict[str, Callable[[Case, dict], Any]] = {
+    BASELINE: lambda c, grid: theirs.GridSearchCV(c.estimator, grid, scoring=c.scoring, cv=5),
+    SAME: lambda c, grid: ours.GridSearchCV(c.estimator, grid, scoring=c.scoring, cv=5),
+    FREE: lambda c, grid: ours.GridSearchCV(c.estimator, grid, scoring=c.scoring),
+    "`blend=True`": lambda c, g: ours.GridSearchCV(c.estimator, g, scoring=c.scoring, blend=True),
+    "`LossRankSearch`": lambda c, grid: LossRankSearch(c.estimator, grid),
 }
-EXACT = {f"exact rank, `{loss}`": by_exact_rank(loss) for loss in ("quadratic", "penalized")}
+BOOSTER = {
+    "n_estimators": IntDistribution(20, 500, log=True),
+    "learning_rate": FloatDistribution(0.01, 0.3, log=True),
+    "num_leaves": IntDistribution(4, 64, log=True),
+    "min_child_samples": IntDistribution(2, 40, log=True),
+    "colsample_bytree": FloatDistribution(0.4, 1),
+    "reg_lambda": FloatDistribution(1e-3, 10, log=True),
+}
 
 
-def standardised(split: Split) -> Split:
-    """So that one grid suits every table."""
-    mean, deviation = split.y.mean(), split.y.std()
-    return replace(split, y=(split.y - mean) / deviation, y_test=(split.y_test - mean) / deviation)
+def cpu(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
+    began = time.process_time()
+    return function(*arguments, **options), time.process_time() - began
 
 
-def measure(splits: Iterable[Split], grids: list[str], methods: list[str]) -> dict:
-    """For each method and grid, the test error and CPU seconds on each split."""
+def measure(case: Case, split: Split) -> list[tuple[float, float]]:
+    """The test error and the seconds of each method, then the seconds of ``cross_val_score``."""
+    grid, found, searches = case.grid(split.X.shape[1]), [], {}
+    for name, method in METHODS.items():
+        searches[name], seconds = cpu(method(case, grid).fit, split.X, split.y)
+        found.append((case.error(searches[name], split), seconds))
+    own, given = searches[SAME], searches[BASELINE].cv_results_["mean_test_score"]
+    np.testing.assert_allclose(own.best_score_, given[own.best_index_], rtol=1e-6)
+    winner = searches[BASELINE].best_estimator_
+    for module in (theirs, ours):
+        _, seconds = cpu(module.cross_val_score, winner, split.X, split.y, scoring=case.scoring)
+        found.append((1, seconds))
+    return found
+
+
+def cells(runs: np.ndarray) -> list[str]:
+    """``runs`` has the axes case, table, split, method, and error or seconds."""
+    errors, seconds = runs[..., 0].mean(axis=2), runs[..., 1].sum(axis=(0, 1, 2))
+    ratios = geometric_mean(errors / errors[..., :1], axis=(0, 1))
+    searches = [f"{ratios[i]:.3f} in {seconds[i] / seconds[0]:.2f}" for i in range(1, len(METHODS))]
+    return [*searches, f"{seconds[-1] / seconds[-2]:.2f}"]
+
+
+def grids(place: str, cases: dict[str, Case], tables: list[list[Split]]) -> None:
+    runs = np.array([[[measure(c, s) for s in table] for table in tables] for c in cases.values()])
+    rows = [[name, *cells(runs[[i]])] for i, name in enumerate(cases)]
+    rows.append(["**with a provider**", *cells(runs[[case.one_fit for case in cases.values()]])])
+    rows.append(["**all**", *cells(runs)])
+    publish(PAGE, place, ["estimator", *list(METHODS)[1:], "`cross_val_score`"], rows)
+
+
+def by_optuna(split: Split, seed: int) -> Any:
+    def objective(trial: optuna.Trial) -> float:
+        booster = LGBMRegressor(**QUIET, **trial.params)
+        return theirs.cross_val_score(booster, split.X, split.y, scoring=SQUARED).mean()
+
+    study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=seed))
+    for _ in range(40):
+        study.tell(trial := study.ask(BOOSTER), objective(trial))
+    return LGBMRegressor(**QUIET, **study.best_params).fit(split.X, split.y)
+
+
+def boosting() -> None:
     found = defaultdict(list)
-    for split in map(standardised, splits):
-        for grid in grids:
-            for method in methods:
-                began = time.process_time()
-                model = (METHODS | EXACT)[method](*GRIDS[grid](split.X.shape[1]), split.X, split.y)
-                took = time.process_time() - began
-                found[method, grid].append((split.error(model.predict(split.X_test)), took))
-    return {key: np.array(runs) for key, runs in found.items()}
-
-
-def compared(found: dict, method: str, grids: list[str]) -> str:
-    """Error and time over the baseline's: a geometric mean, and a ratio of totals."""
-    own, base = (np.vstack([found[name, grid] for grid in grids]) for name in (method, BASELINE))
-    error, share = geometric_mean(own[:, 0] / base[:, 0]), own[:, 1].sum() / base[:, 1].sum()
-    return f"{error:.3f} in {share:.2f}"
-
-
-def small(place: str, tables: list[Table], count: int, methods: list[str]) -> None:
-    found = measure((split for table in tables for split in table.splits(count)), FOUR, methods)
-    columns = {name: [name] for name in FOUR} | {"all four": FOUR}
+    for seed, split in enumerate(split for table in MAIN for split in number_splits(table, 2)):
+        options = {"n_trials": 40, "scoring": SQUARED, "random_state": seed, "blend": True}
+        search = ours.OptunaSearchCV(LGBMRegressor(**QUIET), BOOSTER, **options)
+        _, blended = cpu(search.fit, split.X, split.y)
+        winner, refit = cpu(clone(search.best_estimator_).fit, split.X, split.y)
+        for name, (model, seconds) in {
+            "Optuna with 5-fold `cross_val_score`": cpu(by_optuna, split, seed),
+            "`OptunaSearchCV`": (winner, blended - search.refit_time_ + refit),
+            "with `blend=True`": (search, blended),
+        }.items():
+            found[name].append((split.error(model.predict(split.X_test)) ** 0.5, seconds))
+    runs = np.array(list(found.values()))
     rows = [
-        [method, *(compared(found, method, grids) for grids in columns.values())]
-        for method in methods
-        if method != BASELINE
+        [name, f"{geometric_mean(own[:, 0] / runs[0, :, 0]):.3f}", f"{own[:, 1].mean():.1f}"]
+        for name, own in zip(found, runs, strict=True)
     ]
-    publish(PAGE, place, ["method", *columns], rows)
+    for row, own in zip(rows, runs, strict=True):
+        row.append(f"{own[:, 1].sum() / runs[0, :, 1].sum():.2f}")
+    publish(PAGE, "boosting", ["search", "test RMSE", "seconds", "time"], rows)
 
 
-def sizes() -> None:
-    cases = {
-        "up to 500 rows, 20 tables": (TWO, (split for t in MAIN for split in t.splits())),
-        "20,000 rows, 3 tables": (
-            TWO,
-            (split for t in LARGE for split in t.splits(1, share=0.75, train=20_000, test=7000)),
-        ),
-        "100,000 rows of flights": (["LightGBM"], FLIGHTS.splits(1, train=100_000, test=50_000)),
-    }
+def on_flights(name: str, method: str, split: Split) -> tuple[float, float, float]:
+    """In a process of its own. The error, the seconds and the peak memory in MB."""
+    case = NUMBERS[name]
+    search, seconds = cpu(METHODS[method](case, case.grid(split.X.shape[1])).fit, split.X, split.y)
+    status = Path("/proc/self/status").read_text()  # getrusage would count the parent too
+    peak = int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) / 1e3
+    return case.error(search, split), seconds, peak
+
+
+def large() -> None:
+    [split], rows = number_splits(FLIGHTS, 1, train=100_000, test=20_000), []
+    for name in ("ridge on splines", "lasso", "LightGBM"):
+        found = []
+        for method in (BASELINE, SAME, FREE):
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                found.append(pool.submit(on_flights, name, method, split).result())
+        ratios = np.divide(found[1:], found[0])
+        shown = (f"{error:.3f} in {share:.2f}, memory {peak:.2f}" for error, share, peak in ratios)
+        rows.append([name, f"{found[0][1]:.0f} s, {found[0][2]:.0f} MB", *shown])
+    publish(PAGE, "large", ["estimator", BASELINE, SAME, FREE], rows)
+
+
+def readme() -> None:
+    """The README's first example, with either import. The least of three times."""
+    code = re.findall(r"```python\n(.*?)```", (DOCS.parent / "README.md").read_text(), re.DOTALL)[0]
     rows = []
-    for case, (grids, splits) in cases.items():
-        found = measure(splits, grids, [OURS, BASELINE])
-        for grid in grids:
-            seconds = (f"{found[name, grid][:, 1].mean():.2f}" for name in (OURS, BASELINE))
-            rows.append([grid, case, compared(found, OURS, [grid]), *seconds])
-    publish(PAGE, "sizes", ["estimator", "data", OURS, "its seconds", "5-fold's seconds"], rows)
+    for module in ("sklearn", "lorp_opt"):
+        names: dict[str, Any] = {}
+        exec(code.replace("from lorp_opt.", f"from {module}."), names)
+        search = names["search"]
+        seconds = min(cpu(search.fit, names["X"], names["y"])[1] for _ in range(3))
+        rows.append([f"`{module}`", f"{seconds:.2f}", f"{search.best_score_:.4f}"])
+    publish(PAGE, "readme", ["import from", "seconds", "`best_score_`"], rows)
 
 
-def exact() -> None:
-    """``penalized`` needs a symmetric hat, which kNN's is not."""
-    splits, rows = [split for table in MAIN for split in table.splits(1)], []
-    for grid, methods in zip(TWO, ([OURS, next(iter(EXACT))], [OURS, *EXACT]), strict=True):
-        found = measure(splits, [grid], [*methods, BASELINE])
-        rows += [[grid, method, compared(found, method, [grid])] for method in methods]
-    publish(PAGE, "exact", ["estimator", "method", "error and time"], rows)
+def suite() -> None:
+    """scikit-learn's own tests of its searches, with these two classes in their place."""
+    program = """if True:
+        import pytest, sklearn.model_selection as theirs, lorp_opt.model_selection as ours
+        theirs.GridSearchCV, theirs.RandomizedSearchCV = ours.GridSearchCV, ours.RandomizedSearchCV
+        from sklearn.model_selection.tests import test_search
+        assert test_search.GridSearchCV is ours.GridSearchCV
+        pytest.main([test_search.__file__, "-q", "-c/dev/null", "-pno:cacheprovider", "-Wignore"])
+    """
+    output = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout
+    counts = {word: n for n, word in re.findall(r"(\d+) (\w+)", output.decode().splitlines()[-1])}
+    header = ["passed", "failed", "skipped"]
+    publish(PAGE, "suite", header, [[counts.get(word, 0) for word in header]])
 
 
 PARTS = {
-    "main": lambda: small("main", MAIN, 3, list(METHODS)),
-    "sizes": sizes,
-    "second": lambda: small("second", SECOND, 1, [OURS, BASELINE]),
-    "exact": exact,
+    "numbers": lambda: grids("numbers", NUMBERS, [number_splits(table, 2) for table in MAIN]),
+    "classes": lambda: grids(
+        "classes", CLASSES, [class_splits(t, 4) for t in classification.TABLES]
+    ),
+    "boosting": boosting,
+    "large": large,
+    "readme": readme,
+    "suite": suite,
 }
 
 
 def main() -> None:
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
     with warnings.catch_warnings(action="ignore"):
         for name in sys.argv[1:] or PARTS:
             PARTS[name]()

@@ -61,7 +61,8 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypa
 
 
 @pytest.mark.parametrize(
-    "base", [lorp_opt.RegressorFamily, lorp_opt.AdditiveLoss, lorp_opt.DiscreteLoss]
+    "base",
+    [lorp_opt.RegressorFamily, lorp_opt.AdditiveLoss, lorp_opt.DiscreteLoss, lorp_opt.HatProvider],
 )
 def test_every_member_of_a_plugin_is_documented(base):
     named = set(re.findall(r"`(\w+)[`(]", (ROOT / "docs" / "plugins.md").read_text("utf-8")))

@@ -92,14 +92,15 @@ class Blend(BaseEstimator):
 
 
 def blended(race: Race, best: Any, refit: Callable[[Params], Any]) -> Blend:
-    """``best`` is the winner, fitted on all the rows."""
-    winner = race.winner()
-    ranked = [e for e in race.standing() if e.has(race.steps)]
-    ranked.sort(key=lambda e: e.mean(race.steps))
-    members = ranked[:_MEMBERS]
-    weights = np.full(len(members), 1 / len(members))
+    """``best`` is the winner, fitted on all the rows.
+
+    The weights fall evenly with the place. That serves any scorer, and did about as well as weights
+    fitted to the held-out predictions.
+    """
+    members, winner = race.finalists()[:_MEMBERS], race.winner()
+    weights = np.arange(_MEMBERS, 0, -1)[: len(members)]
     fitted = [best if e is winner else refit(race.task.values(e.setting.labels)) for e in members]
-    return Blend.of(fitted, weights)
+    return Blend.of(fitted, weights / weights.sum())
 
 
 def predictor(search: Any) -> Any:

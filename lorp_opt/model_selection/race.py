@@ -124,6 +124,12 @@ class Race:
         """For each trial, its entry that came furthest, and then did best."""
         return [min(entries, key=progress) for entries in self.trials]
 
+    def finalists(self) -> list[Entry]:
+        """The trials that ran to the end and are not clearly behind the winner, the best first."""
+        ranked = [entry for entry in self.standing() if entry.has(self.steps)]
+        ranked.sort(key=lambda entry: entry.mean(self.steps))
+        return [entry for entry in ranked if not _clearly_behind(entry, ranked[0], self.steps)]
+
     def estimate(self, entry: Entry, winner: Entry | None) -> float:
         """Its mean loss. If it was dropped: the winner's, plus what it lost by where they met."""
         if self.complete(entry) or winner is None or entry.failing:
@@ -219,6 +225,6 @@ def _clearly_behind(entry: Entry, leader: Entry, seen: list[int]) -> bool:
     else:
         gaps = np.array([own.loss - other.loss for own, other in pairs])
     if len(gaps) < 2 or not gaps.std():
-        return False
+        return bool(len(gaps) > 1 and gaps.mean() > 0)
     error = gaps.std(ddof=1) / np.sqrt(len(gaps))
     return bool(special.stdtr(len(gaps) - 1, -gaps.mean() / error) < _CHANCE)

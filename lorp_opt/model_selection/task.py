@@ -14,7 +14,7 @@ from ..common.types import Params
 from ..data.cache import Cache
 from ..data.dataset import DEFAULT_MEMORY
 from ..fitting.estimator import configured
-from ..held_out.predictions import Judge, Predictions, Score
+from ..held_out.predictions import Judge, Score
 from ..held_out.splits import Split
 from ..held_out.table import Fold, Table
 from ..plugin import registry
@@ -139,16 +139,6 @@ class SettingsTask:
             Result(setting, step, _timed(*found.get(place, ((), 0)), fitting))
             for place, setting in enumerate(settings)
         ]
-
-    def held_out(self, setting: Setting, one_fit: bool) -> list[Predictions]:
-        """The predictions for each split, by one fit if that is asked for and possible."""
-        learners = [self.learner(setting)]
-        if one_fit:
-            remember = self._remember(LEFT_OUT)
-            for _, fitted, found in left_out(learners, self.table, self._providers, remember):
-                return [on_rows(fitted, found, split.test) for split in self.splits]
-        steps = range(FIRST_SPLIT, self.rows + 1)
-        return [each for step in steps for _, each in self._predictions(learners, step)]
 
     def _split(self, step: int) -> Split:
         return self.sample if step == SAMPLE and self.sample else self.splits[step - FIRST_SPLIT]

@@ -3,6 +3,7 @@
 import inspect
 import pickle
 
+import joblib
 import numpy as np
 import optuna
 import pandas as pd
@@ -127,7 +128,9 @@ def test_metadata_is_routed_as_scikit_learn_routes_it_in_workers_too():
         own = GridSearchCV(model, {"ridge__alpha": [0.1, 9]}, **options).fit(X, Y, **given)
         model.set_params(**own.best_params_)
         expected = theirs.cross_val_score(model, X, Y, params=given, **options | {"n_jobs": 1})
-        np.testing.assert_allclose(cross_val_score(model, X, Y, params=given, **options), expected)
+        with joblib.parallel_config(backend="threading"):
+            found = cross_val_score(model, X, Y, params=given, **options)
+    np.testing.assert_allclose(found, expected)
     assert own.best_score_ == pytest.approx(expected.mean())
 
 
@@ -173,6 +176,11 @@ def test_a_blend_predicts_the_weighted_mean_of_its_members(estimator, grid, data
     np.testing.assert_allclose(getattr(search, method)(data[0]), expected)
     assert search.score(*data) == search.blend_.score(*data) > 0.4
     assert not hasattr(search.set_params(blend=False).fit(*data), "blend_")
+
+
+def test_a_blend_leaves_out_a_setting_that_is_clearly_worse():
+    search = GridSearchCV(Ridge(), {"alpha": [0.1, 1e4, 0.05]}, blend=True).fit(X, Y)
+    assert sorted(member.alpha for member in search.blend_.estimators_) == [0.05, 0.1]
 
 
 def test_cross_val_score_lets_a_pruner_stop_a_hopeless_setting():

@@ -182,6 +182,7 @@ class OptunaSearchCV(ScoredSearch):
         """Each trial of the study's own sampler is a heat of one."""
         listed, lock = Listed([]), threading.Lock()
         race = self._new_race(listed.values, table, routed)
+        race.expect_draws(self.n_trials or inf)
 
         def attempt(batch: list[Request]) -> list[Result]:
             results = attempt_here(race.task, batch)

@@ -15,12 +15,23 @@ from ..held_out.predictions import Score
 from ..study.task import Steps
 from .task import FIRST_SPLIT, LEFT_OUT, SAMPLE, Result, Setting, SettingsTask
 
-# The share of the trials that go on after each fifth of the splits.
-_QUOTAS = (0.5, 0.3, 0.2, 0.2)
-_FINALISTS = 3  # that no quota cuts the field below
+_STAGES = 5
 _SAMPLE_QUOTA = 0.5
 _SLIGHTLY = 1e-12  # a dropped setting is put behind the winner by this share at least
 _CHANCE = special.ndtr(-2.5)  # of being so far behind the leader by luck, for a setting to go
+
+
+@dataclass(frozen=True)
+class Quotas:
+    """The share of the trials that go on after each stage but the last, and their least number."""
+
+    shares: tuple[float, ...]
+    least: int
+
+
+_USUAL = Quotas((0.5, 0.3, 0.2, 0.2), 3)
+# A sampler that has had a few heats proposes close rivals, which need not all be told apart.
+_THRIFTY, _MANY_DRAWS = Quotas((0.1, 0.05, 0.05, 0.05), 1), 24
 
 
 @dataclass(eq=False)
@@ -78,23 +89,22 @@ class Race:
         self.entries: dict[str, Entry] = {}
         self.finished = 0
         self._one_fit: bool | None = None
-        # A fit on more rows is more like the final one. Folds that differ by a row keep order.
-        most = max(len(split.train) for split in task.splits) or 1
-        sizes = {step: len(task.splits[step - FIRST_SPLIT].train) / most for step in self.steps}
-        order = sorted(self.steps, key=lambda step: -round(10 * sizes[step]))
-        parts = np.array_split(order, min(len(order), len(_QUOTAS) + 1))
-        self._stages = [part.tolist() for part in parts]
+        self._quotas, self._heats = _USUAL, 0
+
+    def expect_draws(self, count: float) -> None:
+        """So many trials will come from a sampler."""
+        self._quotas = _THRIFTY if count >= _MANY_DRAWS else _USUAL
 
     def heat(self, trials: Sequence[Sequence[Setting]]) -> Steps:
         """Each trial is a setting that is new to the race, or a few that differ in their rounds."""
         heat = [self.enter(settings) for settings in trials]
-        running = [entry for entries in heat for entry in entries]
+        running, stages = [entry for entries in heat for entry in entries], self._next_stages()
         if self._one_fit is None:
             self._one_fit = self.task.suits_left_out([entry.setting for entry in running])
-        if self._prune and self.task.sample and len(self.trials) > 2 * _FINALISTS:
+        if self._prune and self.task.sample and len(self.trials) > 2 * _USUAL.least:
             yield from self._run([each for each in running if not self._cheap(each)], [SAMPLE])
             running = self._survivors(running, [SAMPLE], _SAMPLE_QUOTA)
-        yield from self._through_stages(running)
+        yield from self._through_stages(running, stages)
         while revived := self._revived(heat):
             yield from self._run([revived], self.steps)
         self.finished += len(trials)
@@ -148,16 +158,27 @@ class Race:
         ordered = sorted(entries, key=preparation)
         return [(e.setting, step) for step in steps for e in ordered if step not in e.scores]
 
-    def _through_stages(self, running: list[Entry]) -> Steps:
+    def _next_stages(self) -> list[list[int]]:
+        """A fit on more rows is more like the final one, and comes first.
+
+        Among equals each heat begins with another split, or a sampler would learn to please one.
+        """
+        sizes, count = np.array([len(each.train) for each in self.task.splits]), len(self.steps)
+        turn = (np.arange(count) - self._heats) % count
+        order = FIRST_SPLIT + np.lexsort((turn, -np.round(10 * sizes / (sizes.max() or 1))))
+        self._heats += 1
+        return [part.tolist() for part in np.array_split(order, min(count, _STAGES))]
+
+    def _through_stages(self, running: list[Entry], stages: list[list[int]]) -> Steps:
         if self._one_fit:
             yield from self._run([entry for entry in running if not entry.splits], [LEFT_OUT])
         seen: list[int] = []
-        for stage in self._stages:
+        for stage in stages:
             yield from self._run(running, stage)
             seen += stage
             if self._prune and len(seen) < len(self.steps):
-                fifths = max(round(5 * len(seen) / len(self.steps)), 1)
-                running = self._survivors(running, seen, _QUOTAS[min(fifths, len(_QUOTAS)) - 1])
+                place = min(max(round(_STAGES * len(seen) / len(self.steps)), 1), _STAGES - 1)
+                running = self._survivors(running, seen, self._quotas.shares[place - 1])
 
     def _revived(self, heat: list[list[Entry]]) -> Entry | None:
         """A dropped entry that beat the winner where they met. Any, if all others have failed."""
@@ -183,7 +204,7 @@ class Race:
         bests: dict[int, list[Entry]] = {}
         for entry in ranked:
             bests.setdefault(entry.trial, []).append(entry)
-        room = max(ceil(quota * len(self.trials)), _FINALISTS)
+        room = max(ceil(quota * len(self.trials)), self._quotas.least)
         if not (placed := list(bests.values())[:room]):
             return running
         limit = placed[-1][0].mean(seen)  # a tie with the last is not broken by chance
@@ -191,7 +212,7 @@ class Race:
         def hopeful(entry: Entry) -> bool:
             own = bests[entry.trial]
             close = seen == [SAMPLE] or not _clearly_behind(entry, ranked[0], seen)
-            return entry in own[:_FINALISTS] and own[0].mean(seen) <= limit and close
+            return entry in own[: self._quotas.least] and own[0].mean(seen) <= limit and close
 
         return [e for e in running if not e.has(seen) or e.failing or self._cheap(e) or hopeful(e)]
 

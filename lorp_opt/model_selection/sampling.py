@@ -17,8 +17,8 @@ from .task import Setting
 
 _HEAT = 8  # settings that the sampler proposes before it hears of any of them
 _REDRAWS = 200  # random draws in search of a new setting, once the sampler repeats itself
-_RUNG = 1.5  # a booster's curve is read at rounds that fall by this factor
-_RUNGS = 6
+_RUNG = 2.0  # a booster's curve is read at rounds that fall by this factor
+_RUNGS = 4
 
 
 def heats(
@@ -28,6 +28,7 @@ def heats(
     if isfinite(grid.size) and grid.size <= count:
         yield from race.heat([[Setting(labels)] for labels in grid])
         return
+    race.expect_draws(count)
     with quiet_optuna():  # the samplers keep private studies
         sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=_HEAT)
         guided = optuna.create_study(sampler=sampler)

@@ -234,7 +234,7 @@ def test_optunas_search_prunes_by_epochs():
 
 def test_a_boosters_rounds_are_read_from_its_curve():
     booster = LGBMRegressor(learning_rate=0.3, n_jobs=1, verbose=-1)
-    draws = {"n_estimators": IntDistribution(5, 300), "reg_lambda": FloatDistribution(0, 1)}
+    draws = {"n_estimators": IntDistribution(5, 150), "reg_lambda": FloatDistribution(0, 1)}
     search = OptunaSearchCV(booster, draws, n_trials=2, cv=3, random_state=0).fit(X, Y)
     assert search.best_params_["n_estimators"] < 25
     expected = theirs.cross_val_score(booster.set_params(**search.best_params_), X, Y, cv=3)

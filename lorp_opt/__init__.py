@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .objective.objective import LossRankObjective
     from .parameters.kinds import Choice, Float, Int, Subset
     from .plugin.hookspecs import hookimpl
+    from .plugin.likelihood import Likelihood
     from .plugin.loss import LossFamily, Rank
     from .plugin.loss_kinds import AdditiveLoss, DiscreteLoss
     from .plugin.provider import HatProvider
@@ -32,6 +33,7 @@ _HOMES = {
     "estimators.model_file": ("load", "save"),
     "estimators.regressor": ("LossRankRegressor",),
     "plugin.hookspecs": ("hookimpl",),
+    "plugin.likelihood": ("Likelihood",),
     "plugin.loss": ("LossFamily", "Rank"),
     "plugin.loss_kinds": ("AdditiveLoss", "DiscreteLoss"),
     "parameters.kinds": ("Choice", "Float", "Int", "Subset"),
@@ -52,6 +54,7 @@ __all__ = [
     "HatProvider",
     "ImpossibleCandidate",
     "Int",
+    "Likelihood",
     "LossFamily",
     "LossRankClassifier",
     "LossRankObjective",

@@ -25,6 +25,10 @@ _POSITIVE = click.FloatRange(min=0, min_open=True)
 )
 @click.option("--weight", metavar="COLUMN", help="The column of each row's relative precision.")
 @click.option(
+    "--exposure", metavar="COLUMN", help="Predict the target's rate for each unit of this column."
+)
+@click.option("--scoring", metavar="NAME", help="A scorer of scikit-learn's, such as f1.")
+@click.option(
     "--class-weight", type=click.Choice(["balanced"]), help="Let every class count alike."
 )
 @click.option("--groups", metavar="COLUMN", help="Choose and judge the model for unseen groups.")

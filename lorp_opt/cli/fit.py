@@ -7,10 +7,12 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import click
 import joblib
+import numpy as np
 import pandas as pd
 from pandas.api import types
 
@@ -29,7 +31,7 @@ from ..study.passwords import is_url
 from ..study.record import OtherDataInFormat1
 from .console import note
 from .options import Dialect, split_names
-from .tables import Table, read_table
+from .tables import Table, checked_exposure, read_table
 
 
 def run_fit(file: Path, dialect: Dialect, options: Params) -> None:
@@ -58,6 +60,7 @@ def _fit(file: Path, dialect: Dialect, options: Params, literal: bool) -> None:
         blend=options["blend"],
         max_memory=options["max_memory"] * 1e9 if options["max_memory"] else DEFAULT_MEMORY,
         verbose=sys.stderr.isatty() if options["progress"] is None else options["progress"],
+        scoring=options["scoring"],
     )
     if options["class_weight"]:
         if numeric:
@@ -71,6 +74,8 @@ def _fit(file: Path, dialect: Dialect, options: Params, literal: bool) -> None:
         registry.current()
         warnings.simplefilter("ignore", LossRankWarning)
         model.fit(X, y if numeric else y.astype(str), **given)
+    if options["exposure"]:
+        model._model = replace(model._model, exposure=given["sample_weight"].name)
     if options["out"]:
         save(model, options["out"])
     click.echo(_json(model, len(X)) if options["as_json"] else model.summary())
@@ -98,13 +103,17 @@ def _check_outputs(file: Path, options: Params) -> None:
 def _read(table: Table, options: Params, literal: bool) -> tuple[pd.DataFrame, pd.Series, Params]:
     """X, y, and the other arguments of ``fit``."""
     target = table.find(options["target"])
-    weight, groups, time = (
-        options[key] and table.find(options[key]) for key in ("weight", "groups", "time")
+    weight, exposure, groups, time = (
+        options[key] and table.find(options[key])
+        for key in ("weight", "exposure", "groups", "time")
     )
+    if weight and exposure:
+        raise ValueError("Give --weight or --exposure, not both: an exposure is the row's weight.")
+    weight = weight or exposure
     dropped, labels = table.find_all(options["drop"]), table.find_all(options["labels"])
     if target in dropped or target in (weight, groups, time):
         raise ValueError(
-            f"The target {target!r} cannot also be dropped or be the weight, groups or time."
+            f"The target {target!r} cannot also be dropped or be a weight, groups or time."
         )
     chosen = table.find_all(options["columns"]) or list(table.cells)
     features = [name for name in chosen if name not in (target, weight, *dropped)]
@@ -133,6 +142,8 @@ def _read(table: Table, options: Params, literal: bool) -> tuple[pd.DataFrame, p
         raise ValueError(
             f"The target {target!r} has {y.nunique()} labels in {len(y)} rows: too many classes."
         )
+    if exposure:
+        y = _rates(y, frame[exposure])
     X = frame[features].astype({name: "category" for name in labels if name in features})
     X.attrs = frame.attrs
     given = {"sample_weight": frame[weight]} if weight else {}
@@ -140,6 +151,19 @@ def _read(table: Table, options: Params, literal: bool) -> tuple[pd.DataFrame, p
         if name:
             given[key] = name if name in features else frame[name]
     return X, y, given
+
+
+def _rates(totals: pd.Series, exposure: pd.Series) -> pd.Series:
+    """A row without exposure is left out, so it may have no events."""
+    if not types.is_numeric_dtype(totals) or types.is_bool_dtype(totals):
+        raise ValueError(f"--exposure needs a target of counts or amounts, not {totals.name!r}.")
+    amounts = checked_exposure(exposure)
+    if (bad := np.isnan(amounts) | (amounts == 0) & (totals != 0)).any():
+        raise ValueError(
+            f"The exposure {exposure.name!r} is empty, or is 0 where {totals.name!r} is not, in "
+            f"{bad.sum():,} row(s), the first on line {bad.idxmax()}. They have no rate."
+        )
+    return totals / np.where(amounts > 0, amounts, 1)
 
 
 @contextmanager
@@ -177,7 +201,8 @@ def _json(model: LossRankEstimator, rows: int) -> str:
         "n_rows": rows,
         "n_trials": len(fitted.results["trial"]),
         "task": "regression" if isinstance(model, LossRankRegressor) else "classification",
-        "estimated_error": fitted.calibration.error,
+        "estimated_error": model.expected_error_,
+        "estimated_score": getattr(model, "expected_score_", None),
         "relevance": dict(zip(fitted.preparation.names, fitted.relevance.tolist(), strict=True)),
         "ranking": [
             {key: row[key] for key in ("family", "loss", "behind", "rows")} for row in ranking

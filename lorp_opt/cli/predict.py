@@ -16,7 +16,7 @@ from ..inputs.labels import fold
 from ..model.intervals import interval_reaches, quantile_reaches
 from .console import note
 from .options import Dialect, split_names
-from .tables import Table, read_table
+from .tables import Table, checked_exposure, read_table
 
 
 def run_predict(
@@ -37,7 +37,8 @@ def run_predict(
         raise ValueError("--probabilities can have no effect on a regressor. Use --interval.")
     columns = model._model.preparation.columns
     read = read_table(file, dialect, [str(column.name) for column in columns])
-    X = _features(read.without_totals(), columns)
+    read = read.without_totals()
+    X = _features(read, columns)
 
     if reaches:
         middle, values = model._predict_with_quantiles(X, np.array(list(reaches.values())))
@@ -45,10 +46,13 @@ def run_predict(
     elif probabilities:
         shares = model.predict_proba(X)
         names = [f"probability_{label}" for label in model.classes_]
-        outputs = {"prediction": model.classes_[shares.argmax(axis=1)]}
+        outputs = {"prediction": model._decided(shares)}
         outputs |= dict(zip(names, shares.T, strict=True))
     else:
         outputs = {"prediction": model.predict(X)}
+    if (exposure := model._model.exposure) and read.has(exposure):
+        amounts = checked_exposure(read.typed([name := read.find(exposure)], {})[name])
+        outputs["expected_count"] = outputs["prediction"] * amounts
     table: dict[str, Array] = {}
     for name, values in outputs.items():
         table |= (

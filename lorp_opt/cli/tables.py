@@ -14,6 +14,8 @@ import pandas as pd
 from pyarrow import parquet as arrow_parquet
 
 from ..common.errors import unknown
+from ..common.types import Array
+from ..inputs.columns import as_numbers
 from ..inputs.labels import fold
 from ..inputs.totals import ends_in_a_total, total_rows
 from .cells import Labels, interpret, loose_numbers
@@ -181,3 +183,13 @@ def _below_header(grid: pd.DataFrame, wanted: Sequence[str], ragged: bool = Fals
     used = named | filled.any(axis=0)
     names = [str(header[i]).strip() if named[i] else f"Unnamed: {i}" for i in grid.columns[used]]
     return body.loc[:, used].set_axis(names, axis=1)
+
+
+def checked_exposure(column: pd.Series) -> Array:
+    """Its numbers, with NaN for a gap. The index holds the lines of the file."""
+    values = as_numbers(column, str(column.name))
+    if (negative := values < 0).any():
+        raise ValueError(
+            f"The exposure {column.name!r} is below 0 on line {column.index[negative.argmax()]}."
+        )
+    return values

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..common.errors import ImpossibleCandidate
 from ..common.types import Array
 from .arrays import digest
 from .cache import Cache
+from .layout import Layout
 from .schedule import Block, schedule
 from .target import Target
 
@@ -63,6 +64,10 @@ class Dataset(Rows):
         groups, time: Shape (n,), if rows depend on each other. Codes; those of time ascend.
         group_place: The column of ``raw`` that numbers the groups. It is not in ``X``.
         clock: The column of ``X`` that holds the time, if one does.
+        weight_unit: Times ``weights``, the user's own. For a count's rate they are its exposure.
+        places: Shape (n,). Each row's position in the user's table.
+        layout: Where the user's columns lie in ``raw``, unless it is all numbers.
+        drive: For a family without a hat, the loss that drives the fit, if one does.
     """
 
     y: Array
@@ -81,17 +86,22 @@ class Dataset(Rows):
     time: Array | None = None
     group_place: int | None = None
     clock: int | None = None
+    weight_unit: float = 1.0
+    places: Array | None = None
+    layout: Layout | None = None
+    drive: Any = None
 
     @classmethod
     def of(cls, X: Array, y: Array, weights: Array | None = None) -> "Dataset":
         """Arrays taken as they are, with no standardisation."""
         columns = np.arange(X.shape[1])
-        weights = np.ones(len(X)) if weights is None else unit_weights(weights)
-        return cls(X, X, y, weights, tuple(columns.tolist()), columns, columns)
+        data = cls(X, X, y, np.ones(len(X)), tuple(columns.tolist()), columns, columns)
+        return data if weights is None else data.reweighted(weights)
 
     @cached_property
     def target(self) -> Target:
-        return Target(self.y.reshape(self.n, -1), self.weights, jitter=_LABEL_JITTER * self.classes)
+        y, jitter = self.y.reshape(self.n, -1), _LABEL_JITTER * self.classes
+        return Target(y, self.weights, True, jitter, self.weight_unit)
 
     @cached_property
     def rows_key(self) -> str:
@@ -147,13 +157,19 @@ class Dataset(Rows):
                 "with a sparse or low-rank hat"
             )
 
+    def reweighted(self, weights: Array) -> "Dataset":
+        """With other weights, which are given on the scale of the present ones."""
+        relative = unit_weights(weights)
+        unit = self.weight_unit * float(weights[0] / relative[0])
+        return replace(self, weights=relative, weight_unit=unit)
+
     def take(self, rows: Array) -> "Dataset":
         return replace(
-            self,
+            self.reweighted(self.weights[rows]),
             X=self.X[rows],
             raw=self.raw[rows],
             y=self.y[rows],
-            weights=unit_weights(self.weights[rows]),
+            places=None if self.places is None else self.places[rows],
             order=self._order[rows],
             counts=None,
             groups=None if self.groups is None else self.groups[rows],

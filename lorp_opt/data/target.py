@@ -7,6 +7,8 @@ import numpy as np
 
 from ..common.types import Array
 
+_WHOLE = 1e-3  # how near a count is to a whole number, after a file has rounded its rate
+
 
 @dataclass(frozen=True, eq=False)
 class Target:
@@ -20,12 +22,14 @@ class Target:
         center: Whether the constant direction is filtered out.
         jitter: For class labels, the deviation of noise that y is taken to carry. Without it, a
             smoother that copies its neighbours' labels would have no volume at all.
+        weight_unit: Times ``weights``, the user's own.
     """
 
     y: Array
     weights: Array
     center: bool = True
     jitter: float = 0.0
+    weight_unit: float = 1.0
 
     @property
     def m(self) -> int:
@@ -67,6 +71,16 @@ class Target:
     def total(self) -> float:
         """‖z‖², the loss of the null model."""
         return self.expected(float(np.sum(self.z**2)), self.m)
+
+    @cached_property
+    def exposure(self) -> Array | None:
+        """Shape (n,), what makes whole numbers of y: the user's weights, or ones. Else None."""
+        for each in (self.weight_unit * self.weights, np.ones(len(self.y))):
+            counts = each * self.y[:, 0]
+            whole = np.abs(counts - np.round(counts)) < _WHOLE * np.minimum(counts, 10)
+            if np.all(whole | (counts == 0)):
+                return each
+        return None
 
     def floored(self, squares: float) -> float:
         """A sum of squares, raised to what y's resolution can tell from zero."""

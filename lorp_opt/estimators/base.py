@@ -20,6 +20,7 @@ from ..model.document import check_format, describe, restore
 from ..model.fitting import fit_model
 from ..model.model import Model
 from ..model.results import best_rows, search_warnings
+from ..model.scoring import Scorer, loss_for
 from ..old_formats.pickles import unpickled_model
 from ..search.outcome import Outcome
 from ..search.space import as_list
@@ -44,16 +45,23 @@ class LossRankEstimator(StudyOwner):
         blend: Whether to predict with a weighted mean of the best candidates, or the winner alone.
         max_memory: The budget in bytes, per process, for one hat and for the cache.
         verbose: Progress on standard error: 1 always, 0 never, None for a long fit in a terminal.
+        scoring: A scorer of scikit-learn's, or its name. It picks the winner among the finalists,
+            judges their blend, and sets a classifier's threshold. If a loss family minimises the
+            same thing and ``losses`` is None, that loss drives the fit.
 
     Attributes:
         best_family_, best_loss_: The winner's names.
         best_params_: Its searched and solved values, named with their owners.
         best_estimator_: The winner alone, as a fitted estimator.
         loss_rank_, code_length_: Its LR and L, in nats.
-        expected_error_: On new rows: the root mean squared error, or the share of wrong labels.
+        expected_error_: On new rows: the root mean squared error, the share of wrong labels, or the
+            mean of a loss that you chose to drive the fit.
+        expected_score_: With ``scoring``, its value on held-out predictions.
         results_: One row per trial, the winner first, as columns for a DataFrame.
         study_: The Optuna study; None on a model loaded from a file.
     """
+
+    scoring: Any = None  # for a pickle from before this parameter
 
     def __init__(
         self,
@@ -69,6 +77,7 @@ class LossRankEstimator(StudyOwner):
         blend: bool = True,
         max_memory: float = DEFAULT_MEMORY,
         verbose: int | None = None,
+        scoring: Any = None,
     ) -> None:
         self.families = families
         self.losses = losses
@@ -81,20 +90,26 @@ class LossRankEstimator(StudyOwner):
         self.blend = blend
         self.max_memory = max_memory
         self.verbose = verbose
+        self.scoring = scoring
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, *, classify: bool, **given: Any) -> Self:
         options = self._options()
+        if self.scoring is not None and options.losses is None and not classify:
+            options = replace(options, losses=(loss := loss_for(self.scoring)) and [loss])
         prepared = prepare(X, y, sample_weight, classify=classify, memory=self.max_memory, **given)
         try:
-            self._search(prepared, options)
+            self._search(X, prepared, options)
         except OtherDataInFormat1:
-            self._search(prepared.literally(), options)
+            self._search(X, prepared.literally(), options)
         for note in self._model.warnings:
             warnings.warn(note, LossRankWarning, stacklevel=3)
         return self
 
-    def _search(self, prepared: Prepared, options: Options) -> None:
+    def _search(self, X: Any, prepared: Prepared, options: Options) -> None:
         preparation, data = prepared.preparation, prepared.data
+        scorer = None if self.scoring is None else Scorer(self.scoring, X, data, preparation.coding)
+        if scorer:
+            scorer.check()
         with show_progress(self.verbose, _leader, self.n_trials) as progress:
             search = run_search(data, preparation.coding.log_unit, options, progress.notify)
             progress.final_fit()
@@ -103,12 +118,15 @@ class LossRankEstimator(StudyOwner):
             problem = search.problem
             if search.stopped and (rows := best_rows(outcomes, data.n)) < data.n:
                 problem = replace(problem, data=data.sample(rows))
+                scorer = scorer and replace(scorer, data=problem.data)
                 notes.append(
                     f"The model is fitted on {rows:,} of the {data.n:,} rows, as the candidates "
                     "that reached them all are far worse. A longer search would use every row."
                 )
             with off_cluster():
-                model = fit_model(problem, preparation, outcomes, notes, blend=self.blend)
+                model = fit_model(
+                    problem, preparation, outcomes, notes, blend=self.blend, scorer=scorer
+                )
         data.cache.clear()  # it refers to itself, so it would wait for the garbage collector
         self._adopt(model, search.study)
 
@@ -147,9 +165,22 @@ class LossRankEstimator(StudyOwner):
 
     @property
     def expected_error_(self) -> float:
-        """On new rows: the root mean squared error, or the share of wrong labels."""
+        """On new rows: the root mean squared error, or the share of wrong labels.
+
+        If you chose a loss that drives a regressor's fit, it is the mean of that loss.
+        """
         check_is_fitted(self)
-        return self._model.calibration.error
+        calibration = self._model.calibration
+        own = {} if self._model.reason else calibration.scores or {}
+        return own.get("loss", calibration.error)
+
+    @property
+    def expected_score_(self) -> float:
+        """The value of ``scoring`` on held-out predictions. Higher is better."""
+        check_is_fitted(self)
+        if not (scored := self._model.calibration.scored):
+            raise AttributeError("expected_score_ needs a fit with scoring=.")
+        return scored["score"]
 
     @property
     def feature_relevance_(self) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 import optuna
 import pandas as pd
 from sklearn.base import ClassifierMixin
-from sklearn.utils.validation import column_or_1d
+from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from ..common.public import public
 from ..common.types import Array
@@ -45,6 +45,7 @@ class LossRankClassifier(ClassifierMixin, LossRankEstimator):
         max_memory: float = DEFAULT_MEMORY,
         verbose: int | None = None,
         class_weight: Any = None,
+        scoring: Any = None,
     ) -> None:
         super().__init__(
             families=families,
@@ -58,6 +59,7 @@ class LossRankClassifier(ClassifierMixin, LossRankEstimator):
             blend=blend,
             max_memory=max_memory,
             verbose=verbose,
+            scoring=scoring,
         )
         self.class_weight = class_weight
 
@@ -86,8 +88,20 @@ class LossRankClassifier(ClassifierMixin, LossRankEstimator):
         return probabilities(model.calibration.arrays, indicators)
 
     def predict(self, X: Any) -> Array:
-        likeliest = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[likeliest]
+        """The likeliest class, unless ``scoring`` has set another threshold."""
+        return self._decided(self.predict_proba(X))
+
+    def _decided(self, chances: Array) -> Array:
+        return self.classes_[self._model.calibration.decisions(chances)]
+
+    @property
+    def threshold_(self) -> float:
+        """Of two classes, the second is predicted where its probability is above this."""
+        check_is_fitted(self)
+        if len(self.classes_) != 2:
+            raise AttributeError("threshold_ needs two classes.")
+        factors = (self._model.calibration.scored or {}).get("factors")
+        return 0.5 if factors is None else float(factors[0] / factors.sum())
 
     def _adopt(self, model: Model, study: optuna.Study | None) -> Self:
         assert model.preparation.coding.classes is not None

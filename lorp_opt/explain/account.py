@@ -10,7 +10,7 @@ from ..model.model import Model
 from .cautions import cautions
 from .classes import class_scores
 from .ranking import family_ranking, settings_text, trials
-from .words import column_title, error_text, listed, share_text
+from .words import column_title, error_text, listed, number_text, share_text
 
 _LEAST_RELEVANCE = 0.005  # a share that would round to 0%
 _NAMED_COLUMNS = 4  # in the opening sentence
@@ -73,6 +73,9 @@ def account_of(fitted: Model) -> Account:
         if row["blend_weight"] and ranking[0]["blend_weight"] < 1
     ]
     accuracy, figures = _accuracy(fitted, to_beat)
+    if scored := fitted.calibration.scored:
+        accuracy = f"{_scored(fitted, scored)} {accuracy}"
+        figures = {f"Expected {scored['name']}": number_text(scored["score"])} | figures
     return Account(
         choice=_choice(fitted, ranking, blend),
         accuracy=accuracy,
@@ -129,10 +132,36 @@ def _accuracy(fitted: Model, to_beat: float) -> tuple[str, dict[str, str]]:
             f"On {_new_rows(fitted)}, expect about {error} of the labels to be wrong, against "
             f"{plain} for always predicting the commonest class.{more}"
         ), {"Expected wrong labels": error, "Predicting the commonest class": plain} | figures
+    if scores := fitted.calibration.scores:
+        unit, loss, best = scores["unit"], *(number_text(scores[k]) for k in ("loss", "baseline"))
+        why = f" The {fitted.members[0].loss} loss was chosen since {fitted.reason}."
+        why = why if fitted.reason else ""
+        return (
+            f"On {_new_rows(fitted)}, expect a mean {unit} of about {loss}, against {best} for the "
+            f"best constant. The root mean squared error is about {error}.{why}"
+        ), {f"Expected {unit}": loss, "Predicting a constant": best}
     return (
         f"On {_new_rows(fitted)}, expect a root mean squared error of about {error} (in the "
         f"target's units), against {plain} for the mean alone."
     ), {"Expected error (RMSE)": error, "Predicting the mean": plain}
+
+
+def _scored(fitted: Model, scored: Params) -> str:
+    own, plain = (number_text(scored[key]) for key in ("score", "baseline"))
+    text = f"On held-out rows, {scored['name']} is {own}, against {plain} for a constant."
+    classes, factors, positive = (
+        fitted.preparation.coding.classes,
+        scored["factors"],
+        scored["positive"],
+    )
+    if classes is None or factors is None:
+        return text
+    if len(classes) > 2:
+        return f"{text} The decisions between the classes are set for that score."
+    place = 1 if positive is None else positive
+    threshold, name = 1 - factors[place] / factors.sum(), repr(classes.tolist()[place])
+    text += f" For that score, {name} is predicted where its probability is above {threshold:.3g}."
+    return text + " It counts as the positive class." * (positive is not None)
 
 
 def _new_rows(fitted: Model) -> str:

@@ -12,6 +12,7 @@ from .dependence import unasked
 from .words import column_title, listed
 
 _WEAK = 0.95  # an error above this share of the baseline's is hardly a gain
+_WEAK_LOSS = 0.99  # the same for a deviance, most of which is noise under the best of models
 _PERFECT = 1e-3  # and one below this share is rare without a leak
 _FEW_ROWS = 50  # below this, a root mean square has a standard error of over a tenth
 _WORST_ROWS = 0.01  # of normal errors, this share holds 8% of the sum of squares
@@ -26,17 +27,20 @@ def cautions(fitted: Model, baseline: float) -> list[str]:
 
 def _weaknesses(fitted: Model, baseline: float) -> Iterator[str]:
     error, classes = fitted.calibration.error, fitted.preparation.coding.classes
+    scores = fitted.calibration.scores or {}
+    weak, rival = _WEAK, "the mean" if classes is None else "the commonest class"
+    if driven := "loss" in scores:
+        error, baseline, weak, rival = scores["loss"], scores["baseline"], _WEAK_LOSS, "a constant"
     if len(fitted.y) > 1 and not np.ptp(fitted.y, axis=0).any():
         yield "The target never varies, so there was nothing to learn."
-    elif error > _WEAK * baseline:
-        rival = "the mean" if classes is None else "the commonest class"
+    elif error > weak * baseline:
         yield (
             f"The model is hardly better than predicting {rival}, if at all. Read little into "
             "which columns matter."
         )
     elif error < _PERFECT * baseline:
         yield "The fit is almost perfect. Check that no column was derived from the target."
-    else:
+    elif not driven:
         yield from _uneven_errors(fitted) if classes is None else _missed_classes(fitted, classes)
     if (count := len(fitted.y)) < _FEW_ROWS:
         rows = "rows" if count == fitted.n_rows else f"of {fitted.n_rows:,} rows held out"

@@ -14,7 +14,7 @@ def confusion(fitted: Model) -> Array:
     """Counts of the sample's rows, by observed class and held-out prediction: shape (K, K)."""
     labels, chances = _held_out(fitted)
     counts = np.zeros((chances.shape[1],) * 2, dtype=int)
-    np.add.at(counts, (labels, chances.argmax(axis=1)), 1)
+    np.add.at(counts, (labels, fitted.calibration.decisions(chances)), 1)
     return counts
 
 

@@ -16,9 +16,13 @@ def error_text(fitted: Model, error: float) -> str:
     """A share of wrong labels, or a number that ``float`` can read."""
     if fitted.preparation.coding.classes is not None:
         return f"{error:.1%}"
-    if _POSITIONAL[0] <= error < _POSITIONAL[1]:
-        return np.format_float_positional(error, _DIGITS, fractional=False, trim="-")
-    return f"{error:.{_DIGITS}g}"
+    return number_text(error)
+
+
+def number_text(value: float) -> str:
+    if _POSITIONAL[0] <= abs(value) < _POSITIONAL[1]:
+        return np.format_float_positional(value, _DIGITS, fractional=False, trim="-")
+    return f"{value:.{_DIGITS}g}"
 
 
 def share_text(share: float) -> str:

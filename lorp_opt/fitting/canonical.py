@@ -15,7 +15,8 @@ from scipy import sparse
 from ..common.errors import ImpossibleCandidate
 from ..common.types import Array, State
 from ..data.dataset import Dataset, Rows
-from ..hats import Hat
+from ..hats import Hat, RidgePath
+from ..hats.design import dense
 
 #: Takes the hat's rows for k new points, split into their columns for the training rows, (k, n),
 #: and for the new ones, (k, k), to each point's weights on the training rows, (k, n).
@@ -26,6 +27,7 @@ REWEIGHTED = "reweighted"
 
 _FEW = 8  # up to this many rows, testing a rule costs as many hats as it saves
 _LEAST_BATCH = 128  # rows; otherwise half the training rows, which bounds a hat's memory
+_FEATURE_BATCH = 1000
 _PROBES = 4
 _BEYOND = 0.05  # of each feature's range, by which two of the probes lie outside it
 _AGREEMENT = 1e-8  # in deviations of y
@@ -35,17 +37,28 @@ def canonical_state(data: Dataset) -> State:
     return {key: getattr(data, key) for key in ("X", "raw", "y", "weights", "sources", "kept")}
 
 
-class CanonicalRegressor:
-    """Predicts from ``state``, given the function from a data set to its hat."""
+def linear_state(hat: Any, data: Dataset, ridge: float) -> State:
+    """For a path that was made from features: its coefficients, and the first rows' predictions."""
+    if not (isinstance(hat, RidgePath) and hat.features):
+        return {}
+    coefficients, intercept = hat.coefficients(data.target, ridge)
+    checks = dense(hat.features(slice(0, _FEW))) @ coefficients
+    return {"coefficients": coefficients, "intercept": intercept, "checks": checks}
 
-    def __init__(self, hat: Callable[[Dataset], Any], state: State) -> None:
-        self._hat, self._state = hat, state
+
+class CanonicalRegressor:
+    """Predicts from ``state``, given the function from a data set to its hat or path."""
+
+    def __init__(self, hat: Callable[[Dataset], Any], state: State, ridge: float = 0.0) -> None:
+        self._hat, self._state, self._ridge = hat, state, ridge
         y = state["y"].reshape(len(state["X"]), -1)
         self._mean = np.average(y, axis=0, weights=state["weights"])
         self._deviations = y - self._mean
 
     def predict(self, new: Rows) -> Array:
         """Shape (k, q)."""
+        if "coefficients" in self._state and (found := self._from_features(new)) is not None:
+            return found
         rule = self._exact_rule() if new.n > _FEW else None
         if rule is None:
             return self._mean + self._singly(new)
@@ -55,6 +68,24 @@ class CanonicalRegressor:
         batches = np.array_split(order, -(-new.n // size))
         values = np.concatenate([self._checked(_take(new, rows), rule) for rows in batches])
         return self._mean + values[np.argsort(order)]
+
+    def _from_features(self, new: Rows) -> Array | None:
+        """By the coefficients, unless adding rows changes the features of the others."""
+        state, n, parts = self._state, len(self._deviations), []
+        coefficients, checks = state["coefficients"], state["checks"]
+        for rows in np.array_split(np.arange(new.n), -(-new.n // _FEATURE_BATCH)):
+            try:
+                read = self._hat(self._joined(_take(new, rows))).features
+                first, own = (
+                    dense(read(each)) @ coefficients
+                    for each in (slice(0, len(checks)), slice(n, n + len(rows)))
+                )
+            except (ImpossibleCandidate, ValueError):  # the number of features may follow the rows
+                return None
+            if not self._agree(first, checks):
+                return None
+            parts.append(own)
+        return np.concatenate(parts) + state["intercept"]
 
     def _exact_rule(self) -> Rule | None:
         """The rule, if any, under which new rows do not disturb each other.
@@ -108,11 +139,10 @@ class CanonicalRegressor:
         tolerance = _AGREEMENT * self._deviations.std(axis=0)
         return bool(np.allclose(values, expected, rtol=_AGREEMENT, atol=tolerance))
 
-    def _hat_rows(self, new: Rows) -> tuple[Array, Array]:
-        """The rows for ``new`` in a hat that has them added, as a :data:`Rule` takes them."""
-        state, n = self._state, len(self._deviations)
+    def _joined(self, new: Rows) -> Dataset:
+        state = self._state
         unknown = np.tile(self._mean, (new.n, 1)).reshape(new.n, *state["y"].shape[1:])
-        data = Dataset(
+        return Dataset(
             np.vstack([state["X"], new.X]),
             np.vstack([state["raw"], new.raw]),
             np.concatenate([state["y"], unknown]),
@@ -121,7 +151,12 @@ class CanonicalRegressor:
             state["sources"],
             state["kept"],
         )
+
+    def _hat_rows(self, new: Rows) -> tuple[Array, Array]:
+        """The rows for ``new`` in a hat that has them added, as a :data:`Rule` takes them."""
+        state, n, data = self._state, len(self._deviations), self._joined(new)
         hat = self._hat(data)
+        hat = hat.at(self._ridge) if isinstance(hat, RidgePath) else hat
         if isinstance(hat, Hat):
             rows = hat.apply_transposed(np.eye(data.n, new.n, -n)).T
             if hat.constant is not None:

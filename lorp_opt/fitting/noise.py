@@ -7,7 +7,7 @@ from math import lgamma, log
 import numpy as np
 
 from ..common.types import Array, Params
-from ..data.dataset import Dataset, unit_weights
+from ..data.dataset import Dataset
 from ..parameters.kinds import Choice, Float, Parameter, Solved, free
 from .target_scale import BackTransform, TargetScale
 
@@ -131,7 +131,7 @@ def _outliers(data: Dataset, pilot: Pilot) -> Array:
 def _reweighted(data: Dataset, levels: Array) -> Dataset:
     if not levels.any():
         return data
-    return replace(data, weights=unit_weights(data.weights / VARIANCES[levels]))
+    return data.reweighted(data.weights / VARIANCES[levels])
 
 
 def outlier_levels(residuals: Array, floor: float) -> Array:

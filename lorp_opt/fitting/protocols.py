@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol
 
-from ..common.types import Params, State
+from ..common.types import Array, Params, State
 from ..data.dataset import Dataset
 from ..data.target import Target
 from ..hats import Hat, RidgePath
@@ -23,4 +23,14 @@ class Regressor(Protocol):
 
 
 class Loss(Protocol):
+    name: str
+    link: str
+    unit: str
+
+    def __hash__(self) -> int: ...
+    def row_loss(self, y: Array, predicted: Array, params: Params) -> Array: ...
+    def derivatives(self, y: Array, eta: Array, params: Params) -> tuple[Array, Array]: ...
+    def _noise_settings(
+        self, target: Target, held_out: Array, flexibility: float, params: Params
+    ) -> Params: ...
     def guide(self, hat: Hat, target: Target, params: Params) -> float: ...

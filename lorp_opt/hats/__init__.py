@@ -5,6 +5,7 @@ from .dense import DenseHat
 from .forms import as_hat, weighted_sum
 from .grouped import GroupedHat, Groups
 from .nonlinear import NonlinearHat
+from .occam import occam_factor
 from .ridge import RidgePath
 from .sequential import SequentialHat
 from .sparse import SparseHat
@@ -23,6 +24,7 @@ __all__ = [
     "SpectralHat",
     "Spectrum",
     "as_hat",
+    "occam_factor",
     "stagewise",
     "weighted_sum",
 ]

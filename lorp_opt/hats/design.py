@@ -16,6 +16,7 @@ Features = Callable[[slice], Any]
 
 
 _SMALL = 250_000  # with fewer entries, sparse products cost more than they save
+_THIN = 0.15  # and with a larger share of them stored
 _TALL = 8  # rows for each column, from which it pays to factor a matrix before multiplying by it
 
 
@@ -34,6 +35,7 @@ class Design:
         head = features(slice(0, min(data.n, 200)))
         self.width: int = head.shape[1]
         self._sparse = sparse.issparse(head) and data.n * self.width > _SMALL
+        self._sparse = self._sparse and head.size < _THIN * head.shape[0] * self.width
         head = head if self._sparse else dense(head)
         stored = 2 * head.size // head.shape[0] if self._sparse else self.width
         # A first guess at the mean keeps the Gram matrix's digits when the mean is large.

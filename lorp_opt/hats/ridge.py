@@ -26,12 +26,14 @@ class RidgePath:
         strengths: d, shape (r,). Infinite in directions that are not penalised.
         transform: Takes coordinates in U to coefficients.
         offset: The mean of each basis function, which the intercept absorbs.
+        features: Gives rows of Φ, if the path was made from such.
     """
 
     basis: Basis
     strengths: Array
     transform: Array
     offset: Array
+    features: Features | None = None
 
     @classmethod
     def from_features(
@@ -56,7 +58,7 @@ class RidgePath:
             wide = dense(read(slice(0, data.n)))
             dual = cls.from_kernel(wide @ wide.T, data)
             mean = data.weights @ wide / data.weights.sum()
-            return cls(dual.basis, dual.strengths, wide.T @ dual.transform, mean)
+            return cls(dual.basis, dual.strengths, wide.T @ dual.transform, mean, read)
         design = Design(read, data)
         gram = design.gram if transform is None else transform.T @ design.gram @ transform
         if not np.isfinite(gram).all():
@@ -77,7 +79,7 @@ class RidgePath:
         )
         whole = inner if transform is None else transform @ inner
         strengths = np.r_[np.full(len(values), np.inf), strengths]
-        return cls(StreamedBasis(design, whole), strengths, whole, design.mean)
+        return cls(StreamedBasis(design, whole), strengths, whole, design.mean, read)
 
     @classmethod
     def projection(
@@ -95,7 +97,7 @@ class RidgePath:
             values, vectors = _eigen(design.gram / np.outer(lengths, lengths), 1e-12 * width)
             whole = vectors / np.sqrt(values) / lengths[:, None]
             basis = StreamedBasis(design, whole)
-            return cls(basis, np.full(len(values), np.inf), whole, design.mean)
+            return cls(basis, np.full(len(values), np.inf), whole, design.mean, read)
 
         # An SVD keeps twice the digits of the Gram matrix, where Φ fits in memory.
         matrix = np.asarray(read(slice(0, data.n)), dtype=float)
@@ -113,7 +115,9 @@ class RidgePath:
         rank = min(int(np.sum(singular > cutoff)), data.target.m)
         whole = right[:rank].T / singular[:rank] / lengths[:, None]
         vectors = np.ascontiguousarray(left[:, :rank])
-        return cls(ArrayBasis(vectors, data.target.constant), np.full(rank, np.inf), whole, mean)
+        return cls(
+            ArrayBasis(vectors, data.target.constant), np.full(rank, np.inf), whole, mean, read
+        )
 
     @classmethod
     def from_kernel(cls, kernel: Array, data: Dataset) -> "RidgePath":

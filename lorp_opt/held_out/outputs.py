@@ -40,15 +40,17 @@ class Said:
 
 @dataclass(frozen=True)
 class Loss:
-    """A loss family at fixed settings."""
+    """A loss family at fixed settings. ``unit`` takes weights back to the user's."""
 
     family: LossFamily
     settings: Params
+    unit: float = 1.0
 
     def rank(self, y: Array, predicted: Array, weights: Array, center: bool = False) -> float:
         """Volumes are taken of √w·y at weights whose geometric mean is 1, so they are y's own."""
         relative = weights / np.exp(np.log(weights).mean())
-        return self.family.rank_held_out(Target(y, relative, center), predicted, self.settings)
+        target = Target(y, relative, center, weight_unit=self.unit * weights[0] / relative[0])
+        return self.family.rank_held_out(target, predicted, self.settings)
 
 
 class Numbers:

@@ -1,5 +1,6 @@
 """Held-out predictions judged in nats, under a loss family."""
 
+from dataclasses import replace
 from math import inf
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..inputs.dependence import group_codes, named_or_given, time_codes
 from ..inputs.targets import TargetCoding
 from ..parameters.settings import given, settled
 from ..plugin import registry
+from ..plugin.likelihood import misfit
 from ..plugin.loss import LossFamily
 from ..plugin.loss_kinds import DiscreteLoss
 from ..volumes import LOG_LOSS
@@ -64,11 +66,11 @@ class RankJudge:
             if (values := named_or_given(X, name, value, len(y))) is not None:
                 self.keys[name] = codes(values.iloc[self.kept])
         self.orders = sequential_splits(self.kept, seed, self.keys)
-        self._classify, weights = is_classifier(estimator), weights / weights[self.kept].mean()
+        self._classify, relative = is_classifier(estimator), weights / weights[self.kept].mean()
         self._outputs: list[Labels | Numbers] = [
-            Labels(column, weights, _loss(loss, column, True), robust)
+            Labels(column, relative, _loss(loss, column, weights, True), robust)
             if self._classify
-            else Numbers(column, weights, _loss(loss, column, False))
+            else Numbers(column, relative, _loss(loss, column, weights, False))
             for column in _columns(y, self._classify)
         ]
 
@@ -134,7 +136,7 @@ def _decisions(predictions: Predictions, rows: int) -> Any:
     return None if pairs or values.shape[1] != len(predictions.classes) else values
 
 
-def _loss(loss: Any, y: Array, classify: bool) -> Loss | None:
+def _loss(loss: Any, y: Array, weights: Array, classify: bool) -> Loss | None:
     """The loss at its first settings, or None for the default: squared error, or the log loss."""
     if loss is None:
         return None
@@ -146,15 +148,18 @@ def _loss(loss: Any, y: Array, classify: bool) -> Loss | None:
             raise ValueError(f"The {family.name} loss needs a classifier.")
         if type(family).rank_held_out is LossFamily.rank_held_out:
             return None
-    coding = TargetCoding(np.unique(y) if classify else None)
+    coding, kept = TargetCoding(np.unique(y) if classify else None), np.flatnonzero(weights)
     coded = coding.encode(y)
-    space = family.configured_space(Dataset.of(np.zeros((len(y), 1)), coded))
+    data = Dataset.of(np.zeros((len(kept), 1)), coded[kept], weights[kept])
+    if fault := misfit(family, replace(data, classes=classify, places=kept)):
+        raise ValueError(fault)
+    space = family.configured_space(data)
     settings = given(space, settled(space, {}))
     if isinstance(family, DiscreteLoss) and "values" not in settings:  # a split may lack some
         settings["values"] = np.unique(coded, axis=0)
         if len(settings["values"]) > family.max_levels and not classify:
             raise ValueError(f"The {family.name} loss needs at most {family.max_levels} values.")
-    return Loss(family, settings)
+    return Loss(family, settings, float(weights[kept].mean()))
 
 
 def _dense(values: Any) -> Array:

@@ -11,6 +11,7 @@ from ..common.types import Array, Params
 from ..data.dataset import Dataset, Rows
 from ..data.schedule import Block
 from ..data.target import Target
+from ..fitting.drive import Drive
 from ..plugin.loss import LossFamily, Rank
 from ..volumes import LOG_LOSS, label_ranks, log_unit_ball
 
@@ -30,18 +31,18 @@ class Refits:
         self._predictions: dict[Block, Array] = {}
 
     def rank(self, loss: LossFamily, settings: Params) -> Rank:
-        """The mean over the orders. Its standard error is that of the gain over the mean."""
+        """The mean over the orders. Its standard error is that of the gain over a constant."""
         target = self._data.target
         orders = self._orders[
             : 1 if self._data.n > _ONE_ORDER_ROWS and not self._few_groups() else None
         ]
 
-        def mean(block: Block) -> Array:
-            return np.average(target.y[block.earlier], 0, target.weights[block.earlier])
+        def constant(block: Block) -> Array:
+            return _constant(loss, settings, target, block.earlier)
 
         own, null = (
             np.array([_order_rank(loss, settings, target, blocks, predict) for blocks in orders])
-            for predict in (self._predicted, mean)
+            for predict in (self._predicted, constant)
         )
         if not np.isfinite(own).all():
             return Rank(inf)
@@ -74,6 +75,15 @@ class Refits:
         return self._predictions[block]
 
 
+def _constant(loss: LossFamily, settings: Params, target: Target, rows: Array) -> Array:
+    """The best prediction for these rows that is the same for all, shape (q,)."""
+    part = replace(target, y=target.y[rows], weights=target.weights[rows])
+    if not loss.drives_fit:
+        return np.average(part.y, 0, part.weights)
+    drive = Drive.of(loss, settings, target)
+    return drive.inverse(drive.constant(part))[0]
+
+
 def _order_rank(
     loss: LossFamily,
     settings: Params,
@@ -86,11 +96,14 @@ def _order_rank(
     Each block has a radius of its own, which makes the product of their balls smaller than one
     ball around the same residuals. That is paid back, so the mean ranks as it does in closed form.
     """
-    if loss.measure == LOG_LOSS:
-        rows, predicted = np.concatenate([block.rows for block in blocks]), target.y.copy()
-        predicted[rows] = np.vstack([predict(b) + 0 * target.y[b.rows] for b in blocks])
-        return min(label_ranks(target, predicted, rows))
     opening = blocks[0].earlier
+    if loss.measure == LOG_LOSS or loss.drives_fit:
+        rows = np.concatenate([block.rows for block in blocks])
+        predicted = _constant(loss, settings, target, opening) + 0 * target.y
+        predicted[rows] = np.vstack([predict(b) + 0 * target.y[b.rows] for b in blocks])
+        if loss.drives_fit:
+            return loss.rank_held_out(replace(target, center=False), predicted, settings)
+        return min(label_ranks(target, predicted, rows))
     parts = [replace(target, y=target.y[opening], weights=target.weights[opening])]
     for block in blocks:
         residuals = target.y[block.rows] - predict(block)

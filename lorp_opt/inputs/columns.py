@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from ..common.types import Array
+from ..data.layout import Layout
 from .dates import read_dates
 from .labels import TRUTH, match, spellings
 from .targets import first_non_number
@@ -126,6 +127,23 @@ class Column:
                 "as UTC, so these may be hours off."
             )
         return dates.seconds
+
+
+def layout_of(columns: list[Column]) -> Layout:
+    entries: list[tuple[str, str, int, int, int]] = []
+    labels, start = list[str](), 0
+    for column in filter(lambda each: each.width, columns):
+        end, kind, own = start + column.width, column.kind, column.levels
+        gap = end - 1 if column.gaps and (kind != "label" or column.ordered) else -1
+        if column.coded:
+            kind, start, own = "coded", end - 1, column.levels + column.rare
+        entries.append(
+            (str(column.name), "ordered" if column.ordered else kind, start, gap, len(own))
+        )
+        entries += [("", "number", start + 1 + j, gap, 0) for j in range(2 * len(column.cycles))]
+        labels, start = labels + own, end
+    names, kinds, starts, gaps, counts = map(np.array, zip(*entries, strict=True))
+    return Layout(names, kinds, starts, gaps, counts, np.array(labels, dtype=str))
 
 
 def without_errors(name: str | int, values: pd.Series, notify: Notify) -> pd.Series:

@@ -14,9 +14,10 @@ from ..common.types import Array, Params
 from ..data.arrays import stable_digest
 from ..data.cache import Cache
 from ..data.dataset import CACHE_SHARE, DEFAULT_MEMORY, Dataset, Rows, unit_weights
+from ..volumes.labels import evidence
 from .class_weights import split_weights
 from .column_kinds import learn_column
-from .columns import Column, Notify
+from .columns import Column, Notify, layout_of
 from .dependence import (
     clock_column,
     dependence_marks,
@@ -135,12 +136,14 @@ def prepare(
     groups, time = (
         named_or_given(frame, key, options[key], len(frame)) for key in ("groups", "time")
     )
+    places = np.flatnonzero(weights)
     if not weights.all():
         groups, time = (None if each is None else each[weights > 0] for each in (groups, time))
         frame, target, weights = frame[weights > 0], target[weights > 0], weights[weights > 0]
     if len(frame) < MIN_ROWS:
         raise ValueError(f"At least {MIN_ROWS} rows are needed, but got n_samples={len(frame)}.")
-    weights = weights / weights.max()
+    largest = float(weights.max())
+    weights = weights / largest
 
     grouping = None if groups is None else groups.name
 
@@ -170,7 +173,7 @@ def prepare(
         notices.append(
             f"{len(raw) - len(rows)} row(s) repeat another in X and y, and count as its weight."
         )
-        raw, target = raw[rows], target[rows]
+        raw, target, places = raw[rows], target[rows], places[rows]
         keys = {name: codes[rows] for name, codes in keys.items()}
     if classify:
         coding, weights = split_weights(coding, target, weights, class_weight, not literal)
@@ -182,11 +185,14 @@ def prepare(
     # A shifted column carries rounding errors that must not break ties between distances.
     resolution = max(1e-9, 4 * _EPS * float(np.sum(np.abs(center) / scale)))
     features = preparation.standardized(raw).X
+    relative = unit_weights(weights)
+    # The weights of labels have no unit, so they count for as many rows as they are worth.
+    absolute = evidence(weights) if classify else largest * weights
     data = Dataset(
         features,
         raw,
         target,
-        unit_weights(weights),
+        relative,
         preparation.names,
         preparation.sources,
         kept,
@@ -200,6 +206,9 @@ def prepare(
         time=keys.get("time"),
         clock=clock_column(features, keys["time"]) if "time" in keys else None,
         group_place=next((place for place, name in coded.items() if name == grouping), None),
+        weight_unit=float(absolute[0] / relative[0]),
+        places=places,
+        layout=layout_of(columns),
     )
     if data.dependent:
         _ = data.orders  # too few groups or times are refused here, not in each trial

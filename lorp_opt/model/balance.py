@@ -1,12 +1,15 @@
-"""Keeping predictions on y's mean, where a fit of log y, or of the bulk of y, would fall short."""
+"""Keeping predictions on y's mean, or on the loss's own aim, where a fit would fall short."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from ..common.types import Array
 from ..data.dataset import Dataset
+from ..data.target import Target
+from ..fitting.drive import Drive
 from ..ranking.evaluation import Evaluation
 from .member import Member
 
@@ -43,11 +46,35 @@ def balanced(
 
     Amounts are multiplied, which keeps small ones small. Any other target is shifted.
     """
-    y, weights = data.target.y, data.weights * (doubted == 1)
+    return moved(member, held_out, _balance(data.target.y, held_out, data.weights * (doubted == 1)))
+
+
+def loss_balance(held_out: Array, data: Dataset, drive: Drive) -> Array:
+    """A factor and a shift for held-out predictions under a loss that drives the fit.
+
+    Means are to add up to y's total. A quantile is shifted, since a fit lies nearer to its own rows
+    than to new ones.
+    """
+    rows = data.judged
+    y, weights = data.target.y[rows], data.weights[rows]
+    if drive.inverse.link == "identity":
+        return np.array([[1.0], [drive.best_shift(Target(y, weights), held_out[rows])]])
+    if data.dependent:  # the total of a few groups or periods says too little of others'
+        return np.array([[1.0], [0.0]])
+    return _balance(y, held_out[rows], weights, amounts=True)
+
+
+def moved(member: Member, held_out: Array, balance: Array) -> tuple[Member, Array]:
+    """Both with a further factor and shift, of shape (2, q)."""
+    factor, shift = balance
+    whole = balance if member.balance is None else factor * member.balance + [0 * shift, shift]
+    return replace(member, balance=whole), factor * held_out + shift
+
+
+def _balance(y: Array, held_out: Array, weights: Array, amounts: Any = False) -> Array:
     wanted, found = (np.average(each, axis=0, weights=weights) for each in (y, held_out))
     least = y.min(axis=0)
-    amounts = (least >= 0) & (y.max(axis=0) > _AMOUNTS * least) & (found > 0)
+    amounts = amounts | (least >= 0) & (y.max(axis=0) > _AMOUNTS * least) & (found > 0)
     factor = np.divide(wanted, found, out=np.ones_like(found), where=amounts)
     factor -= np.clip(factor - 1, -_NOISE, _NOISE)
-    balance = np.array([factor, np.where(amounts, 0, wanted - found)])
-    return replace(member, balance=balance), factor * held_out + balance[1]
+    return np.array([factor, np.where(amounts, 0, wanted - found)])

@@ -1,6 +1,7 @@
 """A weighted mean of the best candidates, with weights from their held-out predictions."""
 
-from collections.abc import Sequence
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,125 +9,145 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from ..common.types import Array
-from ..parameters.settings import code_length, owned, prefixed, unsolved
-from ..ranking.candidate import Candidate
-from ..ranking.evaluation import chance_gain
-from ..search.outcome import Outcome
-from ..search.problem import Problem
-from .balance import balanced, doubted_rows
-from .member import Member, fit_member
-from .probabilities import linked
+from ..data.dataset import Dataset
+from ..fitting.drive import Drive
+from .balance import loss_balance
+from .finalists import Finalist, Finalists
+from .scoring import Scorer
 
-_SMALL_TABLE, _MEMBERS, _FEW_MEMBERS = 2000, 16, 3  # members by rank, up to these rows and beyond
-_PLAIN = 2  # the best fits of y as it is that always get a place
-_NEAR, _NEAR_BY_ROW = 10, 0.25  # nats that a member may be behind the winner
-_RESAMPLES = 40
-# Each resample is offered this share of the members, and always one whose squared error is within
-# the factor of the best's. That spreads the weight over members that held-out errors cannot order.
-_OFFERED, _NEARLY_BEST = 0.3, 1.7
+_ROWS = 50_000
+_RESAMPLES, _SCORED_RESAMPLES = 40, 8
+# Each resample is offered this share of the members, a few at least, and always one whose squared
+# error is within the factor of the best's. That spreads the weight over members that held-out
+# errors cannot order.
+_OFFERED, _FEW_MEMBERS, _NEARLY_BEST = 0.3, 3, 1.7
 _LEAST_WEIGHT = 0.02  # a member with less is not worth its time
-_HARDLY_TUNED = 12.0  # nats of code that leave held-out predictions nearly honest
 _ROW_LIMIT = 4  # no row counts for more than this many average ones
-# Tuning flatters held-out errors. Their log is raised by this multiple of what the tuned values
-# would gain on noise, for each row. The weights see a share of that, or tuned members would starve.
-_OPTIMISM, _WEIGHED_OPTIMISM = 1.0, 0.05
-_WEIGHED_FOR_LABELS = 0.5  # tuning on labels, which say less than numbers, flatters more
+# The weights see this power of a member's optimism, or tuned members would starve. Tuning on
+# labels, which say less than numbers, flatters more.
+_WEIGHED_OPTIMISM, _WEIGHED_FOR_LABELS = 0.05, 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Finalist:
-    """A fitted candidate, with what its fitting revealed.
+class Blend:
+    """Finalists and their shares. The winner comes first, even if its share is 0."""
 
-    Attributes:
-        held_out: Held-out predictions of the encoded target, shape (n, q).
-        optimism: The factor by which errors on new data should exceed the held-out ones.
-    """
+    finalists: list[Finalist]
+    shares: Array
 
-    outcome: Outcome
-    member: Member
-    held_out: Array
-    optimism: float
+    @property
+    def held_out(self) -> Array:
+        return np.tensordot(self.shares, [each.held_out for each in self.finalists], 1)
+
+    @property
+    def optimism(self) -> float:
+        return float(self.shares @ [each.optimism for each in self.finalists])
+
+    @property
+    def final(self) -> bool:
+        """Whether its predictions are to stay as they are."""
+        return all(f.final for f, share in zip(self.finalists, self.shares, strict=True) if share)
 
 
 def fit_blend(
-    problem: Problem, ranked: Sequence[Outcome], bold: bool = False
-) -> tuple[list[Finalist], Array, Array]:
-    """The leaders of ``ranked``, which is sorted by score, their weights, and the rows'.
+    data: Dataset, finalists: Finalists, leaders: list[int], scorer: Scorer | None, mix: bool
+) -> Blend:
+    """The blend, or without ``mix`` the winner alone.
 
-    The winner comes first, even if its weight is 0. Rows that it doubts are weighted down. With
-    ``bold``, a hardly tuned member is not shrunk towards the mean, however little it gains.
+    Held-out predictions choose the winner among ``leaders``, whose scores cannot be compared. If
+    there is a scorer, it chooses among all.
     """
-    data = problem.data
-    finalists: list[Finalist] = []
-    for outcome in shortlist(problem, ranked):
-        evaluation = problem.evaluation(outcome.candidate, data.n, outcome.solved)
-        member, held_out = fit_member(
-            evaluation, shrink=not bold or evaluation.code_length > _HARDLY_TUNED
-        )
-        if not finalists:
-            doubted = doubted_rows(evaluation, data, held_out)
-        # The total of a few groups or periods says too little of others' to correct by.
-        if not (evaluation.adjustment.keeps_mean or data.dependent):
-            member, held_out = balanced(member, held_out, data, doubted)
-        if data.classes:
-            member, held_out = linked(member, held_out, data)
-        own = owned(outcome.params, outcome.candidate.family)
-        if problem.space.footing.sequential:  # what is solved on earlier rows flatters nothing
-            own = unsolved(evaluation.pair.family_space, own)
-        length = code_length(evaluation.pair.family_space, own, data.n)
-        optimism = float(np.exp(min(_OPTIMISM * chance_gain(length) / data.n, 1)))
-        finalists.append(Finalist(outcome, member, held_out, optimism))
-        if finalists[0].member.trust == 0 and not (data.dependent or data.classes):
-            break  # the winner is the mean, so any other would fit noise
-
-    # Rows that the winner found to be errors must not choose the weights either.
-    rows, weights = data.judged_rows(20_000), data.weights / doubted
-    power = _WEIGHED_FOR_LABELS if data.classes else _WEIGHED_OPTIMISM
-    errors = [(data.target.y - each.held_out)[rows] * each.optimism**power for each in finalists]
-    units = None if data.units is None else data.units[rows]
-    shares = blend_weights(np.stack(errors, axis=2) * np.sqrt(weights[rows])[:, None, None], units)
-    kept = [index for index, share in enumerate(shares) if share or index == 0]
-    return [finalists[index] for index in kept], shares[kept], weights
+    drive, each = finalists.drive, finalists.each
+    if drive:
+        each = [_centred(Blend([one], np.ones(1)), data, drive).finalists[0] for one in each]
+    shares = _shares_by_loss(data, each, finalists.weights, drive)
+    if scorer:
+        shares, first = _by_scorer(scorer, each, shares)
+    else:
+        first = min(leaders, key=lambda i: _held_out_loss(data, each[i], finalists.weights, drive))
+    if not mix:
+        return Blend([each[first]], np.ones(1))
+    kept = [first, *(index for index, share in enumerate(shares) if share and index != first)]
+    blend = Blend([each[index] for index in kept], shares[kept])
+    return _centred(blend, data, drive) if drive else blend
 
 
-def shortlist(problem: Problem, ranked: Sequence[Outcome]) -> list[Outcome]:
-    """The winner, then the best of each kind of candidate among those that are not far behind.
+def _centred(blend: Blend, data: Dataset, drive: Drive) -> Blend:
+    if blend.final:
+        return blend
+    balance = loss_balance(blend.held_out, data, drive)
+    return Blend([each.moved(balance) for each in blend.finalists], blend.shares)
 
-    They are taken by loss rank, since a long code is no sign of poor predictions. A rank may also
-    be won by fitting tied targets, or the bulk of the rows, at the mean's expense. So each family's
-    best fit of y as it is gets a place however far behind it is.
+
+def _held_out_loss(data: Dataset, one: Finalist, weights: Array, drive: Drive | None) -> float:
+    y, said, weights = data.target.y[data.judged], one.held_out[data.judged], weights[data.judged]
+    losses = drive.losses(y, said) if drive else np.sum((y - said) ** 2, axis=1)
+    return float(weights @ losses) * one.optimism
+
+
+def _shares_by_loss(
+    data: Dataset, finalists: list[Finalist], weights: Array, drive: Drive | None
+) -> Array:
+    """By least squares. Any other loss takes two of Newton's steps from equal shares."""
+    rows, power = (
+        data.judged_rows(_ROWS),
+        _WEIGHED_FOR_LABELS if data.classes else _WEIGHED_OPTIMISM,
+    )
+    y, units = data.target.y[rows], None if data.units is None else data.units[rows]
+    said = np.stack([each.held_out[rows] for each in finalists], axis=2)
+    flattery = np.array([each.optimism**power for each in finalists])
+    root = np.sqrt(weights[rows])[:, None, None]
+    if drive is None:
+        return blend_weights(_capped(root * (y[..., None] - said) * flattery), units)
+    shares = np.full(len(finalists), 1 / len(finalists))
+    for _ in range(2):
+        mixed = said @ shares
+        gradient, curvature = drive.slopes(y, drive.inverse.forward(mixed))
+        slope = mixed if drive.inverse.link == "log" else np.ones_like(mixed)
+        errors = (mixed - slope * gradient / curvature)[..., None] - said
+        scales = root * (np.sqrt(curvature) / slope)[..., None]
+        shares = blend_weights(scales * errors * flattery, units)
+    return shares
+
+
+def _by_scorer(scorer: Scorer, finalists: list[Finalist], shares: Array) -> tuple[Array, int]:
+    """The shares, moved towards the members that the scorer prefers, and the best member.
+
+    A scorer may be flat or jumpy. So it only picks among a few mixtures, on each of several halves
+    of the rows, and the picks are averaged.
     """
-    n, space, winner = problem.data.n, problem.space, ranked[0]
+    said, alone = np.stack([scorer.outputs(f.held_out) for f in finalists], 2), np.eye(len(shares))
+    factors = scorer.factors(said @ shares)
 
-    def behind(outcome: Outcome) -> float:
-        return -np.inf if outcome is winner else round(outcome.loss_rank - winner.score, 6)
+    def scores(mixtures: Array, part: Array | slice = slice(None)) -> Array:
+        found = [scorer(said @ each, factors, part) for each in mixtures]
+        return np.nan_to_num(found, nan=-np.inf)
 
-    def is_plain(candidate: Candidate) -> bool:
-        own = prefixed(candidate.owned_by(candidate.family), candidate.family)
-        return space.candidate(candidate.family, candidate.loss, own).kind == candidate.kind
+    order = np.argsort(-scores(alone), kind="stable")
+    best, rng, picks = alone[order[:_FEW_MEMBERS]], np.random.default_rng(0), []
+    mixtures = np.vstack([shares, (shares + best) / 2, best])
+    for _ in range(_SCORED_RESAMPLES if len(shares) > 1 else 0):
+        half = np.sort(rng.permutation(len(said))[: len(said) // 2 + 1])
+        with suppress(ValueError), warnings.catch_warnings(action="ignore"):  # it may lack a class
+            picks.append(mixtures[scores(mixtures, half).argmax()])
+    both = np.array([shares, np.mean(picks or [shares], axis=0)])
+    return both[scores(both).argmax()], int(order[0])
 
-    kinds = sorted({o.candidate.kind: o for o in reversed(ranked)}.values(), key=behind)
-    most = _MEMBERS if n <= _SMALL_TABLE else _FEW_MEMBERS
-    reach = np.inf if problem.data.dependent else _NEAR + _NEAR_BY_ROW * n
-    near = [each for each in kinds if behind(each) <= reach][:most]
-    plain = [each for each in kinds if is_plain(each.candidate)]
-    firsts = {each.candidate.family: each for each in reversed(plain)}
-    sure = [*plain[:_PLAIN], *(firsts.values() if n <= _SMALL_TABLE else ())]
-    return [each for each in kinds if each in near or each in sure]
+
+def _capped(errors: Array) -> Array:
+    """Least-squares weights would hang on a few rows where errors are heavy-tailed."""
+    sizes = np.mean(errors**2, axis=(1, 2), keepdims=True)
+    return errors / np.sqrt(np.maximum(sizes / (_ROW_LIMIT * sizes.mean() or 1), 1))
 
 
 def blend_weights(errors: Array, units: Array | None = None) -> Array:
     """Weights on the simplex for errors of shape (n, q, members).
 
-    The least-squares weights hang on a few rows when errors are heavy-tailed, so each row's say is
-    capped, and the weights are averaged over resamples of the members and of the rows, or
-    of their ``units``.
+    They are averaged over resamples of the members, and of the rows or their ``units``.
     """
     n, _, members = errors.shape
     if members == 1 or not errors[:, :, 0].any():
         return np.eye(members)[0]
-    sizes = np.mean(errors**2, axis=(1, 2), keepdims=True)
-    errors = errors / np.sqrt(np.maximum(sizes / (_ROW_LIMIT * sizes.mean()), 1))
     errors = errors / np.sqrt(np.sum(errors[:, :, 0] ** 2))
     # Sorted, so that the order of the rows does not matter.
     order = np.argsort(np.sum(errors**2, axis=1) @ np.sqrt(np.arange(1, members + 1)))

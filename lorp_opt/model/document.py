@@ -5,6 +5,7 @@ from dataclasses import asdict
 from importlib.metadata import version
 
 from ..common.types import Params
+from ..fitting.links import InverseLink
 from ..fitting.target_scale import BackTransform, TargetScale
 from ..inputs.columns import Column
 from ..inputs.preparation import Preparation
@@ -19,10 +20,11 @@ from .member import Member
 from .model import Calibration, Model
 from .recall import Recall
 
-MODEL_FORMAT = 2
+MODEL_FORMAT = 3
 KIND = "lorp-opt model"
 _MEMBER_FIELDS = ("loss", "params", "state", "mean", "trust")
 _PLAIN = ("weights", "results", "n_rows", "sequential", "noise", "warnings", "dependence")
+_OPTIONAL = ("known_spread", "reason", "exposure")  # not in every format
 
 
 class Unusable(ValueError):
@@ -46,8 +48,7 @@ def describe(model: Model) -> Params:
         "winners_calibration": alone and asdict(alone),
         "guard": model.guard and asdict(model.guard),
         "recall": model.recall and asdict(model.recall),
-        "known_spread": model.known_spread,
-        **{key: getattr(model, key) for key in _PLAIN},
+        **{key: getattr(model, key) for key in _PLAIN + _OPTIONAL},
     }
 
 
@@ -61,6 +62,7 @@ def _describe_member(member: Member) -> Params:
         "link": member.link and asdict(member.link),
         "effects": member.effects and asdict(member.effects),
         "levels": member.levels and asdict(member.levels),
+        "inverse": member.inverse and asdict(member.inverse),
     }
 
 
@@ -83,7 +85,7 @@ def restore(document: Params, families: Sequence[RegressorFamily]) -> Model:
         restore_preparation(document),
         members,
         known=known,
-        known_spread=document.get("known_spread"),
+        **{key: document[key] for key in _OPTIONAL if key in document},
         **document["sample"],
         calibration=Calibration(**document["calibration"]),
         winners_calibration=alone and Calibration(**alone),
@@ -111,5 +113,6 @@ def restore_member(entry: Params, family: RegressorFamily) -> Member:
         link=Link(**entry["link"]) if entry.get("link") else None,
         effects=Effects(**entry["effects"]) if entry.get("effects") else None,
         levels=Levels(**entry["levels"]) if entry.get("levels") else None,
+        inverse=InverseLink(**entry["inverse"]) if entry.get("inverse") else None,
         **{key: entry[key] for key in _MEMBER_FIELDS},
     )

@@ -5,20 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..common.types import Array
+from ..common.types import Array, Params
 from ..data.dataset import Dataset
+from ..fitting.drive import Drive
 from ..inputs.preparation import Preparation
 from ..parameters.settings import owned
 from ..search.outcome import Outcome
 from ..search.problem import Problem
-from . import intervals, probabilities
+from . import intervals, probabilities, ratios
 from .baseline import baseline
-from .blend import fit_blend, shortlist
+from .blend import Blend, fit_blend
+from .finalists import fit_finalists, shortlist
 from .guard import Guard
 from .known_groups import known_groups_member
 from .model import Calibration, Model
 from .recall import Recall
 from .results import edge_warnings, ranked_outcomes, results_table
+from .scoring import Scorer
 
 _SAMPLE_ROWS = 2000  # training rows that a model keeps
 _UNEVEN = 0.5  # the ratio of class weights below which they clearly move decisions
@@ -31,74 +34,116 @@ def fit_model(
     notes: list[str],
     *,
     blend: bool,
+    scorer: Scorer | None = None,
 ) -> Model:
     """The model of the best ``outcomes``, which are keyed by trial number."""
-    data, ranked = problem.data, ranked_outcomes(outcomes, problem.data.n)
-    allowed = ranked if blend else ranked[:1]
-    finalists, weights, precisions = fit_blend(problem, allowed)
+    data, space, ranked = problem.data, problem.space, ranked_outcomes(outcomes, problem.data.n)
+    leaders = shortlist(problem, ranked, alone=True)
+    chosen = shortlist(problem, ranked) if blend or scorer else leaders
     emphasis = preparation.coding.emphasis
     uneven = emphasis is not None and emphasis.min() < _UNEVEN * emphasis.max()
-    if uneven and not weights @ [each.member.trust for each in finalists]:
-        # Weighted classes put the threshold among the rows, where a doubtful order beats none.
-        finalists, weights, precisions = fit_blend(problem, allowed, bold=True)
-    winner, rows = finalists[0], data.judged_rows(_SAMPLE_ROWS)
-    held_out = np.sum(
-        [w * each.held_out for w, each in zip(weights, finalists, strict=True)], axis=0
-    )
-    optimism = float(weights @ [each.optimism for each in finalists])
-    alone = None
-    if len(finalists) > 1:
-        alone = _calibration(preparation, data, rows, winner.held_out, winner.optimism)
+    for bold in (False, True):
+        finalists = fit_finalists(problem, chosen, bold)
+        places = [place for place, each in enumerate(finalists.each) if each.outcome in leaders]
+        mixed = fit_blend(data, finalists, places, scorer, blend)
+        trusted = mixed.shares @ [each.member.trust for each in mixed.finalists]
+        # A threshold may lie among the rows, where a doubtful order beats none.
+        if trusted or not (uneven or (scorer and data.classes)):
+            break
+    winner, drive, rows = mixed.finalists[0], finalists.drive, data.judged_rows(_SAMPLE_ROWS)
+    least = float(np.exp(drive.inverse.low)) if drive and drive.inverse.link == "log" else None
 
-    loss = problem.space.losses[winner.member.loss]
+    def calibration(own: Blend) -> Calibration:
+        found = _calibration(preparation, data, rows, own, drive)
+        scored = _scored(scorer, found, own.held_out, drive) if scorer else None
+        return replace(found, scored=scored)
+
+    loss = space.losses[winner.member.loss]
     settings = owned(winner.member.params, loss.name)
     if winner.member.trust == 1:
-        notes = notes + edge_warnings(problem.space, winner.outcome)
-    shares = {
-        each.outcome.candidate.key: float(w) for w, each in zip(weights, finalists, strict=True)
-    }
-    sound = replace(data, weights=precisions)
+        notes = notes + edge_warnings(space, winner.outcome)
+    keys = [each.outcome.candidate.key for each in mixed.finalists]
+    shares = dict(zip(keys, mixed.shares.tolist(), strict=True))
+    sound, curved = replace(data, weights=finalists.weights), winner.member.back is not None
     known, known_spread = None, None
-    if found := known_groups_member(problem, (o.candidate for o in shortlist(problem, allowed))):
+    if found := known_groups_member(problem, (each.candidate for each in chosen)):
         known, guesses = found
         if not data.classes:
-            y = data.target.y
-            known_spread = intervals.calibrate(data.X[rows], y[rows], guesses[rows], optimism)
+            known_spread = _spread(replace(data, groups=None), rows, guesses, mixed.optimism, drive)
     return Model(
         preparation,
-        [each.member for each in finalists],
-        weights,
-        results_table(outcomes, data.n, shares, problem.space.footing.sequential),
+        [each.member for each in mixed.finalists],
+        mixed.shares,
+        results_table(outcomes, winner.outcome, shares, space.footing),
         data.n,
-        problem.space.footing.sequential,
+        space.footing.is_sequential(winner.outcome.candidate.family),
         "; ".join([loss.describe(settings), *loss.remarks(settings)]),
-        notes,
+        space.notices + notes,
         data.raw[rows],
         data.target.y[rows],
-        _calibration(preparation, data, rows, held_out, optimism),
-        alone,
-        Guard.learn(sound, preparation.scale, held_out, curved=winner.member.back is not None),
-        Recall.learn(data),
+        calibration(mixed),
+        calibration(Blend([winner], np.ones(1))) if len(keys) > 1 else None,
+        Guard.learn(sound, preparation.scale, mixed.held_out, curved, least),
+        None if drive else Recall.learn(data),
         [name for name in ("groups", "time") if getattr(data, name) is not None],
         known,
         known_spread,
+        space.reason,
     )
 
 
 def _calibration(
-    preparation: Preparation, data: Dataset, rows: Array, held_out: Array, optimism: float
+    preparation: Preparation, data: Dataset, rows: Array, blend: Blend, drive: Drive | None
 ) -> Calibration:
+    coding, held_out, optimism = preparation.coding, blend.held_out, blend.optimism
+    if coding.classes is not None:
+        return probabilities.calibrate(coding, data, rows, held_out, optimism, blend.final)
     # Rows without a held-out prediction get no say.
-    coding, y, weights = preparation.coding, data.target.y, np.zeros(data.n)
+    y, weights = data.target.y, np.zeros(data.n)
     weights[data.judged] = data.weights[data.judged]
-    if coding.classes is None:
-        squares = np.average(coding.decode(y - held_out) ** 2, axis=0, weights=weights)
-        error = optimism * np.sqrt(np.mean(squares))
-        units = data.units
-        worth = 1.0 if units is None else len(np.unique(units[rows])) / len(rows)
-        arrays = intervals.calibrate(
-            data.X[rows], y[rows], held_out[rows], optimism, worth, drifts=data.time is not None
+    squares = np.average(coding.decode(y - held_out) ** 2, axis=0, weights=weights)
+    error = optimism * np.sqrt(np.mean(squares))
+    scores: Params | None = None
+    if drive:
+        loss, plain = (
+            drive.mean_loss(y, each, weights) for each in (held_out, _constant(data, drive))
         )
-    else:
-        return probabilities.calibrate(coding, data, rows, held_out, optimism)
-    return Calibration(float(error), held_out[rows], arrays, baseline(coding, y, weights))
+        scores = {
+            "unit": drive.loss.unit,
+            "loss": loss + (optimism - 1) * abs(loss),
+            "baseline": plain,
+        }
+    spread = _spread(data, rows, held_out, optimism, drive)
+    return Calibration(float(error), held_out[rows], spread, baseline(coding, y, weights), scores)
+
+
+def _constant(data: Dataset, drive: Drive) -> Array:
+    return drive.inverse(drive.constant(data.target)) + 0 * data.target.y
+
+
+def _spread(
+    data: Dataset, rows: Array, held_out: Array, optimism: float, drive: Drive | None
+) -> dict[str, Array]:
+    """What quantiles need."""
+    y, units = data.target.y[rows], data.units
+    if drive and drive.inverse.link == "log":
+        return ratios.calibrate(y, drive.inverse.valid(held_out[rows]), optimism)
+    worth = 1.0 if units is None else len(np.unique(units[rows])) / len(rows)
+    drifts = data.time is not None
+    return intervals.calibrate(data.X[rows], y, held_out[rows], optimism, worth, drifts)
+
+
+def _scored(scorer: Scorer, found: Calibration, held_out: Array, drive: Drive | None) -> Params:
+    said, constant = held_out[scorer.rows], scorer.constant()
+    if scorer.data.classes:
+        said = probabilities.probabilities(found.arrays, scorer.coding.indicators(said))
+    elif drive:
+        constant = scorer.outputs(_constant(scorer.data, drive))
+    factors = scorer.factors(said)
+    return {
+        "name": scorer.name,
+        "score": scorer(said, factors),
+        "baseline": scorer(constant, scorer.factors(constant)),
+        "factors": factors,
+        "positive": scorer.positive,
+    }

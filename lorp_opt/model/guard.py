@@ -41,7 +41,7 @@ class Guard:
         slopes: Shape (2, P, q), with which predictions go on beyond the box.
         limits: Shape (2, q), for predictions within the box...
         plane: Shape (P + 1, q). ...unless the trends together lead further: an intercept, slopes.
-        floor: Shape (q,). 0 for a target that is never negative, and else −∞.
+        floor: Shape (q,). For a target that is never negative, 0 or its least mean. Else −∞.
     """
 
     seen: Array
@@ -52,14 +52,19 @@ class Guard:
     floor: Array
 
     @classmethod
-    def learn(cls, data: Dataset, scale: Array, held_out: Array, curved: bool) -> "Guard":
-        """``scale`` divided the kept columns. ``curved`` says that the winner fits g(y)."""
+    def learn(
+        cls, data: Dataset, scale: Array, held_out: Array, curved: bool, least: float | None = None
+    ) -> "Guard":
+        """``scale`` divided the kept columns. ``curved`` says that the winner fits g(y).
+
+        ``least`` is the lowest mean under a log link. A straight trend could run into it.
+        """
         y, sample = data.target.y, data.sample(_ROWS)
         seen = np.array([data.raw.min(axis=0), data.raw.max(axis=0)])
         codes = [*data.coded, *([] if data.group_place is None else [data.group_place])]
         seen[0, codes] = 0  # that of a label that was not seen
         slopes = np.zeros((*seen.shape, y.shape[1]))
-        for output, values in enumerate(() if data.classes else sample.target.y.T):
+        for output, values in enumerate(() if data.classes or least else sample.target.y.T):
             slopes[:, data.kept, output] = edge_slopes(sample.X, values, sample.weights) / scale
         squares, lines = np.sum((y - held_out) ** 2), y - data.raw @ slopes.mean(axis=0)
         if curved and data.n * lines.var() > _STRAIGHT * squares:
@@ -83,7 +88,7 @@ class Guard:
             slopes,
             np.array([y.min(axis=0) - margin, y.max(axis=0) + margin]),
             np.vstack([y.mean(axis=0) - data.raw.mean(axis=0) @ shared, shared]),
-            np.where((y.min(axis=0) >= 0) & (not data.classes), 0, -np.inf),
+            np.where((y.min(axis=0) >= 0) & (not data.classes), least or 0, -np.inf),
         )
 
     def inside(self, raw: Array) -> Array:

@@ -16,6 +16,7 @@ from ..ranking.candidate import Candidate
 from ..ranking.evaluation import Evaluation, evaluate
 from ..ranking.levels import Levels
 from ..search.problem import Problem
+from .balance import loss_balance, moved
 from .member import Member, fit_member
 from .probabilities import linked
 
@@ -42,11 +43,20 @@ def known_groups_member(
         return None
     member, held_out = fit_member(best, shrink=False)
     # For the groups that have no exact effect: the rarest of thousands, or all under some hats.
-    levels = Levels.learn(best.adjustment.data, replace(member, back=None).outputs)
+    levels = Levels.learn(best.solution.data, replace(member, back=None, inverse=None).outputs)
+    if best.drive and member.inverse is None:  # a mean of residuals would undo the family's own aim
+        levels = replace(levels, table=0 * levels.table)
     member = replace(member, levels=levels)
-    if member.effects is None:
+    if member.effects is None and not best.drive:
         held_out = held_out + _others_mean(data.target.y - held_out, groups)
-    return linked(member, held_out, data) if data.classes else (member, held_out)
+    if data.classes:
+        return linked(member, held_out, data)
+    if drive := best.drive:
+        held_out = drive.inverse.valid(held_out)
+        return moved(
+            member, held_out, loss_balance(held_out, data, drive.near(data.target, held_out))
+        )
+    return member, held_out
 
 
 def _others_mean(residuals: Array, groups: Array) -> Array:

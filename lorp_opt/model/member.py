@@ -6,15 +6,17 @@ import numpy as np
 
 from ..common.types import Array, Params, State
 from ..data.dataset import Rows
+from ..fitting.links import InverseLink
 from ..fitting.target_scale import BackTransform
 from ..parameters.settings import owned
 from ..plugin.regressor import RegressorFamily
 from ..ranking.effects import Effects
-from ..ranking.evaluation import Evaluation, Fit
+from ..ranking.evaluation import Evaluation
 from ..ranking.levels import Levels
+from ..ranking.pair import Fit
 from ..volumes.labels import Link
 
-_SURE_GAIN = 15.0  # nats over the null model that no search finds in pure noise
+_OFF_THE_MEAN = 4.0  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Member:
         effects: Those of columns with many labels.
         levels: Where the series or each group stands.
         link: For classes, from the fitted indicators to probabilities.
+        inverse: From the fit to y, if a loss with a link drove it.
     """
 
     family: RegressorFamily
@@ -45,13 +48,14 @@ class Member:
     effects: Effects | None = None
     levels: Levels | None = None
     link: Link | None = None
+    inverse: InverseLink | None = None
 
     def outputs(self, rows: Rows) -> Array:
         """Predictions of the encoded target, shape (k, q)."""
         params = owned(self.params, self.family.name)
-        values = Fit(self.family, params, self.state, self.effects).at(rows)
-        if self.levels is not None:
-            values = values + self.levels.at(rows)
+        values = Fit(self.family, params, self.state, self.effects, self.levels, self.inverse).at(
+            rows
+        )
         if self.trust < 1:
             values = self.mean + self.trust * (values - self.mean)
         values = values if self.back is None else self.back(values)
@@ -63,6 +67,8 @@ def fit_member(evaluation: Evaluation, shrink: bool = True) -> tuple[Member, Arr
     """The member, and its held-out predictions of the encoded target, shape (n, q)."""
     data, held_out = evaluation.adjustment.data, evaluation.held_out()
     mean, trust = data.target.mean, _trust(evaluation, held_out) if shrink else 1.0
+    if drive := evaluation.drive:
+        mean = drive.inverse(drive.constant(data.target))[0]
     if trust < 1:
         held_out = mean + trust * (held_out - mean)
     back, fit = evaluation.adjustment.way_back(held_out), evaluation.fit()
@@ -75,7 +81,8 @@ def fit_member(evaluation: Evaluation, shrink: bool = True) -> tuple[Member, Arr
         trust,
         back,
         effects=fit.effects,
-        levels=None if data.time is None else Levels.learn(data, fit.at),
+        levels=fit.levels,
+        inverse=fit.inverse,
     )
     return member, held_out if back is None else back(held_out)
 
@@ -87,10 +94,18 @@ def _trust(evaluation: Evaluation, held_out: Array) -> float:
     if data.time is not None:
         return 1.0
     # A rank's gain is no evidence either way when it comes from blocks of a few groups.
-    if evaluation.rank.gain >= _SURE_GAIN and not data.dependent:
+    if evaluation.clear and not data.dependent:
         return evaluation.trust
     target, most = data.target, 1.0 if data.dependent else evaluation.trust
+    if evaluation.drive:
+        return most
     z, guesses = target.z, target.root_weights * (held_out - target.mean)
+    # An estimator with a loss of its own may aim at a quantile, and the mean is no rival of that.
+    offset = np.abs(target.constant @ (z - guesses)).max()
+    if not (
+        evaluation.pair.has_hat or data.classes or data.dependent
+    ) and offset > _OFF_THE_MEAN * np.std(z - guesses):
+        return 1.0
     if np.sum((z - guesses) ** 2) <= target.total:
         return most
     return float(np.clip(np.vdot(guesses, z) / np.vdot(guesses, guesses), 0, most))

@@ -27,7 +27,10 @@ class Calibration:
         held_out: The held-out predictions of the model's sample, shape (k, q).
         arrays: What intervals or probabilities need.
         baseline: The error of the mean or the commonest class. Format 1 did not keep it.
-        scores: For classes, the log loss, its baseline and the balanced accuracy. Nor these.
+        scores: For classes, the log loss, its baseline and the balanced accuracy. Nor these. Under
+            a loss that drives a fit of numbers, its ``unit``, mean ``loss`` and ``baseline``.
+        scored: Under ``scoring``, its ``name``, ``score`` and ``baseline``. For classes also the
+            ``factors`` on their probabilities in a decision, and which is the ``positive`` one.
     """
 
     error: float
@@ -35,6 +38,12 @@ class Calibration:
     arrays: dict[str, Array]
     baseline: float | None = None
     scores: Params | None = None
+    scored: Params | None = None
+
+    def decisions(self, chances: Array) -> Array:
+        """The place of each row's predicted class, from probabilities of shape (k, K)."""
+        factors = (self.scored or {}).get("factors")
+        return (chances if factors is None else chances * factors).argmax(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +64,8 @@ class Model:
         dependence: Which of "groups" and "time" the fit was given.
         known: Predicts rows of the training groups, where the members are for unseen ones.
         known_spread: What its intervals need.
+        reason: Why the loss was chosen for y, if the user named none.
+        exposure: The column by which the command line turns a rate into a count.
     """
 
     preparation: Preparation
@@ -73,7 +84,9 @@ class Model:
     recall: Recall | None
     dependence: list[str]
     known: Member | None
-    known_spread: dict[str, Array] | None
+    known_spread: dict[str, Array] | None = None
+    reason: str | None = None
+    exposure: str | None = None
 
     @property
     def all_members(self) -> list[Member]:

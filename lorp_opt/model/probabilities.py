@@ -27,12 +27,20 @@ def linked(member: Member, held_out: Array, data: Dataset) -> tuple[Member, Arra
 
 
 def calibrate(
-    coding: TargetCoding, data: Dataset, sample: Array, held_out: Array, optimism: float
+    coding: TargetCoding,
+    data: Dataset,
+    sample: Array,
+    held_out: Array,
+    optimism: float,
+    final: bool,
 ) -> Calibration:
-    """From the blend's held-out predictions. A mean of probabilities is too timid as it is."""
-    link, y = _link(data, held_out, linked=True), data.target.y[data.judged]
-    if data.group_place is not None and data.time is None:
-        link = _UNCHANGED  # one that suits unseen groups could erase what is known of the others
+    """From the blend's held-out predictions. Unless ``final``, they are too timid as they are."""
+    # A link that suits unseen groups could erase what is known of the others.
+    final = final or (data.group_place is not None and data.time is None)
+    link, y = (
+        _UNCHANGED if final else _link(data, held_out, linked=True),
+        data.target.y[data.judged],
+    )
     emphasis = np.ones(y.shape[1] + 1) if coding.emphasis is None else coding.emphasis
     arrays = {name: np.array(value) for name, value in asdict(link).items()}
     arrays["emphasis"] = emphasis

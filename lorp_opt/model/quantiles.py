@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.types import Array
 from ..data.dataset import Rows
-from . import intervals
+from . import intervals, ratios
 from .model import Model
 
 _FURTHER = 1.5  # the truth may lie this much further from the guard than the members do
@@ -16,12 +16,17 @@ def quantiles_at(model: Model, rows: Rows, middle: Array, reaches: Array) -> Arr
     """Shape (k, q, reaches), for the rows' predictions ``middle``."""
     reference, known = model.preparation.standardized(model.raw).X, model.of_known_groups(rows.raw)
     offsets = np.empty((*middle.shape, len(reaches)))
+    relative = "shares" in model.calibration.arrays
     for spread, own in ((model.calibration.arrays, ~known), (model.known_spread, known)):
-        if spread and own.any():
+        if spread and relative:
+            offsets[own] = ratios.quantiles(spread, middle[own], reaches) - middle[own][..., None]
+        elif spread and own.any():
             offsets[own] = intervals.offsets(spread, reference, rows.X[own], middle[own], reaches)
     offsets *= _widening(model, rows.raw)[..., None]
     offsets += _doubt(model, rows.raw, middle)[..., None] * np.sign(reaches)
     values = middle[..., None] + offsets
+    if relative:  # a mean is above 0, but y need not be
+        return np.maximum(values, 0)
     return values if model.guard is None else np.maximum(values, model.guard.floor[:, None])
 
 

@@ -6,6 +6,7 @@ from math import inf
 
 from ..common.types import Params
 from ..parameters.kinds import Float
+from ..ranking.footing import Footing
 from ..search.outcome import Outcome, by_score
 from ..search.space import SearchSpace
 
@@ -35,13 +36,14 @@ def best_rows(outcomes: Mapping[int, Outcome], n: int) -> int:
 
 
 def results_table(
-    outcomes: Mapping[int, Outcome], n: int, weights: dict[str, float], sequential: bool
+    outcomes: Mapping[int, Outcome], winner: Outcome, weights: dict[str, float], footing: Footing
 ) -> dict[str, list[object]]:
-    """Columns for a DataFrame: trials on more rows first, then by score; the unranked last."""
-    winner = ranked_outcomes(outcomes, n)[0]
+    """Columns for a DataFrame: the winner, then by rows and by score; the unranked last."""
+    n = winner.rows
 
     def row(number: int, outcome: Outcome) -> Params:
         ranked = outcome.problem is None
+        sequential = footing.is_sequential(outcome.candidate.family)
         figures = ("score", "loss_rank", "code_length", "degrees_of_freedom", "standard_error")
         return {
             "trial": number,
@@ -49,6 +51,7 @@ def results_table(
             "loss": outcome.candidate.loss,
             **{key: getattr(outcome, key) if ranked else None for key in figures},
             "exact": outcome.standard_error == 0 and not sequential if ranked else None,
+            "sequential": sequential,
             "rows": outcome.rows,
             "blend_weight": weights.get(outcome.candidate.key, 0.0) * (outcome.rows == n),
             "params": outcome.params,

@@ -95,6 +95,10 @@ def join(
     else:
         return Membership(replace(problem, space=restored), stored, "")
 
+    # Other columns may call for another loss, but one study has one measure.
+    if asked[1] is None and (space.reason or stored.get("reason")):
+        space = SearchSpace(data, asked[0], record.used_losses(stored))
+        space.reason = stored.get("reason")
     space = _on_footing(copy(space), stored, name)
     variant = _hash([record.fingerprint(data), record.all_settings(space, data)])
     return Membership(replace(problem, space=space), stored, variant)
@@ -112,7 +116,8 @@ def _on_footing(space: SearchSpace, stored: Params, name: str) -> SearchSpace:
             f"{ours.refitted[0]} can be ranked only sequentially, and the study {name!r} has exact "
             "ranks. Begin a new study with an objective that has this family."
         )
-    space.footing = replace(ours, refitted=tuple({*theirs.refitted, *ours.refitted}))
+    refitted = tuple({*theirs.refitted, *ours.refitted})
+    space.footing = replace(ours, refitted=refitted, apart=not theirs.sequential)
     return space
 
 

@@ -140,9 +140,9 @@ class LossRankObjective:
         return self._estimator({getattr(trial, "number", 0): outcome}, None).best_estimator_
 
     def _under_loss_of(self, params: Params) -> "LossRankObjective | None":
-        """This objective under the loss that ranked a classifier before the log loss did."""
+        """This objective under the default loss that the parameters name, if that is another."""
         space = self._problem.space
-        if self._asked[1] is not None or not self._own.data.classes:
+        if self._asked[1] is not None:
             return None
         words = {key.partition(".")[0] for key in params}
         words |= {value for key, value in params.items() if key.rpartition(".")[2] == "loss"}

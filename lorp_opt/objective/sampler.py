@@ -1,5 +1,6 @@
 """The default plan as an Optuna sampler."""
 
+import re
 import threading
 from collections import OrderedDict
 from dataclasses import dataclass, field, replace
@@ -11,7 +12,7 @@ from optuna.trial import FrozenTrial
 
 from ..common.types import Params
 from ..data.cache import Cache
-from ..search.outcome import VARIANTS, Outcome, by_score
+from ..search.outcome import NAMESAKE, VARIANTS, Outcome, by_score
 from ..search.plan import WIDTH, Plan
 from ..search.problem import Problem
 from ..search.tuner import Request, Seen, Steps
@@ -27,8 +28,7 @@ class PlanSampler(optuna.samplers.TPESampler):
     """
 
     def __init__(self, seed: int) -> None:
-        # A multivariate TPE would choose all the parameters before the objective could ask.
-        super().__init__(seed=seed, multivariate=False)
+        super().__init__(seed=seed)
         self._plan_seed = seed
         self._forget()
 
@@ -60,6 +60,14 @@ class PlanSampler(optuna.samplers.TPESampler):
     def dictate(self, trial: optuna.Trial, values: Params) -> None:
         self._dictated[trial.study.study_name, trial.number] = values
 
+    def infer_relative_search_space(
+        self, study: optuna.Study, trial: FrozenTrial
+    ) -> dict[str, BaseDistribution]:
+        """The user's own parameters. These are drawn together, before the objective can ask."""
+        ours = {name for each in study.get_trials(deepcopy=False) for name in _own_names(each)}
+        space = super().infer_relative_search_space(study, trial)
+        return {name: each for name, each in space.items() if name not in ours}
+
     def sample_independent(
         self, study: optuna.Study, trial: FrozenTrial, name: str, distribution: BaseDistribution
     ) -> Any:
@@ -78,6 +86,13 @@ class PlanSampler(optuna.samplers.TPESampler):
     def __setstate__(self, state: Params) -> None:
         vars(self).update(state)
         self._forget()
+
+
+def _own_names(trial: FrozenTrial) -> list[str]:
+    """The parameters that an objective has suggested."""
+    entries = trial.user_attrs.get(VARIANTS, {}).values()
+    owners = {"family", "loss", *(name for each in entries for name in each["candidate"][:2])}
+    return [name for name in trial.params if re.split(f"[.{NAMESAKE}]", name)[0] in owners]
 
 
 def _steps(problem: Problem, seed: int) -> Steps:

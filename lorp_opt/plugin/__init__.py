@@ -5,6 +5,7 @@ from ..common.minimize import minimize_on_grid
 from ..common.types import Array, Params, State
 from ..data.arrays import blocks, distinct_rows
 from ..data.dataset import Dataset, Rows
+from ..data.layout import Layout
 from ..data.neighbors import nearest_rows
 from ..data.target import Target
 from ..fitting.estimator import configured
@@ -13,6 +14,7 @@ from ..fitting.solving import solved_hat
 from ..fitting.weighting import weighted_fit
 from ..parameters.kinds import Parameter, Solved, free
 from ..parameters.settings import owned, prefixed
+from .loss import penalized_guide
 from .loss_kinds import ResidualLoss
 from .provider import FittedRows
 from .registry import resolve
@@ -22,6 +24,7 @@ __all__ = [
     "Array",
     "Dataset",
     "FittedRows",
+    "Layout",
     "Parameter",
     "Params",
     "ResidualLoss",
@@ -38,6 +41,7 @@ __all__ = [
     "noise_space",
     "noise_starts",
     "owned",
+    "penalized_guide",
     "prefixed",
     "resolve",
     "solved_hat",

@@ -1,7 +1,7 @@
 """The extension point that turns a hat into a log volume."""
 
 from dataclasses import dataclass, field, replace
-from math import inf
+from math import inf, log
 
 import numpy as np
 
@@ -9,11 +9,14 @@ from ..common.public import public
 from ..common.types import Array, Params
 from ..data.dataset import Dataset
 from ..data.target import Target
+from ..fitting.links import mean_at
 from ..fitting.noise import NOISE_PARAMETERS, Adjustment, Pilot, adjust_for_noise, noise_remarks
 from ..hats import Hat, SpectralHat
 from ..hats.spectral import ArrayBasis
 from .family import Family
 from .regressor import RegressorFamily
+
+_NUDGE = 1e-4  # in η, for derivatives by differences
 
 
 @public
@@ -27,12 +30,14 @@ class Rank:
         standard_error: 0 where the value is exact.
         gain: Nats below the rank of the null model, which predicts the mean, if the loss knows.
             Predictions shrink towards the mean when a fit gains next to nothing.
+        asymptotic: Whether the value stands for a log volume only on many rows.
     """
 
     value: float
     params: Params = field(default_factory=dict)
     standard_error: float = 0.0
     gain: float = inf
+    asymptotic: bool = False
 
 
 @public
@@ -45,6 +50,12 @@ class LossFamily(Family):
     needs_symmetry: bool = False
     #: The parameters that :meth:`adjust` acts on. They have no effect on a given hat.
     refitting: frozenset[str] = NOISE_PARAMETERS
+    #: Whether families minimise :meth:`row_loss`. If not, the loss only ranks least squares.
+    drives_fit: bool = False
+    #: The scale η on which they then fit: "identity", "log", or "logit" for classes.
+    link: str = "identity"
+    #: What :meth:`row_loss` is called in a summary.
+    unit: str = "loss"
 
     def adjust(self, data: Dataset, params: Params, pilot: Pilot) -> Adjustment:
         """The data that the regressor is to fit. The default serves ``noise_space``."""
@@ -78,3 +89,48 @@ class LossFamily(Family):
     def remarks(self, params: Params) -> list[str]:
         """What :meth:`adjust` has done with these settings, for the summary."""
         return noise_remarks(params)
+
+    def row_loss(self, y: Array, predicted: Array, params: Params) -> Array:
+        """For a loss that drives the fit: each row's loss. All three have shape (n, 1)."""
+        raise NotImplementedError(
+            f"{type(self).__name__} drives the fit, so it needs row_loss(y, predicted, params)."
+        )
+
+    def derivatives(self, y: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+        """The gradient and the curvature of :meth:`row_loss` by η. By default, from differences."""
+        nudge = _NUDGE * ((y.std() or 1) if self.link == "identity" else 1)
+        below, at, above = (
+            np.reshape(self.row_loss(y, mean_at(self.link, eta + move), params), y.shape)
+            for move in (-nudge, 0, nudge)
+        )
+        return (above - below) / (2 * nudge), (above - 2 * at + below) / nudge**2
+
+    def allows(self, y: Array) -> Array:
+        """For a loss that drives the fit: whether each y is in its domain."""
+        return y >= (0 if self.link == "log" else -inf)
+
+    def reason(self, target: Target, held_out: Array, params: Params) -> str | None:
+        """For a ``default`` loss that drives the fit: why y calls for it, or None if it does not.
+
+        ``held_out`` are the predictions of a quick fit under this loss.
+        """
+        return "it codes y most briefly"
+
+    def for_metric(self, metric: str, arguments: Params) -> "LossFamily | None":
+        """This loss, set up to minimise the function of that name in ``sklearn.metrics``."""
+        return None
+
+    def _noise_settings(
+        self, target: Target, held_out: Array, flexibility: float, params: Params
+    ) -> Params:
+        """What :meth:`row_loss` and :meth:`derivatives` need to know of the noise."""
+        return {}
+
+
+def penalized_guide(hat: Hat, target: Target) -> float:
+    """Twice the restricted likelihood's nats, without the directions that are fitted exactly."""
+    spectrum = hat.spectrum()
+    kept = spectrum.values > 0
+    counts = spectrum.counts[kept]
+    loss = target.expected(hat.penalized_loss(target), spectrum.trace)
+    return float(counts.sum() * log(loss) - counts @ np.log(spectrum.values[kept]))

@@ -17,8 +17,12 @@ from ..hats import Hat, NonlinearHat
 from ..parameters.kinds import Int, Parameter, Solved, free
 from ..volumes import AdditiveVolume, best_alpha, count_rank, ellipsoid_rank, estimate_rank
 from ..volumes.sequential import separable_rank
-from .loss import LossFamily, Rank
+from .loss import LossFamily, Rank, penalized_guide
 from .regressor import RegressorFamily
+
+# A corner of h is rounded off over this many median residuals, times the fit's degrees of freedom a
+# row to this power. That is the rate at which smoothing costs a quantile's estimate nothing.
+_ROUNDING, _ROUNDING_RATE = 1.5, 0.4
 
 
 def quadratic_guide(hat: Hat, target: Target) -> float:
@@ -92,7 +96,40 @@ class AdditiveLoss(ResidualLoss):
 
     An uneven h is taken about the intercept that minimises it, such as a quantile. About their
     mean, residuals sum to 0, and every pinball loss would be the absolute loss.
+
+    With ``drives_fit = True``, families minimise the loss, and so predict that quantile.
     """
+
+    def space(self, data: Dataset) -> dict[str, Parameter]:
+        return {} if self.drives_fit else super().space(data)
+
+    def guide(self, hat: Hat, target: Target, params: Params) -> float:
+        return (penalized_guide if self.drives_fit else quadratic_guide)(hat, target)
+
+    def row_loss(self, y: Array, predicted: Array, params: Params) -> Array:
+        """s·h(r/s), which has the units of y."""
+        scale = params.get("noise level", 1.0)
+        return scale * np.reshape(self.h(np.ravel(y - predicted) / scale, params), y.shape)
+
+    def derivatives(self, y: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+        """Those of h averaged over a window, with one curvature for all the rows."""
+        width = params.get("window") or float(np.std(y - eta)) or 1.0
+        far_below, below, at, above, far_above = (
+            self.row_loss(y, eta + move * width, params) for move in (-2, -1, 0, 1, 2)
+        )
+        curvature = np.mean(far_above - 2 * at + far_below) / (2 * width) ** 2
+        return (above - below) / (2 * width), np.full(y.shape, curvature)
+
+    def _noise_settings(
+        self, target: Target, held_out: Array, flexibility: float, params: Params
+    ) -> Params:
+        residuals = np.ravel(target.y - held_out)
+        sizes, n = np.abs(residuals - np.median(residuals)), len(residuals)
+        typical = max(np.median(sizes), sizes.mean() / 10, target.resolution)  # most may be tied
+        return {
+            "noise level": self._volume(params).noise_scale(residuals, target.resolution),
+            "window": _ROUNDING * typical * (flexibility + log(n) / n) ** _ROUNDING_RATE,
+        }
 
     def h(self, residuals: Array, params: Params) -> Array:
         """The loss of each residual y − ŷ: 0 at 0, and growing without bound on both sides."""

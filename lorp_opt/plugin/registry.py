@@ -25,6 +25,8 @@ _HOOKS: dict[str, type[Family | HatProvider]] = {
     "lorp_hat_providers": HatProvider,
 }
 DISABLE = "LORP_OPT_DISABLE"
+# Bundled families whose names were free in earlier releases. A plugin that uses one keeps it.
+_YIELDING = ("absolute", "gamma", "logistic", "pinball", "poisson", "trees", "tweedie")
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,17 @@ class Entry:
     plugin: str
     origin: str
 
+    @property
+    def yields(self) -> bool:
+        return self.plugin == "bundled" and self.offer.name in _YIELDING
+
 
 class Registry:
     """What the installed and the registered plugins offer."""
 
     def __init__(self) -> None:
         self.entries: dict[tuple[str, str], Entry] = {}
+        self._offers: dict[str, dict[tuple[str, str], Entry]] = {}
         self._manager = pluggy.PluginManager(hookspecs.PROJECT)
         self._manager.add_hookspecs(hookspecs)
 
@@ -70,7 +77,8 @@ class Registry:
         try:
             self._manager.register(plugin, name)
             self._manager.check_pending()
-            self.entries = self.entries | self._offered(plugin, name, origin)
+            self._offers[name] = self._offered(plugin, name, origin)
+            self._gather()
         except Exception as error:
             self._manager.unregister(name=name)
             if isinstance(error, pluggy.PluginValidationError):
@@ -84,7 +92,14 @@ class Registry:
         if not self._manager.has_plugin(name):
             raise unknown("plugin", name, dict(self._manager.list_name_plugin()))
         self._manager.unregister(name=name)
-        self.entries = {key: entry for key, entry in self.entries.items() if entry.plugin != name}
+        del self._offers[name]
+        self._gather()
+
+    def _gather(self) -> None:
+        entries: dict[tuple[str, str], Entry] = {}
+        for offers in self._offers.values():
+            entries |= {k: each for k, each in offers.items() if not (each.yields and k in entries)}
+        self.entries = entries
 
     def _offered(self, plugin: object, name: str, origin: str) -> dict[tuple[str, str], Entry]:
         others = self._manager.get_plugins() - {plugin}
@@ -97,12 +112,16 @@ class Registry:
                         raise TypeError(f"{hook} returned {offer!r}, not a {kind.__name__}")
                     check_name(offer)
                     noun = "family" if isinstance(offer, Family) else "hat provider"
-                    if rival := (self.entries | found).get((noun, offer.name)):
+                    entry, rival = (
+                        Entry(offer, name, origin),
+                        (self.entries | found).get((noun, offer.name)),
+                    )
+                    if rival and not (rival.yields or entry.yields):
                         raise PluginError(
                             f"The plugin {name!r} offers a {noun} named {offer.name!r}, "
                             f"and so does the plugin {rival.plugin!r}."
                         )
-                    found[noun, offer.name] = Entry(offer, name, origin)
+                    found[noun, offer.name] = entry
         if not found:
             raise PluginError(
                 f"The plugin {name!r} offers no family or provider. It needs "

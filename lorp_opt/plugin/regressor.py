@@ -5,7 +5,7 @@ from typing import Any
 from ..common.public import public
 from ..common.types import Array, Params, State
 from ..data.dataset import Dataset, Rows
-from ..fitting.canonical import CanonicalRegressor, canonical_state
+from ..fitting.canonical import CanonicalRegressor, canonical_state, linear_state
 from ..fitting.fixed_hat import probe_fixed_hat
 from ..fitting.weighting import weighted_hat
 from ..hats import Hat, RidgePath, as_hat
@@ -42,7 +42,8 @@ class RegressorFamily(Family):
 
     def fit(self, data: Dataset, params: Params) -> State:
         """The arrays that :meth:`predict` needs. A model file stores them."""
-        return canonical_state(data)
+        hat = self.hat(data, params) if self._is_canonical() and self._has_hat() else None
+        return canonical_state(data) | linear_state(hat, data, params.get("ridge", 0.0))
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
         """Predictions of shape (k,) or (k, q).
@@ -50,12 +51,8 @@ class RegressorFamily(Family):
         The default is the paper's canonical regressor: the value ŷ₀ that the hat of the rows plus
         the new one would leave unchanged, ŷ₀ = Σⱼ M₀ⱼ·yⱼ/(1 − M₀₀).
         """
-
-        def hat(data: Dataset) -> Any:
-            found = self.hat(data, params)
-            return found.at(params.get("ridge", 0)) if isinstance(found, RidgePath) else found
-
-        return CanonicalRegressor(hat, state).predict(new)
+        ridge = params.get("ridge", 0.0)
+        return CanonicalRegressor(lambda data: self.hat(data, params), state, ridge).predict(new)
 
     def _has_hat(self) -> bool:
         return type(self).hat is not RegressorFamily.hat

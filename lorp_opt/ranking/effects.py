@@ -12,12 +12,10 @@ import numpy as np
 from ..common.errors import ImpossibleCandidate
 from ..common.types import Array
 from ..data.dataset import Dataset, Rows
-from ..hats import Hat, RidgePath
+from ..fitting.additive import additive_path
+from ..hats import Hat
 from ..hats.effects import EffectsHat, Labels
 from ..volumes import best_alpha
-
-_CURVED_FEATURES = 40  # beyond which the rough fit is linear
-_FREQUENCIES = (1.0, 2.0)  # of its sines and cosines, in a standardised feature
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +57,9 @@ class Rough:
 
     @classmethod
     def of(cls, data: Dataset) -> "Rough":
-        def features(rows: slice) -> Array:
-            X, curved = data.X[rows], _FREQUENCIES if data.p <= _CURVED_FEATURES else ()
-            return np.hstack([X, *(wave(k * X) for k in curved for wave in (np.sin, np.cos))])
-
         def compute() -> Rough:
             # Under this ridge, the features together are about as strong as the noise.
-            labels, base = Labels(data), RidgePath.from_features(features, data).at(data.p)
+            labels, base = Labels(data), additive_path(data).at(data.p)
             hat = EffectsHat(base, 0.0, labels, data.target, np.ones(len(data.coded)))
             effects = Effects.of(hat, data)
             return cls(labels, effects, hat.ridges, effects.removed(data))

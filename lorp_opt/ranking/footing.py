@@ -23,18 +23,28 @@ class Footing:
     """What all the scores of a study share.
 
     Attributes:
-        refitted: The families that have no fixed hat. If there is one, every rank is sequential.
+        refitted: The families that have no fixed hat, and so are ranked sequentially.
         copies: Whether rows that were merged as copies are charged for. Not in study format 1.
-        dependent: Whether the rows have groups or times, which also makes every rank sequential.
+        dependent: Whether the rows have groups or times, which makes every rank sequential.
+        apart: Whether the other families keep their exact ranks. If not, all share one scale.
     """
 
     refitted: tuple[str, ...] = ()
     copies: bool = True
     dependent: bool = False
+    apart: bool = False
 
     @property
     def sequential(self) -> bool:
-        return self.dependent or bool(self.refitted)
+        """Whether every rank is."""
+        return self.dependent or (bool(self.refitted) and not self.apart)
+
+    def is_sequential(self, family: str) -> bool:
+        return self.sequential or family in self.refitted
+
+    def is_apart(self, family: str) -> bool:
+        """Whether its ranks cannot be compared with the exact ones of its rivals."""
+        return family in self.refitted and not self.sequential
 
 
 def needs_refits(family: RegressorFamily, space: Mapping[str, Parameter], data: Dataset) -> bool:

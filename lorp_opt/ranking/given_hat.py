@@ -15,7 +15,9 @@ from ..hats import Hat, as_hat
 from ..inputs.targets import numeric_target
 from ..parameters.kinds import Choice, Float, Given, Searched
 from ..plugin import registry
+from ..plugin.likelihood import misfit
 from ..plugin.loss import LossFamily, Rank
+from ..volumes import LOG_LOSS
 
 
 def loss_rank(
@@ -48,7 +50,10 @@ def loss_rank(
         raise ValueError(f"{wrong[0]} needs a refit, so it has no effect on a given hat.")
     target = as_target(y, center)
     ranked = as_hat(hat, target)
-    space = family.configured_space(Dataset.of(np.zeros((ranked.n, 1)), target.y))
+    data = Dataset.of(np.zeros((ranked.n, 1)), target.y)
+    if fault := misfit(family, replace(data, classes=family.measure == LOG_LOSS)):
+        raise ValueError(fault)
+    space = family.configured_space(data)
     params = {key: each.value for key, each in space.items() if isinstance(each, Given)}
     searched = [
         (key, each)

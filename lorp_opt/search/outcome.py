@@ -23,6 +23,7 @@ class Outcome:
         solved: Values found inside the trial.
         problem: Why there is no rank, if there is none.
         failed: Whether the problem is an error in a plugin, not an impossible setting.
+        clear: Whether it beats a constant by more than any search would on noise.
     """
 
     candidate: Candidate
@@ -35,6 +36,7 @@ class Outcome:
     problem: str | None = None
     failed: bool = False
     seconds: float = 0.0
+    clear: bool = True
 
     @property
     def score(self) -> float:
@@ -72,11 +74,11 @@ class Outcome:
         if "solved" not in attributes or trial.state == TrialState.FAIL:
             return None
         solved = {k: inf if v == "inf" else v for k, v in attributes["solved"].items()}
-        figures = {key: attributes[key] for key in _FIGURES}
+        figures = {key: attributes[key] for key in _FIGURES if key in attributes}
         return cls(candidate, attributes["rows"], solved=solved, **figures)
 
 
-_FIGURES = ("loss_rank", "code_length", "degrees_of_freedom", "standard_error", "seconds")
+_FIGURES = ("loss_rank", "code_length", "degrees_of_freedom", "standard_error", "seconds", "clear")
 
 
 def by_score(outcomes: list[Outcome]) -> list[Outcome]:

@@ -43,6 +43,7 @@ _FINALISTS, _FINALISTS_FOR_LABELS = 3, 5  # the most that are ranked on all the 
 # Above these rows, a family whose starts all take more than this effort must lead by these nats a
 # row, which is about the share by which its error is lower.
 _HUGE_TABLE, _DEAR, _CLEAR_LEAD = 96_000, 4, 0.05
+_REWEIGHTED = 8  # times as dear as least squares is a trial under a loss that drives the fit
 
 
 def rungs(problem: Problem, families: Collection[str]) -> list[int]:
@@ -77,8 +78,9 @@ class Plan:
         if self.n_trials and (everything := self.space.enumerate(self.n_trials)):
             yield from self._tuner(names, self.n).attempt(everything)
             return
-        groups = [[name] for name in names] if self.space.named else [names]
-        yield from _side_by_side([self._search(group) for group in groups])
+        alone = [name for name in names if self.space.named or self.space.footing.is_apart(name)]
+        groups = [[name for name in names if name not in alone], *([name] for name in alone)]
+        yield from _side_by_side([self._search(group) for group in groups if group])
         if self.n_trials:
             yield from self.further_steps()
 
@@ -113,7 +115,7 @@ class Plan:
 
     def _screen(self, tuner: Tuner, *, sampled: bool) -> Steps:
         factor = min(max((_CHEAP_ROWS / tuner.rows) ** 2, 1), _CHEAP_LIMIT)
-        if len(tuner.families) == 1:
+        if self.space.named:
             factor = _ALONE_SAMPLED if sampled else _ALONE
         elif sampled:
             factor = _SAMPLED
@@ -130,11 +132,11 @@ class Plan:
     def _promote(self, tuner: Tuner, rows: int) -> Steps:
         """The leaders on more rows, with what is cheap retuned: the best k grows with n."""
         count, effort = next(rest for most, *rest in _PROMOTION if rows <= most)
-        if rows > _HUGE_TABLE:
+        if rows * (_REWEIGHTED if self.space.drives_fit else 1) > _HUGE_TABLE:
             tuner.families = self._worth_many_rows(tuner)
         most = _FINALISTS_FOR_LABELS if self.problem.data.classes else _FINALISTS
         yield from tuner.promote(rows, int(min(count, most) if rows == self.n else count))
-        tuner.effort = inf if tuner.thorough else effort if len(tuner.families) == 1 else 0
+        tuner.effort = inf if tuner.thorough else effort if self.space.named else 0
         yield from tuner.refine(STEPS[1:3], sparing=True)
 
     def _worth_many_rows(self, tuner: Tuner) -> list[str]:

@@ -61,4 +61,5 @@ class Problem:
             float(found.rank.standard_error),
             {key: value for key, value in found.params.items() if key not in candidate.params},
             seconds=time.perf_counter() - began,
+            clear=found.clear,
         )

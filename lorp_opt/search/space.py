@@ -1,38 +1,49 @@
 """Family × loss × their parameters, as one conditional space with a code."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from math import log
 from typing import Any
 
+import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.trial import BaseTrial
 
+from ..common.errors import ImpossibleCandidate
 from ..common.types import Params
 from ..data.dataset import Dataset
-from ..parameters.kinds import Searched
+from ..parameters.kinds import Float, Parameter, Searched
 from ..parameters.settings import owned, prefixed, settled
 from ..plugin import registry
 from ..plugin.family import Family
+from ..plugin.likelihood import Likelihood, misfit
 from ..plugin.loss import LossFamily
 from ..plugin.regressor import RegressorFamily
 from ..ranking.candidate import Candidate
-from ..ranking.evaluation import Pair
 from ..ranking.footing import Footing, needs_refits
+from ..ranking.pair import Pair
 from ..volumes import LOG_LOSS
+from .loss_choice import QuickFit, best_measure, suited_loss
 
 
 class SearchSpace:
-    """The families, the losses that each may be ranked by, and everyone's parameters."""
+    """The families, the losses that each may be ranked by, and everyone's parameters.
+
+    Attributes:
+        named: Whether the user named the families, and so wants each searched in full.
+        reason: Why y calls for its loss, if that was chosen for it.
+        notices: About losses that were named, and are left out.
+    """
 
     def __init__(self, data: Dataset, families: Any = None, losses: Any = None) -> None:
-        self._data = data
-        #: Whether the user named the families, and so wants each searched in full.
-        self.named = families is not None
+        self._data, self.named = data, families is not None
+        self.reason: str | None = None
+        self.notices: list[str] = []
         self.families: dict[str, RegressorFamily] = _chosen(families, RegressorFamily)
         self.losses: dict[str, LossFamily] = _chosen(losses, LossFamily)
-        if losses is None:
-            self.losses = self._of_one_kind(self.losses)
+        self.losses = self._defaults() if losses is None else self._usable()
         pairings = {
             name: self._losses_for(family, data, default=losses is None)
             for name, family in self.families.items()
@@ -53,19 +64,57 @@ class SearchSpace:
         self._check_comparable()
         owners: list[Family] = [*self.families.values(), *self.losses.values()]
         self.parameters = {owner.name: owner.configured_space(data) for owner in owners}
+        for name, loss in self.losses.items():
+            if isinstance(loss, Likelihood):
+                self._start_from_quick_fit(loss, self.parameters[name])
 
-    def _of_one_kind(self, defaults: dict[str, LossFamily]) -> dict[str, LossFamily]:
-        """Log losses for classes, unless a family that was named asks for others."""
-        logs = {name: loss for name, loss in defaults.items() if loss.measure == LOG_LOSS}
-        wishes = [family.losses for family in self.families.values() if self.named]
-        if self._data.classes and logs and all(w is None or logs.keys() & w for w in wishes):
+    def _defaults(self) -> dict[str, LossFamily]:
+        """Those for this kind of target, unless a family that was named asks for others."""
+        data, families = self._data, self.families.values()
+        wishes = [set(f.losses) for f in families if self.named and f.losses is not None]
+        offered = {n: loss for n, loss in self.losses.items() if n not in self.families}
+        logs = {name: loss for name, loss in offered.items() if loss.measure == LOG_LOSS}
+        if data.classes and logs and all(logs.keys() & each for each in wishes):
             return logs
-        return {name: loss for name, loss in defaults.items() if name not in logs}
+        likelihoods = [
+            loss
+            for name, loss in offered.items()
+            if isinstance(loss, Likelihood)
+            and not misfit(loss, data)
+            and all(name in each for each in wishes)
+            and any(loss.suits(family, data) for family in families)
+        ]
+        if found := suited_loss(likelihoods, data):
+            loss, self.reason = found
+            return {loss.name: loss}
+        return {n: loss for n, loss in offered.items() if n not in logs and not loss.drives_fit}
+
+    def _usable(self) -> dict[str, LossFamily]:
+        """The named losses whose domain holds y, and of their measures the one that suits it."""
+        faults = {name: misfit(loss, self._data) for name, loss in self.losses.items()}
+        if not (losses := {name: loss for name, loss in self.losses.items() if not faults[name]}):
+            raise ValueError(next(iter(faults.values())))
+        self.notices = [f"{name} is left out. {fault}" for name, fault in faults.items() if fault]
+        others = {loss.measure for loss in losses.values() if not isinstance(loss, Likelihood)}
+        if len({loss.measure for loss in losses.values()}) == 1 or others - {"volume"}:
+            return losses
+        measure = best_measure(losses, self._data)
+        return {name: loss for name, loss in losses.items() if loss.measure == measure}
+
+    def _start_from_quick_fit(self, loss: LossFamily, space: dict[str, Parameter]) -> None:
+        """Rivals are then compared near the loss's best settings."""
+        for key, parameter in space.items():
+            if isinstance(parameter, Float) and parameter.values() is None:
+                with suppress(ImpossibleCandidate, np.linalg.LinAlgError):
+                    start = QuickFit.of(loss, self._data).settings.get(key)
+                    space[key] = replace(parameter, start=start)
 
     def _losses_for(self, family: RegressorFamily, data: Dataset, *, default: bool) -> list[str]:
         valid = [
             n for n, loss in self.losses.items() if family.symmetric or not loss.needs_symmetry
         ]
+        if self.drives_fit and not self.named and not family.symmetric and family._has_hat():
+            return []  # such a hat costs many times as much under these losses, and adds little
         if not default:
             return valid
         if family.losses is not None:
@@ -78,7 +127,7 @@ class SearchSpace:
         measures = {name: loss.measure for name, loss in self.losses.items()}
         if LOG_LOSS in measures.values() and not self._data.classes:
             raise ValueError("A log loss ranks class labels. Use a classifier, or another loss.")
-        if self._data.dependent and "count" in measures.values():
+        if self._data.dependent and self._counts_labellings():
             raise ValueError("A loss that counts labellings cannot respect groups or time.")
         bounds = {name: family.bounds for name, family in self.families.items()}
         for what, values in (("measure", measures), ("bounds", bounds)):
@@ -87,6 +136,15 @@ class SearchSpace:
                     f"Ranks can be compared only if they share their {what}, but here they are "
                     f"{values}. Run separate searches."
                 )
+
+    @property
+    def drives_fit(self) -> bool:
+        return all(loss.drives_fit for loss in self.losses.values())
+
+    def _counts_labellings(self) -> bool:
+        """Such a rank has no sequential form."""
+        losses = self.losses.values()
+        return any(not (loss.drives_fit or loss.measure in ("volume", LOG_LOSS)) for loss in losses)
 
     def candidate(self, family: str, loss: str, wishes: Params) -> Candidate:
         params: Params = {}
@@ -131,17 +189,19 @@ class SearchSpace:
 
     @cached_property
     def footing(self) -> Footing:
-        """Found on first use, since a stored study has its own. A count has no sequential form."""
-        if any(loss.measure not in ("volume", LOG_LOSS) for loss in self.losses.values()):
+        """Found on first use, since a stored study has its own.
+
+        To name a family without a hat beside others is to ask for one scale for them all.
+        """
+        if self._counts_labellings():
             return Footing()
-        return Footing(
-            tuple(
-                name
-                for name, family in self.families.items()
-                if needs_refits(family, self.parameters[name], self._data)
-            ),
-            dependent=self._data.dependent,
+        refitted = tuple(
+            name
+            for name, family in self.families.items()
+            if needs_refits(family, self.parameters[name], self._data)
         )
+        apart = not self.named and 0 < len(refitted) < len(self.families)
+        return Footing(refitted, dependent=self._data.dependent, apart=apart)
 
     def pair(self, candidate: Candidate) -> Pair:
         family, loss = self.families[candidate.family], self.losses[candidate.loss]

@@ -93,6 +93,9 @@ class Tuner:
         for family in self._contenders()[:2]:
             if pairings[family] != pairings[leader.family] or family == self._leader().family:
                 yield from self._choose_loss(family)
+        sampled = self.rows < self.data.n and len(self.families) > 1
+        if sampled and self.space.drives_fit and not any(each.clear for each in self._ranked()):
+            return  # they could not be promoted
         yield from self.attempt(self._costly_starts([c for c in starts if c not in cheap]))
 
     def _costly_starts(self, starts: list[Candidate]) -> list[Candidate]:
@@ -159,6 +162,16 @@ class Tuner:
         costly = [o for o in kinds.values() if o.candidate.family in by_family]
         chosen = sorted([*by_family.values(), *costly], key=promise)
         finalists = list({o.candidate.key: o.candidate for o in chosen}.values())
+        if not any(outcome.clear for outcome in ranked) and len(self.families) > 1:
+            # These rows have shown next to nothing, as with rare events. So each family starts
+            # anew.
+            firsts = {each.family: each for each in reversed(self.starts())}
+            cheap = [
+                firsts[name] for name in self.families if self._effort(firsts[name]) <= _COSTLY
+            ]
+            if ranked and not self.space.drives_fit:
+                cheap = [self._under(c.family, c.owned_by(c.family), finalists[0]) for c in cheap]
+            finalists = cheap or finalists
         self.rows, self.effort = rows, inf
         yield from self.attempt(finalists[:count])
         if not self._ranked():

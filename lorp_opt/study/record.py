@@ -15,7 +15,7 @@ from ..plugin.family import Family
 from ..ranking.footing import Footing
 from ..search.space import SearchSpace
 
-STUDY_FORMAT = 2
+STUDY_FORMAT = 3
 ATTRIBUTE = "lorp_opt"
 _KINDS: dict[str, type[Searched]] = {"int": Int, "float": Float, "choice": Choice}
 
@@ -34,6 +34,8 @@ def describe(space: SearchSpace, data: Dataset) -> Params:
         "measure": measure(space),
         "dependent": data.dependent,
         "refitted": list(space.footing.refitted),
+        "apart": space.footing.apart,
+        "reason": space.reason,
         "settings": all_settings(space, data),
         "parameters": {
             owner: {key: _spec(each) for key, each in own.items() if isinstance(each, Searched)}
@@ -64,7 +66,8 @@ def measure(space: SearchSpace) -> str:
 
 def footing(record: Params) -> Footing:
     refitted = tuple(record.get("refitted", ()))
-    return Footing(refitted, record["format"] > 1, record.get("dependent", False))
+    dependent, apart = (record.get(key, False) for key in ("dependent", "apart"))
+    return Footing(refitted, record["format"] > 1, dependent, apart)
 
 
 def searched(record: Params) -> dict[str, dict[str, Searched]]:
@@ -78,6 +81,10 @@ def searched(record: Params) -> dict[str, dict[str, Searched]]:
     }
 
 
+def used_losses(record: Params) -> list[str]:
+    return list(dict.fromkeys(loss for _, paired in record["pairings"] for loss in paired))
+
+
 def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str) -> SearchSpace:
     """The space that a study began with, whatever has been installed or upgraded since."""
     check_format(record, name)
@@ -87,9 +94,8 @@ def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str
             "times differ. Pass the same data, or choose another study name or storage."
         )
     pairings = dict(record["pairings"])
-    used = list(dict.fromkeys(loss for paired in pairings.values() for loss in paired))
     try:
-        space = SearchSpace(data, families or list(pairings), losses or used)
+        space = SearchSpace(data, families or list(pairings), losses or used_losses(record))
     except ValueError as error:
         raise ValueError(f"The study {name!r} cannot be continued. {error}") from None
     if (asked := all_settings(space, data)) != record["settings"]:
@@ -98,6 +104,7 @@ def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str
             "Pass the same families and losses, or choose another study name or storage."
         )
     space.pairings, space.footing, space.named = pairings, footing(record), families is not None
+    space.reason = record.get("reason")
     space.families = {family: space.families[family] for family in pairings}
     for owner, stored in searched(record).items():
         # A parameter that a later version has added stays out of the study.

@@ -7,10 +7,16 @@ import numpy as np
 
 from ..common.types import Array, Params
 from ..data.dataset import Dataset
+from ..data.target import Target
+from ..fitting.drive import Drive
+from ..fitting.reweighting import additive_fit
 from ..hats import DenseHat, Hat, RidgePath, SpectralHat
+from ..inputs.targets import TargetCoding
 from ..plugin import registry
+from ..plugin.likelihood import Likelihood
 from ..plugin.loss import LossFamily
-from ..volumes import log_unit_ball
+from ..plugin.loss_kinds import AdditiveLoss, DiscreteLoss
+from ..volumes import LOG_LOSS, log_unit_ball
 from .cases import check_pickling, example, expect, settings
 
 # A volume is measured in few dimensions, where a few random directions are enough to find it.
@@ -19,6 +25,7 @@ _DIRECTIONS = 200
 _SLACK = 0.5  # the share of the true model that is left unfitted, so that I − M has an inverse
 _APPROXIMATION = 0.25  # nats that an asymptotic formula may be off by on so few rows
 _STANDARD_ERRORS = 3
+_COUNTS = 500  # over which probabilities are summed
 
 
 def check_loss_family(loss: LossFamily | str) -> None:
@@ -26,21 +33,56 @@ def check_loss_family(loss: LossFamily | str) -> None:
 
     The rank must be finite, the same for both forms, and lower for a true model than for a false
     one. A volume must change by m·log|a| when y becomes a·y + b, and agree with a Monte Carlo
-    measurement of the targets that the loss itself ranks no higher.
+    measurement of the targets that the loss itself ranks no higher. A loss that drives the fit must
+    have the derivatives of its ``row_loss``, and lead a family to a lower loss than a constant has.
     """
     loss = registry.resolve(loss, LossFamily)
     check_pickling(loss)
-    data = example(1)
-    if loss.measure != "volume":
-        data = data.take(np.arange(12)) if loss.measure == "count" else data
-        data = replace(data, y=1.0 * (data.X[:, 0] > np.median(data.X)))
+    data = _example_for(loss)
     for params in settings(loss, data):
         try:
             _check_ranks(loss, data, params)
-            if loss.measure == "volume":
+            if loss.measure == "volume" and not isinstance(loss, Likelihood):
                 _check_volume(loss, data.take(np.arange(_VOLUME_ROWS)), params)
+            if loss.drives_fit:
+                _check_drive(loss, data, params)
         except ValueError as error:
             raise AssertionError(f"{loss.name} has no rank at {params}: {error}") from error
+
+
+def _example_for(loss: LossFamily) -> Dataset:
+    """Rows with a clear trend, and a target of the kind that the loss measures."""
+    data, rng = example(1), np.random.default_rng(0)
+    if isinstance(loss, DiscreteLoss) or loss.measure == LOG_LOSS:
+        data = data.take(np.arange(12)) if loss.measure == "count" else data
+        labels = 1.0 * (data.X[:, 0] > np.median(data.X))
+        if loss.drives_fit:
+            return replace(data, y=TargetCoding(np.arange(2)).encode(labels), classes=True)
+        return replace(data, y=labels)
+    means = 5 + 2 * data.y
+    if loss.measure != "volume":
+        counts = 1.0 * rng.poisson(means)
+        return replace(data, y=counts if loss.allows(counts).all() else counts + 1)
+    return replace(data, y=means) if loss.link == "log" else data
+
+
+def _check_drive(loss: LossFamily, data: Dataset, params: Params) -> None:
+    target, where = data.target, f"at {params}"
+    drive = Drive.of(loss, params, target)
+    eta = drive.constant(target) + 0 * target.y
+    if not isinstance(loss, AdditiveLoss):  # whose corners are rounded off on purpose
+        given = loss.derivatives(target.y, eta, params)[0]
+        found = LossFamily.derivatives(loss, target.y, eta, params)[0]
+        agree = np.allclose(given, found, atol=1e-4 * np.abs(found).max())
+        expect(loss, agree, f"has a gradient that is not that of its row_loss {where}")
+    fitted, constant = additive_fit(data, drive).held_out(), drive.inverse(eta)
+    own, null = (drive.mean_loss(target.y, each, data.weights) for each in (fitted, constant))
+    expect(loss, own < null, f"drives a fit that is no better than a constant {where}")
+    if isinstance(loss, Likelihood) and loss.measure == "count":
+        mean, counts = np.full((1, 1), 3.0), np.arange(_COUNTS)[loss.allows(np.arange(_COUNTS))]
+        nats = [loss.nats(Target(np.array([[1.0 * k]]), np.ones(1)), mean, params) for k in counts]
+        total = np.exp(-np.array(nats)).sum()
+        expect(loss, abs(total - 1) < 0.01, f"has probabilities that sum to {total:.3g} {where}")
 
 
 def _rank(loss: LossFamily, hat: Hat, data: Dataset, y: Array, params: Params) -> float:
@@ -59,6 +101,9 @@ def _check_ranks(loss: LossFamily, data: Dataset, params: Params) -> None:
     expect(loss, abs(dense - value) < 1e-4, f"ranks two forms of one hat differently {where}")
     wrong = _rank(loss, false, data, data.y, params)
     expect(loss, value < wrong, f"prefers a false model to the true one {where}")
+    free = isinstance(loss, DiscreteLoss) or loss.measure in ("volume", LOG_LOSS)
+    if isinstance(loss, Likelihood) or not free:  # y's origin and unit may mean something
+        return
     change = _rank(loss, true, data, 50 * data.y + 7, params) - value
     expected = data.target.m * log(50) if loss.measure == "volume" else 0
     expect(
@@ -77,7 +122,9 @@ def _check_volume(loss: LossFamily, data: Dataset, params: Params) -> None:
     """
     projection = _true_model(data)
     hat = SpectralHat(projection.basis, projection.slack + _SLACK)
-    params = params | loss.rank(hat, data.target, dict(params)).params
+    if (rank := loss.rank(hat, data.target, dict(params))).asymptotic:
+        return
+    params = params | rank.params
     directions = hat.centered(np.random.default_rng(0).standard_normal((data.n, _DIRECTIONS)))
     directions /= np.linalg.norm(directions, axis=0)
     targets = directions + (1 / _SLACK - 1) * projection.apply(directions)

@@ -2,15 +2,18 @@
 
 from lorp_opt import HatProvider, LossFamily, RegressorFamily, hookimpl
 
+from .losses.deviances import Gamma, Poisson, Tweedie
 from .losses.huber import Huber
 from .losses.log_loss import LogLoss
+from .losses.logistic import Logistic
 from .losses.penalized import Penalized
+from .losses.pinball import Absolute, Pinball
 from .losses.quadratic import Quadratic
 from .losses.rho_norm import RhoNorm
 from .losses.zero_one import ZeroOne
+from .providers import linear
 from .providers.forests import Forests
 from .providers.kernels import KernelRidgeProvider, SupportVectors
-from .providers.linear import LeastSquares, LinearSVM, Logistic, Tweedie
 from .providers.neighbors import Neighbors
 from .regressors.black_box import BlackBox
 from .regressors.geometry import Geometry
@@ -26,19 +29,25 @@ from .selector import LossRankSelector
 __all__ = [
     "KNN",
     "LBFR",
+    "Absolute",
     "BestSubset",
     "BlackBox",
+    "Gamma",
     "Geometry",
     "Huber",
     "Kernel",
     "KernelRidge",
     "LogLoss",
+    "Logistic",
     "LossRankSelector",
     "Mixture",
     "Penalized",
+    "Pinball",
+    "Poisson",
     "Quadratic",
     "RhoNorm",
     "Spline",
+    "Tweedie",
     "ZeroOne",
 ]
 
@@ -54,10 +63,11 @@ def lorp_regressor_families() -> list[RegressorFamily]:
 
 @hookimpl
 def lorp_loss_families() -> list[LossFamily]:
-    return [Quadratic(), Penalized(), RhoNorm(), Huber(), ZeroOne(), LogLoss()]
+    driving = [Poisson(), Gamma(), Tweedie(), Absolute(), Pinball(), Logistic()]
+    return [Quadratic(), Penalized(), RhoNorm(), Huber(), ZeroOne(), LogLoss(), *driving]
 
 
 @hookimpl
 def lorp_hat_providers() -> list[HatProvider]:
-    linear = [LeastSquares(), Tweedie(), Logistic(), LinearSVM()]
-    return [*linear, KernelRidgeProvider(), SupportVectors(), Neighbors(), Forests()]
+    models = [linear.LeastSquares(), linear.Tweedie(), linear.Logistic(), linear.LinearSVM()]
+    return [*models, KernelRidgeProvider(), SupportVectors(), Neighbors(), Forests()]

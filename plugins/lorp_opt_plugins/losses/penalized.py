@@ -1,9 +1,5 @@
 """The loss that a penalised fit itself minimises, ‖y − ŷ‖² + λ·penalty = yᵀ(I − M)y."""
 
-from math import log
-
-import numpy as np
-
 from lorp_opt import LossFamily, Rank
 from lorp_opt.hats import Hat
 from lorp_opt.plugin import (
@@ -15,6 +11,7 @@ from lorp_opt.plugin import (
     free,
     noise_space,
     noise_starts,
+    penalized_guide,
 )
 
 from .quadratic import ellipsoid
@@ -40,12 +37,7 @@ class Penalized(LossFamily):
         return ellipsoid(hat.penalized_loss(target), spectrum, target, params.get("alpha"))
 
     def guide(self, hat: Hat, target: Target, params: Params) -> float:
-        """The rank's limit as α → 0, without the directions that are fitted exactly."""
-        spectrum = hat.spectrum()
-        kept = spectrum.values > 0
-        counts = spectrum.counts[kept]
-        loss = target.expected(hat.penalized_loss(target), spectrum.trace)
-        return float(counts.sum() * log(loss) - counts @ np.log(spectrum.values[kept]))
+        return penalized_guide(hat, target)
 
     def describe(self, params: Params) -> str:
         return "the noise is treated as normal"

@@ -58,7 +58,7 @@ class Quadratic(LossFamily):
             return _sampled(hat, target, loss, params)
         if alpha == "efficient":
             dimension = hat.degrees_of_freedom() - target.center
-            return Rank(efficient_rank(loss, dimension, target), {"alpha": alpha})
+            return Rank(efficient_rank(loss, dimension, target), {"alpha": alpha}, asymptotic=True)
         if params.get("penalty") == "fitted":
             return _fitted_penalty(hat, target, loss, alpha)
         return ellipsoid(loss, hat.squared_spectrum(), target, alpha)

@@ -7,11 +7,23 @@ from typing import Any
 
 import numpy as np
 import sklearn
+from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+from sklearn.compose import ColumnTransformer
 from sklearn.utils.validation import has_fit_parameter
 
 from lorp_opt import Choice, Float, ImpossibleCandidate, Int, RegressorFamily
 from lorp_opt.hats import NonlinearHat
-from lorp_opt.plugin import Array, Dataset, Parameter, Params, Rows, State, configured, unknown
+from lorp_opt.plugin import (
+    Array,
+    Dataset,
+    Layout,
+    Parameter,
+    Params,
+    Rows,
+    State,
+    configured,
+    unknown,
+)
 
 MAX_SAMPLED_ROWS = 60
 _BUDGET = 20_000  # fits for a sampled volume, unless the user says
@@ -25,15 +37,16 @@ _fits: dict[tuple[int, int, str], list[Callable[[Array], Array]]] = {}
 class BlackBox(RegressorFamily):
     """A scikit-learn estimator.
 
-    An estimator that is known only by its fits, on the encoded but unstandardised X.
+    An estimator that is known only by its fits, on the encoded but unstandardised X. A pipeline
+    that picks columns by name or type gets the user's own.
 
     It is ranked sequentially, and so are its rivals, unless it is linear in y and there are at most
     60 rows. The last three arguments ask for the paper's volume, which costs far more fits.
 
     Args:
         estimator: A scikit-learn regressor or pipeline. An unset ``random_state`` is fixed.
-        space: For each parameter, an ``Int``, ``Float`` or ``Choice``, a ``(low, high)`` tuple or
-            a list of values.
+        space: For each parameter, an ``Int``, ``Float`` or ``Choice``, an Optuna distribution, a
+            ``(low, high)`` tuple or a list of values.
         name: By default, the estimator's class in lower case.
         bounds: The range of y. The volume is then sampled within it, for at most 60 rows.
         budget: Fits for each sampled volume. It is sampled for up to 60 rows.
@@ -77,12 +90,12 @@ class BlackBox(RegressorFamily):
         return {key: _parameter(values) for key, values in self.ranges.items()}
 
     def _configured(self, params: Params) -> Any:
-        values = {
-            key: next(each for each in self.ranges[key] if _label(each) == value)
-            if isinstance(self.ranges[key], list)
-            else value
-            for key, value in params.items()
-        }
+        values = {}
+        for key, value in params.items():
+            listed = _listed(self.ranges[key])
+            values[key] = (
+                next(each for each in listed if _label(each) == value) if listed else value
+            )
         return configured(self.estimator, values, seed=0)
 
     def _fitted(
@@ -91,20 +104,42 @@ class BlackBox(RegressorFamily):
         """A predictor. Without bounds, the mean is fitted apart, as for every family."""
         mean = 0 if self.bounds else weights @ y / weights.sum()
         weighted = np.ptp(weights) > 0 and has_fit_parameter(estimator, "sample_weight")
-        estimator.fit(X, y - mean, **({"sample_weight": weights} if weighted else {}))
+        options = {"sample_weight": weights} if weighted else {}
+        try:
+            with np.errstate(invalid="ignore"):
+                estimator.fit(X, y - mean, **options)
+        except Exception:
+            if y.min() < 0 or not mean:
+                raise
+            mean = 0  # its own loss may allow nothing below 0, as Poisson's does
+            estimator.fit(X, y, **options)
         return lambda new: np.reshape(estimator.predict(new), len(new)) + mean
+
+    def _columns(self, data: Dataset) -> State:
+        """What :func:`_table` needs, if the estimator picks its columns."""
+        steps = [self.estimator, *self.estimator.get_params().values()]
+        picks = [
+            np.ravel(np.array(columns, dtype=object))
+            for step in steps
+            if isinstance(step, ColumnTransformer)
+            for *_, columns in step.transformers
+        ]
+        named = any(isinstance(each, str) or callable(each) for own in picks for each in own)
+        return data.layout.state() if named and data.layout else {}
 
     def _refit(self, data: Dataset, params: Params) -> Callable[..., Array]:
         """A function that fits ``y[train]`` and predicts ``test``, thousands of times a trial."""
-        estimator, X, weights = self._configured(params), data.raw, data.weights
+        estimator, raw, weights = self._configured(params), data.raw, data.weights
+        X = _table(self._columns(data), raw)
         self._fitted(estimator, X, data.target.y[:, 0], weights)  # once with the checks on
 
         def refit(y: Array, train: Any = slice(None), test: Any = slice(None)) -> Array:
+            rows = getattr(X, "iloc", X)
             with (
                 sklearn.config_context(assume_finite=True, skip_parameter_validation=True),
                 warnings.catch_warnings(action="ignore"),
             ):
-                return self._fitted(estimator, X[train], y[train], weights[train])(X[test])
+                return self._fitted(estimator, rows[train], y[train], weights[train])(rows[test])
 
         return refit
 
@@ -132,17 +167,37 @@ class BlackBox(RegressorFamily):
         return NonlinearHat(refit, data.target, budget=self.budget or _BUDGET, bounds=self.bounds)
 
     def fit(self, data: Dataset, params: Params) -> State:
-        return {"raw": data.raw, "y": data.target.y.copy(), "weights": data.weights}
+        return {
+            "raw": data.raw,
+            "y": data.target.y.copy(),
+            "weights": data.weights,
+        } | self._columns(data)
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
         key = id(state["y"]), id(self), repr(params)
         if key not in _fits:
-            X, weights = state["raw"], state["weights"]
+            X, weights = _table(state, state["raw"]), state["weights"]
             _fits[key] = [
                 self._fitted(self._configured(params), X, y, weights) for y in state["y"].T
             ]
             weakref.finalize(state["y"], _fits.pop, key, None)
-        return np.column_stack([predict(new.raw) for predict in _fits[key]])
+        return np.column_stack([predict(_table(state, new.raw)) for predict in _fits[key]])
+
+
+def _table(state: State, raw: Array) -> Any:
+    return Layout.from_state(state).frame(raw) if "layout_names" in state else raw
+
+
+def _listed(values: Any) -> list[Any]:
+    """The choices of a range that has such."""
+    if isinstance(values, CategoricalDistribution):
+        return list(values.choices)
+    if isinstance(values, IntDistribution | FloatDistribution) and values.step:
+        if isinstance(values, IntDistribution) and values.step == 1:
+            return []
+        count = round((values.high - values.low) / values.step)
+        return [round(values.low + place * values.step, 12) for place in range(count + 1)]
+    return values if isinstance(values, list) else []
 
 
 def _is_linear(refit: Callable[[Array], Array], data: Dataset) -> bool:
@@ -160,8 +215,11 @@ def _label(value: Any) -> Any:
 def _parameter(values: Any) -> Parameter:
     if isinstance(values, Parameter):
         return values
-    if isinstance(values, list):
-        return Choice([_label(each) for each in values])
+    if isinstance(values, list) or _listed(values):
+        return Choice([_label(each) for each in _listed(values)])
+    if isinstance(values, IntDistribution | FloatDistribution):
+        kind = Int if values.step else Float
+        return kind(values.low, values.high, log=values.log)
     if not isinstance(values, tuple) or len(values) != 2:
         raise ValueError(f"A range is a (low, high) tuple or a list of values, not {values!r}.")
     low, high = values

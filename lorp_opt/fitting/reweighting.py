@@ -1,0 +1,176 @@
+"""Any family with a hat, fitted under any loss that drives the fit.
+
+With the loss's gradient g and curvature c at η, a Newton step is the family's own hat on the
+working response z = η − g/c, under the weights W = w·c. A symmetric hat is a penalised fit, (W +
+P)⁻¹W, so those steps minimise Σ w·loss + ½·ηᵀPη. P is never formed, since a = Pη is W·(z − η) after
+a step.
+
+New weights cost a decomposition, and a step with the old ones only a product. So each *round* keeps
+its hat, and finds the minimum by conjugate directions, with a search along each. The last hat is
+the fit's local one: its leverages give left-out predictions, as they do for least squares.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..common.errors import ImpossibleCandidate
+from ..common.types import Array, Params
+from ..data.cache import Cache
+from ..data.dataset import Dataset
+from ..data.target import Target
+from ..hats import Hat, NonlinearHat
+from .additive import additive_path
+from .drive import Drive
+from .links import InverseLink
+from .solving import PATH_PARAMETER
+
+_ROUNDS = 4
+_SETTLED = 0.1  # the typical change in a log weight that is worth no further round
+_STEPS, _TOLERANCE = 30, 1e-9  # in a round; what a step may still gain, as a share of the noise
+_LONGEST = 4.0  # times the hat's own step
+
+#: From rows and the family's parameters to its hat, and the parameters with what was solved.
+Solve = Callable[[Dataset, Params], tuple[Hat | None, Params]]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A family on some rows.
+
+    Attributes:
+        params: The family's, with what was solved.
+        data: The rows as the family sees them: under a loss that drives, the working response.
+        inverse: The way from its predictions of that back to y.
+    """
+
+    hat: Hat | None
+    params: Params
+    data: Dataset
+    inverse: InverseLink | None = None
+
+    def held_out(self) -> Array:
+        """Each row's prediction of y from the other rows, shape (n, q)."""
+        assert self.hat is not None
+        target = self.data.target
+        values = target.y - self.hat.held_out_residuals(target) / target.root_weights
+        return values if self.inverse is None else self.inverse(values)
+
+
+def reweighted(solve: Solve, data: Dataset, params: Params, drive: Drive) -> Solution:
+    """The family's fit under the loss. Its solved values, but for the ridge, are found once."""
+    if drive.inverse.link != "identity":
+        eta = _fitted(additive_fit(data, drive))
+        return _rounds(solve, data, params, drive, eta)
+    # Least squares sees all of y, where a loss with a corner would show it only signs.
+    plain = _checked(solve, data, params)
+    assert plain.hat is not None
+    drive = drive.near(data.target, plain.held_out(), plain.hat.degrees_of_freedom() / data.n)
+    eta = _fitted(plain)
+    eta += drive.best_shift(data.target, eta)
+    return _rounds(solve, data, _reopened(plain.params, params), drive, eta)
+
+
+def additive_fit(data: Dataset, drive: Drive) -> Solution:
+    """A quick fit of a curve for each column."""
+
+    def solve(rows: Dataset, params: Params) -> tuple[Hat, Params]:
+        path = additive_path(rows)
+        return path.at(path.best(lambda hat: drive.loss.guide(hat, rows.target, {}))), params
+
+    def compute() -> Solution:
+        if drive.inverse.link == "identity":
+            return reweighted(solve, data, {}, drive)
+        return _rounds(solve, data, {}, drive, drive.constant(data.target) + 0 * data.target.y)
+
+    return data.cached(("additive fit", data.key, drive.loss, repr(drive.settings)), compute)
+
+
+def _rounds(solve: Solve, data: Dataset, params: Params, drive: Drive, eta: Array) -> Solution:
+    y, asked, constant = data.target.y, params, drive.constant(data.target)
+    gradient, curvature = drive.slopes(y, eta)
+    for _ in range(_ROUNDS):
+        used = curvature
+        weighed = _weighed(data, used[:, 0])
+        found = _checked(solve, _working(weighed, eta - gradient / used), _reopened(params, asked))
+        eta, params = _minimum(found, y, used, drive, constant), found.params
+        gradient, curvature = drive.slopes(y, eta)
+        if np.average(np.log(curvature / used) ** 2, 0, weighed.weights) < _SETTLED**2:
+            break
+    last = _checked(solve, _working(weighed, eta - gradient / used), params)
+    return replace(last, inverse=drive.inverse)
+
+
+def _minimum(start: Solution, y: Array, curvature: Array, drive: Drive, constant: Array) -> Array:
+    """η at the minimum, under the penalty of ``start``'s hat. It sets out from the best constant.
+
+    Gradients and a are divided by the row's weight W, so that they are in the units of η.
+    """
+    assert start.hat is not None
+    hat, weights = start.hat, start.data.weights
+
+    def gradient(eta: Array) -> Array:
+        return drive.slopes(y, eta)[0] / curvature
+
+    def inner(first: Array, second: Array) -> float:
+        return float(weights @ np.sum(first * second, axis=1))
+
+    def length(step: Array, pull: Array) -> float:
+        """Where the objective stops falling along the step, by which a changes by ``pull``."""
+
+        def slope(t: float) -> float:
+            return inner(step, gradient(eta + t * step) + dual + t * pull)
+
+        if slope(0.0) >= 0:  # a hat that is no penalised fit has no such objective
+            return 0.5
+        end = next((t for t in (1.0, _LONGEST) if slope(t) > 0), None)
+        return _LONGEST if end is None else brentq(slope, 0, end, rtol=1e-3, disp=False)
+
+    eta, dual, z = constant + 0 * y, 0 * y, start.data.target.y
+    step, pull, gain = 0 * y, 0 * y, np.inf
+    for count in range(_STEPS):
+        fitted = _smoothed(hat, Target(z, weights))
+        # The first step heads for the round's own fit, and is no gradient's.
+        before, gain = gain, inner(fitted - eta, z - eta - dual) if count else np.inf
+        if count and abs(gain) <= _TOLERANCE * inner(z - eta, z - eta):
+            break
+        kept = min(gain / before, 1) if count and gain > 0 < before else 0
+        step, pull = fitted - eta + kept * step, z - fitted - dual + kept * pull
+        t = length(step, pull)
+        eta, dual = eta + t * step, dual + t * pull
+        z = eta - gradient(eta)
+    return eta
+
+
+def _checked(solve: Solve, data: Dataset, params: Params) -> Solution:
+    hat, params = solve(data, params)
+    if isinstance(hat, NonlinearHat):
+        raise ImpossibleCandidate("a loss that drives the fit needs a hat that is linear in y")
+    return Solution(hat, params, data)
+
+
+def _reopened(solved: Params, asked: Params) -> Params:
+    """Without the ridge, which suits one set of weights, unless the caller had fixed it."""
+    return {k: v for k, v in solved.items() if k != PATH_PARAMETER or k in asked}
+
+
+def _weighed(data: Dataset, curvature: Array) -> Dataset:
+    if not np.ptp(curvature):  # the same weights, so that the family finds its decomposition
+        return replace(data, weight_unit=data.weight_unit * float(curvature[0]))
+    # No other trial has these weights, so what they lead to must not crowd the shared cache.
+    return replace(data.reweighted(data.weights * curvature), cache=Cache(data.cache.capacity))
+
+
+def _working(data: Dataset, response: Array) -> Dataset:
+    return replace(data, y=response.reshape(data.y.shape), classes=False, counts=None)
+
+
+def _fitted(solution: Solution) -> Array:
+    assert solution.hat is not None
+    return _smoothed(solution.hat, solution.data.target)
+
+
+def _smoothed(hat: Hat, target: Target) -> Array:
+    return target.mean + hat.apply(target.z) / target.root_weights

@@ -1,0 +1,158 @@
+"""The candidates that may join the blend, fitted to all the rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..common.types import Array
+from ..data.dataset import Dataset
+from ..fitting.drive import Drive
+from ..hats import SpectralHat
+from ..parameters.settings import code_length, owned, prefixed, unsolved
+from ..ranking.candidate import Candidate
+from ..ranking.evaluation import Evaluation, chance_gain
+from ..search.outcome import Outcome
+from ..search.problem import Problem
+from .balance import balanced, doubted_rows, moved
+from .member import Member, fit_member
+from .probabilities import linked
+
+_SMALL_TABLE, _MEMBERS, _FEW_MEMBERS = 2000, 16, 3  # members by rank, up to these rows and beyond
+_PLAIN = 2  # the best fits of y as it is that always get a place
+_NEAR, _NEAR_BY_ROW = 10, 0.25  # nats that a member may be behind the winner
+_HARDLY_TUNED = 12.0  # nats of code that leave held-out predictions nearly honest
+
+
+@dataclass(frozen=True, eq=False)
+class Finalist:
+    """A fitted candidate, with what its fitting revealed.
+
+    Attributes:
+        held_out: Held-out predictions of the encoded target, shape (n, q).
+        optimism: The factor by which errors on new data should exceed the held-out ones.
+        final: Whether its predictions are to stay as they are: those of the user's own estimator,
+            or of a plain maximum-likelihood fit.
+    """
+
+    outcome: Outcome
+    member: Member
+    held_out: Array
+    optimism: float
+    final: bool = False
+
+    def moved(self, balance: Array) -> "Finalist":
+        member, held_out = moved(self.member, self.held_out, balance)
+        return replace(self, member=member, held_out=held_out)
+
+
+@dataclass(frozen=True, eq=False)
+class Finalists:
+    """Some finalists, and how they are judged.
+
+    Attributes:
+        each: The best by score comes first.
+        weights: The rows', with those that it found to be errors weighted down.
+        drive: Its loss, if that drives a fit of numbers. All are judged by it.
+    """
+
+    each: list[Finalist]
+    weights: Array
+    drive: Drive | None
+
+
+def fit_finalists(problem: Problem, chosen: Sequence[Outcome], bold: bool = False) -> Finalists:
+    """With ``bold``, a hardly tuned member is not shrunk, however little it gains."""
+    data, footing = problem.data, problem.space.footing
+    found: list[Finalist] = []
+    for outcome in chosen:
+        null = found and found[0].member.trust == 0 and not (data.dependent or data.classes)
+        if null and not footing.is_apart(outcome.candidate.family):
+            continue  # the winner is the mean, so any other would fit noise
+        evaluation = problem.evaluation(outcome.candidate, data.n, outcome.solved)
+        member, held_out = fit_member(
+            evaluation, shrink=not bold or evaluation.code_length > _HARDLY_TUNED
+        )
+        if not found:
+            doubted = doubted_rows(evaluation, data, held_out)
+            drive = None if data.classes else evaluation.drive
+            drive = drive and drive.near(data.target, held_out)
+        final = _is_final(evaluation) and not problem.space.reason
+        # The total of a few groups or periods says too little of others' to correct by.
+        if not (evaluation.adjustment.keeps_mean or data.dependent):
+            member, held_out = balanced(member, held_out, data, doubted)
+        if data.classes and not final:
+            member, held_out = linked(member, held_out, data)
+        if drive:
+            held_out = drive.inverse.valid(held_out)
+        found.append(Finalist(outcome, member, held_out, _optimism(evaluation, data), final))
+    return Finalists(found, data.weights / doubted, drive)
+
+
+def _is_final(evaluation: Evaluation) -> bool:
+    pair, hat = evaluation.pair, evaluation.solution.hat
+    if not (pair.loss.drives_fit and pair.has_hat):
+        return pair.loss.drives_fit
+    return pair.loss.link != "identity" and isinstance(hat, SpectralHat) and not hat.slack.any()
+
+
+def _optimism(evaluation: Evaluation, data: Dataset) -> float:
+    """Tuning flatters held-out errors, by about what the tuned values would gain on noise."""
+    pair = evaluation.pair
+    own = owned(evaluation.params, pair.family.name)
+    if pair.sequential:  # what is solved on earlier rows flatters nothing
+        own = unsolved(pair.family_space, own)
+    length = code_length(pair.family_space, own, data.n)
+    return float(np.exp(min(chance_gain(length) / data.n, 1)))
+
+
+def shortlist(problem: Problem, ranked: Sequence[Outcome], alone: bool = False) -> list[Outcome]:
+    """The finalists among outcomes that are sorted by score, or if ``alone`` only the leaders.
+
+    A family whose ranks cannot be compared with the others' has a leader of its own.
+    """
+    space, leagues = problem.space, dict[str, list[Outcome]]({"": []})
+    for outcome in ranked:
+        name = outcome.candidate.family
+        leagues.setdefault(name * space.footing.is_apart(name), []).append(outcome)
+    found = [
+        outcome
+        for league in filter(None, leagues.values())
+        for outcome in (league[:1] if alone else _of_each_kind(problem, league))
+    ]
+    return [each for each in found if _aim(problem, each) == _aim(problem, found[0])]
+
+
+def _aim(problem: Problem, outcome: Outcome) -> str:
+    """What a candidate predicts: the mean, unless a loss of the residuals drives its fit."""
+    candidate = outcome.candidate
+    loss = problem.space.losses[candidate.loss]
+    if loss.drives_fit and loss.link == "identity":
+        return repr([loss.name, candidate.owned_by(loss.name)])
+    return "mean"
+
+
+def _of_each_kind(problem: Problem, ranked: Sequence[Outcome]) -> list[Outcome]:
+    """The winner, then the best of each kind of candidate among those that are not far behind.
+
+    They are taken by loss rank, since a long code is no sign of poor predictions. A rank may also
+    be won by fitting tied targets, or the bulk of the rows, at the mean's expense. So each family's
+    best fit of y as it is gets a place however far behind it is.
+    """
+    n, space, winner = problem.data.n, problem.space, ranked[0]
+
+    def behind(outcome: Outcome) -> float:
+        return -np.inf if outcome is winner else round(outcome.loss_rank - winner.score, 6)
+
+    def is_plain(candidate: Candidate) -> bool:
+        own = prefixed(candidate.owned_by(candidate.family), candidate.family)
+        return space.candidate(candidate.family, candidate.loss, own).kind == candidate.kind
+
+    kinds = sorted({o.candidate.kind: o for o in reversed(ranked)}.values(), key=behind)
+    most = _MEMBERS if n <= _SMALL_TABLE else _FEW_MEMBERS
+    reach = np.inf if problem.data.dependent else _NEAR + _NEAR_BY_ROW * n
+    near = [each for each in kinds if behind(each) <= reach][:most]
+    plain = [each for each in kinds if is_plain(each.candidate)]
+    firsts = {each.candidate.family: each for each in reversed(plain)}
+    sure = [*plain[:_PLAIN], *(firsts.values() if n <= _SMALL_TABLE else ())]
+    return [each for each in kinds if each in near or each in sure]

@@ -1,0 +1,126 @@
+"""A family and a loss together: from rows to a hat, and to a fit that predicts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..common.types import Array, Params, State
+from ..data.dataset import Dataset, Rows
+from ..fitting.drive import Drive
+from ..fitting.links import InverseLink
+from ..fitting.reweighting import Solution, reweighted
+from ..fitting.solving import PATH_PARAMETER, solved_hat
+from ..fitting.weighting import weighted_fit
+from ..hats import Hat
+from ..hats.effects import EffectsHat
+from ..held_out.refits import Refits
+from ..parameters.kinds import Parameter, Solved
+from ..parameters.settings import plain
+from ..plugin.loss import LossFamily
+from ..plugin.regressor import RegressorFamily
+from .effects import Effects, Rough
+from .footing import Footing
+from .levels import Levels
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """A regressor family and a loss, each with its parameters, and how their search ranks."""
+
+    family: RegressorFamily
+    loss: LossFamily
+    family_space: Mapping[str, Parameter]
+    loss_space: Mapping[str, Parameter]
+    footing: Footing
+
+    @property
+    def has_hat(self) -> bool:
+        """Whether a fit goes through a hat. Without a fixed one, only a ridge path calls for it."""
+        solved = isinstance(self.family_space.get(PATH_PARAMETER), Solved)
+        return solved or self.family.name not in self.footing.refitted
+
+    @property
+    def sequential(self) -> bool:
+        return self.footing.is_sequential(self.family.name)
+
+    def solved(self, data: Dataset, params: Params, settings: Params) -> Solution:
+        """The family on these rows, under the loss if that drives the fit."""
+
+        def solve(rows: Dataset, own: Params) -> tuple[Hat | None, Params]:
+            return self._with_effects(rows, own, settings)
+
+        if self._reweights:
+            return reweighted(solve, data, params, Drive.of(self.loss, settings, data.target))
+        return Solution(*solve(data, params), data)
+
+    def _with_effects(
+        self, data: Dataset, params: Params, settings: Params
+    ) -> tuple[Hat | None, Params]:
+        """The hat, with the effects of many labels if it can take them, and its parameters."""
+        if self.sequential and not self._reweights:
+            return self._solved(self._for_refits(data)[0], params, settings)
+        if not (data.coded and self.family.symmetric):
+            return self._solved(data, params, settings)
+        rough = Rough.of(data)
+        hat, params = self._solved(rough.cleaned, params, settings)
+        return hat and rough.added_to(hat, data), params
+
+    def _solved(self, data: Dataset, params: Params, settings: Params) -> tuple[Hat | None, Params]:
+        if self.has_hat:
+            return solved_hat(self.family, data, params, self.loss, settings)
+        return None, params | plain(self.family.solve(data, params))
+
+    @property
+    def _reweights(self) -> bool:
+        """A hat that is no penalised fit takes a local mean, which is right under any link."""
+        local = not self.family.symmetric and self.loss.link != "identity"
+        return self.loss.drives_fit and self.has_hat and not local
+
+    def _for_refits(self, data: Dataset) -> tuple[Dataset, Effects | None]:
+        """Refits may use y freely, so rough effects serve, unless y must stay as it is."""
+        if not data.coded or data.classes or self.loss.drives_fit:
+            return data, None
+        rough = Rough.of(data)
+        return rough.cleaned, rough.effects
+
+    def fitted(self, solution: Solution) -> "Fit":
+        data, hat, effects = solution.data, solution.hat, None
+        if isinstance(hat, EffectsHat):
+            effects = Effects.of(hat, data)
+            data = effects.removed(data, hat.share)
+        elif self.sequential:
+            data, effects = self._for_refits(data)
+        state = weighted_fit(self.family, data, solution.params)
+        fit = Fit(self.family, solution.params, state, effects, None, solution.inverse)
+        # A level is a mean of residuals, which only a fit by least squares leaves about 0.
+        if data.time is None or self.loss.drives_fit > self._reweights:
+            return fit
+        return replace(fit, levels=Levels.learn(solution.data, fit.linear))
+
+    def refits(self, data: Dataset, params: Params, settings: Params) -> Refits:
+        """``params`` must hold nothing that was solved on these rows."""
+        pair = replace(self, footing=replace(self.footing, dependent=True))
+        return Refits(
+            lambda seen, new: pair.fitted(pair.solved(seen, params, settings)).at(new), data
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A family with its own parameters, what its ``fit`` returned, and what the host adds."""
+
+    family: RegressorFamily
+    params: Params
+    state: State
+    effects: Effects | None
+    levels: Levels | None
+    inverse: InverseLink | None
+
+    def linear(self, rows: Rows) -> Array:
+        """Shape (n, q), on the scale of the link."""
+        values = np.reshape(self.family.predict(self.state, self.params, rows), (rows.n, -1))
+        return values + sum(part.at(rows) for part in (self.effects, self.levels) if part)
+
+    def at(self, rows: Rows) -> Array:
+        return self.linear(rows) if self.inverse is None else self.inverse(self.linear(rows))

@@ -41,6 +41,13 @@ class Layout:
     def from_state(cls, state: State) -> "Layout":
         return cls(*(state[f"layout_{each.name}"] for each in fields(cls)))
 
+    def without(self, start: int | None) -> "Layout":
+        """Without the column that begins at this place in ``raw``."""
+        kept = self.starts != start
+        own = (each[kept] for each in (self.names, self.kinds, self.starts, self.gaps, self.counts))
+        names, kinds, starts, gaps, counts = own
+        return Layout(names, kinds, starts, gaps, counts, self.labels[np.repeat(kept, self.counts)])
+
     @property
     def labelled(self) -> Array:
         """Shape (c,): whether a column holds labels that have no order."""

@@ -92,7 +92,7 @@ def fit_finalists(problem: Problem, chosen: Sequence[Outcome], bold: bool = Fals
 def _is_final(evaluation: Evaluation) -> bool:
     pair, hat = evaluation.pair, evaluation.solution.hat
     if not (pair.loss.drives_fit and pair.has_hat):
-        return pair.loss.drives_fit
+        return pair.loss.drives_fit and not (pair.has_hat or pair.family._has_bag())
     return pair.loss.link != "identity" and isinstance(hat, SpectralHat) and not hat.slack.any()
 
 

@@ -65,13 +65,13 @@ class Member:
 
 def fit_member(evaluation: Evaluation, shrink: bool = True) -> tuple[Member, Array]:
     """The member, and its held-out predictions of the encoded target, shape (n, q)."""
-    data, held_out = evaluation.adjustment.data, evaluation.held_out()
+    data, (fit, held_out) = evaluation.adjustment.data, evaluation.fit()
     mean, trust = data.target.mean, _trust(evaluation, held_out) if shrink else 1.0
     if drive := evaluation.drive:
         mean = drive.inverse(drive.constant(data.target))[0]
     if trust < 1:
         held_out = mean + trust * (held_out - mean)
-    back, fit = evaluation.adjustment.way_back(held_out), evaluation.fit()
+    back = evaluation.adjustment.way_back(held_out)
     member = Member(
         fit.family,
         evaluation.pair.loss.name,

@@ -22,7 +22,7 @@ def linked(member: Member, held_out: Array, data: Dataset) -> tuple[Member, Arra
 
     Families differ in how boldly they fit indicators, so each gets a link before they are blended.
     """
-    link = _link(data, held_out, linked=False)
+    link = _link(data, held_out, linked=member.inverse is not None or member.family._has_bag())
     return replace(member, link=link), link.coded(held_out)
 
 

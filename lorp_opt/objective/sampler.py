@@ -17,6 +17,7 @@ from ..search.plan import WIDTH, Plan
 from ..search.problem import Problem
 from ..search.tuner import Request, Seen, Steps
 
+_TPE_TURN = 4  # one trial in this many, among those on new tables
 _KEPT_PLANS = 8  # each holds a table; one that was let go is retraced from its trials
 
 
@@ -119,13 +120,13 @@ def _opening(others: list[Outcome], problem: Problem) -> Request | None:
     """The first trial on a new table, which may be its last: a real parameter never repeats.
 
     So these trials must make a search between them. Each start is tried once. After that, the best
-    settings so far take turns with TPE's.
+    settings so far are used, but for TPE's turn: other settings hide which table is best.
     """
     space, tried = problem.space, {outcome.candidate.kind for outcome in others}
     starts = Plan(problem, None, 0, WIDTH).starts()
     if fresh := [start for start in starts if start.kind not in tried]:
         return fresh[0], problem.data.n
-    if len(others) % 2:
+    if len(others) % _TPE_TURN == 0:
         return None
     best = by_score(others)[0].candidate
     return space.candidate(best.family, best.loss, best.params), problem.data.n

@@ -1,5 +1,7 @@
 """What a plugin may need beyond the names in ``lorp_opt``, ``hats`` and ``volumes``."""
 
+from ..common.compiled import compiled
+from ..common.cores import side_by_side
 from ..common.errors import unknown
 from ..common.minimize import minimize_on_grid
 from ..common.types import Array, Params, State
@@ -33,6 +35,7 @@ __all__ = [
     "State",
     "Target",
     "blocks",
+    "compiled",
     "configured",
     "distinct_rows",
     "free",
@@ -44,6 +47,7 @@ __all__ = [
     "penalized_guide",
     "prefixed",
     "resolve",
+    "side_by_side",
     "solved_hat",
     "unknown",
     "weighted_fit",

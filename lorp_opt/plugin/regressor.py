@@ -24,6 +24,10 @@ class RegressorFamily(Family):
     #: The range of y that volumes are confined to. Rivals must agree on it.
     bounds: tuple[float, float] | None = None
 
+    def suits(self, data: Dataset) -> bool:
+        """Whether a search that names no families should try this one, if it is a ``default``."""
+        return True
+
     def solve(self, data: Dataset, params: Params) -> Params:
         """Values for the ``Solved`` parameters that ``params`` lacks, other than ``ridge``."""
         return {}
@@ -35,7 +39,7 @@ class RegressorFamily(Family):
     def has_fixed_hat(self, data: Dataset, params: Params) -> bool:
         """Whether the hat depends on y only through solved values that are paid for.
 
-        If not, the family and all its rivals are ranked by refitting on growing blocks of rows.
+        If not, the family is ranked by refitting on growing blocks of rows.
         The default finds out by shuffling y.
         """
         return self._has_hat() and probe_fixed_hat(self, data, params)
@@ -53,6 +57,17 @@ class RegressorFamily(Family):
         """
         ridge = params.get("ridge", 0.0)
         return CanonicalRegressor(lambda data: self.hat(data, params), state, ridge).predict(new)
+
+    def bag(self, data: Dataset, params: Params) -> tuple[State, Array]:
+        """For a family without a hat: a better final fit than :meth:`fit`, if it has one.
+
+        Returns the state, and each row's prediction by a part of it that has not seen the row. Such
+        a family follows ``data.drive``, and for classes predicts probabilities.
+        """
+        raise NotImplementedError
+
+    def _has_bag(self) -> bool:
+        return type(self).bag is not RegressorFamily.bag
 
     def _has_hat(self) -> bool:
         return type(self).hat is not RegressorFamily.hat

@@ -55,9 +55,12 @@ class Evaluation:
         """Each row's prediction from other rows, on the adjusted scale. Shape (n, q)."""
         return self.source.held_out()
 
-    def fit(self) -> Fit:
-        """On all the rows."""
-        return self.pair.fitted(self.solution)
+    def fit(self) -> tuple[Fit, Array]:
+        """On all the rows, with its held-out predictions."""
+        if not self.pair.family._has_bag():
+            return self.pair.fitted(self.solution), self.held_out()
+        state, held_out = self.pair.family.bag(self.solution.data, self.solution.params)
+        return self.pair.fitted(self.solution, state), np.reshape(held_out, (len(held_out), -1))
 
     @property
     def clear(self) -> bool:

@@ -50,8 +50,10 @@ class Pair:
         def solve(rows: Dataset, own: Params) -> tuple[Hat | None, Params]:
             return self._with_effects(rows, own, settings)
 
-        if self._reweights:
-            return reweighted(solve, data, params, Drive.of(self.loss, settings, data.target))
+        drive = Drive.of(self.loss, settings, data.target) if self.loss.drives_fit else None
+        if drive and self._reweights:
+            return reweighted(solve, data, params, drive)
+        data = replace(data, drive=drive) if drive else data
         return Solution(*solve(data, params), data)
 
     def _with_effects(
@@ -79,19 +81,20 @@ class Pair:
 
     def _for_refits(self, data: Dataset) -> tuple[Dataset, Effects | None]:
         """Refits may use y freely, so rough effects serve, unless y must stay as it is."""
-        if not data.coded or data.classes or self.loss.drives_fit:
+        if not data.coded or data.classes or self.loss.drives_fit or self.family._has_bag():
             return data, None
         rough = Rough.of(data)
         return rough.cleaned, rough.effects
 
-    def fitted(self, solution: Solution) -> "Fit":
+    def fitted(self, solution: Solution, state: State | None = None) -> "Fit":
+        """``state`` is the family's, if it has been fitted already."""
         data, hat, effects = solution.data, solution.hat, None
         if isinstance(hat, EffectsHat):
             effects = Effects.of(hat, data)
             data = effects.removed(data, hat.share)
         elif self.sequential:
             data, effects = self._for_refits(data)
-        state = weighted_fit(self.family, data, solution.params)
+        state = state or weighted_fit(self.family, data, solution.params)
         fit = Fit(self.family, solution.params, state, effects, None, solution.inverse)
         # A level is a mean of residuals, which only a fit by least squares leaves about 0.
         if data.time is None or self.loss.drives_fit > self._reweights:

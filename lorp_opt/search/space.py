@@ -42,6 +42,9 @@ class SearchSpace:
         self.reason: str | None = None
         self.notices: list[str] = []
         self.families: dict[str, RegressorFamily] = _chosen(families, RegressorFamily)
+        if families is None:
+            suited = {name: each for name, each in self.families.items() if each.suits(data)}
+            self.families = suited or self.families
         self.losses: dict[str, LossFamily] = _chosen(losses, LossFamily)
         self.losses = self._defaults() if losses is None else self._usable()
         pairings = {
@@ -191,7 +194,7 @@ class SearchSpace:
     def footing(self) -> Footing:
         """Found on first use, since a stored study has its own.
 
-        To name a family without a hat beside others is to ask for one scale for them all.
+        To name a family without a hat or a bag beside others is to ask for one scale for them all.
         """
         if self._counts_labellings():
             return Footing()
@@ -200,7 +203,8 @@ class SearchSpace:
             for name, family in self.families.items()
             if needs_refits(family, self.parameters[name], self._data)
         )
-        apart = not self.named and 0 < len(refitted) < len(self.families)
+        asked = self.named and not all(self.families[name]._has_bag() for name in refitted)
+        apart = not asked and 0 < len(refitted) < len(self.families)
         return Footing(refitted, dependent=self._data.dependent, apart=apart)
 
     def pair(self, candidate: Candidate) -> Pair:

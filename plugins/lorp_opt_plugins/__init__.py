@@ -24,6 +24,7 @@ from .regressors.lbfr import LBFR
 from .regressors.mixture import Mixture
 from .regressors.spline import Spline
 from .regressors.subset import BestSubset
+from .regressors.trees import Trees
 from .selector import LossRankSelector
 
 __all__ = [
@@ -47,6 +48,7 @@ __all__ = [
     "Quadratic",
     "RhoNorm",
     "Spline",
+    "Trees",
     "Tweedie",
     "ZeroOne",
 ]
@@ -58,7 +60,8 @@ for _name in __all__:
 
 @hookimpl
 def lorp_regressor_families() -> list[RegressorFamily]:
-    return [LBFR(), Spline(), KernelRidge(), Geometry(), KNN(), Kernel(), Mixture(), BestSubset()]
+    with_hats = [LBFR(), Spline(), KernelRidge(), Geometry(), KNN(), Kernel()]
+    return [*with_hats, Mixture(), BestSubset(), Trees()]
 
 
 @hookimpl

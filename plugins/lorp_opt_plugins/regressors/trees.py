@@ -1,0 +1,181 @@
+"""Gradient-boosted trees, on LightGBM."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lorp_opt import Choice, Float, Int, RegressorFamily
+from lorp_opt.plugin import Array, Dataset, Layout, Parameter, Params, Rows, State, side_by_side
+
+from ..trees.boosting import Goal, predictions
+from ..trees.forest import Forest
+from ..trees.statistics import Statistics, described_columns, looked_up
+
+_FOLDS, _PARTS = 5, 20  # of the bag, and from which label statistics are cross-fitted
+_LEAST_ROWS = 490  # with fewer, the families with hats lose nothing to trees
+_MOST_LABELS = 255  # in a column that is split as it is; the statistics serve any larger one
+_RATES, _RATE_ROWS = (0.04, 0.15), 10_000  # the learning rate grows as the root of rows over these
+_HASTE = 3  # times that rate, for the single fits of a sequential rank
+_LARGE = 100_000  # rows times outputs, from which there are fewer starts
+_STARTS: list[Params] = [
+    {"style": "greedy", "leaves": 16},
+    {"style": "statistics", "leaves": 16, "columns": 0.3},
+    {"style": "random", "leaves": 32},
+    {"style": "shallow", "leaves": 5},
+]
+
+
+class Trees(RegressorFamily):
+    """Boosted decision trees, which find thresholds and interactions.
+
+    The model is a bag of five fits. Each stops early on the fifth of the rows that it has not seen.
+
+    Settings:
+        style: "greedy" takes the best splits; "shallow" too, at most three deep; "random" draws
+            their thresholds; "statistics" adds the counts and mean targets of labels and their
+            pairs.
+        leaves: The most in one tree.
+        leaf_rows: The fewest rows in a leaf.
+        columns: The share of the columns that a tree may use.
+    """
+
+    name = "trees"
+
+    def suits(self, data: Dataset) -> bool:
+        return data.n >= _LEAST_ROWS
+
+    def space(self, data: Dataset) -> dict[str, Parameter]:
+        styles = ["greedy", "random", "shallow", "statistics"]
+        return {
+            "style": Choice(styles[: 3 + _has_statistics(data)], optional=styles),
+            "leaves": Int(2, 128, log=True, start=16, minimum=2),
+            "leaf_rows": Int(1, 200, log=True, start=int(np.clip(data.n / 100, 2, 20)), minimum=1),
+            "columns": Float(0.1, 1, start=0.6, minimum=0.1, maximum=1),
+        }
+
+    def starts(self, data: Dataset) -> list[Params]:
+        starts = [s for s in _STARTS if s["style"] != "statistics" or _has_statistics(data)]
+        return starts[: 2 if data.n * data.target.outputs > _LARGE else None]
+
+    def effort(self, params: Params) -> float:
+        return 8
+
+    def streams(self, data: Dataset) -> bool:
+        return True
+
+    def fit(self, data: Dataset, params: Params) -> State:
+        return _Bag(data, params, _HASTE).fitted(_folds(data)[:1])[0]
+
+    def bag(self, data: Dataset, params: Params) -> tuple[State, Array]:
+        return _Bag(data, params, 1).fitted(_folds(data))
+
+    def predict(self, state: State, params: Params, new: Rows) -> Array:
+        X = Layout.from_state(state).values(new.raw)
+        X = np.hstack([X[:, state["used"]], *([looked_up(state, X)] if "pairs" in state else [])])
+        sums = Forest.from_state(state).sums(X, len(state["start"]))
+        return predictions(str(state["link"]), state["start"] + sums)
+
+
+class _Bag:
+    def __init__(self, data: Dataset, params: Params, haste: float) -> None:
+        self.data, self.goal, layout = data, Goal.of(data), _layout(data)
+        X, self.statistics = layout.values(data.raw), None
+        if params["style"] == "statistics" and len(pairs := described_columns(layout)):
+            self.statistics = Statistics.of(pairs, X, _described(self.goal), data.weights)
+        many = layout.labelled & (layout.counts > _MOST_LABELS) & (self.statistics is not None)
+        used = np.flatnonzero(~many)
+        self.X = X[:, used]
+        self.state = layout.state() | {"used": used, "start": self.goal.start}
+        self.state |= {"link": np.array(self.goal.link)}
+        rate = np.clip(_RATES[0] * np.sqrt(data.n * data.target.outputs / _RATE_ROWS), *_RATES)
+        self.settings = {
+            "learning_rate": min(haste * rate, 2 * _RATES[1]),
+            "num_leaves": params["leaves"],
+            "max_depth": 3 if params["style"] == "shallow" else -1,
+            "min_data_in_leaf": params["leaf_rows"],
+            "feature_fraction": params["columns"],
+            "extra_trees": params["style"] == "random",
+            "labelled": np.flatnonzero(layout.labelled[used]).tolist(),
+            "bagging_fraction": 0.8,
+            "bagging_freq": 1,
+            "lambda_l2": 1.0,
+            "min_data_per_group": params["leaf_rows"],
+            "min_data_in_bin": 1,
+            "feature_pre_filter": False,
+            "force_col_wise": True,
+            "deterministic": True,
+            "num_threads": 1,
+            "verbosity": -1,
+        }
+
+    def fitted(self, folds: list[tuple[Array, Array]]) -> tuple[State, Array]:
+        """The state, and each fold's predictions from the fit that stopped on it."""
+        data, goal = self.data, self.goal
+        held_out = np.tile(data.target.mean, (data.n, 1))
+
+        def fit(place: int) -> tuple[Forest, Array]:
+            train, test = folds[place]
+            X = self._features(train)
+            forest, rounds = goal.boost(X, train, test, self.settings | {"seed": place})
+            if len(folds) > 1:
+                sums = forest.sums(X[test], len(goal.start))
+                held_out[test] = predictions(goal.link, goal.start + sums)
+            return forest, rounds
+
+        forests, rounds = zip(*side_by_side(fit, range(len(folds))), strict=True)
+        if data.time is not None:  # the latest rows matter most, and no fold has fitted them
+            rows = np.arange(data.n)
+            typical = np.median(rounds, axis=0)
+            forests = goal.boost(self._features(rows), rows, None, self.settings, typical)[:1]
+        forest = Forest.joined(forests)
+        forest = replace(forest, leaves=forest.leaves / len(forests))
+        described = self.statistics.state() if self.statistics else {}
+        return self.state | vars(forest) | described, held_out
+
+    def _features(self, train: Array) -> Array:
+        if self.statistics is None:
+            return self.X
+        return np.hstack([self.X, self.statistics.cross_fitted(train, _parts(self.data, _PARTS))])
+
+
+def _layout(data: Dataset) -> Layout:
+    """Without the column of groups, if new rows are of new groups."""
+    layout = data.layout or Layout.of_numbers(data.raw.shape[1])
+    unseen = data.groups is not None and data.time is None
+    return layout.without(data.group_place) if unseen else layout
+
+
+def _has_statistics(data: Dataset) -> bool:
+    layout = _layout(data)
+    return len(described_columns(layout)) > 1 or bool(np.any(layout.kinds == "coded"))
+
+
+def _described(goal: Goal) -> Array:
+    """What label statistics are means of: y, or the commonest classes. Three at most."""
+    if goal.link != "softmax":
+        return goal.labels[:, :3]
+    return 1.0 * (goal.labels == np.argsort(-goal.start)[: min(len(goal.start) - 1, 3)])
+
+
+def _parts(data: Dataset, count: int) -> Array:
+    """Each row's part. None splits a group or a time, and all have about the same mix of y."""
+    if data.units is not None:
+        units = np.unique(data.units, return_inverse=True)[1]
+        return np.random.default_rng(0).permutation(units.max() + 1)[units] % count
+    order, y = data.shuffled_rows(), data.target.y
+    order = order[np.argsort((y @ np.sqrt(np.arange(1, y.shape[1] + 1)))[order], kind="stable")]
+    # Shuffled within each run of rows, or the first part would have the lowest y of each.
+    runs = np.tile(np.arange(count), (-(-data.n // count), 1))
+    parts = np.empty(data.n, dtype=int)
+    parts[order] = np.random.default_rng(count).permuted(runs, axis=1).ravel()[: data.n]
+    return parts
+
+
+def _folds(data: Dataset) -> list[tuple[Array, Array]]:
+    """Rows to fit and rows to stop on. In time, the latest come first."""
+    if data.time is not None and len(times := np.unique(data.time)) <= 2:
+        return [(np.flatnonzero(data.time == times[0]), np.flatnonzero(data.time == times[-1]))]
+    if data.time is not None:
+        return [(block.earlier, block.rows) for block in data.orders[0][::-1]]
+    parts = _parts(data, _FOLDS)
+    return [(np.flatnonzero(parts != k), np.flatnonzero(parts == k)) for k in np.unique(parts)]

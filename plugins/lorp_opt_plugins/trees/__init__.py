@@ -1,0 +1,1 @@
+"""What the ``trees`` family is made of."""

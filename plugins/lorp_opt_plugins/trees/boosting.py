@@ -1,0 +1,147 @@
+"""One LightGBM fit under the search's loss, stopped early on rows that it does not see."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+
+from lorp_opt import ImpossibleCandidate
+from lorp_opt.plugin import Array, Dataset, Params, Target
+
+from .forest import Forest
+
+_PATIENCE = 2.0  # over the learning rate: the rounds without a gain that end a fit
+_LONGEST = 60.0  # likewise: the most rounds
+_REMEASURED = 10  # rounds after which a loss that needs the noise level is told it again
+
+
+def lightgbm() -> Any:
+    try:
+        import lightgbm
+    except (ImportError, OSError) as error:
+        raise ImpossibleCandidate(
+            f"LightGBM cannot be loaded ({error}). Install it with 'pip install lightgbm', and its "
+            "OpenMP library with 'apt install libgomp1' or 'brew install libomp'"
+        ) from error
+    return lightgbm
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """What the sums of the trees are fitted to.
+
+    Attributes:
+        link: "softmax" for classes, "log" or "identity".
+        start: Shape (width,), what the trees are added to.
+        unit: What they are multiplied by, since LightGBM works in single precision.
+        labels: Shape (n, fits): the classes' numbers, or y in that unit.
+    """
+
+    data: Dataset
+    link: str
+    start: Array
+    unit: float
+    labels: Array
+
+    @classmethod
+    def of(cls, data: Dataset) -> "Goal":
+        target, drive = data.target, data.drive
+        if data.classes:
+            labels = (target.y @ linalg.helmert(target.outputs + 1)).argmax(axis=1)
+            logs = np.log(np.bincount(labels, data.weights, target.outputs + 1) + 0.5)
+            return cls(data, "softmax", logs - logs[0], 1.0, labels[:, None])
+        start = target.mean if drive is None else drive.constant(target)[0]
+        if drive and drive.inverse.link == "log":
+            return cls(data, "log", start, 1.0, target.y)
+        unit = float(np.sqrt(target.total / target.y.size))
+        return cls(data, "identity", start, unit, (target.y - start) / unit)
+
+    def boost(
+        self, X: Array, train: Array, test: Array | None, settings: Params, rounds: Any = None
+    ) -> tuple[Forest, Array]:
+        """The trees, and each fit's rounds: the best for ``test``, or else ``rounds``."""
+        found = [
+            self._boost(
+                output, X, train, test, settings, None if rounds is None else rounds[output]
+            )
+            for output in range(self.labels.shape[1])
+        ]
+        return Forest.joined([each for each, _ in found]), np.array([each for _, each in found])
+
+    def _boost(
+        self, output: int, X: Array, train: Array, test: Any, settings: Params, rounds: Any
+    ) -> tuple[Forest, int]:
+        library, rate, settings = lightgbm(), settings["learning_rate"], dict(settings)
+        classes = len(self.start) if self.link == "softmax" else 0
+        outputs = [output] if not classes else list(range(classes == 2, classes))
+        driven = _Driven(self, train, test) if self.data.drive and not classes else None
+        labelled, weights = settings.pop("labelled"), self.data.weights / self.data.weights.mean()
+        settings["objective"] = "none" if driven else {0: "l2", 2: "binary"}.get(classes, "softmax")
+        settings |= {"num_class": len(outputs), "boost_from_average": False}
+        settings |= {"max_delta_step": 0 if self.link == "identity" else 1.0 if driven else 5.0}
+
+        def table(rows: Array, **options: Any) -> Any:
+            start = np.tile(self.start[outputs], (len(rows), 1)).squeeze() if classes else None
+            options |= {"weight": weights[rows], "init_score": start, "params": settings}
+            own = np.zeros(len(rows)) if driven else self.labels[rows, output]
+            return library.Dataset(X[rows], own, categorical_feature=labelled, **options)
+
+        booster = library.Booster(settings, seen := table(train))
+        if test is not None:
+            booster.add_valid(table(test, reference=seen), "test")
+        best, least = 1, np.inf
+        for count in range(1, int(rounds or _LONGEST / rate) + 1):
+            if booster.update(fobj=driven and driven.slopes):
+                break
+            loss = -count if test is None else booster.eval_valid(driven and driven.loss)[0][2]
+            if loss < least:
+                best, least = count, loss
+            elif count > best + _PATIENCE / rate:
+                break
+        return Forest.parse(booster.model_to_string(best), outputs, self.unit), best
+
+
+class _Driven:
+    """A loss that drives the fit, as LightGBM takes it."""
+
+    def __init__(self, goal: Goal, train: Array, test: Array | None) -> None:
+        target, self._goal, self._count = goal.data.target, goal, 0
+        self._train, self._test = (
+            Target(target.y[rows], target.weights[rows] / target.weights.mean())
+            for rows in (train, train if test is None else test)
+        )
+        self._stops = test is not None
+        # The judge keeps its first noise level, or its losses could not be compared.
+        self._drive = self._judge = goal.data.drive.near(target, self._predicted(0 * target.y))
+
+    def slopes(self, sums: Array, table: Any) -> tuple[Array, Array]:
+        """With a mean curvature of 1, so that LightGBM's penalties count in rows."""
+        if not self._stops:
+            self._measure(sums)
+        gradient, curvature = self._drive.slopes(self._train.y, self._eta(sums))
+        weights = self._train.weights / (self._train.weights @ curvature[:, 0]) * len(sums)
+        return weights * gradient[:, 0] / self._goal.unit, weights * curvature[:, 0]
+
+    def loss(self, sums: Array, table: Any) -> tuple[str, float, bool]:
+        self._measure(sums)
+        test = self._test
+        return "loss", self._judge.mean_loss(test.y, self._predicted(sums), test.weights), False
+
+    def _measure(self, sums: Array) -> None:
+        self._count += 1
+        if self._count % _REMEASURED == 0:
+            self._drive = self._drive.near(self._test, self._predicted(sums))
+
+    def _eta(self, sums: Array) -> Array:
+        return self._goal.start + self._goal.unit * sums.reshape(-1, 1)
+
+    def _predicted(self, sums: Array) -> Array:
+        return self._goal.data.drive.inverse(self._eta(sums))
+
+
+def predictions(link: str, eta: Array) -> Array:
+    """Of the encoded target, from the start plus the trees' sums."""
+    if link == "softmax":
+        return special.softmax(eta, axis=1) @ linalg.helmert(eta.shape[1]).T
+    return np.exp(eta) if link == "log" else eta

@@ -1,0 +1,170 @@
+"""Trees as plain arrays, and their predictions. Neither needs LightGBM."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from lorp_opt.plugin import Array, State, blocks, compiled
+
+_LABELS, _GAPS_LEFT, _KNOWS_GAPS = 1, 2, 8  # bits of LightGBM's decision_type
+_COMPILED_VISITS = 3e6  # rows times trees, from which the compiler is worth its wait
+
+
+@dataclass(frozen=True, eq=False)
+class Forest:
+    """T trees with N splits in all. A child c below 0 is the leaf number ~c.
+
+    Attributes:
+        roots, outputs: Shape (T,). Each tree's first node, and the column that it adds to.
+        columns, thresholds: Shape (N,). A value up to the threshold goes left.
+        children: Shape (N, 2), the left one first.
+        gaps_left: Shape (N,).
+        spans: Shape (N, 2). For a split by labels, where its words of ``sets`` start and stop.
+        sets: Words of 32 bits, one for each label that goes left.
+    """
+
+    roots: Array
+    outputs: Array
+    columns: Array
+    thresholds: Array
+    children: Array
+    gaps_left: Array
+    spans: Array
+    sets: Array
+    leaves: Array
+
+    @classmethod
+    def parse(cls, model: str, outputs: Sequence[int], share: float) -> "Forest":
+        """From LightGBM's text. Its trees take ``outputs`` in turn, times ``share``."""
+
+        def read(key: str, kind: type) -> Array:
+            lines = re.findall(f"^{key}=(.*)$", model, re.MULTILINE)
+            return np.array(" ".join(lines).split(), dtype=kind)
+
+        sizes, sets = read("num_leaves", int), read("num_cat", int)
+        first_nodes, first_leaves = _starts(sizes - 1), _starts(sizes)
+        owners = np.repeat(np.arange(len(sizes)), sizes - 1)
+        children = np.column_stack([read("left_child", int), read("right_child", int)])
+        children += np.where(children < 0, -first_leaves[owners, None], first_nodes[owners, None])
+        kinds, thresholds = read("decision_type", int), read("threshold", float)
+        # Each tree numbers its sets from 0, and lists where they start among its own words.
+        edges, listed = read("cat_boundaries", int), sets + (sets > 0)
+        words = np.zeros(len(sizes), dtype=int)
+        words[sets > 0] = edges[np.cumsum(listed)[sets > 0] - 1]
+        spans, own = np.zeros((len(kinds), 2), dtype=np.int32), kinds & _LABELS > 0
+        places = _starts(listed)[owners[own]] + thresholds[own].astype(int)
+        spans[own] = edges[places[:, None] + [0, 1]] + _starts(words)[owners[own], None]
+        return cls(
+            np.where(sizes > 1, first_nodes, ~first_leaves).astype(np.int32),
+            np.resize(np.array(outputs, dtype=np.int32), len(sizes)),
+            read("split_feature", np.int32),
+            thresholds,
+            children.astype(np.int32),
+            # A split that has seen no gap reads one as 0.
+            np.where(kinds & _KNOWS_GAPS, kinds & _GAPS_LEFT > 0, thresholds >= 0),
+            spans,
+            read("cat_threshold", np.uint32),
+            share * read("leaf_value", float),
+        )
+
+    @classmethod
+    def joined(cls, forests: Sequence["Forest"]) -> "Forest":
+        parts, nodes, leaves, words = [], 0, 0, 0
+        for each in forests:
+            moved = {
+                key: np.where(own < 0, own - leaves, own + nodes)
+                for key, own in (("roots", each.roots), ("children", each.children))
+            }
+            parts.append(vars(each) | moved | {"spans": each.spans + words})
+            nodes, leaves = nodes + len(each.columns), leaves + len(each.leaves)
+            words += len(each.sets)
+        return cls(*(np.concatenate([part[key] for part in parts]) for key in parts[0]))
+
+    @classmethod
+    def from_state(cls, state: State) -> "Forest":
+        return cls(*(state[each.name] for each in fields(cls)))
+
+    def sums(self, X: Array, width: int) -> Array:
+        """Shape (n, width): the sum of each row's leaves."""
+        self._check(X.shape[1], width)
+        if len(X) * len(self.roots) < _COMPILED_VISITS:
+            return self.plain_sums(X, width)
+        found = np.zeros((len(X), width))
+        compiled(_add_leaves)(np.ascontiguousarray(X, dtype=float), found, *vars(self).values())
+        return found
+
+    def plain_sums(self, X: Array, width: int) -> Array:
+        """The same in NumPy, a level at a time."""
+        found, owners = np.zeros((len(X), width)), np.eye(width)[self.outputs]
+        for rows in blocks(len(X), 16 * len(self.roots)):
+            part = X[rows]
+            nodes = np.tile(self.roots, len(part))
+            going = np.flatnonzero(nodes >= 0)
+            while len(going):
+                own = nodes[going]
+                values = part[going // len(self.roots), self.columns[own]]
+                nodes[going] = self.children[own, 1 - self._goes_left(own, values)]
+                going = going[nodes[going] >= 0]
+            found[rows] = self.leaves[~nodes].reshape(len(part), -1) @ owners
+        return found
+
+    def _goes_left(self, nodes: Array, values: Array) -> Array:
+        left = np.where(np.isnan(values), self.gaps_left[nodes], values <= self.thresholds[nodes])
+        if len(self.sets):
+            start, stop = self.spans[nodes].T
+            own = np.flatnonzero(start < stop)
+            codes = np.clip(np.nan_to_num(values[own]), 0, 2**30).astype(int)
+            words = start[own] + codes // 32
+            bits = self.sets[np.minimum(words, stop[own] - 1)] >> codes % 32
+            left[own] = (words < stop[own]) & (bits & 1 > 0)
+        return left
+
+    def _check(self, columns: int, width: int) -> None:
+        """Compiled code checks no index, and a model file may be damaged."""
+        count, links = len(self.columns), np.r_[self.roots, self.children.ravel()]
+        onwards = (self.children < 0) | (self.children > np.arange(count)[:, None])
+        ranges = (self.columns, columns), (self.outputs, width), (self.spans, len(self.sets) + 1)
+        if not (
+            len(self.thresholds) == len(self.gaps_left) == count
+            and self.spans.shape == self.children.shape == (count, 2)
+            and len(self.outputs) == len(self.roots)
+            and onwards.all()
+            and np.all((-len(self.leaves) <= links) & (links < count))
+            and all(np.all((values >= 0) & (values < stop)) for values, stop in ranges)
+        ):
+            raise ValueError("its trees are damaged")
+
+
+def _starts(sizes: Array) -> Array:
+    return np.cumsum(sizes) - sizes
+
+
+def _add_leaves(
+    X: Array,
+    found: Array,
+    roots: Array,
+    outputs: Array,
+    columns: Array,
+    thresholds: Array,
+    children: Array,
+    gaps_left: Array,
+    spans: Array,
+    sets: Array,
+    leaves: Array,
+) -> None:
+    for first in range(0, len(X), 256):  # these rows stay in the cache while the trees pass
+        for tree in range(len(roots)):
+            for row in range(first, min(first + 256, len(X))):
+                node = roots[tree]
+                while node >= 0:
+                    value = X[row, columns[node]]
+                    if spans[node, 0] < spans[node, 1]:
+                        code = int(min(value, 2.0**30)) if value > 0 else 0
+                        word = spans[node, 0] + code // 32
+                        left = word < spans[node, 1] and (sets[word] >> code % 32) & 1 > 0
+                    else:
+                        left = value <= thresholds[node] or (value != value and gaps_left[node])
+                    node = children[node, 1 - int(left)]
+                found[row, outputs[tree]] += leaves[~node]

@@ -16,7 +16,7 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 
 # make benchmarks ONLY=accuracy runs one of them.
-ONLY ?= accuracy estimators backend sanity dependence robustness classification selection scale paper idea startup
+ONLY ?= accuracy estimators backend sanity dependence robustness classification losses selection scale paper idea startup
 benchmarks: $(VENV)/.benchmark
 	for name in $(ONLY); do $(BIN)/python -m benchmarks.$$name || exit 1; done
 

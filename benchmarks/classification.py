@@ -1,13 +1,8 @@
-"""The classifier against default CatBoost: ``python -m benchmarks.classification [FOLDER]``.
+"""The classifier against default CatBoost on small tables."""
 
-The folder holds larger tables: ``index.csv`` (name, target), and ``NAME.csv.gz`` for each.
-"""
-
-import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,6 +13,7 @@ from sklearn.model_selection import train_test_split
 
 from lorp_opt import LossRankClassifier, LossRankWarning
 
+from .folders import Cat
 from .publish import geometric_mean, publish
 from .tables import Table
 
@@ -35,7 +31,7 @@ TABLES = [
     Table("modeldata", "credit_data", "Status"),
     Table("modeldata", "hpc_data", "class"),
 ]
-SMALL_ROWS, SMALL_SPLITS, LARGE_ROWS = 500, 3, 4000
+ROWS, SPLITS = 500, 3
 
 
 def splits(X: pd.DataFrame, y: pd.Series, most: int, count: int) -> list[list[Any]]:
@@ -47,23 +43,12 @@ def splits(X: pd.DataFrame, y: pd.Series, most: int, count: int) -> list[list[An
     ]
 
 
-def tables(folder: Path | None) -> Iterator[tuple[str, list[list[Any]]]]:
-    for table in TABLES:
-        yield f"{table.package}::{table.name}", splits(*table.frame(), SMALL_ROWS, SMALL_SPLITS)
-    if folder:
-        for name, target in pd.read_csv(folder / "index.csv", index_col="name")["target"].items():
-            X = pd.read_csv(folder / f"{name}.csv.gz")
-            yield name, splits(X, X.pop(target), LARGE_ROWS, 1)
-
-
 def ours(X: pd.DataFrame, y: pd.Series) -> Any:
     return LossRankClassifier().fit(X, y)
 
 
 def catboost(X: pd.DataFrame, y: pd.Series) -> Any:
-    labels = list(X.select_dtypes(exclude="number"))
-    options = {"thread_count": 1, "verbose": 0, "allow_writing_files": False}
-    return CatBoostClassifier(cat_features=labels, **options).fit(X, y)
+    return Cat(CatBoostClassifier).fit(X, y)
 
 
 def measure(method: Callable[..., Any], split: list[Any]) -> tuple[float, float, float]:
@@ -77,10 +62,11 @@ def measure(method: Callable[..., Any], split: list[Any]) -> tuple[float, float,
     return log_loss(y_test, chances, labels=model.classes_), wrong, seconds
 
 
-def main(folder: Path | None) -> None:
+def main() -> None:
     warnings.simplefilter("ignore", LossRankWarning)
     rows, found = [], []
-    for name, own in tables(folder):
+    for table in TABLES:
+        name, own = f"{table.package}::{table.name}", splits(*table.frame(), ROWS, SPLITS)
         both = [[measure(method, split) for method in (ours, catboost)] for split in own]
         found.append(np.mean(both, axis=0).T)
         rows.append([name, f"{len(own[0][0]):,}", *cells(*found[-1])])
@@ -104,6 +90,4 @@ def cells(losses: np.ndarray, wrong: np.ndarray, seconds: np.ndarray) -> list[st
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 2:
-        sys.exit(__doc__)
-    main(Path(sys.argv[1]) if sys.argv[1:] else None)
+    main()

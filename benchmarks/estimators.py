@@ -4,7 +4,6 @@ import multiprocessing
 import re
 import subprocess
 import sys
-import time
 import warnings
 from collections import defaultdict
 from collections.abc import Callable
@@ -23,6 +22,7 @@ from lorp_opt import LossRankSearch
 from lorp_opt import model_selection as ours
 
 from . import classification
+from .folders import cpu
 from .grids import CLASSES, NUMBERS, QUIET, SQUARED, Case, class_splits, number_splits
 from .publish import DOCS, geometric_mean, publish
 from .tables import MAIN, Split, Table
@@ -48,11 +48,6 @@ BOOSTER = {
     "colsample_bytree": FloatDistribution(0.4, 1),
     "reg_lambda": FloatDistribution(1e-3, 10, log=True),
 }
-
-
-def cpu(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
-    began = time.process_time()
-    return function(*arguments, **options), time.process_time() - began
 
 
 def measure(case: Case, split: Split) -> list[tuple[float, float]]:

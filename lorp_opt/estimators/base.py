@@ -20,7 +20,7 @@ from ..model.document import check_format, describe, restore
 from ..model.fitting import fit_model
 from ..model.model import Model
 from ..model.results import best_rows, search_warnings
-from ..model.scoring import Scorer, loss_for
+from ..model.scoring import Scorer, is_squared, loss_for
 from ..old_formats.pickles import unpickled_model
 from ..search.outcome import Outcome
 from ..search.space import as_list
@@ -95,7 +95,8 @@ class LossRankEstimator(StudyOwner):
     def _fit(self, X: Any, y: Any, sample_weight: Any, *, classify: bool, **given: Any) -> Self:
         options = self._options()
         if self.scoring is not None and options.losses is None and not classify:
-            options = replace(options, losses=(loss := loss_for(self.scoring)) and [loss])
+            loss = loss_for(self.scoring)
+            options = replace(options, losses=loss and [loss], suit_y=not is_squared(self.scoring))
         prepared = prepare(X, y, sample_weight, classify=classify, memory=self.max_memory, **given)
         try:
             self._search(X, prepared, options)

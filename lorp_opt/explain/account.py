@@ -15,7 +15,10 @@ from .words import column_title, error_text, listed, number_text, share_text
 _LEAST_RELEVANCE = 0.005  # a share that would round to 0%
 _NAMED_COLUMNS = 4  # in the opening sentence
 _TABULATED_COLUMNS = 12
-RANKING_NOTE = "more than about 3 nats behind is clearly worse"
+RANKING_NOTE = (
+    "Shares follow the errors on held-out rows. The score, in nats, also charges for each tuned "
+    "setting, so a family with many can be far behind and still predict well."
+)
 
 
 @dataclass(frozen=True)
@@ -29,9 +32,11 @@ class Share:
 
 @dataclass(frozen=True)
 class Rival:
-    """A family's best candidate, as the cells of a table."""
+    """A family's part in the predictions, and its best candidate, as the cells of a table."""
 
     family: str
+    share: str
+    error: str
     behind: str
     freedom: str
     loss: str
@@ -47,6 +52,7 @@ class Account:
         figures: The expected error and its baseline, by what they measure.
         columns: Those that matter, the most relevant first.
         blend: The members, the heaviest first; empty if the winner predicts alone.
+        heads, rivals: A table of the families, by their share.
         details: The winner's settings and score, by label.
     """
 
@@ -57,6 +63,7 @@ class Account:
     figures: dict[str, str]
     columns: list[Share]
     blend: list[Share]
+    heads: Rival
     rivals: list[Rival]
     details: dict[str, str]
 
@@ -72,19 +79,26 @@ def account_of(fitted: Model) -> Account:
         for row in members
         if row["blend_weight"] and ranking[0]["blend_weight"] < 1
     ]
+    shares_of = {row["family"]: 0.0 for row in ranking}
+    for row in filter(lambda each: each["blend_weight"], members):
+        shares_of[row["family"]] += row["blend_weight"]
+    by_share = sorted(ranking, key=lambda row: -shares_of[row["family"]])
     accuracy, figures = _accuracy(fitted, to_beat)
     if scored := fitted.calibration.scored:
         accuracy = f"{_scored(fitted, scored)} {accuracy}"
         figures = {f"Expected {scored['name']}": number_text(scored["score"])} | figures
     return Account(
-        choice=_choice(fitted, ranking, blend),
+        choice=_choice(fitted, shares_of, len(blend)),
         accuracy=accuracy,
         relevance=_relevance(columns, len(names)),
         cautions=cautions(fitted, to_beat),
         figures=figures,
         columns=columns,
         blend=blend,
-        rivals=[_rival(fitted, row) for row in ranking],
+        heads=Rival(
+            "family", "share", f"{_error_name(fitted)} alone", "nats behind", "freedom", "loss"
+        ),
+        rivals=[_rival(fitted, row, shares_of) for row in by_share],
         details=_details(fitted, ranking),
     )
 
@@ -95,29 +109,25 @@ def relevant_columns(fitted: Model) -> list[int]:
     return [place for place in leading.tolist() if fitted.relevance[place] >= _LEAST_RELEVANCE]
 
 
-def _choice(fitted: Model, ranking: list[Params], blend: list[Share]) -> str:
-    name, tried = ranking[0]["family"], len(fitted.results["trial"])
-    text = f"The best model in {tried:,} trial{'s' * (tried > 1)} on {fitted.n_rows:,} rows"
-    text += f" is {name}{_description(fitted)}."
-    if not blend:
-        return text
-    if weight := ranking[0]["blend_weight"]:
-        others = f"{len(blend) - 1} other model{'s' * (len(blend) > 2)}"
-        return f"{text} Predictions blend it ({weight:.0%}) with {others}."
-    families = listed(list(dict.fromkeys(member.name for member in blend)))
-    text += (
-        f" It is not in the blend that predicts, which has other candidates of {families}: the "
-        "score picks the winner, but errors on held-out rows set the weights, and there the winner "
-        "added too little to the others."
-    )
-    if alone := fitted.winners_calibration:
-        text += f" Alone, its expected error is {error_text(fitted, alone.error)}."
-    return text
+def _choice(fitted: Model, shares: dict[str, float], members: int) -> str:
+    """What predicts, and why."""
+    tried = len(fitted.results["trial"])
+    search = f"{tried:,} trial{'s' * (tried > 1)} on {fitted.n_rows:,} rows"
+    first, *others = sorted(filter(shares.get, shares), key=lambda name: -shares[name])
+    what = _description(next(m.family for m in fitted.members if m.family.name == first))
+    if members < 2:
+        return f"The model is {first}{what}. It is the best of {search}."
+    why = f"Among {search}, this mixture of {members} fits predicted held-out rows best."
+    if not others:
+        return f"The model is {first}{what}. {why}"
+    rest = listed([f"{name} ({shares[name]:.0%})" for name in others])
+    lead = f"The model is a blend, led by {first} ({shares[first]:.0%}){what}."
+    return f"{lead} The rest is {rest}. {why}"
 
 
-def _description(fitted: Model) -> str:
+def _description(family: object) -> str:
     """The first line of the family's own docstring, as an aside."""
-    line = (type(fitted.members[0].family).__doc__ or "").strip().partition("\n")[0]
+    line = (type(family).__doc__ or "").strip().partition("\n")[0]
     first = line.partition(". ")[0].rstrip(".")
     if first[1:2].islower() or first[1:2] == " ":  # not an abbreviation
         first = first[0].lower() + first[1:]
@@ -184,18 +194,39 @@ def _relevance(columns: list[Share], count: int) -> str:
     return text
 
 
-def _rival(fitted: Model, row: Params) -> Rival:
+def _error_name(fitted: Model) -> str:
+    if fitted.preparation.coding.classes is not None:
+        return "log loss"
+    return (fitted.calibration.scores or {}).get("unit", "RMSE")
+
+
+def _rival(fitted: Model, row: Params, shares: dict[str, float]) -> Rival:
+    name = row["family"]
+    errors = [each.get("held_out_error") for each in trials(fitted) if each["family"] == name]
+    error = min((each for each in errors if each is not None), default=None)
     sampled = f" (on {row['rows']:,} rows)" if row["rows"] < fitted.n_rows else ""
-    return Rival(row["family"], f"{row['behind']:.1f}", _freedom(row), row["loss"] + sampled)
+    return Rival(
+        name,
+        f"{shares[name]:.0%}",
+        "-" if error is None else number_text(error),
+        "-" if row["behind"] is None else f"{row['behind']:.1f}",
+        _freedom(row),
+        row["loss"] + sampled,
+    )
 
 
 def _details(fitted: Model, ranking: list[Params]) -> dict[str, str]:
     winner = ranking[0]
     kind = "sequential" if fitted.sequential else "estimated"
     accuracy = "exact" if winner["exact"] else f"{kind}, ± {winner['standard_error']:.2g}"
-    held_out_by = "refits on earlier rows" if fitted.sequential else "leave-one-out"
+    used = [row for row in trials(fitted) if row["blend_weight"]]
+    ways = (
+        "refits" if row.get("sequential", fitted.sequential) else "leave-one-out" for row in used
+    )
+    held_out_by = "refits on earlier rows" if fitted.dependence else listed(sorted(set(ways)))
     return {
-        "Winner": f"{winner['family']} ({settings_text(fitted, winner)})",
+        "Winner": f"{winner['family']} ({settings_text(fitted, winner)}), with "
+        f"{winner['blend_weight']:.0%} of the predictions. It is the best_estimator_.",
         "Score": f"{winner['score']:.1f} nats = loss rank {winner['loss_rank']:.1f} ({accuracy}) "
         f"+ code length {winner['code_length']:.1f}. Lower is better.",
         "Flexibility": f"{_freedom(winner)} degrees of freedom on {fitted.n_rows:,} rows",
@@ -210,12 +241,14 @@ def _freedom(row: Params) -> str:
 
 
 def _margin(fitted: Model, ranking: list[Params]) -> str:
-    if len(ranking) > 1:
-        rival = ranking[1]
+    if ranking[0]["behind"] is None:
+        return "its rank is on another scale than the exact ones, so held-out rows chose it"
+    if rival := next((row for row in ranking[1:] if row["behind"] is not None), None):
         side = "behind" if round(rival["behind"], 1) < 0 else "ahead of"
         sampled = f", on {rival['rows']:,} rows" * (rival["rows"] < fitted.n_rows)
         return f"{abs(rival['behind']):.1f} nats {side} the next family, {rival['family']}{sampled}"
-    rivals = [row for row in trials(fitted)[1:] if row["rows"] == fitted.n_rows]
+    own = (row for row in trials(fitted)[1:] if row["family"] == ranking[0]["family"])
+    rivals = [row for row in own if row["rows"] == fitted.n_rows]
     if not rivals:
         return "there is no runner-up"
     return f"{max(rivals[0]['score'] - ranking[0]['score'], 0):.1f} nats ahead of the runner-up"

@@ -12,7 +12,7 @@ _LEAST_CASES = 10  # probabilities in a bin that is worth a point
 
 def confusion(fitted: Model) -> Array:
     """Counts of the sample's rows, by observed class and held-out prediction: shape (K, K)."""
-    labels, chances = _held_out(fitted)
+    labels, chances = held_out_chances(fitted)
     counts = np.zeros((chances.shape[1],) * 2, dtype=int)
     np.add.at(counts, (labels, fitted.calibration.decisions(chances)), 1)
     return counts
@@ -23,7 +23,7 @@ def reliability(fitted: Model) -> tuple[Array, Array]:
 
     Of two classes it takes the second, and of more all. Rows count as their class is weighted.
     """
-    labels, chances = _held_out(fitted)
+    labels, chances = held_out_chances(fitted)
     classes = np.arange(chances.shape[1])
     weights = fitted.calibration.arrays.get("emphasis", np.ones(len(classes)))[labels]
     shown = classes[1:] if len(classes) == 2 else classes
@@ -47,7 +47,7 @@ def class_scores(fitted: Model) -> tuple[str, dict[str, str]]:
     return text, {"Log loss": loss, "Balanced accuracy": balanced}
 
 
-def _held_out(fitted: Model) -> tuple[Array, Array]:
+def held_out_chances(fitted: Model) -> tuple[Array, Array]:
     """Each row's class, shape (k,), and its probabilities, shape (k, K)."""
     coding, calibration = fitted.preparation.coding, fitted.calibration
     chances = probabilities(calibration.arrays, coding.indicators(calibration.held_out))

@@ -6,12 +6,13 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from sklearn import metrics
 
 from ..common.types import Array, Params
 from ..fitting.solving import PATH_PARAMETER
 from ..model.model import Model
 from ..model.probabilities import probabilities
-from .classes import confusion, reliability
+from .classes import confusion, held_out_chances, reliability
 from .ranking import trials
 
 BLUE, _ORANGE, _GREY = "#3b6ea5", "#d9822b", "#9aa3ad"
@@ -77,6 +78,34 @@ def draw_calibration(axes: Axes, fitted: Model) -> None:
     axes.axline((0, 0), slope=1, color=_GREY)
     axes.plot(*reliability(fitted), marker="o", color=BLUE, clip_on=False)
     axes.set(xlabel="held-out probability", ylabel="observed share", xlim=(0, 1), ylim=(0, 1))
+
+
+def draw_roc(axes: Axes, fitted: Model) -> str:
+    """Of the second of two classes, or of each of more against the rest. Returns the title."""
+    (labels, chances), areas = held_out_chances(fitted), []
+    axes.axline((0, 0), slope=1, color=_GREY)
+    for place in range(chances.shape[1] == 2, chances.shape[1]):
+        if 0 < np.sum(own := labels == place) < len(own):
+            false, found, _ = metrics.roc_curve(own, chances[:, place])
+            axes.plot(false, found, color=f"C{place}", clip_on=False)
+            areas.append(metrics.auc(false, found))
+    axes.set(xlabel="share of the others, taken for it", ylabel="share of a class found")
+    axes.set(xlim=(0, 1), ylim=(0, 1))
+    area = f": {'mean ' * (len(areas) > 1)}area {np.mean(areas):.3f}" if areas else ""
+    return f"ROC curve{'s' * (len(areas) > 1)}{area}"
+
+
+def draw_precision(axes: Axes, fitted: Model) -> str:
+    """Of the rarer of two classes. Returns the title."""
+    (labels, chances), classes = held_out_chances(fitted), fitted.preparation.coding.classes
+    assert classes is not None
+    place = int(np.mean(labels) <= 0.5)
+    if (own := labels == place).any():
+        precision, recall, _ = metrics.precision_recall_curve(own, chances[:, place])
+        axes.plot(recall, precision, color=BLUE, drawstyle="steps-post", clip_on=False)
+    axes.axhline(own.mean(), color=_GREY)
+    axes.set(xlabel="share found (recall)", ylabel="right when predicted", xlim=(0, 1), ylim=(0, 1))
+    return f"Precision and recall: {classes[place]}"
 
 
 def effect(fitted: Model, place: int) -> tuple[Any, Array]:

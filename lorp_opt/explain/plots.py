@@ -19,7 +19,7 @@ from .words import column_title
 def plot_ranking(model: BaseEstimator, *, figure: Figure | None = None) -> Figure:
     """How far each family's best is behind the winner."""
     fitted = _fitted(model)
-    ranking = family_ranking(fitted)
+    ranking = [row for row in family_ranking(fitted) if row["behind"] is not None]
     figure = figure or Figure((7, 1.1 + 0.4 * len(ranking)), layout="constrained")
     axes = figure.subplots()
     bars = axes.barh(range(len(ranking)), [row["behind"] for row in ranking], color=panels.BLUE)
@@ -28,7 +28,9 @@ def plot_ranking(model: BaseEstimator, *, figure: Figure | None = None) -> Figur
         + (f" on {row['rows']:,} rows" if row["rows"] < fitted.n_rows else "")
         for row in ranking
     ]
-    axes.bar_label(bars, ["winner", *notes[1:]], padding=4)
+    if ranking[0]["family"] == fitted.results["family"][0]:
+        notes[0] = "winner"
+    axes.bar_label(bars, notes, padding=4)
     axes.set_yticks(range(len(ranking)), [row["family"] for row in ranking])
     axes.set(xlabel="nats behind the winner (loss rank + code length)")
     gaps = [row["behind"] for row in ranking]

@@ -131,6 +131,9 @@ def _fit(fitted: Model) -> _Markup:
             charts.append(_chart(panels.draw_confusion, fitted, caption="Rows by class"))
         which = classes[1] if len(classes) == 2 else "all classes"
         charts.append(_chart(panels.draw_calibration, fitted, caption=f"Calibration: {which}"))
+        charts.append(_chart(panels.draw_roc, fitted))
+        if len(classes) == 2:
+            charts.append(_chart(panels.draw_precision, fitted))
     note = f"Each of {len(fitted.y):,} rows is predicted without its own target, as a new row is."
     return _section("How well it predicts", note, table, _tag("div", *charts, kind="charts"))
 
@@ -146,14 +149,14 @@ def _blend(account: Account) -> _Markup:
 
 
 def _search(fitted: Model, account: Account) -> _Markup:
-    heads = ("Family", "Nats behind", "Freedom", "Loss")
+    heads = [head[0].upper() + head[1:] for head in astuple(account.heads)]
     charts = [_chart(panels.draw_scores, fitted, rival.family) for rival in account.rivals]
     return _section(
         "How it was chosen",
         "A model's score is its loss rank plus the code length of its settings, in nats.",
+        _table(heads[:4], (astuple(each)[:4] for each in account.rivals), numbers=[1, 2, 3]),
+        _tag("p", RANKING_NOTE),
         _table((), account.details.items()),
-        _tag("p", f"Each family's best candidate: {RANKING_NOTE}."),
-        _table(heads, map(astuple, account.rivals), numbers=[1, 2]),
         _tag("p", "One point for each trial. Lower is better; the best is orange."),
         _tag("div", *charts, kind="charts"),
     )

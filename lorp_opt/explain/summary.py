@@ -1,6 +1,7 @@
 """A fit's account as plain text."""
 
 import textwrap
+from dataclasses import astuple
 
 from ..model.model import Model
 from .account import RANKING_NOTE, Rival, account_of
@@ -19,19 +20,22 @@ def summarize(fitted: Model) -> str:
     blocks = [
         *([_wrapped("", text)] for text in (account.choice, account.accuracy, account.relevance)),
         ["What to distrust", *(_wrapped("  - ", text) for text in account.cautions)],
-        [_wrapped(label.ljust(_LABEL_WIDTH), text) for label, text in details.items()],
-        [f"Families, best first ({RANKING_NOTE})", *_table(account.rivals)],
+        ["Families", *_table([account.heads, *account.rivals]), _wrapped("  ", RANKING_NOTE)],
     ]
     if account.blend:
         members = [_wrapped(f"{m.share:>5.0%}  ", f"{m.name} ({m.detail})") for m in account.blend]
         blocks.append(["Predictions blend", *members])
+    blocks.append([_wrapped(label.ljust(_LABEL_WIDTH), text) for label, text in details.items()])
     return "\n\n".join("\n".join(lines) for lines in blocks)
 
 
 def _table(rivals: list[Rival]) -> list[str]:
-    rows = [Rival("family", "nats behind", "freedom", "loss"), *rivals]
-    width = max(len(row.family) for row in rows) + 2
-    return [f"  {r.family:<{width}}{r.behind:>11}{r.freedom:>9}  {r.loss}" for r in rows]
+    rows = [astuple(each) for each in rivals]
+    first, *widths, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return [
+        "  ".join(["", name.ljust(first), *map(str.rjust, numbers, widths), loss])
+        for name, *numbers, loss in rows
+    ]
 
 
 def _wrapped(lead: str, text: str) -> str:

@@ -59,9 +59,16 @@ class InverseLink:
 
     def forward(self, predicted: Array) -> Array:
         """η for any predictions, even those of a family that knows nothing of the link."""
-        least = np.exp(self.low) if self.link == "log" else -np.inf
-        return self.held(eta_at(self.link, np.maximum(predicted, least)))
+        return self.held(eta_at(self.link, self.valid(predicted)))
 
     def valid(self, predicted: Array) -> Array:
         """The nearest predictions that the link allows."""
-        return self(self.forward(predicted))
+        return np.maximum(predicted, np.exp(self.low)) if self.link == "log" else predicted
+
+    def holds(self, predicted: Array) -> bool:
+        """Whether no mean and no probability is below 0."""
+        if self.link == "logit":
+            predicted = predicted @ linalg.helmert(predicted.shape[1] + 1) + 1 / (
+                predicted.shape[1] + 1
+            )
+        return bool(predicted.min() >= -1e-9 * np.abs(predicted).max())

@@ -21,7 +21,7 @@ from ..common.types import Array, Params
 from ..data.cache import Cache
 from ..data.dataset import Dataset
 from ..data.target import Target
-from ..hats import Hat, NonlinearHat
+from ..hats import Hat, NonlinearHat, SpectralHat
 from .additive import additive_path
 from .drive import Drive
 from .links import InverseLink
@@ -56,7 +56,28 @@ class Solution:
         assert self.hat is not None
         target = self.data.target
         values = target.y - self.hat.held_out_residuals(target) / target.root_weights
-        return values if self.inverse is None else self.inverse(values)
+        if self.inverse is None:
+            return values
+        if self.inverse.link == "log" and isinstance(self.hat, SpectralHat):
+            fitted = _smoothed(self.hat, target)
+            values = fitted - _log_fall(fitted - values, 1 - self.hat.slack)
+        return self.inverse(values)
+
+
+def _log_fall(step: Array, shrinkage: Array) -> Array:
+    """How far the log of a mean falls when a row is left out, from Newton's ``step``.
+
+    Where the penalty holds the fit, the step is right. Where the other rows do, the mean itself
+    falls by that share, and to 0 if the row was the only event. With the rows' part ρ = tr M²/tr M,
+    the fall δ solves (1 − ρ)·δ + ρ·(1 − e^−δ) = step.
+    """
+    part = min(shrinkage @ shrinkage / (shrinkage.sum() + 1e-300), 0.999)
+    step = np.clip(step, -10, 30)
+    fall = np.where(step < 0, -np.log1p(np.abs(step)), step)
+    for _ in range(8):
+        left = np.exp(-fall)
+        fall = fall + (step - (1 - part) * fall - part * (1 - left)) / (1 - part + part * left)
+    return fall
 
 
 def reweighted(solve: Solve, data: Dataset, params: Params, drive: Drive) -> Solution:

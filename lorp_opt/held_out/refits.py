@@ -60,6 +60,11 @@ class Refits:
                 found[block.rows[wanted]] = self._predicted(block)[wanted]
         return np.where(np.isnan(found), self._data.target.mean, found)
 
+    def last(self) -> tuple[Array, Array]:
+        """The rows of the first order's last block, and their predictions. It takes no new fit."""
+        block = self._orders[0][-1]
+        return block.rows, self._predicted(block)
+
     def _few_groups(self) -> bool:
         """Many rows of few groups are still little evidence."""
         groups = self._data.groups

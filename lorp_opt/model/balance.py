@@ -1,7 +1,6 @@
 """Keeping predictions on y's mean, or on the loss's own aim, where a fit would fall short."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -46,7 +45,13 @@ def balanced(
 
     Amounts are multiplied, which keeps small ones small. Any other target is shifted.
     """
-    return moved(member, held_out, _balance(data.target.y, held_out, data.weights * (doubted == 1)))
+    y, weights = data.target.y, data.weights * (doubted == 1)
+    wanted, found = (np.average(each, axis=0, weights=weights) for each in (y, held_out))
+    least = y.min(axis=0)
+    amounts = (least >= 0) & (y.max(axis=0) > _AMOUNTS * least) & (found > 0)
+    factor = np.divide(wanted, found, out=np.ones_like(found), where=amounts)
+    factor -= np.clip(factor - 1, -_NOISE, _NOISE)
+    return moved(member, held_out, np.array([factor, np.where(amounts, 0, wanted - found)]))
 
 
 def loss_balance(held_out: Array, data: Dataset, drive: Drive) -> Array:
@@ -61,7 +66,7 @@ def loss_balance(held_out: Array, data: Dataset, drive: Drive) -> Array:
         return np.array([[1.0], [drive.best_shift(Target(y, weights), held_out[rows])]])
     if data.dependent:  # the total of a few groups or periods says too little of others'
         return np.array([[1.0], [0.0]])
-    return _balance(y, held_out[rows], weights, amounts=True)
+    return np.array([weights @ y / (weights @ held_out[rows]), [0.0]])
 
 
 def moved(member: Member, held_out: Array, balance: Array) -> tuple[Member, Array]:
@@ -69,12 +74,3 @@ def moved(member: Member, held_out: Array, balance: Array) -> tuple[Member, Arra
     factor, shift = balance
     whole = balance if member.balance is None else factor * member.balance + [0 * shift, shift]
     return replace(member, balance=whole), factor * held_out + shift
-
-
-def _balance(y: Array, held_out: Array, weights: Array, amounts: Any = False) -> Array:
-    wanted, found = (np.average(each, axis=0, weights=weights) for each in (y, held_out))
-    least = y.min(axis=0)
-    amounts = amounts | (least >= 0) & (y.max(axis=0) > _AMOUNTS * least) & (found > 0)
-    factor = np.divide(wanted, found, out=np.ones_like(found), where=amounts)
-    factor -= np.clip(factor - 1, -_NOISE, _NOISE)
-    return np.array([factor, np.where(amounts, 0, wanted - found)])

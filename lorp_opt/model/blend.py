@@ -2,7 +2,7 @@
 
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,10 @@ from .scoring import Scorer
 
 _ROWS = 50_000
 _RESAMPLES, _SCORED_RESAMPLES = 40, 8
-# Each resample is offered this share of the members, a few at least, and always one whose squared
-# error is within the factor of the best's. That spreads the weight over members that held-out
-# errors cannot order.
+_FEW_ROWS = 2000
+# On those, each resample is offered this share of the members, a few at least, and always one whose
+# squared error is within the factor of the best's. That spreads the weight over members that
+# held-out errors cannot order.
 _OFFERED, _FEW_MEMBERS, _NEARLY_BEST = 0.3, 3, 1.7
 _LEAST_WEIGHT = 0.02  # a member with less is not worth its time
 _ROW_LIMIT = 4  # no row counts for more than this many average ones
@@ -30,10 +31,14 @@ _WEIGHED_OPTIMISM, _WEIGHED_FOR_LABELS = 0.05, 0.5
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """Finalists and their shares. The winner comes first, even if its share is 0."""
+    """Finalists and their shares. The winner comes first, even if its share is 0.
+
+    ``errors`` has each one's held-out error alone, by its candidate's key, share or not.
+    """
 
     finalists: list[Finalist]
     shares: Array
+    errors: dict[str, float] = field(default_factory=dict)
 
     @property
     def held_out(self) -> Array:
@@ -61,14 +66,15 @@ def fit_blend(
     if drive:
         each = [_centred(Blend([one], np.ones(1)), data, drive).finalists[0] for one in each]
     shares = _shares_by_loss(data, each, finalists.weights, drive)
+    errors = {f.outcome.candidate.key: _error(data, f, finalists.weights, drive) for f in each}
     if scorer:
         shares, first = _by_scorer(scorer, each, shares)
     else:
-        first = min(leaders, key=lambda i: _held_out_loss(data, each[i], finalists.weights, drive))
+        first = min(leaders, key=list(errors.values()).__getitem__)
     if not mix:
-        return Blend([each[first]], np.ones(1))
+        return Blend([each[first]], np.ones(1), errors)
     kept = [first, *(index for index, share in enumerate(shares) if share and index != first)]
-    blend = Blend([each[index] for index in kept], shares[kept])
+    blend = Blend([each[index] for index in kept], shares[kept], errors)
     return _centred(blend, data, drive) if drive else blend
 
 
@@ -76,13 +82,19 @@ def _centred(blend: Blend, data: Dataset, drive: Drive) -> Blend:
     if blend.final:
         return blend
     balance = loss_balance(blend.held_out, data, drive)
-    return Blend([each.moved(balance) for each in blend.finalists], blend.shares)
+    return replace(blend, finalists=[each.moved(balance) for each in blend.finalists])
 
 
-def _held_out_loss(data: Dataset, one: Finalist, weights: Array, drive: Drive | None) -> float:
+def _error(data: Dataset, one: Finalist, weights: Array, drive: Drive | None) -> float:
+    """The log loss of classes, the loss that drives the fit, or the root mean squared error."""
     y, said, weights = data.target.y[data.judged], one.held_out[data.judged], weights[data.judged]
-    losses = drive.losses(y, said) if drive else np.sum((y - said) ** 2, axis=1)
-    return float(weights @ losses) * one.optimism
+    if data.classes:
+        own = np.sum(y * said, axis=1) + 1 / (y.shape[1] + 1)
+        return float(np.log(one.optimism) - np.average(np.log(np.maximum(own, 1e-15)), 0, weights))
+    if drive:
+        loss = drive.mean_loss(y, said, weights)
+        return loss + (one.optimism - 1) * abs(loss)
+    return float(one.optimism * np.sqrt(np.average((y - said) ** 2, 0, weights).mean()))
 
 
 def _shares_by_loss(
@@ -98,7 +110,11 @@ def _shares_by_loss(
     flattery = np.array([each.optimism**power for each in finalists])
     root = np.sqrt(weights[rows])[:, None, None]
     if drive is None:
-        return blend_weights(_capped(root * (y[..., None] - said) * flattery), units)
+        errors = root * (y[..., None] - said) * flattery
+        # A label's error is bounded, and on many rows its rare large ones are what tells most.
+        return blend_weights(
+            errors if data.classes and data.n > _FEW_ROWS else _capped(errors), units
+        )
     shares = np.full(len(finalists), 1 / len(finalists))
     for _ in range(2):
         mixed = said @ shares
@@ -155,7 +171,8 @@ def blend_weights(errors: Array, units: Array | None = None) -> Array:
     products = np.einsum("iqa,iqb->iab", errors, errors).reshape(n, -1)
     total, rng = np.zeros(members), np.random.default_rng(0)
     sizes = np.sum(errors**2, axis=(0, 1))
-    offered = rng.random((_RESAMPLES, members)) < max(_OFFERED, _FEW_MEMBERS / members)
+    share = max(_OFFERED, _FEW_MEMBERS / members) if n <= _FEW_ROWS else 1
+    offered = rng.random((_RESAMPLES, members)) < share
     offered[~(offered & (sizes <= _NEARLY_BEST * sizes.min())).any(axis=1), sizes.argmin()] = True
     draws = rng.exponential(size=(_RESAMPLES, units.max() + 1))[:, units]
     for gram, own in zip(draws @ products, offered, strict=True):

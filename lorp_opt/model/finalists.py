@@ -9,6 +9,7 @@ from ..common.types import Array
 from ..data.dataset import Dataset
 from ..fitting.drive import Drive
 from ..hats import SpectralHat
+from ..held_out.refits import Refits
 from ..parameters.settings import code_length, owned, prefixed, unsolved
 from ..ranking.candidate import Candidate
 from ..ranking.evaluation import Evaluation, chance_gain
@@ -19,8 +20,10 @@ from .member import Member, fit_member
 from .probabilities import linked
 
 _SMALL_TABLE, _MEMBERS, _FEW_MEMBERS = 2000, 16, 3  # members by rank, up to these rows and beyond
+_BAGS_FOR_LABELS = 2
 _PLAIN = 2  # the best fits of y as it is that always get a place
 _NEAR, _NEAR_BY_ROW = 10, 0.25  # nats that a member may be behind the winner
+_PROMISING = 0.2  # the share of a mixture of two that a quick fit must earn, to be bagged
 _HARDLY_TUNED = 12.0  # nats of code that leave held-out predictions nearly honest
 
 
@@ -70,6 +73,8 @@ def fit_finalists(problem: Problem, chosen: Sequence[Outcome], bold: bool = Fals
         if null and not footing.is_apart(outcome.candidate.family):
             continue  # the winner is the mean, so any other would fit noise
         evaluation = problem.evaluation(outcome.candidate, data.n, outcome.solved)
+        if found and evaluation.pair.family._has_bag() and not _promising(evaluation, found):
+            continue
         member, held_out = fit_member(
             evaluation, shrink=not bold or evaluation.code_length > _HARDLY_TUNED
         )
@@ -87,6 +92,25 @@ def fit_finalists(problem: Problem, chosen: Sequence[Outcome], bold: bool = Fals
             held_out = drive.inverse.valid(held_out)
         found.append(Finalist(outcome, member, held_out, _optimism(evaluation, data), final))
     return Finalists(found, data.weights / doubted, drive)
+
+
+def _promising(evaluation: Evaluation, rivals: list[Finalist]) -> bool:
+    """Whether a bag is worth its time: its rank's last refit would take a share from every rival."""
+    data = evaluation.adjustment.data
+    if data.classes or not (
+        isinstance(evaluation.source, Refits) and evaluation.adjustment.keeps_mean
+    ):
+        return True
+    rows, own = evaluation.source.last()
+    y, weights = data.target.y[rows], data.weights[rows]
+    if (drive := evaluation.drive) and drive.inverse.link == "identity":
+        return True  # squared errors say nothing of a quantile
+
+    def share(rival: Finalist) -> float:
+        move, errors = own - rival.held_out[rows], y - rival.held_out[rows]
+        return weights @ np.sum(move * errors, 1) / (weights @ np.sum(move**2, 1) + 1e-300)
+
+    return min(map(share, rivals)) > _PROMISING
 
 
 def _is_final(evaluation: Evaluation) -> bool:
@@ -109,16 +133,18 @@ def _optimism(evaluation: Evaluation, data: Dataset) -> float:
 def shortlist(problem: Problem, ranked: Sequence[Outcome], alone: bool = False) -> list[Outcome]:
     """The finalists among outcomes that are sorted by score, or if ``alone`` only the leaders.
 
-    A family whose ranks cannot be compared with the others' has a leader of its own.
+    A family whose ranks cannot be compared with the others' sends leaders of its own.
     """
     space, leagues = problem.space, dict[str, list[Outcome]]({"": []})
     for outcome in ranked:
         name = outcome.candidate.family
         leagues.setdefault(name * space.footing.is_apart(name), []).append(outcome)
+    most = _BAGS_FOR_LABELS if problem.data.classes else 1
     found = [
         outcome
-        for league in filter(None, leagues.values())
-        for outcome in (league[:1] if alone else _of_each_kind(problem, league))
+        for name, league in leagues.items()
+        if league
+        for outcome in _of_each_kind(problem, league)[: 1 if alone else most if name else None]
     ]
     return [each for each in found if _aim(problem, each) == _aim(problem, found[0])]
 

@@ -62,8 +62,6 @@ def fit_model(
     settings = owned(winner.member.params, loss.name)
     if winner.member.trust == 1:
         notes = notes + edge_warnings(space, winner.outcome)
-    keys = [each.outcome.candidate.key for each in mixed.finalists]
-    shares = dict(zip(keys, mixed.shares.tolist(), strict=True))
     sound, curved = replace(data, weights=finalists.weights), winner.member.back is not None
     known, known_spread = None, None
     if found := known_groups_member(problem, (each.candidate for each in chosen)):
@@ -74,7 +72,7 @@ def fit_model(
         preparation,
         [each.member for each in mixed.finalists],
         mixed.shares,
-        results_table(outcomes, winner.outcome, shares, space.footing),
+        results_table(outcomes, mixed, space.footing),
         data.n,
         space.footing.is_sequential(winner.outcome.candidate.family),
         "; ".join([loss.describe(settings), *loss.remarks(settings)]),
@@ -82,7 +80,7 @@ def fit_model(
         data.raw[rows],
         data.target.y[rows],
         calibration(mixed),
-        calibration(Blend([winner], np.ones(1))) if len(keys) > 1 else None,
+        calibration(Blend([winner], np.ones(1))) if len(mixed.shares) > 1 else None,
         Guard.learn(sound, preparation.scale, mixed.held_out, curved, least),
         None if drive else Recall.learn(data),
         [name for name in ("groups", "time") if getattr(data, name) is not None],

@@ -9,6 +9,7 @@ from ..parameters.kinds import Float
 from ..ranking.footing import Footing
 from ..search.outcome import Outcome, by_score
 from ..search.space import SearchSpace
+from .blend import Blend
 
 _FAR_BETTER = 0.1  # nats a row, about a tenth of the error
 
@@ -36,10 +37,11 @@ def best_rows(outcomes: Mapping[int, Outcome], n: int) -> int:
 
 
 def results_table(
-    outcomes: Mapping[int, Outcome], winner: Outcome, weights: dict[str, float], footing: Footing
+    outcomes: Mapping[int, Outcome], blend: Blend, footing: Footing
 ) -> dict[str, list[object]]:
     """Columns for a DataFrame: the winner, then by rows and by score; the unranked last."""
-    n = winner.rows
+    winner, keys = blend.finalists[0].outcome, [f.outcome.candidate.key for f in blend.finalists]
+    n, weights = winner.rows, dict(zip(keys, blend.shares.tolist(), strict=True))
 
     def row(number: int, outcome: Outcome) -> Params:
         ranked = outcome.problem is None
@@ -54,6 +56,9 @@ def results_table(
             "sequential": sequential,
             "rows": outcome.rows,
             "blend_weight": weights.get(outcome.candidate.key, 0.0) * (outcome.rows == n),
+            "held_out_error": blend.errors.get(outcome.candidate.key)
+            if outcome.rows == n
+            else None,
             "params": outcome.params,
             "problem": outcome.problem,
         }

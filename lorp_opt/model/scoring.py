@@ -22,6 +22,7 @@ from ..plugin import registry
 from ..plugin.loss import LossFamily
 
 _ROWS = 50_000
+_SQUARED = ("mean_squared_error", "root_mean_squared_error", "r2_score", "explained_variance_score")
 _YES = ("1", "1.0", "true", "yes", "y")
 _THRESHOLDS, _SMOOTHING = (
     48,
@@ -50,6 +51,11 @@ def metric_of(scoring: Any) -> tuple[str, Params]:
         return getattr(scoring, "__name__", type(scoring).__name__), {}
     numbers = re.findall(r"(\w+)=(?:np\.\w+\()?(\d[\d.e+-]*)", text)
     return made[1], {key: float(value) for key, value in numbers}
+
+
+def is_squared(scoring: Any) -> bool:
+    """Whether least squares minimises what the scorer measures."""
+    return metric_of(scoring)[0] in _SQUARED
 
 
 def loss_for(scoring: Any) -> LossFamily | None:

@@ -28,7 +28,7 @@ class Likelihood(LossFamily):
 
     def nats(self, target: Target, predicted: Array, params: Params) -> float:
         """The code of all the rows. By default, the sum of their weighted ``row_loss``."""
-        losses = Drive.of(self, params, target).losses(target.y, predicted)
+        losses = np.reshape(self.row_loss(target.y, predicted, params), (len(predicted), -1)).sum(1)
         return float(target.weights @ losses / target.weights.mean())
 
     def rank_held_out(self, target: Target, predicted: Array, params: Params) -> float:

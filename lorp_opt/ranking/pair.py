@@ -50,17 +50,23 @@ class Pair:
         def solve(rows: Dataset, own: Params) -> tuple[Hat | None, Params]:
             return self._with_effects(rows, own, settings)
 
-        drive = Drive.of(self.loss, settings, data.target) if self.loss.drives_fit else None
-        if drive and self._reweights:
-            return reweighted(solve, data, params, drive)
-        data = replace(data, drive=drive) if drive else data
-        return Solution(*solve(data, params), data)
+        if not self.loss.drives_fit:
+            return Solution(*solve(data, params), data)
+        drive = Drive.of(self.loss, settings, data.target)
+        if not self.has_hat:
+            return Solution(*solve(data, params), replace(data, drive=drive))
+        if not self.family.symmetric and self.loss.link != "identity":
+            # A local mean is the likeliest constant nearby under any link, so it needs no steps.
+            local = Solution(*solve(data, params), data)
+            if drive.inverse.holds(local.held_out()):
+                return local
+        return reweighted(solve, data, params, drive)
 
     def _with_effects(
         self, data: Dataset, params: Params, settings: Params
     ) -> tuple[Hat | None, Params]:
         """The hat, with the effects of many labels if it can take them, and its parameters."""
-        if self.sequential and not self._reweights:
+        if self.sequential and not self.loss.drives_fit:
             return self._solved(self._for_refits(data)[0], params, settings)
         if not (data.coded and self.family.symmetric):
             return self._solved(data, params, settings)
@@ -72,12 +78,6 @@ class Pair:
         if self.has_hat:
             return solved_hat(self.family, data, params, self.loss, settings)
         return None, params | plain(self.family.solve(data, params))
-
-    @property
-    def _reweights(self) -> bool:
-        """A hat that is no penalised fit takes a local mean, which is right under any link."""
-        local = not self.family.symmetric and self.loss.link != "identity"
-        return self.loss.drives_fit and self.has_hat and not local
 
     def _for_refits(self, data: Dataset) -> tuple[Dataset, Effects | None]:
         """Refits may use y freely, so rough effects serve, unless y must stay as it is."""
@@ -97,7 +97,7 @@ class Pair:
         state = state or weighted_fit(self.family, data, solution.params)
         fit = Fit(self.family, solution.params, state, effects, None, solution.inverse)
         # A level is a mean of residuals, which only a fit by least squares leaves about 0.
-        if data.time is None or self.loss.drives_fit > self._reweights:
+        if data.time is None or (self.loss.drives_fit and solution.inverse is None):
             return fit
         return replace(fit, levels=Levels.learn(solution.data, fit.linear))
 

@@ -39,7 +39,7 @@ _CHEAP_ROWS, _CHEAP_LIMIT = 400, 3
 _ALONE, _SAMPLED, _ALONE_SAMPLED = 10, 1, 3
 # Up to these rows: how many leaders are promoted, and the effort of retuning a family alone.
 _PROMOTION = ((10_000, 6, 12), (50_000, 3, 4), (inf, 2, 0))
-_FINALISTS, _FINALISTS_FOR_LABELS = 3, 5  # the most that are ranked on all the rows
+_FINALISTS = 3  # the most that are ranked on all the rows
 # Above these rows, a family whose starts all take more than this effort must lead by these nats a
 # row, which is about the share by which its error is lower.
 _HUGE_TABLE, _DEAR, _CLEAR_LEAD = 96_000, 4, 0.05
@@ -134,8 +134,7 @@ class Plan:
         count, effort = next(rest for most, *rest in _PROMOTION if rows <= most)
         if rows * (_REWEIGHTED if self.space.drives_fit else 1) > _HUGE_TABLE:
             tuner.families = self._worth_many_rows(tuner)
-        most = _FINALISTS_FOR_LABELS if self.problem.data.classes else _FINALISTS
-        yield from tuner.promote(rows, int(min(count, most) if rows == self.n else count))
+        yield from tuner.promote(rows, int(min(count, _FINALISTS) if rows == self.n else count))
         tuner.effort = inf if tuner.thorough else effort if self.space.named else 0
         yield from tuner.refine(STEPS[1:3], sparing=True)
 

@@ -31,13 +31,17 @@ from .loss_choice import QuickFit, best_measure, suited_loss
 class SearchSpace:
     """The families, the losses that each may be ranked by, and everyone's parameters.
 
+    Without ``suit_y``, the default losses are those of least squares, whatever y holds.
+
     Attributes:
         named: Whether the user named the families, and so wants each searched in full.
         reason: Why y calls for its loss, if that was chosen for it.
         notices: About losses that were named, and are left out.
     """
 
-    def __init__(self, data: Dataset, families: Any = None, losses: Any = None) -> None:
+    def __init__(
+        self, data: Dataset, families: Any = None, losses: Any = None, suit_y: bool = True
+    ) -> None:
         self._data, self.named = data, families is not None
         self.reason: str | None = None
         self.notices: list[str] = []
@@ -46,7 +50,7 @@ class SearchSpace:
             suited = {name: each for name, each in self.families.items() if each.suits(data)}
             self.families = suited or self.families
         self.losses: dict[str, LossFamily] = _chosen(losses, LossFamily)
-        self.losses = self._defaults() if losses is None else self._usable()
+        self.losses = self._defaults(suit_y) if losses is None else self._usable()
         pairings = {
             name: self._losses_for(family, data, default=losses is None)
             for name, family in self.families.items()
@@ -71,7 +75,7 @@ class SearchSpace:
             if isinstance(loss, Likelihood):
                 self._start_from_quick_fit(loss, self.parameters[name])
 
-    def _defaults(self) -> dict[str, LossFamily]:
+    def _defaults(self, suit_y: bool) -> dict[str, LossFamily]:
         """Those for this kind of target, unless a family that was named asks for others."""
         data, families = self._data, self.families.values()
         wishes = [set(f.losses) for f in families if self.named and f.losses is not None]
@@ -87,7 +91,7 @@ class SearchSpace:
             and all(name in each for each in wishes)
             and any(loss.suits(family, data) for family in families)
         ]
-        if found := suited_loss(likelihoods, data):
+        if suit_y and (found := suited_loss(likelihoods, data)):
             loss, self.reason = found
             return {loss.name: loss}
         return {n: loss for n, loss in offered.items() if n not in logs and not loss.drives_fit}

@@ -169,7 +169,9 @@ class Tuner:
             cheap = [
                 firsts[name] for name in self.families if self._effort(firsts[name]) <= _COSTLY
             ]
-            if ranked and not self.space.drives_fit:
+            if self.space.drives_fit:
+                cheap = [c for c in cheap if self.space.families[c.family].streams(self.data)]
+            elif ranked:
                 cheap = [self._under(c.family, c.owned_by(c.family), finalists[0]) for c in cheap]
             finalists = cheap or finalists
         self.rows, self.effort = rows, inf

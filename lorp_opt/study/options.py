@@ -24,6 +24,7 @@ class Options:
     study_name: str | None = None
     n_jobs: int | None = None
     seed: int = 0
+    suit_y: bool = True
 
     @property
     def name(self) -> str:

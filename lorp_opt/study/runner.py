@@ -47,7 +47,7 @@ def run_search(
 
 
 def _open_study(store: Store, name: str, data: Dataset, options: Options) -> SearchSpace:
-    space = SearchSpace(data, options.families, options.losses)
+    space = SearchSpace(data, options.families, options.losses, options.suit_y)
     stored = join_study(store, name, record.ATTRIBUTE, record.describe(space, data))
     if stored is None:
         return space

@@ -167,3 +167,39 @@ def test_a_users_error_is_one_line(options, message, run, data, monkeypatch):
     assert done.status != 0
     assert (done.out, done.err.count("\n")) == ("", 1)
     assert message in done.err
+
+
+def test_an_exposure_gives_rates_and_expected_counts(run, tmp_path):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"age": rng.uniform(0, 1, 600), "Years": rng.uniform(0.2, 3, 600)})
+    rate = np.exp(1.5 * frame["age"] - 1)
+    frame["claims"] = rng.poisson(rate * frame["Years"])
+    frame.to_csv(path := tmp_path / "claims.csv", index=False)
+    options = ["--target", "claims", "--exposure", "years", "--families", "lbfr", "--trials", 3]
+    assert "counts over their" in " ".join(
+        run("fit", path, *options, "--out", tmp_path / "m").out.split()
+    )
+    found = pd.read_csv(io.StringIO(run("predict", tmp_path / "m", path).out))
+    np.testing.assert_allclose(found["prediction"], rate, rtol=0.2)
+    np.testing.assert_allclose(found["expected_count"], found["prediction"] * frame["Years"])
+    frame[["age"]].to_csv(tmp_path / "new.csv", index=False)
+    assert run("predict", tmp_path / "m", tmp_path / "new.csv").out.startswith("prediction\n")
+    for value, words in ((-1, "below 0 on line 9"), (0, "the first on line 9")):
+        frame.loc[7, ["Years", "claims"]] = value, 1
+        frame.to_csv(path, index=False)
+        assert words in run("fit", path, *options).err
+
+
+def test_scoring_reaches_the_saved_decisions(run, tmp_path):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=800)
+    pd.DataFrame({"x": x, "late": np.where(rng.logistic(x) > 2.5, "yes", "no")}).to_csv(
+        path := tmp_path / "late.csv", index=False
+    )
+    options = ["--target", "late", "--scoring", "f1", "--families", "lbfr", "--trials", 2, "--json"]
+    assert (
+        json.loads(run("fit", path, *options, "--out", tmp_path / "m").out)["estimated_score"]
+        > 0.25
+    )
+    found = pd.read_csv(io.StringIO(run("predict", tmp_path / "m", path, "--probabilities").out))
+    assert found.loc[found["prediction"] == "yes", "probability_yes"].min() < 0.35

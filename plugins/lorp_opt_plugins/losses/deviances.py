@@ -116,7 +116,7 @@ class Gamma(_Deviance):
         return bool(data.y.std() > _WIDE * data.y.mean())
 
     def reason(self, target: Target, held_out: Array, params: Params) -> str | None:
-        if np.average((target.y / held_out - 1)[:, 0] ** 2, weights=target.weights) < _WIDE**2:
+        if np.median(np.abs(target.y / held_out - 1)) < _WIDE * special.ndtri(0.75):
             return None
         return "y holds amounts above 0, with a long upper tail"
 

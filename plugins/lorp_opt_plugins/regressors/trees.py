@@ -12,17 +12,19 @@ from ..trees.forest import Forest
 from ..trees.statistics import Statistics, described_columns, looked_up
 
 _FOLDS, _PARTS = 5, 20  # of the bag, and from which label statistics are cross-fitted
-_LEAST_ROWS = 490  # with fewer, the families with hats lose nothing to trees
+_LEAST_ROWS, _LEAST_FOR_NUMBERS = 600, 1500  # with fewer, trees add too little for their time
+_FEWEST_COLUMNS = 4  # that a tree starts with, or it would miss their interactions
 _MOST_LABELS = 255  # in a column that is split as it is; the statistics serve any larger one
 _RATES, _RATE_ROWS = (0.04, 0.15), 10_000  # the learning rate grows as the root of rows over these
 _HASTE = 3  # times that rate, for the single fits of a sequential rank
+_FEW_ROWS = 2000  # up to which random thresholds are worth a start
 _LARGE = 100_000  # rows times outputs, from which there are fewer starts
-_STARTS: list[Params] = [
-    {"style": "greedy", "leaves": 16},
-    {"style": "statistics", "leaves": 16, "columns": 0.3},
-    {"style": "random", "leaves": 32},
-    {"style": "shallow", "leaves": 5},
-]
+_STARTS: dict[str, Params] = {
+    "greedy": {},
+    "random": {"leaves": 32},
+    "shallow": {"leaves": 5},
+    "statistics": {"leaves": 48, "columns": 0.3},
+}
 
 
 class Trees(RegressorFamily):
@@ -32,8 +34,7 @@ class Trees(RegressorFamily):
 
     Settings:
         style: "greedy" takes the best splits; "shallow" too, at most three deep; "random" draws
-            their thresholds; "statistics" adds the counts and mean targets of labels and their
-            pairs.
+            their thresholds; "statistics" too, and adds each label's count and mean target.
         leaves: The most in one tree.
         leaf_rows: The fewest rows in a leaf.
         columns: The share of the columns that a tree may use.
@@ -42,7 +43,7 @@ class Trees(RegressorFamily):
     name = "trees"
 
     def suits(self, data: Dataset) -> bool:
-        return data.n >= _LEAST_ROWS
+        return data.n > (_LEAST_ROWS if data.classes else _LEAST_FOR_NUMBERS)
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
         styles = ["greedy", "random", "shallow", "statistics"]
@@ -50,12 +51,29 @@ class Trees(RegressorFamily):
             "style": Choice(styles[: 3 + _has_statistics(data)], optional=styles),
             "leaves": Int(2, 128, log=True, start=16, minimum=2),
             "leaf_rows": Int(1, 200, log=True, start=int(np.clip(data.n / 100, 2, 20)), minimum=1),
-            "columns": Float(0.1, 1, start=0.6, minimum=0.1, maximum=1),
+            "columns": Float(
+                0.1,
+                1,
+                start=max(0.6, _FEWEST_COLUMNS / len(_layout(data).starts)),
+                minimum=0.1,
+                maximum=1,
+            ),
         }
 
     def starts(self, data: Dataset) -> list[Params]:
-        starts = [s for s in _STARTS if s["style"] != "statistics" or _has_statistics(data)]
-        return starts[: 2 if data.n * data.target.outputs > _LARGE else None]
+        """The kernels are hard to beat on numbers, so trees get few tries at those."""
+        if data.classes and data.n * data.target.outputs <= _LARGE:
+            styles = [
+                "greedy",
+                "shallow",
+                *["random"] * (data.n <= _FEW_ROWS),
+                *["statistics"] * _has_statistics(data),
+            ]
+        else:
+            sparse = not data.classes and np.mean(data.y == data.y.min()) > 0.5
+            coded = np.any(_layout(data).kinds == "coded")
+            styles = ["shallow" if sparse else "greedy", *["statistics"] * int(coded)]
+        return [{"style": style} | _STARTS[style] for style in styles]
 
     def effort(self, params: Params) -> float:
         return 8
@@ -94,7 +112,7 @@ class _Bag:
             "max_depth": 3 if params["style"] == "shallow" else -1,
             "min_data_in_leaf": params["leaf_rows"],
             "feature_fraction": params["columns"],
-            "extra_trees": params["style"] == "random",
+            "extra_trees": params["style"] in ("random", "statistics"),
             "labelled": np.flatnonzero(layout.labelled[used]).tolist(),
             "bagging_fraction": 0.8,
             "bagging_freq": 1,

@@ -13,6 +13,7 @@ from .forest import Forest
 
 _PATIENCE = 2.0  # over the learning rate: the rounds without a gain that end a fit
 _LONGEST = 60.0  # likewise: the most rounds
+_LEAST_GAIN = 1e-5  # of the first round's loss
 _REMEASURED = 10  # rounds after which a loss that needs the noise level is told it again
 
 
@@ -90,12 +91,13 @@ class Goal:
         booster = library.Booster(settings, seen := table(train))
         if test is not None:
             booster.add_valid(table(test, reference=seen), "test")
-        best, least = 1, np.inf
+        best, least, first = 1, np.inf, None
         for count in range(1, int(rounds or _LONGEST / rate) + 1):
             if booster.update(fobj=driven and driven.slopes):
                 break
             loss = -count if test is None else booster.eval_valid(driven and driven.loss)[0][2]
-            if loss < least:
+            first = first or abs(loss)
+            if loss < least - _LEAST_GAIN * first:
                 best, least = count, loss
             elif count > best + _PATIENCE / rate:
                 break

@@ -12,7 +12,7 @@ import numpy as np
 from lorp_opt.plugin import Array, Layout, State
 
 _COLUMNS = 10  # those with the most labels
-_PRIOR = 3.0  # rows at the overall mean that each label is given
+_PRIOR = 1.0  # rows at the overall mean that each label is given
 _SPAN = 2**31  # above any label's number
 
 

@@ -1,0 +1,69 @@
+"""TabArena's classification tables: ``python -m benchmarks.tabarena_classes FOLDER [FOLD]``.
+
+The folder is as in ``folders.py``. Its ``published.csv`` has other systems' error on fold 0.
+"""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from catboost import CatBoostClassifier
+from sklearn.metrics import log_loss, roc_auc_score
+
+from lorp_opt import LossRankClassifier, LossRankWarning
+
+from .folders import Cat, arguments, cpu, tables
+from .publish import geometric_mean, publish
+from .tabarena import PUBLISHED, marked
+
+LARGE_ROWS = 4000
+
+
+def error(model: Any, X: pd.DataFrame, y: pd.Series) -> float:
+    """1 − AUC for two classes, and the log loss for more."""
+    chances, classes = model.predict_proba(X), list(model.classes_)
+    if len(classes) == 2:
+        return 1 - roc_auc_score(y == classes[1], chances[:, 1])
+    return log_loss(y, chances, labels=classes)
+
+
+def main(folder: Path, fold: int) -> None:
+    warnings.simplefilter("ignore", LossRankWarning)
+    measured = {}
+    for entry, train, test in tables(folder, fold):
+        y, truth = (each.pop(entry["target"]).astype(str) for each in (train, test))
+        own = measured[entry.name] = {"rows": entry["rows"], "classes": entry["classes"]}
+        for key, model in (("", LossRankClassifier()), ("peer_", Cat(CatBoostClassifier))):
+            own[f"{key}seconds"] = cpu(model.fit, train, y)[1]
+            own[f"{key}error"] = error(model, test, truth)
+        print(entry.name, own, flush=True)
+    found = pd.DataFrame(measured).T.sort_values("rows")
+    if fold:  # nothing is published for it
+        print(geometric_mean(found["error"] / found["peer_error"]), found.sum())
+        return
+    published = pd.read_csv(folder / "published.csv", index_col="name").loc[found.index]
+    errors = found[["error", "peer_error"]].join(published[list(PUBLISHED)])
+    ratios = errors.div(published["catboost"], axis=0)
+
+    def line(name: str, rows: str, scores: pd.Series, part: pd.DataFrame | None) -> list[str]:
+        times = ["", ""] if part is None else part[["seconds", "peer_seconds"]].sum().round(1)
+        return [name, rows, *marked(scores), *times]
+
+    rows = [
+        line(k, f"{own['rows']:,.0f}", ratios.loc[k], found.loc[[k]]) for k, own in found.iterrows()
+    ]
+    parts = {
+        "all": found,
+        f"over {LARGE_ROWS:,} rows": found[found["rows"] > LARGE_ROWS],
+        "two classes": found[found["classes"] == 2],
+    }
+    for name, part in parts.items():
+        rows.append(line(f"**{name}**", "", ratios.loc[part.index].apply(geometric_mean), part))
+    rows.append(line("**median**", "", ratios.median(), None))
+    header = ["table", "rows", "lorp-opt", "CatBoost here", *PUBLISHED.values()]
+    publish("benchmarks.md", "tabarena classes", [*header, "seconds", "CatBoost's"], rows)
+
+
+if __name__ == "__main__":
+    main(*arguments(__doc__))

@@ -4,6 +4,9 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+#: Tables of up to these rows never wait for the compiler.
+COMPILED_ROWS = 2500
+
 
 @cache
 def compiled(function: Callable[..., Any], *, fast: bool = False) -> Callable[..., Any]:

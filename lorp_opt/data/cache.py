@@ -2,8 +2,9 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -15,26 +16,34 @@ class Cache:
 
     def __init__(self, capacity: float, entries: float = np.inf) -> None:
         self.capacity, self.most = capacity, entries
-        self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self._entries: OrderedDict[Hashable, tuple[Any, dict[int, int]]] = OrderedDict()
         self._lock = threading.Lock()
+        self._computing: WeakValueDictionary[Hashable, _Turn] = WeakValueDictionary()
 
     def get(self, key: Hashable, compute: Callable[[], T], shared: Iterable[object] = ()) -> T:
         """``shared`` is in memory anyway, so it does not count towards a value that holds it."""
         with self._lock:
-            if key in self._entries:
-                self._entries.move_to_end(key)
-                return self._entries[key][0]
-        value = compute()
-        needed = _size(value, set(map(id, shared)))
-        if needed > self.capacity:
+            turn = self._computing.setdefault(key, _Turn())
+        with turn.lock:  # a thread that wants the same value waits for it
+            with self._lock:
+                if key in self._entries:
+                    self._entries.move_to_end(key)
+                    return self._entries[key][0]
+            value = compute()
+            sizes = dict(_sizes(value, set(map(id, shared))))
+            if sum(sizes.values()) <= self.capacity:
+                self._keep(key, value, sizes)
             return value
+
+    def _keep(self, key: Hashable, value: object, sizes: dict[int, int]) -> None:
+        def total() -> int:
+            """An array that several values hold counts once."""
+            return sum({k: v for _, own in self._entries.values() for k, v in own.items()}.values())
+
         with self._lock:
-            self._entries[key] = value, needed
-            while len(self._entries) > self.most or (
-                sum(size for _, size in self._entries.values()) > self.capacity
-            ):
+            self._entries[key] = value, sizes
+            while len(self._entries) > self.most or total() > self.capacity:
                 self._entries.popitem(last=False)
-        return value
 
     def clear(self) -> None:
         with self._lock:
@@ -47,15 +56,19 @@ class Cache:
         return Cache, (self.capacity, self.most)
 
 
-def _size(value: object, seen: set[int]) -> int:
-    """Bytes in the arrays that ``value`` holds."""
+class _Turn:
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+
+
+def _sizes(value: object, seen: set[int]) -> Iterator[tuple[int, int]]:
+    """The identity and the bytes of each array that ``value`` holds."""
     if id(value) in seen or isinstance(value, Cache | type):
-        return 0
+        return
     seen.add(id(value))
     if isinstance(value, np.ndarray):
-        return value.nbytes
-    if isinstance(value, dict):
-        value = list(value.values())
-    if isinstance(value, list | tuple):
-        return sum(_size(item, seen) for item in value)
-    return sum(_size(item, seen) for item in getattr(value, "__dict__", {}).values())
+        yield id(value), value.nbytes
+        return
+    held = value if isinstance(value, dict | list | tuple) else getattr(value, "__dict__", {})
+    for item in list(held.values() if isinstance(held, dict) else held):
+        yield from _sizes(item, seen)

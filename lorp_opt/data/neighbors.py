@@ -1,12 +1,19 @@
 """Nearest rows, by matrix products within cells, so that time is linear in the rows."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from ..common.compiled import COMPILED_ROWS, compiled
+from ..common.cores import side_by_side
 from ..common.types import Array
 
 _CELL = 65_536  # rows beyond which space is halved, and neighbours are sought in each half
 _QUERIES = 64  # compared at once, so that their distances stay in the processor's cache
+_TASK = 16 * _QUERIES  # for one thread at a time
+_NEVER = 1e38  # a distance beyond any
 _BUNDLE = 16  # rows that are ruled out together, by the nearest of them
+_SMALL_BUNDLE, _BISECTIONS = 8, 24  # likewise in compiled code; and its most passes
 
 
 def nearest_rows(points: Array, queries: Array, count: int) -> Array:
@@ -21,8 +28,26 @@ def nearest_rows(points: Array, queries: Array, count: int) -> Array:
                 found[asked] = half[nearest_rows(points[half], queries[asked], count)]
         return found
     left, right = _factors(points, queries)
-    starts = range(0, len(queries), _QUERIES)
-    return np.concatenate([_least(left[a : a + _QUERIES] @ right, count) for a in starts])
+    least = _chooser(len(points))
+
+    def find(first: int) -> Array:
+        starts = range(first, min(first + _TASK, len(queries)), _QUERIES)
+        return np.concatenate([least(left[a : a + _QUERIES] @ right, count) for a in starts])
+
+    return np.concatenate(side_by_side(find, range(0, len(queries), _TASK)))
+
+
+def nearest_runs(points: Array, firsts: Array, length: int, count: int) -> Array:
+    """For runs of points that begin at ``firsts``: each one's nearest before its run."""
+    (left, right), least = (
+        _factors(points, points[np.add.outer(firsts, np.arange(length)).ravel()]),
+        _chooser(len(points)),
+    )
+    parts = np.split(left, len(left) // _QUERIES)
+    ends = np.repeat(firsts, length // _QUERIES)
+    return np.concatenate(
+        [least(own @ right[:, :end], count) for own, end in zip(parts, ends, strict=True)]
+    )
 
 
 def earlier_neighbors(points: Array, count: int) -> Array:
@@ -34,12 +59,19 @@ def earlier_neighbors(points: Array, count: int) -> Array:
             found[half] = np.where(inner < 0, -1, half[inner])
         return found
     left, right = _factors(points, points)
-    for start in range(0, len(points), _QUERIES):
-        stop = min(start + _QUERIES, len(points))
-        table = left[start:stop] @ right[:, :stop]
-        table[:, start:][np.triu_indices(stop - start)] = np.inf
-        places = _least(table, min(count, stop))
-        found[start:stop, :stop] = np.where(places < np.arange(start, stop)[:, None], places, -1)
+    least = _chooser(len(points))
+
+    def find(first: int) -> None:
+        for start in range(first, min(first + _TASK, len(points)), _QUERIES):
+            stop = min(start + _QUERIES, len(points))
+            table = left[start:stop] @ right[:, :stop]
+            table[:, start:][np.triu_indices(stop - start)] = _NEVER
+            places = least(table, min(count, stop))
+            found[start:stop, :stop] = np.where(
+                places < np.arange(start, stop)[:, None], places, -1
+            )
+
+    side_by_side(find, range(0, len(points), _TASK))
     return found
 
 
@@ -52,14 +84,62 @@ def _halves(points: Array) -> tuple[int, float, tuple[Array, Array]]:
 
 def _factors(points: Array, queries: Array) -> tuple[Array, Array]:
     """Their product is each squared distance, less the query's own squared length."""
-    center = points.mean(axis=0)
-    points, queries = points - center, np.clip(queries - center, -1e12, 1e12)
+    center = np.ones(len(points), points.dtype) @ points / len(points)
+    queries = np.clip(queries - center, -1e12, 1e12)
     left = np.column_stack([queries, np.ones(len(queries))]).astype(np.float32)
-    return left, np.vstack([-2 * points.T, np.sum(points**2, axis=1)]).astype(np.float32, "C")
+    right = np.empty((points.shape[1] + 1, len(points)), np.float32)
+    np.subtract(points.T, center[:, None], out=right[:-1], casting="same_kind")
+    right[-1] = np.einsum("ij,ij->j", right[:-1], right[:-1])
+    right[:-1] *= -2
+    return left, right
+
+
+def _chooser(points: int) -> Callable[[Array, int], Array]:
+    """What finds the places of each row's least entries."""
+    return compiled(_compiled_least, fast=True) if points > COMPILED_ROWS else _least
+
+
+def _compiled_least(table: Array, count: int) -> Array:
+    """For the compiler. The least entries are no larger than the ``count``-th least bundle's."""
+    rows, width = table.shape
+    bundles = max(width // _SMALL_BUNDLE, min(4 * count, width))
+    found, minima = np.empty((rows, count), np.int32), np.empty(bundles, np.float32)
+    near, places = np.empty(width, np.float32), np.empty(width, np.int32)
+    for row in range(rows):
+        minima[:] = _NEVER
+        for start in range(0, width, bundles):
+            part = table[row, start : start + bundles]
+            for place in range(len(part)):
+                minima[place] = part[place] if part[place] < minima[place] else minima[place]
+        # Bisection finds that bar in a few passes, none of which has a branch.
+        low = bar = minima[0]
+        for place in range(bundles):
+            low, bar = min(low, minima[place]), max(bar, minima[place])
+        for _ in range(_BISECTIONS):
+            middle, below = low + (bar - low) * np.float32(0.25), np.int32(0)
+            for place in range(bundles):
+                below = np.int32(below + (minima[place] <= middle))
+            if below == count:
+                bar = middle
+                break
+            low, bar = (middle, bar) if below < count else (low, middle)
+        size = 0
+        for bundle in range(bundles):
+            if minima[bundle] <= bar:
+                for place in range(bundle, width, bundles):
+                    near[size], places[size] = table[row, place], place
+                    size += not near[size] > bar
+        if size > 3 * count:  # as among ties
+            places[:count], size = places[np.argsort(near[:size], kind="mergesort")[:count]], count
+        for last in range(size - 1, count - 1, -1):
+            farthest = np.argmax(near[: last + 1])
+            near[farthest], places[farthest] = near[last], places[last]
+        found[row] = places[:count] if size >= count else np.arange(count).astype(np.int32)
+    return found
 
 
 def _least(table: Array, count: int) -> Array:
-    """The places of each row's least entries. They lie in the bundles with the least minima."""
+    """The same in NumPy. They lie in the bundles with the least minima."""
     rows, width = table.shape
     bundles = width // _BUNDLE
     if bundles < 4 * count:

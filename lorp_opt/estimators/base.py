@@ -10,6 +10,7 @@ import optuna
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from ..common.deadline import Deadline, until
 from ..common.errors import LossRankWarning
 from ..common.types import Array, Params
 from ..data.dataset import DEFAULT_MEMORY, Rows
@@ -24,10 +25,13 @@ from ..model.scoring import Scorer, is_squared, loss_for
 from ..old_formats.pickles import unpickled_model
 from ..search.outcome import Outcome
 from ..search.space import as_list
+from ..study.dispatch import deadline_of
 from ..study.options import Options, StudyOwner, check_positive
 from ..study.record import OtherDataInFormat1
 from ..study.runner import run_search
 from ..study.workers import off_cluster
+
+_OVERRUN = 0.1  # the share of a timeout by which the finalists' fits may pass it
 
 
 class LossRankEstimator(StudyOwner):
@@ -37,7 +41,7 @@ class LossRankEstimator(StudyOwner):
         families: Regressor families, by name or as configured objects. None takes the defaults.
         losses: Loss families, likewise.
         n_trials: The study's total number of trials. None stops when they no longer pay.
-        timeout: Seconds after which no new trial starts.
+        timeout: Seconds for the whole fit. The final fits may add a fifth.
         storage: A journal file's path, a database URL or an Optuna storage. A rerun continues it.
         study_name: The study's name in that storage.
         n_jobs: Worker processes; −1 for one per core.
@@ -94,25 +98,28 @@ class LossRankEstimator(StudyOwner):
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, *, classify: bool, **given: Any) -> Self:
         options = self._options()
+        deadline = deadline_of(options)
         if self.scoring is not None and options.losses is None and not classify:
             loss = loss_for(self.scoring)
             options = replace(options, losses=loss and [loss], suit_y=not is_squared(self.scoring))
         prepared = prepare(X, y, sample_weight, classify=classify, memory=self.max_memory, **given)
         try:
-            self._search(X, prepared, options)
+            self._search(X, prepared, options, deadline)
         except OtherDataInFormat1:
-            self._search(X, prepared.literally(), options)
+            self._search(X, prepared.literally(), options, deadline)
         for note in self._model.warnings:
             warnings.warn(note, LossRankWarning, stacklevel=3)
         return self
 
-    def _search(self, X: Any, prepared: Prepared, options: Options) -> None:
+    def _search(self, X: Any, prepared: Prepared, options: Options, deadline: float) -> None:
         preparation, data = prepared.preparation, prepared.data
         scorer = None if self.scoring is None else Scorer(self.scoring, X, data, preparation.coding)
         if scorer:
             scorer.check()
         with show_progress(self.verbose, _leader, self.n_trials) as progress:
-            search = run_search(data, preparation.coding.log_unit, options, progress.notify)
+            search = run_search(
+                data, preparation.coding.log_unit, options, progress.notify, deadline
+            )
             progress.final_fit()
             outcomes = search.outcomes
             notes = prepared.notices + search_warnings(list(outcomes.values()), search.stopped)
@@ -124,7 +131,8 @@ class LossRankEstimator(StudyOwner):
                     f"The model is fitted on {rows:,} of the {data.n:,} rows, as the candidates "
                     "that reached them all are far worse. A longer search would use every row."
                 )
-            with off_cluster():
+            end = Deadline(deadline + _OVERRUN * (options.timeout or 0))
+            with off_cluster(), until(end):
                 model = fit_model(
                     problem, preparation, outcomes, notes, blend=self.blend, scorer=scorer
                 )

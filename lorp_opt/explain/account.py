@@ -117,7 +117,7 @@ def _choice(fitted: Model, shares: dict[str, float], members: int) -> str:
     what = _description(next(m.family for m in fitted.members if m.family.name == first))
     if members < 2:
         return f"The model is {first}{what}. It is the best of {search}."
-    why = f"Among {search}, this mixture of {members} fits predicted held-out rows best."
+    why = f"Among {search}, these {members} fits together predicted held-out rows best."
     if not others:
         return f"The model is {first}{what}. {why}"
     rest = listed([f"{name} ({shares[name]:.0%})" for name in others])

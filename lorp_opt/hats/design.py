@@ -1,11 +1,14 @@
 """A basis matrix Φ that is computed in blocks of rows, so that memory is linear in n."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
+from ..common.cores import side_by_side
+from ..common.deadline import check_time
+from ..common.lapack import triangle_times
 from ..common.types import Array
 from ..data.arrays import blocks
 from ..data.dataset import Dataset
@@ -13,8 +16,9 @@ from .sparse import rescaled
 from .spectral import Basis
 
 Features = Callable[[slice], Any]
+T = TypeVar("T")
 
-
+_AT_ONCE = 8  # blocks
 _SMALL = 250_000  # with fewer entries, sparse products cost more than they save
 _THIN = 0.15  # and with a larger share of them stored
 _TALL = 8  # rows for each column, from which it pays to factor a matrix before multiplying by it
@@ -41,51 +45,64 @@ class Design:
         # A first guess at the mean keeps the Gram matrix's digits when the mean is large.
         self._shift = np.zeros(self.width) if self._sparse else head.mean(axis=0)
         self._slices = blocks(data.n, 4 * stored if self._sparse else stored // 2)
-        self._kept: list[tuple[slice, Any]] = []
-        if 8 * data.n * stored <= 0.1 * data.memory:
-            self._kept, self._features = list(self._blocks()), None
-
-        gram, sums = np.zeros((self.width, self.width)), np.zeros(self.width)
+        self._kept: list[Any] = []
+        keep = 8 * data.n * stored <= 0.1 * data.memory
         # z's products are taken in the same pass, since computing Φ is most of a pass's cost.
-        self._z, self._z_products = data.target.z, np.zeros((self.width, data.target.outputs))
-        for rows, block in self._blocks():
-            self._z_products += block.T @ self._z[rows]
-            product = block.T @ block
-            gram += product.toarray() if self._sparse else product
-            sums += block.T @ self._root[rows, 0]
+        self._z = data.target.z
+
+        def products(rows: slice, block: Any) -> tuple[Any, Array, Array]:
+            vectors = np.c_[self._root[rows], self._z[rows]]
+            return block if keep else None, dense(block.T @ block), block.T @ vectors
+
+        kept, gram, both = [], np.zeros((self.width, self.width)), 0 * self._shift[:, None]
+        for block, square, pulls in self._each(products):
+            kept.append(block)
+            gram, both = gram + square, both + pulls
+        if keep:
+            self._kept, self._features = kept, None
+        sums, self._z_products = both[:, 0], both[:, 1:]
         self._offset = sums / data.weights.sum()
         self.mean = self._shift + self._offset
         self.size = float(np.trace(gram))
         self.gram = gram - np.outer(sums, self._offset)
 
-    def _blocks(self) -> Iterator[tuple[slice, Any]]:
+    def _block(self, place: int) -> Any:
         if self._features is None:
-            yield from self._kept
-            return
-        for rows in self._slices:
-            block = self._features(rows)
-            if self._sparse:
-                yield rows, rescaled(block, self._root[rows, 0], np.ones(self.width))
-            else:
-                block = dense(block) - self._shift
-                block *= self._root[rows]
-                yield rows, block
+            return self._kept[place]
+        rows = self._slices[place]
+        block = self._features(rows)
+        if self._sparse:
+            return rescaled(block, self._root[rows, 0], np.ones(self.width))
+        block = dense(block) - self._shift
+        block *= self._root[rows]
+        return block
+
+    def _each(self, function: Callable[[slice, Any], T]) -> Iterator[T]:
+        """``function`` of each block's rows and entries, a few at a time to bound the memory."""
+        places = range(len(self._slices))
+        for first in places[::_AT_ONCE]:
+            yield from side_by_side(
+                lambda place: function(self._slices[place], self._block(place)),
+                places[first : first + _AT_ONCE],
+            )
 
     def transposed_times(self, vectors: Array) -> Array:
         """Φᵀ·v, for dense or sparse columns v."""
         product: Any = self._z_products
         if vectors is not self._z:
-            product = sum(dense(block.T @ vectors[rows]) for rows, block in self._blocks())
+            product = sum(self._each(lambda rows, block: dense(block.T @ vectors[rows])))
         return product - np.outer(self._offset, self._root.T @ vectors)
 
     def times(self, coefficients: Array) -> Array:
-        product = np.concatenate([block @ coefficients for _, block in self._blocks()])
+        product = np.concatenate(list(self._each(lambda _, block: block @ coefficients)))
         return product - self._root * (self._offset @ coefficients)
 
     def row_blocks(self, transform: Array) -> Iterator[tuple[slice, Array]]:
         """Φ·T, some rows at a time."""
         shift = self._offset @ transform
-        for rows, block in self._blocks():
+        for place, rows in enumerate(self._slices):
+            check_time()
+            block = self._block(place)
             for part in blocks(block.shape[0], self.width):
                 product = block[part] @ transform
                 own = slice(rows.start + part.start, rows.start + part.start + len(product))
@@ -98,14 +115,16 @@ class Design:
             lengths = [np.einsum("ij,ij->i", b, b) for _, b in self.row_blocks(transform)]
             return self.times(coefficients), np.concatenate(lengths)
         # A triangle with the same TTᵀ halves the work.
-        triangle, found = np.zeros((self.width, self.width), order="F"), []
+        triangle = np.zeros((self.width, self.width), order="F")
         triangle[: transform.shape[1]] = np.linalg.qr(transform.T, mode="r")
-        for rows, block in self._blocks():
+
+        def both(rows: slice, block: Array) -> Array:
             centered = block - self._root[rows] * self._offset
             values = centered @ coefficients
-            product = linalg.blas.dtrmm(1.0, triangle, centered.T, overwrite_b=True)
-            found.append(np.column_stack([values, np.einsum("ij,ij->j", product, product)]))
-        joined = np.concatenate(found)
+            product = triangle_times(triangle, centered.T)
+            return np.column_stack([values, np.einsum("ij,ij->j", product, product)])
+
+        joined = np.concatenate(list(self._each(both)))
         return joined[:, :-1], joined[:, -1]
 
 

@@ -15,6 +15,7 @@ from math import inf, log
 import numpy as np
 from scipy import linalg, sparse
 
+from ..common.deadline import check_time
 from ..common.types import Array
 from ..data.arrays import blocks
 from ..data.dataset import MOST_EFFECTS, Dataset
@@ -85,6 +86,7 @@ class EffectsHat(DeterminantHat):
         score, log_det = inf, self._log_det
         for _ in range(_ROUNDS):
             self.ridges, each = ridges, ridges[owners]
+            check_time()
             root = linalg.cholesky(gram + np.diag(each), overwrite_a=True, check_finite=False)
             self._log_det = log_det + np.log(each).sum() - 2 * np.log(np.diag(root)).sum()
             self._factor = linalg.lapack.dtrtri(root, overwrite_c=True)[0]  # A⁻¹ = CCᵀ
@@ -126,6 +128,10 @@ class EffectsHat(DeterminantHat):
         return max(self._loss, 0) if target is self._target else super().penalized_loss(target)
 
     def diagonal(self) -> Array:
+        return self._leverages
+
+    @cached_property
+    def _leverages(self) -> Array:
         return self._image.leverages(self._factor)
 
     def degrees_of_freedom(self) -> float:
@@ -198,7 +204,7 @@ class _LowRankImage(_Image):
     def leverages(self, factor: Array) -> Array:
         constant, places = self.base.constant, self.labels.places
         assert constant is not None
-        inverse, pulled = factor @ factor.T, self.shrinkage[:, None] * self.overlap
+        inverse, pulled = _times_transposed(factor), self.shrinkage[:, None] * self.overlap
         across = inverse @ pulled.T
         inner = np.diag(self.shrinkage) + pulled @ across
         padded, weights = (
@@ -211,3 +217,9 @@ class _LowRankImage(_Image):
             pull = vectors @ inner - 2 * (self.indicators[rows] @ across)
             found[rows] += np.einsum("ij,ij->i", vectors, pull)
         return found
+
+
+def _times_transposed(triangle: Array) -> Array:
+    """C·Cᵀ for an upper triangular C, in a third of the work."""
+    upper = linalg.lapack.dlauum(triangle)[0]
+    return upper + np.triu(upper, 1).T

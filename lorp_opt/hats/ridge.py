@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from ..common.errors import ImpossibleCandidate
 from ..common.minimize import minimize_on_grid
@@ -159,7 +158,7 @@ def _eigen(matrix: Array, threshold: float) -> tuple[Array, Array]:
     """The eigenpairs above ``threshold``, in ascending order."""
     if not len(matrix):
         return np.zeros(0), np.zeros((0, 0))
-    values, vectors = linalg.eigh(matrix, driver="evd", check_finite=False)
+    values, vectors = np.linalg.eigh(matrix)  # which, unlike SciPy's, releases the GIL
     kept = values > max(threshold, 1e-300)
     return values[kept], vectors[:, kept]
 

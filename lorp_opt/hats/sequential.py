@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
+from ..common.cores import side_by_side
 from ..common.errors import ImpossibleCandidate
 from ..common.types import Array
 from ..data.dataset import Dataset
@@ -22,6 +23,7 @@ from ..data.target import Target
 from .determinant import DeterminantHat
 
 _BATCH_ENTRIES = 100_000  # of the covariances that are solved at once, to stay in the cache
+_TASK_ROWS = 1024
 _ROUNDINGS = 1e4  # that a solve may gather
 
 #: Takes sets of rows, shape (b, k), to the covariance of y within each set, shape (b, k, k). The
@@ -68,16 +70,28 @@ class SequentialHat(DeterminantHat):
         points: Array,
         count: int,
         trend: Array | None = None,
+        *,
+        factor_rows: Callable[[Array], Array] | None = None,
     ) -> "SequentialHat":
-        """Each row is predicted from its ``count`` nearest earlier ones, judged by ``points``."""
+        """Each row is predicted from its ``count`` nearest earlier ones, judged by ``points``.
+
+        ``factor_rows`` is a quicker way than ``covariance`` to what :func:`_factor_rows` gives.
+        """
         order = data.shuffled_rows()
         earlier = earlier_neighbors(points[order], count)
         sets = np.empty((data.n, count + 1), dtype=np.int32)
         sets[order] = np.column_stack([order, np.where(earlier < 0, -1, order[earlier])])
-        entries, size = np.empty(sets.shape), _BATCH_ENTRIES // (count + 1) ** 2 + 1
-        for start in range(0, data.n, size):
+        entries = np.empty(sets.shape)
+        size = _TASK_ROWS if factor_rows else _BATCH_ENTRIES // (count + 1) ** 2 + 1
+
+        def fill(start: int) -> None:
             rows = slice(start, start + size)
-            entries[rows] = _factor_rows(covariance, sets[rows], 1 / data.weights[rows])
+            if factor_rows:
+                entries[rows] = factor_rows(sets[rows])
+            else:
+                entries[rows] = _factor_rows(covariance, sets[rows], 1 / data.weights[rows])
+
+        side_by_side(fill, range(0, data.n, size))
         np.maximum(sets, 0, out=sets)
         entries /= data.target.root_weights[sets, 0]
         ends = np.arange(data.n + 1) * (count + 1)

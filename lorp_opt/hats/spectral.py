@@ -80,6 +80,7 @@ class SpectralHat(Hat):
         super().__init__(basis.n, basis.constant)
         self.basis = basis
         self.slack = slack
+        self._leverages: Array | None = None
 
     @classmethod
     def projection(cls, vectors: Array) -> "SpectralHat":
@@ -93,8 +94,9 @@ class SpectralHat(Hat):
         return self.apply(vectors)
 
     def diagonal(self) -> Array:
-        intercept = 0 if self.constant is None else self.constant**2
-        return self.basis.leverages(1 - self.slack) + intercept
+        if self._leverages is None:
+            self._leverages = self.basis.leverages(1 - self.slack)
+        return self._leverages + (0 if self.constant is None else self.constant**2)
 
     def degrees_of_freedom(self) -> float:
         return float(np.sum(1 - self.slack)) + self.n - self.m
@@ -110,8 +112,11 @@ class SpectralHat(Hat):
         return target.z - self.basis.expand((1 - self.slack)[:, None] * coordinates)
 
     def _residuals_and_diagonal(self, target: Target) -> tuple[Array, Array]:
-        fit, leverages = self.basis.fit_and_leverages(self.basis.split(target)[0], 1 - self.slack)
-        return target.z - fit, leverages + (0 if self.constant is None else self.constant**2)
+        if self._leverages is not None:
+            return self.residuals(target), self.diagonal()
+        coordinates = self.basis.split(target)[0]
+        fit, self._leverages = self.basis.fit_and_leverages(coordinates, 1 - self.slack)
+        return target.z - fit, self.diagonal()
 
     def squared_loss(self, target: Target) -> float:
         return self._loss(target, self.slack**2)

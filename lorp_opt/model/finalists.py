@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..common.cores import sharing
+from ..common.deadline import Deadline, TimeIsUp, check_time, until
 from ..common.types import Array
 from ..data.dataset import Dataset
 from ..fitting.drive import Drive
@@ -57,27 +59,34 @@ class Finalists:
         each: The best by score comes first.
         weights: The rows', with those that it found to be errors weighted down.
         drive: Its loss, if that drives a fit of numbers. All are judged by it.
+        hurried: Whether time ran out for some.
     """
 
     each: list[Finalist]
     weights: Array
     drive: Drive | None
+    hurried: bool
 
 
-def fit_finalists(problem: Problem, chosen: Sequence[Outcome], bold: bool = False) -> Finalists:
+def fit_finalists(
+    problem: Problem, chosen: Sequence[Outcome], bold: bool, spare: Deadline
+) -> Finalists:
     """With ``bold``, a hardly tuned member is not shrunk, however little it gains."""
     data, footing = problem.data, problem.space.footing
-    found: list[Finalist] = []
+    found, hurried = list[Finalist](), False
     for outcome in chosen:
         null = found and found[0].member.trust == 0 and not (data.dependent or data.classes)
         if null and not footing.is_apart(outcome.candidate.family):
             continue  # the winner is the mean, so any other would fit noise
-        evaluation = problem.evaluation(outcome.candidate, data.n, outcome.solved)
-        if found and evaluation.pair.family._has_bag() and not _promising(evaluation, found):
+        try:
+            with until(spare if found else Deadline()):
+                fitted = _fitted(problem, outcome, found, bold)
+        except TimeIsUp:
+            hurried = True
             continue
-        member, held_out = fit_member(
-            evaluation, shrink=not bold or evaluation.code_length > _HARDLY_TUNED
-        )
+        if fitted is None:
+            continue
+        evaluation, member, held_out = fitted
         if not found:
             doubted = doubted_rows(evaluation, data, held_out)
             drive = None if data.classes else evaluation.drive
@@ -91,11 +100,23 @@ def fit_finalists(problem: Problem, chosen: Sequence[Outcome], bold: bool = Fals
         if drive:
             held_out = drive.inverse.valid(held_out)
         found.append(Finalist(outcome, member, held_out, _optimism(evaluation, data), final))
-    return Finalists(found, data.weights / doubted, drive)
+    return Finalists(found, data.weights / doubted, drive, hurried)
+
+
+def _fitted(
+    problem: Problem, outcome: Outcome, rivals: list[Finalist], bold: bool
+) -> tuple[Evaluation, Member, Array] | None:
+    check_time()
+    evaluation = problem.evaluation(outcome.candidate, problem.data.n, outcome.solved)
+    if rivals and evaluation.pair.family._has_bag() and not _promising(evaluation, rivals):
+        return None
+    shrink = not bold or evaluation.code_length > _HARDLY_TUNED
+    with sharing(evaluation.pair.threadsafe):
+        return evaluation, *fit_member(evaluation, shrink)
 
 
 def _promising(evaluation: Evaluation, rivals: list[Finalist]) -> bool:
-    """Whether a bag is worth its time: its rank's last refit would take a share from every rival."""
+    """Whether a bag is worth its time: its rank's last refit takes a share from any rival."""
     data = evaluation.adjustment.data
     if data.classes or not (
         isinstance(evaluation.source, Refits) and evaluation.adjustment.keeps_mean

@@ -1,10 +1,13 @@
 """From a search's outcomes to a model."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from ..common.cores import own_threads
+from ..common.deadline import Deadline, seconds_left, until
 from ..common.types import Array, Params
 from ..data.dataset import Dataset
 from ..fitting.drive import Drive
@@ -24,6 +27,7 @@ from .results import edge_warnings, ranked_outcomes, results_table
 from .scoring import Scorer
 
 _SAMPLE_ROWS = 2000  # training rows that a model keeps
+_HURRIED = "There was no time to fit every finalist, so a longer timeout may give a better blend."
 _UNEVEN = 0.5  # the ratio of class weights below which they clearly move decisions
 
 
@@ -37,13 +41,28 @@ def fit_model(
     scorer: Scorer | None = None,
 ) -> Model:
     """The model of the best ``outcomes``, which are keyed by trial number."""
+    # There must be a model, so only the finalists after the first are held to a deadline.
+    spare = Deadline(time.monotonic() + seconds_left())
+    with own_threads(problem.space.threadsafe), until(Deadline()):
+        return _model(problem, preparation, outcomes, notes, blend, scorer, spare)
+
+
+def _model(
+    problem: Problem,
+    preparation: Preparation,
+    outcomes: Mapping[int, Outcome],
+    notes: list[str],
+    blend: bool,
+    scorer: Scorer | None,
+    spare: Deadline,
+) -> Model:
     data, space, ranked = problem.data, problem.space, ranked_outcomes(outcomes, problem.data.n)
     leaders = shortlist(problem, ranked, alone=True)
     chosen = shortlist(problem, ranked) if blend or scorer else leaders
     emphasis = preparation.coding.emphasis
     uneven = emphasis is not None and emphasis.min() < _UNEVEN * emphasis.max()
     for bold in (False, True):
-        finalists = fit_finalists(problem, chosen, bold)
+        finalists = fit_finalists(problem, chosen, bold, spare)
         places = [place for place, each in enumerate(finalists.each) if each.outcome in leaders]
         mixed = fit_blend(data, finalists, places, scorer, blend)
         trusted = mixed.shares @ [each.member.trust for each in mixed.finalists]
@@ -76,7 +95,7 @@ def fit_model(
         data.n,
         space.footing.is_sequential(winner.outcome.candidate.family),
         "; ".join([loss.describe(settings), *loss.remarks(settings)]),
-        space.notices + notes,
+        space.notices + notes + [_HURRIED] * finalists.hurried,
         data.raw[rows],
         data.target.y[rows],
         calibration(mixed),

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..common.cores import own_threads
 from ..common.errors import LossRankWarning
 from ..common.types import Array, Params
 from ..data.dataset import Rows
@@ -94,6 +95,10 @@ class Model:
 
     def outputs_at(self, raw: Array) -> Array:
         """Predictions of the encoded target, shape (k, q), from encoded rows."""
+        with own_threads(any(member.family._threadsafe() for member in self.members)):
+            return self._outputs_at(raw)
+
+    def _outputs_at(self, raw: Array) -> Array:
         guard = self.guard
         inside = raw if guard is None else guard.inside(raw)
         rows, total = self.preparation.standardized(inside), np.zeros((len(raw), self.y.shape[1]))

@@ -74,7 +74,7 @@ class LossRankObjective:
         self._adopt(prepared)
 
     def _adopt(self, prepared: Prepared) -> None:
-        self._prepared, space = prepared, SearchSpace(prepared.data, *self._asked)
+        self._prepared, space = prepared, SearchSpace(prepared.data, self._asked[0], self._asked[1])
         self._own = Problem(space, prepared.data, prepared.preparation.coding.log_unit)
         self._table = record.fingerprint(prepared.data)
         self._member: Membership | None = None

@@ -21,6 +21,8 @@ class Family:
     name: str = ""
     #: Whether a search that names no families includes this one.
     default: bool = True
+    #: Whether its methods may run in several threads at once. A subclass must say so again.
+    threadsafe: bool = False
 
     def __init__(self, *, name: str | None = None, **settings: Any) -> None:
         self.settings = settings
@@ -71,6 +73,10 @@ class Family:
     def fingerprint(self, data: Dataset) -> str:
         """Text that changes with whatever :meth:`arguments` cannot show, such as a function."""
         return ""
+
+    def _threadsafe(self) -> bool:
+        """Only a class that says so itself is believed: a subclass may have added any state."""
+        return bool(vars(type(self)).get("threadsafe"))
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{key}={value!r}" for key, value in self.arguments().items())

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..common.cores import sharing
 from ..common.types import Array, Params, State
 from ..data.dataset import Dataset, Rows
 from ..fitting.drive import Drive
@@ -39,6 +40,10 @@ class Pair:
         """Whether a fit goes through a hat. Without a fixed one, only a ridge path calls for it."""
         solved = isinstance(self.family_space.get(PATH_PARAMETER), Solved)
         return solved or self.family.name not in self.footing.refitted
+
+    @property
+    def threadsafe(self) -> bool:
+        return self.family._threadsafe() and self.loss._threadsafe()
 
     @property
     def sequential(self) -> bool:
@@ -122,7 +127,8 @@ class Fit:
 
     def linear(self, rows: Rows) -> Array:
         """Shape (n, q), on the scale of the link."""
-        values = np.reshape(self.family.predict(self.state, self.params, rows), (rows.n, -1))
+        with sharing(self.family._threadsafe()):
+            values = np.reshape(self.family.predict(self.state, self.params, rows), (rows.n, -1))
         return values + sum(part.at(rows) for part in (self.effects, self.levels) if part)
 
     def at(self, rows: Rows) -> Array:

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special, stats
 from scipy.optimize import minimize
 
+from ..common.cores import own_threads
 from ..common.errors import ImpossibleCandidate
 from ..common.minimize import minimize_on_grid
 from ..common.types import Array, Params
@@ -46,7 +47,8 @@ class QuickFit:
 
     @classmethod
     def of(cls, loss: LossFamily, data: Dataset) -> "QuickFit":
-        return data.cached(("quick fit", data.key, loss), lambda: cls._fitted(loss, data))
+        with own_threads():
+            return data.cached(("quick fit", data.key, loss), lambda: cls._fitted(loss, data))
 
     @classmethod
     def _fitted(cls, loss: LossFamily, data: Dataset) -> "QuickFit":

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..common.cores import own_threads, sharing
 from ..common.errors import ImpossibleCandidate
 from ..common.types import Params
 from ..data.dataset import Dataset
@@ -29,7 +30,9 @@ class Problem:
 
         def compute() -> Evaluation:
             values = candidate.params | (solved or {})
-            return evaluate(self.space.pair(candidate), self.data.sample(rows), values)
+            pair = self.space.pair(candidate)
+            with own_threads(pair.threadsafe), sharing(pair.threadsafe):
+                return evaluate(pair, self.data.sample(rows), values)
 
         return (
             self.data.cached((self, candidate.key, rows), compute)

@@ -148,6 +148,11 @@ class SearchSpace:
     def drives_fit(self) -> bool:
         return all(loss.drives_fit for loss in self.losses.values())
 
+    @property
+    def threadsafe(self) -> bool:
+        """Whether any family is, so that the cores are better spent on threads than on BLAS."""
+        return any(family._threadsafe() for family in self.families.values())
+
     def _counts_labellings(self) -> bool:
         """Such a rank has no sequential form."""
         losses = self.losses.values()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import optuna
 from optuna.trial import BaseTrial, FrozenTrial
 
+from ..common.cores import own_threads
 from ..common.types import Params
 from ..data.dataset import Dataset
 from ..ranking.candidate import Candidate
@@ -14,11 +15,15 @@ from ..search.plan import WIDTH, Plan
 from ..search.problem import Problem
 from ..search.space import SearchSpace
 from . import record
-from .dispatch import carry_out, deadline_of, join_study
+from .dispatch import carry_out, join_study
 from .options import Options
 from .storage import open_store
 from .store import Store
 from .task import Steps
+
+_THREADED_ROWS = 300  # on fewer, a trial is mostly Python, and threads would only take turns
+_KEPT_FOR_BAGS = 0.25  # of a timeout, since a bag is fitted after the search
+_CROWDED = 2_000_000  # numbers in X, from which two trials at once would strain the memory budget
 
 
 @dataclass(frozen=True)
@@ -32,17 +37,25 @@ class Search:
 
 
 def run_search(
-    data: Dataset, log_unit: float, options: Options, notify: Callable[[Outcome], None]
+    data: Dataset,
+    log_unit: float,
+    options: Options,
+    notify: Callable[[Outcome], None],
+    deadline: float,
 ) -> Search:
-    deadline = deadline_of(options)
     with open_store(options.storage, deadline) as store:
         problem = Problem(_open_study(store, options.name, data, options), data, log_unit)
 
         def plan(workers: int) -> Steps:
             return Plan(problem, options.n_trials, options.seed, max(WIDTH, workers)).steps()
 
+        if options.timeout and any(each._has_bag() for each in problem.space.families.values()):
+            deadline -= _KEPT_FOR_BAGS * options.timeout
         task, name = _Families(problem), options.name
-        run = carry_out(task, plan, store, name, options.n_jobs, deadline, options.n_trials, notify)
+        with own_threads(problem.space.threadsafe):
+            run = carry_out(
+                task, plan, store, name, options.n_jobs, deadline, options.n_trials, notify
+            )
         return Search(problem, run.study, run.results, run.stopped)
 
 
@@ -71,6 +84,11 @@ class _Families:
 
     def bundle(self, candidate: Candidate) -> Hashable:
         return candidate.key
+
+    def threaded(self, candidates: Sequence[Candidate], rows: int) -> int:
+        if not all(self.problem.space.pair(each).threadsafe for each in candidates):
+            return 0
+        return 0 if rows < _THREADED_ROWS else 1 if rows * self.problem.data.p > _CROWDED else WIDTH
 
     def attempt(self, candidates: Sequence[Candidate], rows: int) -> list[Outcome]:
         return [self.problem.attempt(candidate, rows) for candidate in candidates]

@@ -1,13 +1,18 @@
 """Where trials run: in this process, in a pool of processes, or on a Dask cluster."""
 
 import multiprocessing
+import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from contextvars import copy_context
+from math import inf
 from typing import Any, Protocol
 
 import joblib
 
+from ..common.cores import cores, count_working
+from ..common.deadline import Deadline, TimeIsUp, check_time, until
 from .cluster import Cluster, in_dask_worker
 from .pool import Pool
 from .task import Candidate, Result, Task
@@ -30,7 +35,7 @@ def open_workers(task: Task, n_jobs: int | None, deadline: float) -> Iterator[Wo
     """Families travel with the task, so those registered in this process work anywhere."""
     backend, configured = joblib.parallel.get_active_backend()
     client = getattr(backend, "client", None)
-    workers: Workers = _Here(task)
+    workers: Workers = _Here(task, deadline)
     if client is not None:
         # A fit on a Dask worker holds the very thread that its trials would wait for.
         if not in_dask_worker():
@@ -50,18 +55,65 @@ def off_cluster() -> AbstractContextManager[Any]:
 
 
 class _Here:
-    size = 1
+    """This process. A task with a ``threaded`` method says how many trials may run at once.
 
-    def __init__(self, task: Task) -> None:
-        self._task = task
+    Those run in threads, which a deadline can stop. Results come in the order of their requests, so
+    that the trials' numbers do not depend on which was quicker.
+    """
+
+    def __init__(self, task: Task, deadline: float) -> None:
+        self._task, self._deadline = task, Deadline()
+        self._threaded = getattr(task, "threaded", None) if cores() > 1 or deadline < inf else None
+        self._room, self._running = threading.Condition(), 0
+        self._threads: list[threading.Thread] = []
+        self.size = 1
 
     def submit(self, candidates: Sequence[Candidate], rows: int) -> Future[Sequence[Result]]:
         future: Future[Sequence[Result]] = Future()
-        future.set_result(self._task.attempt(candidates, rows))
+        self._threads = before = [thread for thread in self._threads if thread.is_alive()]
+        most = self._threaded(candidates, rows) if self._threaded else 0
+        self.size = most if most and cores() > 1 else 1
+        if not most:
+            for thread in before:
+                thread.join()
+            future.set_result(self._task.attempt(candidates, rows))
+            return future
+
+        def run() -> None:
+            try:
+                results = self._attempt(candidates, rows, min(most, cores()))
+            except TimeIsUp:
+                return
+            except BaseException as error:
+                future.set_exception(error)
+                return
+            for thread in before:
+                thread.join()
+            future.set_result(results)
+
+        self._threads = [*before, threading.Thread(target=copy_context().run, args=[run])]
+        self._threads[-1].start()
         return future
+
+    def _attempt(self, candidates: Sequence[Candidate], rows: int, most: int) -> Sequence[Result]:
+        with self._room:
+            self._room.wait_for(lambda: self._running < most)
+            self._running += 1
+            count_working(self._running > 1)  # the first takes the place of the thread that waits
+        try:
+            with until(self._deadline):
+                check_time()
+                return self._task.attempt(candidates, rows)
+        finally:
+            with self._room:
+                count_working(-(self._running > 1))
+                self._running -= 1
+                self._room.notify()
 
     def check(self) -> None:
         pass
 
     def close(self) -> None:
-        pass
+        self._deadline.end = -inf
+        for thread in self._threads:
+            thread.join()

@@ -13,7 +13,7 @@ QUICK = {"families": ["spline"], "n_trials": 3}
 
 
 def opening(summary):
-    return " ".join(summary.partition("\nWinner")[0].split())
+    return " ".join(summary.partition("\nFamilies")[0].split())
 
 
 def number_after(words, text):
@@ -82,10 +82,17 @@ def test_a_plugin_describes_itself_and_need_not():
         assert f"is {words}" in opening(fit(*sample(), families=[family()], n_trials=1).summary())
 
 
-def test_a_winner_outside_the_blend_is_explained():
-    fitted = fit(*sample(), families=["spline", "knn", "kernel"], n_trials=6)._model
-    assert "not in the blend" not in opening(summarize(fitted))
-    weights = np.eye(len(fitted.results["trial"]))[1].tolist()
-    text = opening(summarize(replace(fitted, results=fitted.results | {"blend_weight": weights})))
-    assert "not in the blend" in text
-    assert "errors on held-out rows set the weights" in text
+def test_it_leads_with_what_predicts_though_another_family_won():
+    X, y = sample(150)
+    model = fit(X, y, families=["spline", "knn"], n_trials=8)
+    fitted, loser = model._model, next(m for m in ("spline", "knn") if m != model.best_family_)
+    shares = 0.9 * np.eye(len(names := fitted.results["family"]))[names.index(loser)]
+    shares[0] = 0.1
+    members = [fitted.members[0], fit(X, y, families=[loser], n_trials=1)._model.members[0]]
+    results = fitted.results | {"blend_weight": shares.tolist()}
+    text = summarize(
+        replace(fitted, members=members, weights=np.array([0.1, 0.9]), results=results)
+    )
+    assert text.startswith(f"The model is a blend, led by {loser} (90%)")
+    assert text.partition("\nFamilies\n")[2].splitlines()[1].split()[:2] == [loser, "90%"]
+    assert "clearly worse" not in text

@@ -7,11 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lorp_opt import LossRankObjective, load, loss_rank, plots, save
-from lorp_opt.plugin import Dataset
+from lorp_opt.plugin import Dataset, Rows
 from lorp_opt_plugins import Geometry, Penalized
-from lorp_opt_plugins.geometry import learning
+from lorp_opt_plugins.geometry import fused, learning
 from lorp_opt_plugins.geometry.code import Kind
 from lorp_opt_plugins.geometry.gradient import gradient
+from lorp_opt_plugins.geometry.learning import starting_geometry
 from lorp_opt_plugins.regressors import geometry as family
 from tests.helpers import fit, sample
 
@@ -93,3 +94,38 @@ def test_the_order_of_the_rows_does_not_matter():
     X, y = sample(90, 3)
     first, second = (built(X[::step], y[::step], distance="manhattan") for step in (1, -1))
     np.testing.assert_allclose(first.predict(X / 2), second.predict(X / 2), atol=1e-6)
+
+
+@pytest.mark.parametrize("manhattan", [False, True])
+@pytest.mark.parametrize("outputs", [1, 2])
+def test_the_compiled_step_is_the_plain_one(manhattan, outputs):
+    rng = np.random.default_rng(0)
+    X, weights = rng.normal(size=(400, 4)), rng.uniform(0.5, 2, 400).astype(np.float32)
+    X[:, 3] = X[:, 3] > 0
+    y = rng.normal(size=(400, outputs)).astype(np.float32)
+    start = starting_geometry(Dataset.of(X, y), manhattan)
+    moved = {key: each + rng.normal(0, 0.2, each.shape) for key, each in start.numbers.items()}
+    geometry, places = replace(start, numbers=moved), start.warps.locate(X)
+    sets = np.array([rng.choice(400, 9, replace=False) for _ in range(45)])
+    plain = y[sets].astype(float), weights[sets].astype(float)
+    expected, size = gradient(geometry, places[sets], *plain, False, 0.7)
+    found, own = fused.gradient(geometry, places, y, weights, sets, 0.7)
+    assert own == pytest.approx(size, rel=1e-4)
+    for key, values in expected.items():
+        np.testing.assert_allclose(
+            found[key], values, atol=1e-3 * np.abs(values).max(), err_msg=key
+        )
+
+
+def test_the_compiled_hat_and_predictions_are_the_plain_ones(monkeypatch):
+    X, y = sample(2600, 3)
+    data, family = Dataset.of(X, y, np.linspace(1, 3, 2600)), Geometry()
+    params = {"distance": "euclidean", "learned": False}
+    params, new, found = params | family.solve(data, params), Rows(X[:70] / 2, X[:70] / 2), []
+    for rows in (0, np.inf):
+        monkeypatch.setattr("lorp_opt_plugins.regressors.geometry.COMPILED_ROWS", rows)
+        monkeypatch.setattr("lorp_opt.data.neighbors.COMPILED_ROWS", rows)
+        data.cache.clear()
+        residuals = family.hat(data, params).held_out_residuals(data.target)
+        found.append(np.r_[residuals, family.predict(family.fit(data, params), params, new)])
+    np.testing.assert_allclose(*found, atol=1e-3)

@@ -104,6 +104,13 @@ def test_thousands_of_labels_and_their_pairs_are_learned():
     assert model.expected_error_ == pytest.approx(wrong, abs=0.03)
 
 
+def test_the_ratio_of_two_close_columns_is_learned():
+    rng = np.random.default_rng(0)
+    size, ratio = rng.lognormal(0, 2, 1000), rng.uniform(0.99, 1.01, 1000)
+    X, y = np.c_[size, size * ratio], ratio > 1
+    assert lorp_opt.LossRankClassifier(**ONE).fit(X[:700], y[:700]).score(X[700:], y[700:]) > 0.95
+
+
 def test_labels_that_say_nothing_leak_nothing():
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.integers(0, 600, (2000, 3)), columns=list("abc")).astype("category")

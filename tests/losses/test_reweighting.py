@@ -109,7 +109,9 @@ def test_left_out_predictions_are_near_those_of_real_refits(loss, family, slack)
 @pytest.mark.parametrize("family", [*SMOOTHERS, "mixture", "subset", "trees", Gaussian()], ids=str)
 def test_every_family_serves_a_count_and_a_quantile(family):
     (X, y), (new, truth) = draw("poisson", 200), draw("poisson", 3000, seed=1)
-    counts = fit(X, y, families=[family], losses=["poisson"], n_trials=2).predict(new)
+    counts = fit(
+        X, y, families=[family], losses=["poisson"], n_trials=2 + 4 * (family == "mixture")
+    ).predict(new)
     assert counts.min() > 0
     assert np.mean((counts - truth) ** 2) < 0.8 * truth.var()
     (X, y), (new, truth) = draw("normal", 200), draw("normal", 3000, seed=1)

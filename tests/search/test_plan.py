@@ -98,16 +98,16 @@ def test_a_far_better_leader_that_has_no_time_is_fitted_on_its_sample(monkeypatc
     assert any("fitted on 800 of the 2,000 rows" in str(each.message) for each in caught)
     assert model.best_family_ == "knn"
     assert error(model) < 0.02  # a line has 0.17
-    assert "on 800 rows is knn" in model.summary()
+    assert "trials on 800 rows" in model.summary()
 
 
 def test_ctrl_c_gives_the_best_so_far():
-    class Interrupted(Gaussian):
-        calls = 0
+    widths = []
 
+    class Interrupted(Gaussian):
         def hat(self, data, params):
-            self.calls += 1
-            if self.calls == 4:
+            widths.extend({params["width"]} - set(widths))
+            if widths.index(params["width"]) == 3:
                 raise KeyboardInterrupt
             return super().hat(data, params)
 

@@ -3,12 +3,11 @@
 import numpy as np
 from scipy import linalg
 
-from lorp_opt.plugin import Array
+from lorp_opt.plugin import Array, cholesky_inverse
 
-from .kernel import Geometry, Numbers, by_feature, diagonal
+from .kernel import NEAREST, Geometry, Numbers, by_feature, cached_rows, diagonal
 from .warps import Places, by_rises
 
-_NEAREST = 0.01  # below this distance the rough kernel's cusp is rounded off, for stability
 _MEMORY = 0.7  # the share of the noise's size that one batch keeps from those before it
 
 
@@ -17,11 +16,11 @@ def whole(covariance: Array, y: Array) -> tuple[Array, float]:
 
     The arguments have the shapes (1, n, n) and (1, n, q). ``covariance`` is overwritten.
     """
-    potrf, potri = linalg.get_lapack_funcs(("potrf", "potri"), (covariance,))
+    potrf = linalg.get_lapack_funcs("potrf", (covariance,))
     factor, failed = potrf(covariance[0].T, lower=True, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError("the kernel is not positive definite in floating point")
-    half = potri(factor, lower=True, overwrite_c=True)[0]
+    half = cholesky_inverse(factor)
     inverse = np.add(half.T, half, order="C")
     diagonal(inverse)[:] /= 2
     duals = inverse @ y[0]
@@ -44,13 +43,18 @@ def conditional(covariance: Array, y: Array, size: float | None) -> tuple[Array,
     v[:, 0] = 1
     d = np.maximum(covariance[:, :1] @ v, 1e-3)
     r = v.swapaxes(1, 2) @ y
-    own = max(float(np.mean(r**2 / d)), 1e-12)
-    size = own if size is None else _MEMORY * size + (1 - _MEMORY) * own
+    size = size or remembered(None, r, d)
     by_r = r / (size * d)
     g = (r.shape[2] - np.sum(r * by_r, axis=2, keepdims=True)) / (2 * d) * v
     g -= w @ by_r.swapaxes(1, 2)
     by_matrix = np.concatenate([v, g], axis=2) @ (np.concatenate([g, v], axis=2) / 2).swapaxes(1, 2)
-    return by_matrix, size
+    return by_matrix, remembered(size, r, d)
+
+
+def remembered(size: float | None, errors: Array, variances: Array) -> float:
+    """The noise's size for the next batch."""
+    own = max(float(np.mean(errors**2 / variances)), 1e-12)
+    return own if size is None else _MEMORY * size + (1 - _MEMORY) * own
 
 
 def gradient(
@@ -74,7 +78,7 @@ def gradient(
     if geometry.manhattan:
         by_rough = _manhattan_pulls(by_matrix, points.rough)
     else:
-        by_matrix /= np.maximum(parts.distances, _NEAREST, out=parts.distances)
+        by_matrix /= np.maximum(parts.distances, NEAREST, out=parts.distances)
         by_rough = _pulls(by_matrix, points.rough)
     found["map"] = numbers["map"]
     if numbers["map"].size:
@@ -82,10 +86,7 @@ def gradient(
         found["map"] = (before.T @ by_smooth.reshape(-1, p)).ravel()
         by_smooth = by_smooth @ geometry.matrix.T.astype(y.dtype)
     for prefix, by_points in (("", by_smooth), ("rough_", by_rough)):
-        rises = geometry.rises(f"{prefix}warps") * np.exp(numbers[f"{prefix}scales"])[:, None]
-        by_logs = rises * by_rises(by_points, places, rises.shape)
-        found[f"{prefix}scales"] = by_logs.sum(axis=1)
-        found[f"{prefix}warps"] = np.bincount(geometry.owners.ravel() + 1, by_logs.ravel())[1:]
+        found |= geometry.by_numbers(prefix, by_rises(by_points, places, geometry.owners.shape))
     return found, size
 
 
@@ -98,8 +99,16 @@ def _pulls(strengths: Array, points: Array) -> Array:
 
 def _manhattan_pulls(strengths: Array, points: Array) -> Array:
     """−2·Σⱼ Sᵢⱼ·sign(zᵢ − zⱼ), for a symmetric S."""
-    pulls, above, ones = [], np.empty_like(strengths), np.ones_like(strengths[..., :1])
-    for x in by_feature(points):
-        np.multiply(strengths, x[..., :, None] > x[..., None, :], out=above)
-        pulls.append((ones.swapaxes(1, 2) @ above)[:, 0] - (above @ ones)[..., 0])
-    return 2 * np.stack(pulls, axis=-1)
+    pulls, features = np.zeros_like(by_feature(points)), by_feature(points)
+    for rows in cached_rows(strengths):
+        own = strengths[..., rows, :]
+        above, down, across = (
+            np.empty_like(own),
+            np.ones_like(own[..., :1]),
+            np.ones_like(own[..., :1, :]),
+        )
+        for x, pull in zip(features, pulls, strict=True):
+            np.multiply(own, x[..., rows, None] > x[..., None, :], out=above)
+            pull += (down.swapaxes(1, 2) @ above)[:, 0]
+            pull[..., rows] -= (above @ across.swapaxes(1, 2))[..., 0]
+    return 2 * np.moveaxis(pulls, 0, -1)

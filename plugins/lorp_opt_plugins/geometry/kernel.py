@@ -14,8 +14,10 @@ from lorp_opt.plugin import Array
 
 from .warps import Places, Warps, warped
 
-_FAR = 30.0  # distances stop here, before exponentials turn into slow denormal numbers
+FAR = 30.0  # distances stop here, before exponentials turn into slow denormal numbers
+NEAREST = 0.01  # below this distance the rough kernel's cusp is rounded off in a gradient
 _NOISE_LIMIT = 4.0  # on the log of a row's noise variance over the usual one
+_CACHED_ENTRIES = 60_000
 
 Numbers = dict[str, Array]
 
@@ -69,9 +71,17 @@ class Geometry:
         p, entries = len(self.owners), self.numbers["map"]
         return np.eye(p) + entries.reshape(p, p) if entries.size else np.eye(p)
 
+    def scaled_rises(self, prefix: str) -> Array:
+        return self.rises(f"{prefix}warps") * np.exp(self.numbers[f"{prefix}scales"])[:, None]
+
     def scaled(self, places: Places, prefix: str = "", kind: type = np.float32) -> Array:
-        scales = np.exp(self.numbers[f"{prefix}scales"])[:, None]
-        return warped(self.rises(f"{prefix}warps") * scales, places, kind)
+        return warped(self.scaled_rises(prefix), places, kind)
+
+    def by_numbers(self, prefix: str, by_rises: Array) -> Numbers:
+        """The gradient by a kernel's scales and warps, from that by its scaled rises."""
+        by_logs = self.scaled_rises(prefix) * by_rises
+        by_warps = np.bincount(self.owners.ravel() + 1, by_logs.ravel())[1:]
+        return {f"{prefix}scales": by_logs.sum(axis=1), f"{prefix}warps": by_warps}
 
     def points(self, places: Places, kind: type = np.float32) -> Points:
         smooth = self.scaled(places, "", kind)
@@ -110,7 +120,7 @@ def diagonal(matrices: Array) -> Array:
 
 
 def _faded(distances: Array, amplitude: Array) -> Array:
-    values = np.subtract(np.log(amplitude), np.minimum(distances, _FAR, out=distances))
+    values = np.subtract(np.log(amplitude), np.minimum(distances, FAR, out=distances))
     return np.exp(values, out=values)
 
 
@@ -127,10 +137,20 @@ def _euclidean(first: Array, second: Array) -> Array:
 
 def _manhattan(first: Array, second: Array) -> Array:
     total = np.zeros((*first.shape[:-1], second.shape[-2]), first.dtype)
-    step = np.empty_like(total)
-    for left, right in zip(by_feature(first), by_feature(second), strict=True):
-        total += np.abs(np.subtract(left[..., :, None], right[..., None, :], out=step), out=step)
+    lefts, rights = by_feature(first), by_feature(second)
+    for rows in cached_rows(total):
+        part, step = total[..., rows, :], np.empty_like(total[..., rows, :])
+        for left, right in zip(lefts, rights, strict=True):
+            np.subtract(left[..., rows, None], right[..., None, :], out=step)
+            part += np.abs(step, out=step)
     return total
+
+
+def cached_rows(matrices: Array) -> list[slice]:
+    """Slices of their rows that stay in the processor's cache while each feature passes."""
+    count = matrices.shape[-2]
+    size = max(_CACHED_ENTRIES * count // matrices.size, 1) if count > 64 else count
+    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 def by_feature(points: Array) -> Array:

@@ -7,8 +7,9 @@ from math import log
 
 import numpy as np
 
-from lorp_opt.plugin import Array, Dataset, nearest_rows
+from lorp_opt.plugin import COMPILED_ROWS, Array, Dataset, check_time, nearest_runs
 
+from . import fused
 from .code import KINDS
 from .gradient import gradient
 from .kernel import Geometry, Numbers
@@ -65,7 +66,11 @@ def learn(data: Dataset, manhattan: bool) -> Numbers:
         for step in range(1, steps + 1):
             sets = np.arange(sample.n)[None] if exact else next(batches)
             now = replace(start, numbers=numbers)
-            found, size = gradient(now, places[sets], y[sets], weights[sets], exact, size)
+            check_time()
+            if size and sample.n > COMPILED_ROWS:
+                found, size = fused.gradient(now, places, y, weights, sets, size)
+            else:
+                found, size = gradient(now, places[sets], y[sets], weights[sets], exact, size)
             if not all(np.isfinite(each).all() for each in found.values()):
                 break
             pace = rate * min(1, 2 * (1 - step / (steps + 1)))
@@ -101,13 +106,15 @@ def _batches(geometry: Geometry, places: Places, rng: np.random.Generator) -> It
     n = len(places.pieces)
     while True:
         order = rng.permutation(n)
-        points = replace(geometry).points(places[order]).joined()
-        sets = []
+        now = replace(geometry)  # without the matrix that it has cached
+        points = (
+            fused.points_of(now, places, order)[0]
+            if n > COMPILED_ROWS
+            else now.points(places[order])
+        )
         # Runs begin evenly along the order, and are dealt out so that a batch has some of each.
-        for share in (np.arange(_REFRESH) + rng.random(_REFRESH)) / _REFRESH:
-            first = int(2 * _NEIGHBORS + share * (n - _BATCH - 2 * _NEIGHBORS))
-            rows = np.arange(first, first + _BATCH)
-            sets.append(
-                np.column_stack([rows, nearest_rows(points[:first], points[rows], _NEIGHBORS)])
-            )
-        yield from np.split(order[rng.permutation(np.vstack(sets))], _REFRESH)
+        shares = (np.arange(_REFRESH) + rng.random(_REFRESH)) / _REFRESH
+        firsts = (2 * _NEIGHBORS + shares * (n - _BATCH - 2 * _NEIGHBORS)).astype(int)
+        rows = np.add.outer(firsts, np.arange(_BATCH)).ravel()
+        sets = np.c_[rows, nearest_runs(points.joined(), firsts, _BATCH, _NEIGHBORS)]
+        yield from np.split(order[rng.permutation(sets)], _REFRESH)

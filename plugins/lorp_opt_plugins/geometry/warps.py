@@ -75,11 +75,16 @@ class Warps:
         return np.where((own > 0) & (piece < self.counts[:, None]), places, -1)
 
 
-def warped(rises: Array, places: Places, kind: type = np.float32) -> Array:
-    """The maps' values, with each map centred on the middle of its range."""
+def table(rises: Array, kind: type) -> tuple[Array, Array]:
+    """Where each piece starts, and its rise. Each map is centred on the middle of its range."""
     starts = np.cumsum(rises, axis=1) - rises - rises.sum(axis=1, keepdims=True) / 2
-    starts, rises = starts.astype(kind).ravel(), rises.astype(kind).ravel()
-    return starts[places.pieces] + places.shares * rises[places.pieces]
+    return starts.astype(kind).ravel(), rises.astype(kind).ravel()
+
+
+def warped(rises: Array, places: Places, kind: type = np.float32) -> Array:
+    """The maps' values."""
+    starts, rises = table(rises, kind)
+    return starts.take(places.pieces) + places.shares * rises.take(places.pieces)
 
 
 def by_rises(by_values: Array, places: Places, shape: tuple[int, ...]) -> Array:
@@ -89,4 +94,9 @@ def by_rises(by_values: Array, places: Places, shape: tuple[int, ...]) -> Array:
         np.bincount(pieces, each.ravel(), size).reshape(shape)
         for each in (by_values, by_values * places.shares)
     )
+    return from_sums(whole, partial)
+
+
+def from_sums(whole: Array, partial: Array) -> Array:
+    """The same, from each piece's sums of those gradients, and of them times their shares."""
     return partial + whole.sum(axis=1, keepdims=True) / 2 - np.cumsum(whole, axis=1)

@@ -57,6 +57,7 @@ class Poisson(_Deviance):
     """
 
     name = "poisson"
+    threadsafe = True
     unit = "Poisson deviance"
     measure = "count"
 
@@ -98,6 +99,7 @@ class Gamma(_Deviance):
     """Amounts above 0, whose noise grows in proportion to their mean."""
 
     name = "gamma"
+    threadsafe = True
     unit = "gamma deviance"
 
     def _power(self, params: Params) -> float:
@@ -132,6 +134,7 @@ class Tweedie(_Deviance):
     """
 
     name = "tweedie"
+    threadsafe = True
     unit = "Tweedie deviance"
     measure = "count of zeros and volume"
 

@@ -10,6 +10,7 @@ class Huber(AdditiveLoss):
     """Quadratic up to ``threshold`` noise deviations, and linear beyond."""
 
     name = "huber"
+    threadsafe = True
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
         # The ends of the range are as good as the absolute and the quadratic loss.

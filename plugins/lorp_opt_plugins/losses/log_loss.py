@@ -14,6 +14,7 @@ class LogLoss(LossFamily):
     """The nats that code the labels: their leave-one-out log loss, plus the hat's Occam factor."""
 
     name = "log_loss"
+    threadsafe = True
     measure = LOG_LOSS
 
     def rank(self, hat: Hat, target: Target, params: Params) -> Rank:

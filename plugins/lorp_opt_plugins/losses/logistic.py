@@ -18,6 +18,7 @@ class Logistic(Likelihood):
     """
 
     name = "logistic"
+    threadsafe = True
     unit = "log loss"
     measure = LOG_LOSS
     link = "logit"

@@ -21,6 +21,7 @@ class Penalized(LossFamily):
     """The ellipsoid of I − M in place of its square. At α = 0 it is the restricted likelihood."""
 
     name = "penalized"
+    threadsafe = True
     needs_symmetry = True
 
     def space(self, data: Dataset) -> dict[str, Parameter]:

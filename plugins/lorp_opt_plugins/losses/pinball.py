@@ -15,6 +15,7 @@ class Absolute(AdditiveLoss):
     """|y − ŷ|. Families predict the median."""
 
     name = "absolute"
+    threadsafe = True
     unit = "absolute error"
     default = False
     drives_fit = True
@@ -36,6 +37,7 @@ class Pinball(AdditiveLoss):
     """
 
     name = "pinball"
+    threadsafe = True
     unit = "pinball loss"
     default = False
     drives_fit = True

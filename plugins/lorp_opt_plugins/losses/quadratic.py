@@ -37,6 +37,7 @@ class Quadratic(LossFamily):
     """
 
     name = "quadratic"
+    threadsafe = True
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
         alpha = self.settings.get("alpha", 0)

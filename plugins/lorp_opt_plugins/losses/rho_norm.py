@@ -12,6 +12,7 @@ class RhoNorm(ResidualLoss):
     """
 
     name = "rho_norm"
+    threadsafe = True
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
         natural = 0.1 if "rho" in self.settings else 1

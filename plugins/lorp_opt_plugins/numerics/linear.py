@@ -6,7 +6,7 @@ import numpy as np
 
 from lorp_opt import RegressorFamily
 from lorp_opt.hats import RidgePath
-from lorp_opt.plugin import Array, Dataset, Params, Rows, State, blocks
+from lorp_opt.plugin import Array, Dataset, Params, Rows, State, blocks, side_by_side
 
 
 class BasisFamily(RegressorFamily):
@@ -49,10 +49,11 @@ class BasisFamily(RegressorFamily):
         return {**layout, "coefficients": coefficients, "intercept": intercept}
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
-        parts = [
-            self.features(state, params, Rows(new.X[rows], new.raw[rows])) @ state["coefficients"]
-            for rows in blocks(new.n, len(state["coefficients"]))
-        ]
+        def predict(rows: slice) -> Array:
+            own = Rows(new.X[rows], new.raw[rows])
+            return self.features(state, params, own) @ state["coefficients"]
+
+        parts = side_by_side(predict, blocks(new.n, 2 * len(state["coefficients"])))
         return np.concatenate(parts) + state["intercept"]
 
 

@@ -7,13 +7,14 @@ from math import log
 import numpy as np
 from scipy import linalg, optimize
 
-from lorp_opt.plugin import Array, Dataset, Target
+from lorp_opt.plugin import Array, Dataset, Target, check_time, cholesky_inverse
 
 from .kernels import additive_features, learn_inputs, map_inputs, profile, squared_distances
 
 _SPREAD = 1.5  # of a log scale about the mean of the logs
 _PRECISION_COST = 0.8  # nats for each deviation, to code it to steps of about 1.7
 _ITERATIONS = 25
+_LEARNING_ROWS = 800
 _SINGLE_ROWS = 320
 
 
@@ -101,7 +102,7 @@ class Criterion:
         """The rank and its derivative by A. ``system`` is overwritten."""
         q, m, constant = self.target.outputs, self.target.m, self.target.constant
         assert constant is not None
-        potrf, potrs, potri = linalg.get_lapack_funcs(("potrf", "potrs", "potri"), (system,))
+        potrf, potrs = linalg.get_lapack_funcs(("potrf", "potrs"), (system,))
         factor, failed = potrf(system.T, lower=True, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("the kernel is not positive definite in floating point")
@@ -110,7 +111,7 @@ class Criterion:
         mass = max(float(constant @ solved[:, 0]), 1e-300)
         duals = solved[:, 1:] - np.outer(solved[:, 0], solved[:, 0] @ self.z / mass)
         loss = max(float(np.vdot(duals, self.z)), 1e-300)
-        half = potri(factor, lower=True, overwrite_c=True)[0]
+        half = cholesky_inverse(factor)
         low_rank = np.column_stack([solved[:, 0] / np.sqrt(mass), duals * np.sqrt(m / loss)])
         syrk = linalg.get_blas_funcs("syrk", (system,))
         half = syrk(-q / 2, low_rank, beta=q / 2, c=half, lower=True, overwrite_c=True)
@@ -125,7 +126,7 @@ def _column_sums(first: Array, second: Array) -> Array:
 
 def learn_kernel(data: Dataset, kernel: str, inputs: str, *, mixed: bool) -> KernelFit:
     """The best scales and weights, on a sample of the rows where there are many."""
-    sample = data.sample(800 if data.n <= 10_000 else 1400)
+    sample = data.sample(_LEARNING_ROWS)
     mapping = data.cached(("inputs", inputs), lambda: learn_inputs(data, inputs))
 
     def fit() -> KernelFit:
@@ -154,6 +155,7 @@ def _minimize(criterion: Criterion, start: Array, bounds: list[tuple[float, floa
 
     def tracked(logs: Array) -> tuple[float, Array]:
         nonlocal best, unit
+        check_time()
         value, gradient = criterion(logs)
         best = logs.copy() if value < lowest[-1] else best
         lowest.append(min(value, lowest[-1]))

@@ -6,8 +6,20 @@ import numpy as np
 
 from lorp_opt import Choice, RegressorFamily
 from lorp_opt.hats import SequentialHat
-from lorp_opt.plugin import Array, Dataset, Parameter, Params, Rows, Solved, State, nearest_rows
+from lorp_opt.plugin import (
+    COMPILED_ROWS,
+    Array,
+    Dataset,
+    Parameter,
+    Params,
+    Rows,
+    Solved,
+    State,
+    nearest_rows,
+    side_by_side,
+)
 
+from ..geometry import fused
 from ..geometry.code import KINDS
 from ..geometry.kernel import Geometry as Kernel
 from ..geometry.kernel import Points
@@ -19,6 +31,7 @@ _EARLIER = 32  # neighbours from which a row is predicted in the hat, beyond tha
 _NEIGHBORS = 60  # and from which a new row is
 _MANHATTAN_FEATURES = 40  # beyond which that distance, a loop over features, is too slow
 _BATCH_ENTRIES = 150_000  # of the covariances that are formed at once, to stay in the cache
+_TASK_ROWS = 1024  # for one thread at a time
 _TREND = 3.0  # the linear mean's variance, over the kernels'
 _EFFORT = 16
 
@@ -36,6 +49,7 @@ class Geometry(RegressorFamily):
     """
 
     name = "geometry"
+    threadsafe = True
     symmetric = True
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
@@ -103,7 +117,16 @@ class Geometry(RegressorFamily):
             trend = points.plain * size
             if exact:
                 return SequentialHat.exact(covariance, data, trend), kernel, size, unit
-            hat = SequentialHat.nearest(covariance, data, points.joined(), _EARLIER, trend)
+            noise = kernel.noise(points) / weights
+
+            def rows(sets: Array) -> Array:
+                v, d, *_ = fused.conditionals(kernel, points, noise, sets)
+                return v * np.sqrt(unit / d)[:, None]
+
+            quick = rows if data.n > COMPILED_ROWS else None
+            hat = SequentialHat.nearest(
+                covariance, data, points.joined(), _EARLIER, trend, factor_rows=quick
+            )
             return hat, kernel, size, unit
 
         return data.cached((self, repr(sorted(params.items()))), compute)
@@ -120,6 +143,8 @@ class Geometry(RegressorFamily):
         return state | {
             "errors": data.target.y - intercept - plain @ slopes,
             "weights": data.weights,
+            # Models from before the compiled form lack this, and keep their very digits.
+            "compiled": np.array(data.n > COMPILED_ROWS),
         }
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
@@ -149,6 +174,8 @@ def _from_all(kernel: Kernel, state: State, known: Points, asked: Points) -> Arr
 
 def _from_nearest(kernel: Kernel, state: State, known: Points, asked: Points) -> Array:
     nearest = np.sort(nearest_rows(known.joined(), asked.joined(), _NEIGHBORS), axis=1)
+    if state.get("compiled"):
+        return _fused_from_nearest(kernel, state, known, asked, nearest)
     size, found = _BATCH_ENTRIES // _NEIGHBORS**2 + 1, []
     for start in range(0, len(nearest), size):
         sets, own = known[rows := nearest[start : start + size]], asked[start : start + size]
@@ -157,3 +184,18 @@ def _from_nearest(kernel: Kernel, state: State, known: Points, asked: Points) ->
         shares = np.linalg.solve(kernel.covariance(sets, state["weights"][rows]), across)
         found.append(np.sum(shares * state["errors"][rows], axis=1))
     return np.concatenate(found)
+
+
+def _fused_from_nearest(
+    kernel: Kernel, state: State, known: Points, asked: Points, nearest: Array
+) -> Array:
+    both = Points(*map(np.vstack, zip(vars(known).values(), vars(asked).values(), strict=True)))
+    noise = np.r_[kernel.noise(known) / state["weights"], np.ones(len(nearest))].astype(np.float32)
+    sets = np.c_[len(known.plain) + np.arange(len(nearest)), nearest]
+
+    def predict(start: int) -> Array:
+        own = sets[start : start + _TASK_ROWS]
+        v = fused.conditionals(kernel, both, noise, own)[0]
+        return -(v[:, None, 1:] @ state["errors"][own[:, 1:]])[:, 0]
+
+    return np.concatenate(side_by_side(predict, range(0, len(sets), _TASK_ROWS)))

@@ -34,6 +34,7 @@ class Kernel(LocalFamily):
     """
 
     name = "kernel"
+    threadsafe = True
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
         typical = np.sqrt(data.p) * data.n ** (-1 / (data.p + 4))

@@ -42,6 +42,7 @@ class KernelRidge(BasisFamily):
     """
 
     name = "kernel_ridge"
+    threadsafe = True
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
         stationary, mixed = {"kernel": ["matern", "rbf"]}, {"structure": ["mixed"]}

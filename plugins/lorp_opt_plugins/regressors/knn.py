@@ -33,6 +33,7 @@ class KNN(LocalFamily):
     """
 
     name = "knn"
+    threadsafe = True
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
         affordable = int(data.memory / (80 * data.n))

@@ -31,11 +31,15 @@ class LBFR(BasisFamily):
     """
 
     name = "lbfr"
+    threadsafe = True
 
     def __init__(self, **settings: Any) -> None:
         basis = settings.get("basis")
         self._function: Callable[[Array], Array] | None = basis if callable(basis) else None
         super().__init__(**(settings | {"basis": "custom"} if self._function else settings))
+
+    def _threadsafe(self) -> bool:
+        return self._function is None and super()._threadsafe()
 
     def arguments(self) -> Params:
         return super().arguments() | ({"basis": self._function} if self._function else {})

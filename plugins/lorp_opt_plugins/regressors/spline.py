@@ -27,6 +27,7 @@ class Spline(BasisFamily):
     """
 
     name = "spline"
+    threadsafe = True
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
         counts = np.array([len(values) for values in _distinct(data)])

@@ -5,10 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from lorp_opt import Choice, Float, Int, RegressorFamily
-from lorp_opt.plugin import Array, Dataset, Layout, Parameter, Params, Rows, State, side_by_side
+from lorp_opt.plugin import (
+    COMPILED_ROWS,
+    Array,
+    Dataset,
+    Layout,
+    Parameter,
+    Params,
+    Rows,
+    State,
+    seconds_left,
+    side_by_side,
+)
 
 from ..trees.boosting import Goal, predictions
 from ..trees.forest import Forest
+from ..trees.ratios import ratios, related_pairs
 from ..trees.statistics import Statistics, described_columns, looked_up
 
 _FOLDS, _PARTS = 5, 20  # of the bag, and from which label statistics are cross-fitted
@@ -16,6 +28,8 @@ _LEAST_ROWS, _LEAST_FOR_NUMBERS = 600, 1500  # with fewer, trees add too little 
 _FEWEST_COLUMNS = 4  # that a tree starts with, or it would miss their interactions
 _MOST_LABELS = 255  # in a column that is split as it is; the statistics serve any larger one
 _RATES, _RATE_ROWS = (0.04, 0.15), 10_000  # the learning rate grows as the root of rows over these
+_SURVEYED = 2000  # rows, for columns that move together
+_TIME_SHARE = 0.8
 _HASTE = 3  # times that rate, for the single fits of a sequential rank
 _FEW_ROWS = 2000  # up to which random thresholds are worth a start
 _LARGE = 100_000  # rows times outputs, from which there are fewer starts
@@ -41,6 +55,7 @@ class Trees(RegressorFamily):
     """
 
     name = "trees"
+    threadsafe = True
 
     def suits(self, data: Dataset) -> bool:
         return data.n > (_LEAST_ROWS if data.classes else _LEAST_FOR_NUMBERS)
@@ -49,7 +64,7 @@ class Trees(RegressorFamily):
         styles = ["greedy", "random", "shallow", "statistics"]
         return {
             "style": Choice(styles[: 3 + _has_statistics(data)], optional=styles),
-            "leaves": Int(2, 128, log=True, start=16, minimum=2),
+            "leaves": Int(2, 128, log=True, start=int(np.clip(data.n / 200, 16, 64)), minimum=2),
             "leaf_rows": Int(1, 200, log=True, start=int(np.clip(data.n / 100, 2, 20)), minimum=1),
             "columns": Float(
                 0.1,
@@ -89,8 +104,8 @@ class Trees(RegressorFamily):
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
         X = Layout.from_state(state).values(new.raw)
-        X = np.hstack([X[:, state["used"]], *([looked_up(state, X)] if "pairs" in state else [])])
-        sums = Forest.from_state(state).sums(X, len(state["start"]))
+        X = np.hstack([_columns(state, X), *([looked_up(state, X)] if "pairs" in state else [])])
+        sums = Forest.from_state(state).sums(X, len(state["start"]), bool(state["large"]))
         return predictions(str(state["link"]), state["start"] + sums)
 
 
@@ -102,9 +117,16 @@ class _Bag:
             self.statistics = Statistics.of(pairs, X, _described(self.goal), data.weights)
         many = layout.labelled & (layout.counts > _MOST_LABELS) & (self.statistics is not None)
         used = np.flatnonzero(~many)
-        self.X = X[:, used]
-        self.state = layout.state() | {"used": used, "start": self.goal.start}
-        self.state |= {"link": np.array(self.goal.link)}
+        related = related_pairs(
+            X[data.sample_rows(_SURVEYED)], np.flatnonzero(layout.kinds == "number")
+        )
+        self.state = layout.state() | {
+            "used": used,
+            "related": related,
+            "large": np.array(data.n > COMPILED_ROWS),
+        }
+        self.state |= {"start": self.goal.start, "link": np.array(self.goal.link)}
+        self.X = _columns(self.state, X)
         rate = np.clip(_RATES[0] * np.sqrt(data.n * data.target.outputs / _RATE_ROWS), *_RATES)
         self.settings = {
             "learning_rate": min(haste * rate, 2 * _RATES[1]),
@@ -134,9 +156,11 @@ class _Bag:
         def fit(place: int) -> tuple[Forest, Array]:
             train, test = folds[place]
             X = self._features(train)
-            forest, rounds = goal.boost(X, train, test, self.settings | {"seed": place})
+            # A bag that is short of time has shorter fits, not fewer.
+            own = {"seed": place, "seconds": _TIME_SHARE * seconds_left() / (len(folds) - place)}
+            forest, rounds = goal.boost(X, train, test, self.settings | own)
             if len(folds) > 1:
-                sums = forest.sums(X[test], len(goal.start))
+                sums = forest.sums(X[test], len(goal.start), bool(self.state["large"]))
                 held_out[test] = predictions(goal.link, goal.start + sums)
             return forest, rounds
 
@@ -154,6 +178,10 @@ class _Bag:
         if self.statistics is None:
             return self.X
         return np.hstack([self.X, self.statistics.cross_fitted(train, _parts(self.data, _PARTS))])
+
+
+def _columns(state: State, X: Array) -> Array:
+    return np.hstack([X[:, state["used"]], ratios(X, state["related"])])
 
 
 def _layout(data: Dataset) -> Layout:

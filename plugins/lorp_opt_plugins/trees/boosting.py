@@ -1,5 +1,6 @@
 """One LightGBM fit under the search's loss, stopped early on rows that it does not see."""
 
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy import linalg, special
 
 from lorp_opt import ImpossibleCandidate
-from lorp_opt.plugin import Array, Dataset, Params, Target
+from lorp_opt.plugin import Array, Dataset, Params, Target, check_time
 
 from .forest import Forest
 
@@ -76,6 +77,7 @@ class Goal:
         library, rate, settings = lightgbm(), settings["learning_rate"], dict(settings)
         classes = len(self.start) if self.link == "softmax" else 0
         outputs = [output] if not classes else list(range(classes == 2, classes))
+        end = time.monotonic() + settings.pop("seconds", np.inf) / self.labels.shape[1]
         driven = _Driven(self, train, test) if self.data.drive and not classes else None
         labelled, weights = settings.pop("labelled"), self.data.weights / self.data.weights.mean()
         settings["objective"] = "none" if driven else {0: "l2", 2: "binary"}.get(classes, "softmax")
@@ -93,13 +95,14 @@ class Goal:
             booster.add_valid(table(test, reference=seen), "test")
         best, least, first = 1, np.inf, None
         for count in range(1, int(rounds or _LONGEST / rate) + 1):
+            check_time()
             if booster.update(fobj=driven and driven.slopes):
                 break
             loss = -count if test is None else booster.eval_valid(driven and driven.loss)[0][2]
             first = first or abs(loss)
             if loss < least - _LEAST_GAIN * first:
                 best, least = count, loss
-            elif count > best + _PATIENCE / rate:
+            if count > best + _PATIENCE / rate or time.monotonic() > end:
                 break
         return Forest.parse(booster.model_to_string(best), outputs, self.unit), best
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from lorp_opt.plugin import Array, State, blocks, compiled
+from lorp_opt.plugin import Array, State, blocks, compiled, side_by_side
 
 _LABELS, _GAPS_LEFT, _KNOWS_GAPS = 1, 2, 8  # bits of LightGBM's decision_type
-_COMPILED_VISITS = 3e6  # rows times trees, from which the compiler is worth its wait
+_TASK_ROWS = 1024  # for one thread at a time
+_COMPILED_VISITS = 1e7  # rows times trees, from which the compiler is worth its wait
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,13 +87,18 @@ class Forest:
     def from_state(cls, state: State) -> "Forest":
         return cls(*(state[each.name] for each in fields(cls)))
 
-    def sums(self, X: Array, width: int) -> Array:
-        """Shape (n, width): the sum of each row's leaves."""
+    def sums(self, X: Array, width: int, patient: bool = False) -> Array:
+        """Shape (n, width): the sum of each row's leaves. If ``patient``, the compiler is used."""
         self._check(X.shape[1], width)
-        if len(X) * len(self.roots) < _COMPILED_VISITS:
+        if not patient and len(X) * len(self.roots) < _COMPILED_VISITS:
             return self.plain_sums(X, width)
-        found = np.zeros((len(X), width))
-        compiled(_add_leaves)(np.ascontiguousarray(X, dtype=float), found, *vars(self).values())
+        X, found = np.ascontiguousarray(X, dtype=float), np.zeros((len(X), width))
+
+        def add(start: int) -> None:
+            rows = slice(start, start + _TASK_ROWS)
+            compiled(_add_leaves)(X[rows], found[rows], *vars(self).values())
+
+        side_by_side(add, range(0, len(X), _TASK_ROWS))
         return found
 
     def plain_sums(self, X: Array, width: int) -> Array:

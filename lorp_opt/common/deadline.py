@@ -1,0 +1,42 @@
+"""Long computations that give up when their time is over."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from math import inf
+
+
+class TimeIsUp(BaseException):
+    """Like Ctrl-C, it is no fault of the work that it ends."""
+
+
+@dataclass
+class Deadline:
+    """A moment of ``time.monotonic``. Another thread may bring it forward."""
+
+    end: float = inf
+
+
+_current: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
+
+
+@contextmanager
+def until(deadline: Deadline) -> Iterator[None]:
+    token = _current.set(deadline)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def seconds_left() -> float:
+    deadline = _current.get()
+    return inf if deadline is None else deadline.end - time.monotonic()
+
+
+def check_time() -> None:
+    """Call it between the steps of long work, so that a timeout or Ctrl-C can end that."""
+    if seconds_left() < 0:
+        raise TimeIsUp

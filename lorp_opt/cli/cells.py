@@ -1,7 +1,9 @@
 """Columns of text as the numbers, dates, truth values or labels that they spell."""
 
+import re
 from collections.abc import Callable, Mapping
-from datetime import date
+from contextlib import suppress
+from datetime import date, timedelta, timezone
 from numbers import Real
 
 import numpy as np
@@ -10,7 +12,7 @@ from pandas.api import types
 
 from ..common.types import Array
 from ..inputs.columns import ERROR_CELL
-from ..inputs.dates import WRITTEN_DATE, read_dates
+from ..inputs.dates import WRITTEN_DATE, Dates, read_dates
 from ..inputs.frames import DAY_FIRST
 from ..inputs.labels import TRUTH
 from .console import note
@@ -20,6 +22,10 @@ _GAP_SIGNS = {"-", "–", "—", "?", "."}  # gaps among numbers and dates, but 
 _GROUPING = " '’\u00a0\u202f\u2009"
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
 _UNIT = "[$€£¥₹%]"
+# Python's own patterns, since Arrow's take only ASCII for letters.
+_MEASURED = re.compile(r"[^\w\s]{0,2}\s?\d[\d., ]*\s?[^\d\s]{0,4}")
+_PLAIN = re.compile(r"(?:(?:-?[0-9]++(?:\.[0-9]++)?+(?:[eE][+-]?[0-9]{1,2})?+)?+\n)*+")
+_SURELY_DECIMAL = re.compile(r"(?m)\.(?![0-9]{3}(?![0-9]))|^-?0\.")  # no mark between thousands
 
 # Columns that stay text, each with a test of whether a word such as NA is one of its labels.
 Labels = Mapping[str, Callable[[str], bool]]
@@ -43,7 +49,9 @@ def interpret(
     cells: pd.DataFrame, *, decimal: str | None, delimiter: str | None, labels: Labels
 ) -> pd.DataFrame:
     """Typed columns. ``cells`` is indexed by line number. ``attrs`` has the dates' orders."""
-    written = cells
+    plain = {} if decimal == "," else _plain_numbers(cells, labels)
+    names, written = cells.columns, cells.drop(columns=list(plain))
+    cells = written
     cleaned = {name: _without_gaps(cells[name], labels.get(name)) for name in cells}
     cells = pd.DataFrame(cleaned, index=cells.index)
     texts = {name: _texts(cells[name]) for name in cells if name not in labels}
@@ -51,6 +59,7 @@ def interpret(
     fits = {name: {m: text.str.fullmatch(_pattern(m)) for m in ".,"} for name, text in bare.items()}
     marks = {name: {m for m in ".," if fit[m].all()} for name, fit in fits.items()}
     evidence = {mark for found in marks.values() if len(found) == 1 for mark in found}
+    evidence |= {"." for _, pointed in plain.values() if pointed}
 
     columns, orders = {name: cells[name] for name in cells}, {}
     for name, text in texts.items():
@@ -72,9 +81,9 @@ def interpret(
             columns[name] = cells[name].map(lambda cell: TRUTH.get(str(cell).lower(), cell))
         elif _mostly_dates(cells[name], text):
             dates = read_dates(name, cells[name])
-            if dates.zoned.any() and not dates.zoned[cells[name].notna()].all():
-                note(f"Only some times in column {name!r} have a zone. The rest are read as UTC.")
-            columns[name] = dates.moments.dt.tz_convert("UTC" if dates.zoned.any() else None)
+            for notice in dates.notices:
+                note(notice)
+            columns[name] = _with_offsets(dates)
             orders[name] = dates.day_first
         else:
             _refuse_spoilt_numbers(name, cells[name], text, fits[name])
@@ -88,13 +97,52 @@ def interpret(
                 f"Column {name!r} has {len(errors):,} error cell(s), such as {errors.iloc[0]!r} on "
                 f"line {errors.index[0]}. They are read as gaps."
             )
-    frame = pd.DataFrame(columns)
+    columns |= {name: values for name, (values, _) in plain.items()}
+    frame = pd.DataFrame({name: columns[name] for name in names}, index=cells.index)
     frame.attrs[DAY_FIRST] = orders
     return frame
 
 
+def _plain_numbers(cells: pd.DataFrame, labels: Labels) -> dict[str, tuple[Array, bool]]:
+    """The columns that leave nothing to decide, as most do, and whether each has decimals."""
+    columns = ((name, _as_plain(each)) for name, each in cells.items() if name not in labels)
+    return {name: found for name, found in columns if found}
+
+
+def _as_plain(column: pd.Series) -> tuple[Array, bool] | None:
+    if column.dtype.kind in "iuf" and isinstance(column.dtype, np.dtype):
+        return column.to_numpy(), False
+    cells = column.to_numpy(object)
+    try:
+        text = "\n".join(cells) + "\n"
+    except TypeError:  # not all are text
+        return None
+    if not _PLAIN.fullmatch(text) or text.count("\n") > len(cells) or not text.strip():
+        return None
+    if "." in text and not _SURELY_DECIMAL.search(text):
+        return None
+    values = np.where(cells == "", "nan", cells).astype(float)
+    return None if np.isinf(values).any() else (values, "." in text)
+
+
+def _with_offsets(dates: Dates) -> pd.Series:
+    """Times in a zone stay text, since a column's type cannot hold an offset for each."""
+    if not dates.zoned.any():
+        return dates.moments.dt.tz_convert(None)
+
+    def written(moment: pd.Timestamp, offset: float) -> str | None:
+        zone = None if np.isnan(offset) else timezone(timedelta(seconds=offset))
+        return None if pd.isna(moment) else moment.tz_convert(zone).isoformat()
+
+    return pd.Series(map(written, dates.moments, dates.offsets), dates.moments.index, object)
+
+
 def loose_numbers(column: pd.Series) -> Array:
     """The cells that are numbers, by the decimal mark that suits most of them, and else NaN."""
+    with suppress(TypeError, ValueError):
+        if column.dtype == object or column.dtype.kind in "iuf":
+            values = column.to_numpy(object).astype(float)
+            return np.where(np.isinf(values), np.nan, values)
     values = column.map(lambda c: c if isinstance(c, Real) else np.nan).astype(float)
     if len(text := _texts(column.astype(object))):
         bare = _bare(text.str.replace(_UNIT, "", regex=True).str.strip())
@@ -184,9 +232,7 @@ def _refuse_spoilt_numbers(
     """A column that is mostly numbers is never taken for labels without a word."""
     either = fits["."] | fits[","]
     # A number with a unit, such as "12 kg", is a number too, unless the column has few values.
-    measured = text.str.fullmatch(r"[^\w\s]{0,2}\s?\d[\d., ]*\s?[^\d\s]{0,4}") & (
-        text.nunique() > 20
-    )
+    measured = np.array([bool(_MEASURED.fullmatch(each)) for each in text]) & (text.nunique() > 20)
     native = cells.drop(text.index).dropna().map(types.is_number).sum()
     if (either | measured).sum() + native <= cells.count() / 2:
         return

@@ -1,23 +1,21 @@
 """Reading CSV, TSV, Excel and Parquet files as people save them."""
 
-import io
 import re
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from pyarrow import parquet as arrow_parquet
 
 from ..common.errors import unknown
 from ..common.types import Array
 from ..inputs.columns import as_numbers
 from ..inputs.labels import fold
 from ..inputs.totals import ends_in_a_total, total_rows
+from .binary_files import error_cells, is_parquet, is_workbook, read_parquet, read_sheets
 from .cells import Labels, interpret, loose_numbers
 from .console import note
 from .options import Dialect
@@ -35,14 +33,21 @@ class Table:
     decimal: str | None
     delimiter: str | None
 
+    @cached_property
+    def _names(self) -> dict[str, list[str]]:
+        names: dict[str, list[str]] = {}
+        for column in self.cells:
+            names.setdefault(_plain(column), []).append(column)
+        return names
+
     def has(self, name: str) -> bool:
-        return any(_plain(column) == _plain(name) for column in self.cells)
+        return _plain(name) in self._names
 
     def find(self, name: str) -> str:
         """The column of that name, whatever its letter case and spacing."""
         if name in self.cells:
             return name
-        found = [column for column in self.cells if _plain(column) == _plain(name)]
+        found = self._names.get(_plain(name), [])
         if len(found) > 1:
             raise ValueError(f"{name!r} could be any of the columns {found}. Give it exactly.")
         if not found:
@@ -51,10 +56,7 @@ class Table:
 
     def find_all(self, items: Iterable[str]) -> list[str]:
         """Columns from options that each give one name, or several with commas between."""
-        known = {_plain(column) for column in self.cells}
-        names = [
-            n for item in items for n in ([item] if _plain(item) in known else item.split(","))
-        ]
+        names = [n for item in items for n in ([item] if self.has(item) else item.split(","))]
         return list(dict.fromkeys(self.find(name) for name in names))
 
     def without_totals(self) -> "Table":
@@ -80,15 +82,14 @@ class Table:
 def read_table(path: Path, dialect: Dialect, wanted: Sequence[str]) -> Table:
     """The content, not the name, tells the format. ``wanted`` names mark the header."""
     content, delimiter = path.read_bytes(), None
-    workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-    parquet = content.startswith(b"PAR1")
+    workbook, parquet = is_workbook(content), is_parquet(content)
     try:
         if dialect.sheet and not workbook:
             raise ValueError("--sheet can have no effect, since it is not a workbook.")
         if (workbook or parquet) and (dialect.encoding or dialect.delimiter):
             raise ValueError("--encoding and --delimiter can have no effect, since it is not text.")
         if parquet:
-            cells = _parquet(content)
+            cells = read_parquet(content)
         elif workbook:
             cells = _below_header(_sheet(content, dialect.sheet, wanted), wanted)
         else:
@@ -110,32 +111,9 @@ def _plain(name: object) -> str:
     return re.sub(r"[\s_]+", "_", fold(str(name)))
 
 
-def _parquet(content: bytes) -> pd.DataFrame:
-    try:
-        table = arrow_parquet.ParquetFile(
-            io.BytesIO(content), page_checksum_verification=True
-        ).read()
-        table.validate(full=True)
-        frame = table.to_pandas()
-        frame = frame.reset_index(drop=not any(frame.index.names))
-    except Exception:  # damaged metadata surfaces as nearly any error
-        raise ValueError("the Parquet file is damaged.") from None
-    frame = frame.set_axis([str(name).strip() for name in frame], axis=1)
-    return frame.set_axis(range(1, len(frame) + 1)).dropna(how="all")
-
-
 def _sheet(content: bytes, name: str | None, wanted: Sequence[str]) -> pd.DataFrame:
-    try:
-        sheets = pd.read_excel(
-            io.BytesIO(content), None, header=None, dtype=object, na_filter=False, engine="calamine"
-        )
-    except (KeyboardInterrupt, MemoryError):
-        raise
-    except BaseException:  # the reader's panics are not Exceptions
-        raise ValueError("it is not a workbook, or it is damaged or has a password.") from None
-    if not sheets:
-        raise ValueError("it has no sheets, or it is damaged.")
-    if errors := _error_cells(content):
+    sheets = read_sheets(content)
+    if errors := error_cells(content):
         note(f"The workbook has {errors:,} error cell(s), such as #N/A. They are read as gaps.")
     if name is None:
         filled = [title for title, sheet in sheets.items() if sheet.size] or list(sheets)
@@ -147,22 +125,15 @@ def _sheet(content: bytes, name: str | None, wanted: Sequence[str]) -> pd.DataFr
     return sheets[name].set_axis(range(1, len(sheets[name]) + 1))
 
 
-def _error_cells(content: bytes) -> int:
-    """The reader gives them as empty cells, so they are counted in an .xlsx file's own text."""
-    with suppress(Exception), zipfile.ZipFile(io.BytesIO(content)) as archive:  # .xls is no zip
-        sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
-        return sum(archive.read(name).count(b' t="e"') for name in sheets)
-    return 0
-
-
 def _matches(grid: pd.DataFrame, wanted: Sequence[str]) -> list[int]:
-    names = {_plain(name) for name in wanted}
-    return [len(names & set(map(_plain, row))) for row in grid.iloc[:_HEADER_LINES].to_numpy()]
+    names, rows = {_plain(name) for name in wanted}, grid.iloc[:_HEADER_LINES].to_numpy()
+    return [len(names & set(map(_plain, set(row)))) for row in rows]
 
 
 def _below_header(grid: pd.DataFrame, wanted: Sequence[str], ragged: bool = False) -> pd.DataFrame:
     """Skips titles above the header, and empty rows and columns anywhere."""
-    filled = grid.map(lambda cell: cell is not None and str(cell).strip() != "").astype(bool)
+    is_filled = np.frompyfunc(lambda cell: cell is not None and str(cell).strip() != "", 1, 1)
+    filled = pd.DataFrame(is_filled(grid.to_numpy(object)).astype(bool), grid.index, grid.columns)
     grid, filled = grid[filled.any(axis=1)], filled[filled.any(axis=1)]
     if grid.empty:
         raise ValueError("it is empty.")

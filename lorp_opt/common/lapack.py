@@ -30,7 +30,7 @@ def triangle_times(upper: Array, matrix: Array) -> Array:
 
 def _call(module: Any, name: str, like: Array, *arguments: Any) -> None:
     function, integer = _function(module, _PREFIXES[like.dtype.name] + name)
-    held = [np.array([each], integer) if isinstance(each, int) else each for each in arguments]
+    held: list[Any] = [np.array([a], integer) if isinstance(a, int) else a for a in arguments]
     function(*(each if isinstance(each, bytes) else each.ctypes for each in held))
 
 

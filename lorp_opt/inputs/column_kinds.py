@@ -10,14 +10,14 @@ from pandas.api import types
 
 from ..common.types import Array
 from ..data.dataset import MOST_EFFECTS
-from .columns import DURATION, MAX_LEVELS, Column, Notify, as_numbers, without_errors
+from .columns import DURATION, MAX_LEVELS, YEAR, Column, Notify, as_numbers, without_errors
 from .dates import ISO_DATE, WRITTEN_DATE, read_dates
 from .labels import spellings, unify
+from .zones import HOUR, local_offsets, zone_name
 
 _COMMON = 0.05  # the share of rows at which such a label keeps an indicator, and so may interact
-_DAY = 86_400.0
 # Cycles that a date is also encoded by, once it spans one of them: a year, a week and a day.
-_CYCLES = (365.2425 * _DAY, 7 * _DAY, _DAY)
+_CYCLES = (YEAR, 7 * 24 * HOUR, 24 * HOUR)
 _IDENTIFIER = re.compile(r"(?i:(.*[\W_])?(id|uuid|guid)|index|rownames?|unnamed: \d+)|.*[a-z]I[dD]")
 
 
@@ -57,6 +57,8 @@ def learn_column(
 def _learn_dates(column: Column, values: pd.Series, notify: Notify) -> tuple[Column, Array]:
     dates = read_dates(column.name, values)
     seconds = dates.seconds
+    for notice in dates.notices:
+        notify(notice)
     known, zones = np.unique(seconds[~np.isnan(seconds)]), set(dates.zoned[~np.isnan(seconds)])
     if len(zones) > 1:
         notify(f"Only some times in column {column.name!r} have a zone. The rest are read as UTC.")
@@ -65,7 +67,12 @@ def _learn_dates(column: Column, values: pd.Series, notify: Notify) -> tuple[Col
         longest = span / 2 if column.literal else span + step
         column = replace(column, cycles=[each for each in _CYCLES if 2 * step < each <= longest])
     zoned = bool(zones.pop()) if len(zones) == 1 else None
-    return replace(column, day_first=dates.day_first, zoned=zoned), seconds
+    if zoned and not column.literal:
+        zone = zone_name(values)
+        usual = pd.Series(dates.offsets).mode().tolist()
+        column = replace(column, zone=zone, offsets=usual if zone else local_offsets(dates.offsets))
+    first_year = dates.first_year if len(known) else None
+    return replace(column, day_first=dates.day_first, zoned=zoned, first_year=first_year), seconds
 
 
 def _spells_dates(name: str | int, present: pd.Series) -> bool:

@@ -13,7 +13,9 @@ from ..data.layout import Layout
 from .dates import read_dates
 from .labels import TRUTH, match, spellings
 from .targets import first_non_number
+from .zones import HOUR, clock_changes
 
+YEAR = 365.2425 * 24 * HOUR
 MAX_LEVELS = 30  # with more labels, a column is coded, and each label gets a shrunken effect
 DURATION = r"-?\d+ days?( \+?\d\d:\d\d:[\d.]+)?|\d\d?:\d\d:\d\d(\.\d+)?"
 # What spreadsheets show in a cell whose formula failed, in the most common languages.
@@ -44,6 +46,9 @@ class Column:
         ordered: Whether ``levels`` are in order, and one column holds each label's place in them.
         optional: Whether it names each row's group, and new rows are expected to be of new ones.
         clock: Whether it is the fit's time, where a label that has no place cannot be guessed.
+        first_year: A year of two digits lies in the hundred years from this one.
+        zone: The name of the times' zone, if their type had one.
+        offsets: The times' seconds east of UTC, the commonest first, if they were of one place.
     """
 
     name: str | int
@@ -60,6 +65,9 @@ class Column:
     ordered: bool = False
     optional: bool = False
     clock: bool = False
+    first_year: int | None = None
+    zone: str | None = None
+    offsets: list[float] = field(default_factory=list)
 
     @property
     def width(self) -> int:
@@ -73,9 +81,10 @@ class Column:
             known = pd.Index(self.levels + self.rare)
             return self._from_places(known.get_indexer(self._labels(values, notify)))
         values = without_errors(self.name, values, notify)
-        numbers = (
-            self._seconds(values, notify) if self.kind == "date" else as_numbers(values, self.name)
-        )
+        if self.kind == "date":
+            numbers, changes = self._seconds(values, notify)
+        else:
+            numbers, changes = as_numbers(values, self.name), np.zeros(len(values))
         missing = np.isnan(numbers)
         if missing.any() and not self.gaps:
             notify(
@@ -83,8 +92,11 @@ class Column:
                 "They are read as its median."
             )
         filled = np.where(missing, self.fill, numbers)
-        waves = [f(2 * np.pi * filled / period) for period in self.cycles for f in (np.sin, np.cos)]
-        return np.column_stack([filled, *waves, *([missing] if self.gaps else [])])
+        # Habits follow the local clock, and a forecast finds its seasons in the time itself.
+        local = filled + changes
+        waves = [f(2 * np.pi * local / period) for period in self.cycles for f in (np.sin, np.cos)]
+        first = local if self.clock else filled
+        return np.column_stack([first, *waves, *([missing] if self.gaps else [])])
 
     def examples(self) -> tuple[list[str], Array]:
         """The labels that a plot shows, and their encoded rows."""
@@ -116,8 +128,12 @@ class Column:
             )
         return labels
 
-    def _seconds(self, values: pd.Series, notify: Notify) -> Array:
-        dates = read_dates(self.name, values, self.day_first)
+    def _seconds(self, values: pd.Series, notify: Notify) -> tuple[Array, Array]:
+        """Since 1970 in UTC, and those by which the local clock has been changed."""
+        first_year = self.first_year or 1920 + int(self.fill // YEAR)  # or around the median
+        dates = read_dates(self.name, values, self.day_first, first_year)
+        for notice in dates.notices:
+            notify(notice)
         unlike = values[(dates.zoned != self.zoned) & dates.moments.notna().to_numpy()]
         if self.zoned is not None and len(unlike):
             now, then = ("without", "one") if self.zoned else ("with", "none")
@@ -126,7 +142,15 @@ class Column:
                 f"'{unlike.iloc[0]}', and had {then} in training. Times without a zone are read "
                 "as UTC, so these may be hours off."
             )
-        return dates.seconds
+        if not self.offsets:
+            return dates.seconds, np.zeros(len(values))
+        changes = clock_changes(dates.moments, dates.offsets, self.zone, self.offsets)
+        if not self.zone and len(self.offsets) == 1 and changes.any():
+            notify(
+                f"Column {self.name!r} had the offset UTC{self.offsets[0] / HOUR:+g} in training, "
+                "and now has times an hour from it. That is read as a change of the local clock."
+            )
+        return dates.seconds, changes
 
 
 def layout_of(columns: list[Column]) -> Layout:

@@ -1,7 +1,6 @@
 """Dates, however they are written, with their order of day and month and their time zone."""
 
 import re
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from pandas.api import types
 
 from ..common.types import Array
+from .zones import offsets_of, split_zone
 
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _MONTH = rf"(?:{_MONTHS})[a-z]*\.?"
@@ -23,7 +23,9 @@ ISO_DATE = r"\d{4}-(0[1-9]|1[0-2])(-\d\d([ T]\d\d:\d\d.*)?)?"
 WRITTEN_DATE = rf"(?i)(?:{'|'.join(_DAYS)})(?:(?:,? |T)\d\d?:\d\d.*)?"
 _YEAR_FIRST = re.compile(r"(\d{4})[./-](\d\d?)[./-](\d\d?)(.*)")
 _YEAR_LAST = re.compile(r"(\d\d?)([./-])(\d\d?)[./-](\d+)(.*)")
-_ZONE = r"(?i):\d\d.*(?:z|utc|gmt|[+-]\d\d?(?::?\d\d)?)$"
+_SHORT_YEAR = re.compile(rf"(?i)(\d\d?[ ./-](?:\d\d?|{_MONTH})[ ./-])(\d\d)((?:[ ,T].*)?)")
+_FULL_YEAR = re.compile(r"(?<![\d.:])\d{4}(?![\d:])")
+_LATEST_YEAR = 2049  # that two digits stand for, with nothing else to go by
 _SERIAL = r"\d{5}(?:[.,]\d+)?"  # days since 1900, as spreadsheets count them: 1927 to 2173
 
 
@@ -33,13 +35,25 @@ class Dates:
 
     Attributes:
         moments: In UTC, which is also assumed where no zone is given.
-        zoned: Shape (n,). Whether each gave a zone.
+        offsets: Shape (n,). Each one's seconds east of UTC, or NaN if it gave no zone.
         day_first: The order in dates like 03/04/2025, if there are any.
+        notices: What had to be assumed.
     """
 
     moments: pd.Series
-    zoned: Array
+    offsets: Array
     day_first: bool | None = None
+    notices: tuple[str, ...] = ()
+
+    @property
+    def zoned(self) -> Array:
+        return ~np.isnan(self.offsets)
+
+    @property
+    def first_year(self) -> int:
+        """The start of the hundred years that have these dates in their middle."""
+        years = self.moments.dt.year
+        return _centred(int(years.min()), int(years.max()))
 
     @property
     def seconds(self) -> Array:
@@ -47,26 +61,68 @@ class Dates:
         return elapsed.dt.total_seconds().to_numpy(float, na_value=np.nan)
 
 
-def read_dates(name: str | int, values: pd.Series, day_first: bool | None = None) -> Dates:
-    """Unless ``day_first`` is given, the values must settle it."""
+def read_dates(
+    name: str | int, values: pd.Series, day_first: bool | None = None, first_year: int | None = None
+) -> Dates:
+    """Unless ``day_first`` is given, the values must settle it.
+
+    A year of two digits lies in the hundred years from ``first_year``, if that is given.
+    """
     if types.is_numeric_dtype(values) and values.notna().any():
         raise _not_a_date(name, str(values.dropna().iloc[0]), None)
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.to_timestamp()
     if types.is_datetime64_any_dtype(values):
-        zoned = values.notna().to_numpy() & (values.dt.tz is not None)
-        return Dates(pd.to_datetime(values, utc=True), zoned)
+        offsets = np.full(len(values), np.nan) if values.dt.tz is None else offsets_of(values)
+        return Dates(pd.to_datetime(values, utc=True), offsets)
     codes, distinct = pd.factorize(values.astype(object).map(str, na_action="ignore"))
     # The code of a gap, −1, picks the empty text at the end.
-    text = pd.Series([*(" ".join(each.split()) for each in distinct), ""], dtype=object)
+    written = pd.Series([*(" ".join(each.split()) for each in distinct), ""], dtype=object)
+    # pandas would drop a zone that it does not know, and read UTC+2 as two hours west.
+    clocks, east, unknown = zip(*map(split_zone, written), strict=True)
+    text, offsets = pd.Series(clocks, dtype=object), np.array(east)
     day_first = _order(name, text) if day_first is None else day_first
-    zoned = text.str.contains(_ZONE).to_numpy(bool)
-    # Parsed together, a time without a zone may inherit that of the one before it.
-    parts = [_parse(text[rows], day_first) for rows in (zoned, ~zoned) if rows.any()]
-    moments = pd.concat(parts).sort_index()
-    for bad in text[moments.isna() & ~text.str.lower().isin(["", "nan", "nat"])][:1]:
+    text, notices = _with_centuries(name, text, first_year)
+    moments = _parse(text, day_first).sort_index()
+    for bad in written[moments.isna() & ~text.str.lower().isin(["", "nan", "nat"])][:1]:
         raise _not_a_date(name, bad, day_first)
-    return Dates(moments.iloc[codes].set_axis(values.index), zoned[codes], day_first)
+    if zone := next(filter(None, unknown), None):
+        notices.append(
+            f"Column {name!r} names the time zone {zone!r}, whose offset is not certain, so those "
+            "times are read as if they had none. Write it like +05:30."
+        )
+    moments -= pd.to_timedelta(np.nan_to_num(offsets).astype("timedelta64[s]"))
+    moments = moments.iloc[codes].set_axis(values.index)
+    return Dates(moments, offsets[codes], day_first, tuple(notices))
+
+
+def _with_centuries(
+    name: str | int, text: pd.Series, first_year: int | None
+) -> tuple[pd.Series, list[str]]:
+    """Years in full. pandas would cut the century at a year that moves with the machine's clock."""
+    short = {place: found for place, each in text.items() if (found := _SHORT_YEAR.fullmatch(each))}
+    if not short:
+        return text, []
+    digits = np.array([int(found[2]) for found in short.values()])
+    full = [int(year[0]) for year in map(_FULL_YEAR.search, text.drop(list(short))) if year]
+    start = first_year or (_centred(min(full), max(full)) if full else _shortest_span(digits))
+    years, text = start + (digits - start) % 100, text.copy()
+    text[list(short)] = [f"{f[1]}{y}{f[3]}" for f, y in zip(short.values(), years, strict=True)]
+    span = " to ".join(map(str, sorted({years.min(), years.max()})))
+    notice = f"Column {name!r} has years of two digits, which are read as {span}."
+    return text, [] if first_year else [notice]
+
+
+def _centred(first: int, last: int) -> int:
+    return (first + last + 1) // 2 - 50
+
+
+def _shortest_span(digits: Array) -> int:
+    """The first of a hundred years in which these lie closest together."""
+    distinct = np.unique(digits)
+    gaps = np.diff(distinct, append=distinct[0] + 100)
+    last = distinct[len(gaps) - 1 - gaps[::-1].argmax()]
+    return int(_LATEST_YEAR - (_LATEST_YEAR - last) % 100 - 99)
 
 
 def _order(name: str | int, text: pd.Series) -> bool | None:
@@ -94,8 +150,7 @@ def _parse(text: pd.Series, day_first: bool | None) -> pd.Series:
     if others.empty:
         return moments
     named = others.map(lambda each: _with_month_named(each, day_first))
-    with warnings.catch_warnings(action="ignore"):  # of zones that pandas does not know
-        found = pd.to_datetime(named, utc=True, format="mixed", errors="coerce")
+    found = pd.to_datetime(named, utc=True, format="mixed", errors="coerce")
     return pd.concat([moments.drop(others.index), found])
 
 

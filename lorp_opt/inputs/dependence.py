@@ -1,6 +1,7 @@
 """How rows depend on each other: their groups and times, from a column's name or an array."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..common.errors import unknown
 from ..common.types import Array
 from .column_kinds import learn_column
 from .columns import Column, Notify
+from .frames import without_arrow
 from .labels import spellings, unify
 
 
@@ -38,7 +40,7 @@ def named_or_given(X: Any, option: str, value: Any, n: int) -> pd.Series | None:
 
 def _series(values: Any) -> pd.Series:
     values = values.to_pandas() if hasattr(values, "to_pandas") else values
-    return pd.Series(values).reset_index(drop=True)
+    return without_arrow(pd.Series(values)).reset_index(drop=True)
 
 
 def group_labels(values: pd.Series, notify: Notify = lambda text: None) -> Array:
@@ -68,7 +70,7 @@ def time_codes(values: pd.Series) -> Array:
         raise ValueError(
             f"time must hold numbers, dates or ordered categories, but it has {values.iloc[0]!r}."
         )
-    encoded = column.encode(values)
+    encoded = replace(column, offsets=[]).encode(values)  # the local clock may repeat an hour
     _refuse_gaps("time", values, encoded[:, -1] * column.gaps > 0)
     return np.unique(encoded[:, 0], return_inverse=True)[1]
 
@@ -90,12 +92,13 @@ def _plain_times(values: pd.Series) -> pd.Series:
     return values
 
 
-def clock_column(X: Array, time: Array) -> int | None:
-    """The first column that rises with the time, and only then."""
+def clock_column(X: Array, time: Array, named: Array) -> int | None:
+    """The first column that rises with the time and only then, or else the ``named`` one."""
     order = np.argsort(time)
     later = np.diff(time[order]) > 0
     rising = (np.array_equal(np.sign(np.diff(column[order])), later) for column in X.T)
-    return next((place for place, found in enumerate(rising) if found), None)
+    places = (place for place, found in enumerate(rising) if found)
+    return next(places, int(named[0]) if len(named) else None)
 
 
 def dependence_marks(keys: Mapping[str, Array | None]) -> list[Array]:

@@ -22,12 +22,30 @@ def as_frame(X: Any) -> pd.DataFrame:
         return pd.DataFrame(checked, copy=False)
     if 0 in X.shape:
         raise ValueError(f"X has {X.shape[0]} rows and {X.shape[1]} columns; both must be above 0.")
+    X = without_arrow(X)
     if set(X.columns) == set(range(X.shape[1])):
         return X.set_axis([int(name) for name in X.columns], axis=1)
     X = X.set_axis([str(name) for name in X.columns], axis=1)
     if repeated := [name for name, count in Counter(X.columns).items() if count > 1]:
         raise ValueError(f"X has more than one column named {repeated[0]!r}. Rename them.")
     return X
+
+
+def without_arrow(table: Any) -> Any:
+    """A frame or a series with pandas' own types for Arrow's dates, times, decimals and labels."""
+
+    def foreign(kind: Any) -> bool:
+        return isinstance(kind, pd.ArrowDtype) and kind.kind not in "iufbU"
+
+    if isinstance(table, pd.Series):
+        if not foreign(table.dtype):
+            return table
+        return table.array.__arrow_array__().to_pandas().set_axis(table.index).rename(table.name)
+    if places := [place for place, kind in enumerate(table.dtypes) if foreign(kind)]:
+        table = table.copy(deep=False)
+    for place in places:
+        table.isetitem(place, without_arrow(table.iloc[:, place]).array)
+    return table
 
 
 def has_names(frame: pd.DataFrame) -> bool:

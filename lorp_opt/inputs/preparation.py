@@ -28,7 +28,7 @@ from .dependence import (
     time_column,
 )
 from .frames import DAY_FIRST, as_frame, has_names
-from .repeats import find_copies
+from .repeats import find_copies, is_lookup
 from .targets import TargetCoding, as_array, checked_weights, numeric_target, refuse_gaps
 from .totals import total_rows
 
@@ -168,6 +168,8 @@ def prepare(
         target, weights, np.array([coding.log_unit]), *dependence_marks(keys)
     )
     counts, originals = None, find_copies(np.c_[raw, *keys.values()] if keys else raw, target)
+    if np.any(originals != np.arange(len(raw))) and not (keys or literal):
+        originals = np.arange(len(raw)) if is_lookup(raw, columns) else originals
     if len(rows := np.flatnonzero(np.bincount(originals))) < len(raw):
         counts, weights = np.bincount(originals)[rows], np.bincount(originals, weights)[rows]
         notices.append(
@@ -186,6 +188,8 @@ def prepare(
     resolution = max(1e-9, 4 * _EPS * float(np.sum(np.abs(center) / scale)))
     features = preparation.standardized(raw).X
     relative = unit_weights(weights)
+    starts = [end - c.width for end, c in zip(ends, columns, strict=True) if c.clock and c.offsets]
+    local_clock = np.flatnonzero(np.isin(kept, starts))
     # The weights of labels have no unit, so they count for as many rows as they are worth.
     absolute = evidence(weights) if classify else largest * weights
     data = Dataset(
@@ -204,7 +208,7 @@ def prepare(
         coded=tuple(place for place, name in coded.items() if name != grouping),
         groups=keys.get("groups"),
         time=keys.get("time"),
-        clock=clock_column(features, keys["time"]) if "time" in keys else None,
+        clock=clock_column(features, keys["time"], local_clock) if "time" in keys else None,
         group_place=next((place for place, name in coded.items() if name == grouping), None),
         weight_unit=float(absolute[0] / relative[0]),
         places=places,

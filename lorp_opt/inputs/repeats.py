@@ -1,9 +1,14 @@
 """The guard against rows that are present twice, in X and y."""
 
+from math import prod
+
 import numpy as np
 
 from ..common.types import Array
 from ..data.arrays import distinct_rows
+from .columns import Column
+
+_VISITS = 5  # of each x on average, above which repeats are more than a few copies
 
 
 def find_copies(X: Array, y: Array) -> Array:
@@ -23,7 +28,7 @@ def find_copies(X: Array, y: Array) -> Array:
     copies, visits = np.bincount(pair), np.bincount(site)
     agrees = copies == visits[site[first]]
     repeated = np.sum(visits > 1)
-    varied = (len(sites) >= 8 and n <= 5 * len(sites)) or len(sites) >= 30
+    varied = (len(sites) >= 8 and n <= _VISITS * len(sites)) or len(sites) >= 30
     if varied and (np.gcd.reduce(copies) > 1 or np.sum(agrees & (copies > 1)) >= 0.9 * repeated):
         merged = np.ones(len(first), dtype=bool)
     else:
@@ -31,6 +36,25 @@ def find_copies(X: Array, y: Array) -> Array:
         merged = (others <= 0.05 * n) & (len(sites) >= 8)
         merged &= agrees | (np.unique(value).size > n / 4 and _mostly_copies(copies, visits))
     return np.where(merged[pair], first[pair], np.arange(n))
+
+
+def is_lookup(raw: Array, columns: list[Column]) -> bool:
+    """Whether labels and whole numbers of so few values fix x that its rows are bound to repeat.
+
+    New rows then repeat them too. Merged, each would be alone of its kind, and teach nothing.
+    """
+    used = [column for column in columns if column.width]
+    parts = np.split(raw, np.cumsum([column.width for column in used])[:-1], axis=1)
+    labels = [part for part, column in zip(parts, used, strict=True) if column.kind == "label"]
+    keys, sites = [part for part in parts if not (part % 1).any()], _count(raw)
+    if not keys or _count(np.hstack(keys)) < sites:
+        return False
+    possible = sites if sites in map(_count, labels) else prod(map(_count, keys))
+    return possible * (1 if len(labels) == len(parts) else _VISITS) < len(raw)
+
+
+def _count(rows: Array) -> int:
+    return len(distinct_rows(rows)[0])
 
 
 def _snap_near_copies(X: Array, y: Array) -> tuple[Array, Array]:

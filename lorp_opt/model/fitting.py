@@ -19,6 +19,7 @@ from . import intervals, probabilities, ratios
 from .baseline import baseline
 from .blend import Blend, fit_blend
 from .finalists import fit_finalists, shortlist
+from .forecast_spread import ForecastSpread
 from .guard import Guard
 from .known_groups import known_groups_member
 from .model import Calibration, Model
@@ -142,12 +143,14 @@ def _spread(
     data: Dataset, rows: Array, held_out: Array, optimism: float, drive: Drive | None
 ) -> dict[str, Array]:
     """What quantiles need."""
-    y, units = data.target.y[rows], data.units
+    y, units, said, forecast = data.target.y[rows], data.units, held_out[rows], {}
     if drive and drive.inverse.link == "log":
-        return ratios.calibrate(y, drive.inverse.valid(held_out[rows]), optimism)
+        return ratios.calibrate(y, drive.inverse.valid(said), optimism)
+    if data.time is not None:
+        spread, factors = ForecastSpread.learn(data, data.target.y - held_out)
+        y, forecast = said + (y - said) / factors[rows], vars(spread)
     worth = 1.0 if units is None else len(np.unique(units[rows])) / len(rows)
-    drifts = data.time is not None
-    return intervals.calibrate(data.X[rows], y, held_out[rows], optimism, worth, drifts)
+    return forecast | intervals.calibrate(data.X[rows], y, said, optimism, worth, bool(forecast))
 
 
 def _scored(scorer: Scorer, found: Calibration, held_out: Array, drive: Drive | None) -> Params:

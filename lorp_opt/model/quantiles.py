@@ -7,6 +7,7 @@ import numpy as np
 from ..common.types import Array
 from ..data.dataset import Rows
 from . import intervals, ratios
+from .forecast_spread import ForecastSpread
 from .model import Model
 
 _FURTHER = 1.5  # the truth may lie this much further from the guard than the members do
@@ -22,6 +23,8 @@ def quantiles_at(model: Model, rows: Rows, middle: Array, reaches: Array) -> Arr
             offsets[own] = ratios.quantiles(spread, middle[own], reaches) - middle[own][..., None]
         elif spread and own.any():
             offsets[own] = intervals.offsets(spread, reference, rows.X[own], middle[own], reaches)
+    if forecast := ForecastSpread.within(model.calibration.arrays):
+        offsets *= forecast.at(rows)[..., None]
     offsets *= _widening(model, rows.raw)[..., None]
     offsets += _doubt(model, rows.raw, middle)[..., None] * np.sign(reaches)
     values = middle[..., None] + offsets

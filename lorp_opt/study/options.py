@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 
 from ..common.types import Params
-from .passwords import DiscreetUrl, is_url, redact
+from .passwords import DiscreetUrl, Withheld, is_url, redact
 
 DEFAULT_STUDY = "lorp-opt"
 
@@ -83,11 +83,17 @@ class StudyOwner(BaseEstimator):
         return params
 
     def __getstate__(self) -> Params:
-        """A fitted estimator pickles without a password. One that is yet to be fitted needs it."""
-        state = dict(super().__getstate__())
-        if state.get("study_") is not None:
-            if isinstance(self.storage, optuna.storages.BaseStorage):
-                state["storage"] = None
-            elif is_url(self.storage):
-                state["storage"] = redact(self.storage, self.storage)
+        """Without a password, unless it is yet to be fitted and goes to a local worker."""
+        state, storage = dict(super().__getstate__()), self.storage
+        fitted = state.get("study_") is not None
+        url = storage.url if isinstance(storage, optuna.storages.RDBStorage) else storage
+        if fitted and isinstance(storage, optuna.storages.BaseStorage):
+            state["storage"] = None
+        elif is_url(url) and (hidden := redact(str(url), url)) != url:
+            state["storage"] = hidden if fitted else Withheld(storage, hidden)
         return state
+
+    def __setstate__(self, state: Params) -> None:
+        if isinstance(storage := state.get("storage"), Withheld):  # a copy, not a pickle
+            state = state | {"storage": storage.value}
+        super().__setstate__(state)

@@ -17,7 +17,7 @@ from optuna.exceptions import StorageInternalError
 from optuna.storages import journal
 
 from ..common.types import Params
-from .passwords import is_url, redact
+from .passwords import HIDDEN, is_url, redact
 from .store import Store
 
 _LOCK_SECONDS = 2.0  # for a journal's lock, held for one line; the store then tries again
@@ -113,6 +113,11 @@ def _parse(storage: str) -> sqlalchemy.URL:
         url = None
     if url is None:  # raised out here, as the original may quote the password
         raise ConnectionError(f"The database URL {redact(storage, storage)} is malformed.")
+    if HIDDEN in (url.password, *url.query.values()):
+        raise ConnectionError(
+            f"The database URL {storage} has lost its password, which a pickle does not keep. Set "
+            "storage again, or leave the password to the driver, as with PGPASSWORD or ~/.pgpass."
+        )
     if url.drivername in ("postgres", "postgresql"):
         url = url.set(drivername="postgresql+psycopg")
     if url.drivername in ("postgresql+psycopg", "postgresql+psycopg2"):

@@ -1,12 +1,16 @@
+import copy
 import json
+import operator
 import pickle
 import shutil
 import socket
 import traceback
 
+import joblib
 import numpy as np
 import optuna
 import pytest
+import sqlalchemy
 from sklearn import clone
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -15,7 +19,7 @@ from sklearn.utils import estimator_html_repr
 import lorp_opt
 from lorp_opt import LossRankRegressor
 from lorp_opt.study.passwords import redact
-from lorp_opt.study.storage import open_store
+from lorp_opt.study.storage import _parse, open_store
 from lorp_opt_plugins import KNN, LBFR
 from tests.helpers import FIXTURES, Gaussian, fit, sample
 from tests.study.searches import X, Y, regressor, search
@@ -123,7 +127,22 @@ def test_a_password_is_in_no_representation(kind):
         for shown in (repr(each), estimator_html_repr(each), str(each.get_params())):
             assert "me:***@host" in shown
             assert PASSWORD not in shown
-    assert pickle.loads(pickle.dumps(clone(model))).storage == model.storage
+        assert PASSWORD.encode() not in pickle.dumps(each) + pickle.dumps(each.get_params())
+    assert copy.copy(model).storage == copy.deepcopy(model).storage == model.storage
+
+
+def test_a_worker_gets_the_password_that_a_pickle_lacks():
+    model = regressor(storage=f"postgresql://me:{PASSWORD}@host/db")
+    read = joblib.delayed(operator.attrgetter("storage"))
+    assert joblib.Parallel(2)([read(model), read(clone(model))]) == [model.storage] * 2
+    with pytest.raises(ConnectionError, match="lost its password"):
+        pickle.loads(pickle.dumps(model)).fit(X, Y)
+
+
+def test_a_password_reaches_the_driver_as_it_is():
+    url = sqlalchemy.URL.create("postgresql", "me", "p%41x", "host")
+    text = _parse("postgresql://me:p%2541x@host").render_as_string(hide_password=False)
+    assert sqlalchemy.make_url(text).password == url.password
 
 
 @pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
@@ -146,7 +165,14 @@ def test_a_password_is_in_no_error():
 
 
 @pytest.mark.parametrize(
-    "url", ["postgresql://me:s3c@r3t@host/db", "postgresql://host/db?password=s3c%40r3t"]
+    "url",
+    [
+        "postgresql://me:s3c@r3t@host/db",
+        "postgresql://user@corp:s3c@r3t@localhost/db",
+        "postgresql://host/db?password=s3c%40r3t",
+        "mssql+pyodbc:///?odbc_connect=UID%3Dme%3BPWD%3Ds3c%40r3t%3BServer%3Dhost",
+        "mssql+pyodbc:///?odbc_connect=UID=me;Pwd={s3c@r3t};Server=host",
+    ],
 )
 def test_awkward_passwords_are_hidden(url):
     text = redact(

@@ -1,0 +1,138 @@
+"""How the size of a forecast's error depends on its series, and on how far ahead it is.
+
+An error h steps ahead is taken as noise, plus an offset that lasts, plus a path that wanders:
+
+    E e(h)² = noise + offset + drift·hᵞ        E (e(h + k) − e(h))² = 2·noise + drift·kᵞ
+
+γ is 1 for a random walk and 2 for a wrong trend. A series has only a few held-out forecasts, which
+say little about the first mean. Their many pairs of errors say much about the second.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..common.types import Array
+from ..data.dataset import Dataset, Rows
+
+_LAGS = 12  # distances in time at which errors are compared
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastSpread:
+    """Factors on the errors' usual size.
+
+    Attributes:
+        columns: The column of ``raw`` with the groups' codes, and that of ``X`` with the time. −1
+            for one that is not there.
+        clock: The last time of the training rows, and the usual step.
+        sizes: Shape (codes, q), each series' factor. Code 0 is for a new series.
+        growth: Shape (2, q): c and γ in the factor √(1 + c·hᵞ).
+    """
+
+    columns: Array
+    clock: Array
+    sizes: Array
+    growth: Array
+
+    @classmethod
+    def learn(cls, data: Dataset, errors: Array) -> tuple["ForecastSpread", Array]:
+        """From held-out errors of shape (n, q). Also each row's factor, which did not see it."""
+        place, column = (-1 if each is None else each for each in (data.group_place, data.clock))
+        codes = _codes(place, data)
+        times = np.zeros(data.n) if column < 0 else data.X[:, column]
+        step = np.median(gaps) if len(gaps := np.diff(np.unique(times))) else 1.0
+        block, ahead = np.full(data.n, -1), np.ones(data.n)
+        for number, each in enumerate(data.orders[0]):
+            block[each.rows] = number
+            ahead[each.rows] = np.maximum((times[each.rows] - times[each.earlier].max()) / step, 1)
+        rows, factors = data.judged, np.ones_like(errors)
+        sizes, growth = np.ones((codes.max() + 1, errors.shape[1])), np.zeros((2, errors.shape[1]))
+        for j, own in enumerate(errors[rows].T):
+            if not own.any():
+                continue
+            own = own / np.abs(own).mean()
+            if column >= 0:
+                even = (
+                    own / _series_sizes(own, codes[rows], block[rows], len(sizes))[0][codes[rows]]
+                )
+                paths = codes[rows] * len(data.orders[0]) + block[rows]
+                growth[:, j] = _growth(even, paths, ahead[rows])
+            wider = np.sqrt(1 + growth[0, j] * ahead[rows] ** growth[1, j])
+            sizes[:, j], unseen = _series_sizes(own / wider, codes[rows], block[rows], len(sizes))
+            factors[rows, j] = wider * unseen
+        unit = factors[rows].mean(axis=0)
+        clock = np.array([times.max(), step])
+        return cls(np.array([place, column]), clock, sizes / unit, growth), factors / unit
+
+    @classmethod
+    def within(cls, arrays: dict[str, Array]) -> "ForecastSpread | None":
+        """The one among a calibration's arrays, if there is one."""
+        names = [each.name for each in fields(cls)]
+        return cls(*(arrays[name] for name in names)) if names[0] in arrays else None
+
+    def at(self, rows: Rows) -> Array:
+        """Shape (k, q)."""
+        (place, column), (last, step) = self.columns, self.clock
+        codes = _codes(place, rows)
+        ahead = np.ones(rows.n) if column < 0 else np.maximum((rows.X[:, column] - last) / step, 1)
+        wider = np.sqrt(1 + self.growth[0] * ahead[:, None] ** self.growth[1])
+        return wider * self.sizes[np.where(codes < len(self.sizes), codes, 0)]
+
+
+def _codes(place: int, rows: Rows) -> Array:
+    return np.zeros(rows.n, dtype=np.intp) if place < 0 else rows.raw[:, place].astype(np.intp)
+
+
+def _series_sizes(errors: Array, codes: Array, block: Array, count: int) -> tuple[Array, Array]:
+    """Each series' size of error; and for each row, that of its series in the other blocks.
+
+    A size is (Σ|e| + k·mean|e|)/(rows + k) to a power. The k and the power are those under which
+    the other blocks predict each block's errors best, so series that are alike get one size.
+    """
+    sizes = np.abs(errors) / np.abs(errors).mean()
+    cell = np.unique(codes * (block.max() + 1) + block, return_inverse=True)[1]
+    sums, rows = np.bincount(codes, sizes, count), np.bincount(codes, minlength=count)
+    if np.count_nonzero(rows) == 1:
+        return np.ones(count), np.ones(len(errors))
+    other_sums = np.maximum(sums[codes] - np.bincount(cell, sizes)[cell], 0)
+    other_rows = rows[codes] - np.bincount(cell)[cell]
+
+    def shrunk(point: Array, sums: Array, rows: Array) -> Array:
+        return ((sums + np.exp(point[0])) / (rows + np.exp(point[0]))) ** point[1]
+
+    def cost(point: Array) -> float:
+        guess = shrunk(point, other_sums, other_rows)
+        return np.log(np.mean(sizes / guess)) + np.mean(np.log(guess))
+
+    best = minimize(cost, [0, 0.5], bounds=[(-3, 5), (0, 1)]).x
+    return shrunk(best, sums, rows), shrunk(best, other_sums, other_rows)
+
+
+def _growth(errors: Array, paths: Array, ahead: Array) -> tuple[float, float]:
+    """c and γ. ``paths`` numbers the forecasts: one for each series and block."""
+    order = np.lexsort((ahead, paths))
+    errors, paths, ahead = errors[order], paths[order], ahead[order]
+    longest, moments = np.bincount(paths).max(), []
+    for lag in np.unique(np.geomspace(1, max(longest - 1, 1), _LAGS).astype(int)):
+        if (same := paths[lag:] == paths[:-lag]).any():
+            steps, moves = ((each[lag:] - each[:-lag])[same] for each in (ahead, errors))
+            moments.append((steps.mean(), np.mean(moves**2), same.sum() / lag))
+    if not moments:
+        return 0.0, 1.0
+    lags, squares, counts = np.array(moments).T
+    horizons, place = np.unique(np.round(ahead ** (1 / 2), 1) ** 2, return_inverse=True)
+    shares = np.bincount(place) / len(ahead) * len(np.unique(paths))  # a forecast counts once
+    sizes = np.bincount(place, errors**2) / np.bincount(place)
+
+    def cost(point: Array) -> float:
+        (noise, offset, drift), power = np.exp(point[:3]), point[3]
+        means = np.r_[2 * noise + drift * lags**power, noise + offset + drift * horizons**power]
+        terms = np.log(means) + np.r_[squares, sizes] / means
+        return np.average(terms, weights=np.r_[counts, shares])
+
+    start = [-1, -1, -1 - np.log(ahead.max()), 1]
+    best = minimize(cost, start, bounds=[(-12, 8), (-12, 8), (-40, 8), (1, 2)], tol=1e-10).x
+    noise, offset, drift = np.exp(best[:3])
+    return drift / (noise + offset), best[3]

@@ -23,6 +23,7 @@ _FEW_ROWS = 2000
 # held-out errors cannot order.
 _OFFERED, _FEW_MEMBERS, _NEARLY_BEST = 0.3, 3, 1.7
 _LEAST_WEIGHT = 0.02  # a member with less is not worth its time
+_STEP_SIZES = (1, 0.5, 0.25, 0)
 _ROW_LIMIT = 4  # no row counts for more than this many average ones
 # The weights see this power of a member's optimism, or tuned members would starve. Tuning on
 # labels, which say less than numbers, flatters more.
@@ -122,8 +123,11 @@ def _shares_by_loss(
         slope = mixed if drive.inverse.link == "log" else np.ones_like(mixed)
         errors = (mixed - slope * gradient / curvature)[..., None] - said
         scales = root * (np.sqrt(curvature) / slope)[..., None]
-        shares = blend_weights(scales * errors * flattery, units)
-    return shares
+        step = blend_weights(scales * errors * flattery, units) - shares
+        # A few rows with a small mean and a large y can send a step far past the optimum.
+        tried = [shares + size * step for size in _STEP_SIZES]
+        shares = min(tried, key=lambda each: drive.mean_loss(y, said @ each, weights[rows]))
+    return _without_crumbs(shares)
 
 
 def _by_scorer(scorer: Scorer, finalists: list[Finalist], shares: Array) -> tuple[Array, int]:
@@ -182,5 +186,9 @@ def blend_weights(errors: Array, units: Array | None = None) -> Array:
         system = np.vstack([np.linalg.cholesky(gram).T, np.ones(len(gram))])
         weights = nnls(system, np.eye(len(system))[-1], maxiter=100 * members)[0]
         total[own] += weights / weights.sum()
-    total[total < _LEAST_WEIGHT * _RESAMPLES] = 0
-    return total / total.sum()
+    return _without_crumbs(total / _RESAMPLES)
+
+
+def _without_crumbs(shares: Array) -> Array:
+    shares = np.where(shares < _LEAST_WEIGHT, 0, shares)
+    return shares / shares.sum()

@@ -108,9 +108,11 @@ def _fitted(
 ) -> tuple[Evaluation, Member, Array] | None:
     check_time()
     evaluation = problem.evaluation(outcome.candidate, problem.data.n, outcome.solved)
-    if rivals and evaluation.pair.family._has_bag() and not _promising(evaluation, rivals):
+    joins = rivals and evaluation.pair.family._has_bag()
+    if joins and not _promising(evaluation, rivals):
         return None
-    shrink = not bold or evaluation.code_length > _HARDLY_TUNED
+    # A bag is far better than the quick fits of its rank, so only the blend can judge it.
+    shrink = not joins and (not bold or evaluation.code_length > _HARDLY_TUNED)
     with sharing(evaluation.pair.threadsafe):
         return evaluation, *fit_member(evaluation, shrink)
 
@@ -118,14 +120,11 @@ def _fitted(
 def _promising(evaluation: Evaluation, rivals: list[Finalist]) -> bool:
     """Whether a bag is worth its time: its rank's last refit takes a share from any rival."""
     data = evaluation.adjustment.data
-    if data.classes or not (
-        isinstance(evaluation.source, Refits) and evaluation.adjustment.keeps_mean
-    ):
+    squared = not (data.classes or evaluation.drive) and evaluation.adjustment.keeps_mean
+    if not (squared and isinstance(evaluation.source, Refits)):
         return True
     rows, own = evaluation.source.last()
     y, weights = data.target.y[rows], data.weights[rows]
-    if (drive := evaluation.drive) and drive.inverse.link == "identity":
-        return True  # squared errors say nothing of a quantile
 
     def share(rival: Finalist) -> float:
         move, errors = own - rival.held_out[rows], y - rival.held_out[rows]

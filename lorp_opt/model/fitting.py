@@ -19,7 +19,7 @@ from . import intervals, probabilities, ratios
 from .baseline import baseline
 from .blend import Blend, fit_blend
 from .finalists import fit_finalists, shortlist
-from .forecast_spread import ForecastSpread
+from .forecast_spread import ForecastSpread, fresh_share
 from .guard import Guard
 from .known_groups import known_groups_member
 from .model import Calibration, Model
@@ -143,14 +143,20 @@ def _spread(
     data: Dataset, rows: Array, held_out: Array, optimism: float, drive: Drive | None
 ) -> dict[str, Array]:
     """What quantiles need."""
-    y, units, said, forecast = data.target.y[rows], data.units, held_out[rows], {}
-    if drive and drive.inverse.link == "log":
-        return ratios.calibrate(y, drive.inverse.valid(said), optimism)
-    if data.time is not None:
-        spread, factors = ForecastSpread.learn(data, data.target.y - held_out)
-        y, forecast = said + (y - said) / factors[rows], vars(spread)
+    y, units, relative = data.target.y, data.units, drive and drive.inverse.link == "log"
+    said = drive.inverse.valid(held_out) if drive else held_out
     worth = 1.0 if units is None else len(np.unique(units[rows])) / len(rows)
-    return forecast | intervals.calibrate(data.X[rows], y, said, optimism, worth, bool(forecast))
+    forecast: dict[str, Array] = {}
+    factors = np.ones_like(y)
+    if data.time is not None:
+        errors = (y - said) / (np.sqrt(said) if relative else 1)
+        spread, factors = ForecastSpread.learn(data, errors)
+        forecast, worth = vars(spread), min(worth, fresh_share(data, errors))
+    if relative:
+        return forecast | ratios.calibrate(y[rows], said[rows], optimism)
+    even = (said + (y - said) / factors if forecast else y)[rows]
+    drifts = data.time is not None
+    return forecast | intervals.calibrate(data.X[rows], even, said[rows], optimism, worth, drifts)
 
 
 def _scored(scorer: Scorer, found: Calibration, held_out: Array, drive: Drive | None) -> Params:

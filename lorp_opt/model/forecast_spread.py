@@ -49,6 +49,7 @@ class ForecastSpread:
             ahead[each.rows] = np.maximum((times[each.rows] - times[each.earlier].max()) / step, 1)
         rows, factors = data.judged, np.ones_like(errors)
         sizes, growth = np.ones((codes.max() + 1, errors.shape[1])), np.zeros((2, errors.shape[1]))
+        margin = np.ones(errors.shape[1])
         for j, own in enumerate(errors[rows].T):
             if not own.any():
                 continue
@@ -58,13 +59,13 @@ class ForecastSpread:
                     own / _series_sizes(own, codes[rows], block[rows], len(sizes))[0][codes[rows]]
                 )
                 paths = codes[rows] * len(data.orders[0]) + block[rows]
-                growth[:, j] = _growth(even, paths, ahead[rows])
+                growth[0, j], growth[1, j], margin[j] = _growth(even, paths, ahead[rows])
             wider = np.sqrt(1 + growth[0, j] * ahead[rows] ** growth[1, j])
             sizes[:, j], unseen = _series_sizes(own / wider, codes[rows], block[rows], len(sizes))
             factors[rows, j] = wider * unseen
         unit = factors[rows].mean(axis=0)
         clock = np.array([times.max(), step])
-        return cls(np.array([place, column]), clock, sizes / unit, growth), factors / unit
+        return cls(np.array([place, column]), clock, margin * sizes / unit, growth), factors / unit
 
     @classmethod
     def within(cls, arrays: dict[str, Array]) -> "ForecastSpread | None":
@@ -79,6 +80,15 @@ class ForecastSpread:
         ahead = np.ones(rows.n) if column < 0 else np.maximum((rows.X[:, column] - last) / step, 1)
         wider = np.sqrt(1 + self.growth[0] * ahead[:, None] ** self.growth[1])
         return wider * self.sizes[np.where(codes < len(self.sizes), codes, 0)]
+
+
+def fresh_share(data: Dataset, errors: Array) -> float:
+    """A row's evidence, as a share of an independent row's: 1 − the errors' autocorrelation."""
+    assert data.time is not None
+    codes = _codes(-1 if data.group_place is None else data.group_place, data)
+    rows = data.judged[np.lexsort((data.time[data.judged], codes[data.judged]))]
+    moves = np.diff(errors[rows], axis=0)
+    return float(min(np.sum(moves**2) / (2 * np.sum(errors[rows] ** 2) or 1), 1))
 
 
 def _codes(place: int, rows: Rows) -> Array:
@@ -110,8 +120,12 @@ def _series_sizes(errors: Array, codes: Array, block: Array, count: int) -> tupl
     return shrunk(best, sums, rows), shrunk(best, other_sums, other_rows)
 
 
-def _growth(errors: Array, paths: Array, ahead: Array) -> tuple[float, float]:
-    """c and γ. ``paths`` numbers the forecasts: one for each series and block."""
+def _growth(errors: Array, paths: Array, ahead: Array) -> tuple[float, float, float]:
+    """c, γ, and the factor by which the errors fall short of what their own steps imply.
+
+    ``paths`` numbers the forecasts, one for each series and block. The search has chosen what did
+    well on these few, which flatters where they end, but not how they move.
+    """
     order = np.lexsort((ahead, paths))
     errors, paths, ahead = errors[order], paths[order], ahead[order]
     longest, moments = np.bincount(paths).max(), []
@@ -120,9 +134,9 @@ def _growth(errors: Array, paths: Array, ahead: Array) -> tuple[float, float]:
             steps, moves = ((each[lag:] - each[:-lag])[same] for each in (ahead, errors))
             moments.append((steps.mean(), np.mean(moves**2), same.sum() / lag))
     if not moments:
-        return 0.0, 1.0
+        return 0.0, 1.0, 1.0
     lags, squares, counts = np.array(moments).T
-    horizons, place = np.unique(np.round(ahead ** (1 / 2), 1) ** 2, return_inverse=True)
+    horizons, place = np.unique(np.round(np.sqrt(ahead), 1) ** 2, return_inverse=True)
     shares = np.bincount(place) / len(ahead) * len(np.unique(paths))  # a forecast counts once
     sizes = np.bincount(place, errors**2) / np.bincount(place)
 
@@ -135,4 +149,5 @@ def _growth(errors: Array, paths: Array, ahead: Array) -> tuple[float, float]:
     start = [-1, -1, -1 - np.log(ahead.max()), 1]
     best = minimize(cost, start, bounds=[(-12, 8), (-12, 8), (-40, 8), (1, 2)], tol=1e-10).x
     noise, offset, drift = np.exp(best[:3])
-    return drift / (noise + offset), best[3]
+    implied = noise + offset + drift * np.mean(ahead ** best[3])
+    return drift / (noise + offset), best[3], np.sqrt(max(implied / np.mean(errors**2), 1))

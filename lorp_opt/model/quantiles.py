@@ -29,7 +29,7 @@ def quantiles_at(model: Model, rows: Rows, middle: Array, reaches: Array) -> Arr
     offsets += _doubt(model, rows.raw, middle)[..., None] * np.sign(reaches)
     values = middle[..., None] + offsets
     if relative:  # a mean is above 0, but y need not be
-        return np.maximum(values, 0)
+        return np.maximum(np.round(values) if model.calibration.arrays["whole"] else values, 0)
     return values if model.guard is None else np.maximum(values, model.guard.floor[:, None])
 
 

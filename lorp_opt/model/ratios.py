@@ -31,5 +31,4 @@ def quantiles(calibration: dict[str, Array], means: Array, reaches: Array) -> Ar
         for band in np.array_split(calibration["shares"], count)
     ]
     ratios = [np.interp(np.log(means), centers, each) for each in np.transpose(table)]
-    values = means[..., None] * np.stack(ratios, axis=-1)
-    return np.round(values) if calibration["whole"] else values
+    return means[..., None] * np.stack(ratios, axis=-1)

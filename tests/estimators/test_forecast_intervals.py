@@ -9,7 +9,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
 
 
 def forecast(X, y, past, **given):
-    model = LossRankRegressor(families=["lbfr"], n_trials=4).fit(X[past], y[past], **given)
+    model = LossRankRegressor(families=["lbfr", "knn"], n_trials=4).fit(X[past], y[past], **given)
     lower, upper = model.predict_interval(X[~past]).T
     return model, (lower <= y[~past]) & (y[~past] <= upper), upper - lower
 

@@ -115,7 +115,8 @@ class Gamma(_Deviance):
         return whole * target.m / len(y) - log(pi * max(target.m, 1)) / 2
 
     def suits(self, family: RegressorFamily, data: Dataset) -> bool:
-        return bool(data.y.std() > _WIDE * data.y.mean())
+        """A series that grows has a wide range, which says nothing of its noise."""
+        return data.time is None and bool(data.y.std() > _WIDE * data.y.mean())
 
     def reason(self, target: Target, held_out: Array, params: Params) -> str | None:
         if np.median(np.abs(target.y / held_out - 1)) < _WIDE * special.ndtri(0.75):

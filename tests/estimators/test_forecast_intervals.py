@@ -33,7 +33,7 @@ def test_each_series_has_its_own_spread(rng, tmp_path):
 @pytest.mark.parametrize(("step", "least", "most"), [(1, 2.5, 12), (0, 1, 1.6)])
 def test_intervals_widen_with_the_horizon_only_if_the_series_wanders(step, least, most):
     X, found = pd.DataFrame({"day": np.arange(500)}), []
-    for seed in range(8):
+    for seed in range(16):
         rng = np.random.default_rng(seed)
         y = np.cumsum(step * rng.normal(size=500)) + rng.normal(size=500)
         _, covered, widths = forecast(X, y, np.arange(500) < 400, time="day")

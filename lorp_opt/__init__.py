@@ -78,6 +78,11 @@ __all__ = [
 alias_moved_modules()
 
 
+def _instance(package: str, name: str) -> Any:
+    """An empty object of a public class. Pickles call this, so it must stay as it is."""
+    return object.__new__(getattr(import_module(package), name))
+
+
 def _find(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("lorp-opt")

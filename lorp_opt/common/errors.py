@@ -3,20 +3,15 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from .public import public
 
-
-@public
 class ImpossibleCandidate(ValueError):
     """These settings cannot be ranked on this data. A search skips the candidate."""
 
 
-@public
 class PluginError(RuntimeError):
     """A plugin breaks the hook contract."""
 
 
-@public
 class LossRankWarning(UserWarning):
     """Something about a fit that its user should know."""
 

@@ -8,7 +8,6 @@ import pandas as pd
 from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from ..common.public import public
 from ..common.types import Array
 from ..data.dataset import DEFAULT_MEMORY
 from ..inputs.targets import as_array, refuse_gaps
@@ -17,7 +16,6 @@ from ..model.probabilities import probabilities
 from .base import LossRankEstimator
 
 
-@public
 class LossRankClassifier(ClassifierMixin, LossRankEstimator):
     """Ranks the families by the log loss of the labels, and gives calibrated probabilities.
 

@@ -6,14 +6,12 @@ import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
-from ..common.public import public
 from ..common.types import Array
 from ..model import intervals
 from ..model.quantiles import quantiles_at
 from .base import LossRankEstimator
 
 
-@public
 class LossRankRegressor(RegressorMixin, LossRankEstimator):
     __doc__ = LossRankEstimator.__doc__
 

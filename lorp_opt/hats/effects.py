@@ -42,7 +42,8 @@ class Labels:
         n, k, span = *codes.shape, codes.max() + 1
         codes += span * np.arange(k)
         counts = np.bincount(codes.ravel())
-        kept = np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), MOST_EFFECTS)]
+        # With more labels than rows, as on a sample, the rest are nearly all seen once.
+        kept = np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), n, MOST_EFFECTS)]
         self.owners, self.codes = np.divmod(kept, span)
         lookup = np.full(len(counts), len(kept), dtype=np.int32)
         lookup[kept] = np.arange(len(kept))

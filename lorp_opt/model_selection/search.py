@@ -11,7 +11,6 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from ..common.errors import LossRankWarning
-from ..common.public import public
 from ..common.types import Params
 from ..explain.progress import Progress, show_progress
 from ..fitting.estimator import configured, fit
@@ -32,7 +31,6 @@ def _borrowed(name: str) -> property:
     return property(lambda self: getattr(self.best_estimator_, name), doc="Of ``best_estimator_``.")
 
 
-@public
 class LossRankSearch(MetaEstimatorMixin, StudyOwner):
     """Chooses an estimator's parameters under a loss family, and refits it on all the rows.
 

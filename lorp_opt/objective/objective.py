@@ -9,7 +9,7 @@ import optuna
 from optuna.trial import BaseTrial, FrozenTrial
 
 from ..common.errors import ImpossibleCandidate, LossRankWarning, unknown
-from ..common.public import public
+from ..common.public import PublicName
 from ..common.types import Params
 from ..data.dataset import DEFAULT_MEMORY
 from ..estimators.model_file import as_estimator
@@ -31,8 +31,7 @@ from .membership import Membership, join
 from .sampler import PlanSampler
 
 
-@public
-class LossRankObjective:
+class LossRankObjective(PublicName):
     """Loss rank plus code length, in nats, for a study that minimises.
 
     Args:

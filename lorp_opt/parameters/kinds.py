@@ -11,12 +11,12 @@ from optuna import distributions
 from optuna.trial import BaseTrial
 
 from ..common.errors import unknown
-from ..common.public import public
+from ..common.public import PublicName
 from ..common.types import Params
 
 
 @dataclass(frozen=True, kw_only=True)
-class Parameter:
+class Parameter(PublicName):
     """A hyperparameter. ``when={"basis": ["radial"]}`` makes it depend on an earlier one."""
 
     when: Mapping[str, Sequence[Any]] = field(default_factory=dict)
@@ -59,7 +59,6 @@ class Searched(Parameter):
         raise NotImplementedError
 
 
-@public
 @dataclass(frozen=True)
 class Choice(Searched):
     """One of ``choices``. Those in ``optional`` are searched only when a user asks for them.
@@ -115,7 +114,6 @@ class Choice(Searched):
         return replace(self, choices=chosen)
 
 
-@public
 @dataclass(frozen=True)
 class Float(Searched):
     """A number from ``low`` to ``high``, coded to the precision that n rows support: ½·log n.
@@ -202,7 +200,6 @@ class Float(Searched):
             raise ValueError(f"{label}: {error}") from None
 
 
-@public
 @dataclass(frozen=True)
 class Int(Float):
     """A whole number. Its code is uniform, or on a log scale P(k) ∝ log((k + 1)/k)."""
@@ -246,7 +243,6 @@ class Solved(Parameter):
         return Given(np.asarray(setting, dtype=object).tolist(), when=self.when)
 
 
-@public
 @dataclass(frozen=True, kw_only=True)
 class Subset(Solved):
     """d of ``size`` items, found inside the trial. It costs log(size + 1) + log C(size, d).

@@ -6,12 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 from ..common.errors import unknown
+from ..common.public import PublicName
 from ..common.types import Params
 from ..data.dataset import Dataset
 from ..parameters.kinds import Choice, Parameter
 
 
-class Family:
+class Family(PublicName):
     """A named set of hyperparameters.
 
     Keyword arguments configure them: a value fixes one, a ``(low, high)`` tuple gives its range,

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..common.public import public
 from ..common.types import Array, Params
 from ..data.dataset import Dataset
 from ..data.target import Target
@@ -13,7 +12,6 @@ from ..volumes import LOG_LOSS
 from .loss import LossFamily, Rank, penalized_guide
 
 
-@public
 class Likelihood(LossFamily):
     """Minus the log of y's probability or density. It drives the fit.
 

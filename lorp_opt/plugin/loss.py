@@ -5,7 +5,6 @@ from math import inf, log
 
 import numpy as np
 
-from ..common.public import public
 from ..common.types import Array, Params
 from ..data.dataset import Dataset
 from ..data.target import Target
@@ -19,7 +18,6 @@ from .regressor import RegressorFamily
 _NUDGE = 1e-4  # in η, for derivatives by differences
 
 
-@public
 @dataclass(frozen=True)
 class Rank:
     """A loss rank.
@@ -40,7 +38,6 @@ class Rank:
     asymptotic: bool = False
 
 
-@public
 class LossFamily(Family):
     """Turns a hat and y into a log volume. Only ``name`` and :meth:`rank` are required."""
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..common.errors import ImpossibleCandidate
 from ..common.minimize import minimize_on_grid
-from ..common.public import public
 from ..common.types import Array, Params
 from ..data.arrays import distinct_rows
 from ..data.dataset import Dataset
@@ -87,7 +86,6 @@ class ResidualLoss(LossFamily):
         return Rank(own + unit, {"gamma": gamma}, q / 2 * hat.log_det(gamma)[1], gain)
 
 
-@public
 class AdditiveLoss(ResidualLoss):
     """The loss Σh(rᵢ/s). A subclass gives only ``h``.
 
@@ -156,7 +154,6 @@ class AdditiveLoss(ResidualLoss):
         return volume.log_volume(n * volume.normal_mean, n, m)
 
 
-@public
 class DiscreteLoss(LossFamily):
     """A loss on targets from a finite set. Its rank counts labellings. A subclass gives ``cost``.
 

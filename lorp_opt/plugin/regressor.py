@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from ..common.public import public
 from ..common.types import Array, Params, State
 from ..data.dataset import Dataset, Rows
 from ..fitting.canonical import CanonicalRegressor, canonical_state, linear_state
@@ -13,7 +12,6 @@ from ..hats.dense import DENSE_COPIES
 from .family import Family
 
 
-@public
 class RegressorFamily(Family):
     """Turns hyperparameters into a hat. Only ``name`` and :meth:`hat` are required."""
 

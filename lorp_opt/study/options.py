@@ -8,6 +8,7 @@ import optuna
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 
+from ..common.public import PublicName
 from ..common.types import Params
 from .passwords import DiscreetUrl, Withheld, is_url, redact
 
@@ -45,7 +46,7 @@ def check_positive(name: str, value: Any, kind: type) -> None:
         raise ValueError(f"{name} must be a {noun} above 0, not {value!r}.")
 
 
-class StudyOwner(BaseEstimator):
+class StudyOwner(PublicName, BaseEstimator):
     """An estimator with these parameters, and with a ``study_`` once it is fitted."""
 
     n_trials: int | None = None

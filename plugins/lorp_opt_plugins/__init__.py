@@ -53,10 +53,6 @@ __all__ = [
     "ZeroOne",
 ]
 
-# Pickles then name each class as users import it, however the modules are arranged.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
-
 
 @hookimpl
 def lorp_regressor_families() -> list[RegressorFamily]:

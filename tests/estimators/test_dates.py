@@ -48,7 +48,9 @@ def test_a_zone_that_could_be_several_is_named_in_a_warning(rng):
         LossRankRegressor(families=["lbfr"], n_trials=2).fit(X, rng.normal(size=28))
 
 
-@pytest.mark.parametrize("years", [(1975, 1976), (1949, 1950), (1945, 1965, 1985, 2004), (2024, 2031)])
+@pytest.mark.parametrize(
+    "years", [(1975, 1976), (1949, 1950), (1945, 1965, 1985, 2004), (2024, 2031)]
+)
 @pytest.mark.parametrize("form", ["25/03/%y", "25-Mar-%y", "25.03.%y 10:00"])
 def test_years_of_two_digits_keep_their_order(years, form):
     found = read_dates("t", pd.Series([date(year, 3, 25).strftime(form) for year in years]))

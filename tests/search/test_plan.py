@@ -102,6 +102,7 @@ def test_a_far_better_leader_that_has_no_time_is_fitted_on_its_sample(monkeypatc
 
 
 def test_ctrl_c_gives_the_best_so_far():
+    """Three losses are tried on the first width, and one on each of the next two."""
     widths = []
 
     class Interrupted(Gaussian):
@@ -111,7 +112,7 @@ def test_ctrl_c_gives_the_best_so_far():
                 raise KeyboardInterrupt
             return super().hat(data, params)
 
-    with pytest.warns(LossRankWarning, match="interrupted; this is the best of 3"):
+    with pytest.warns(LossRankWarning, match="interrupted; this is the best of 5"):
         model = LossRankRegressor(families=[Interrupted()], n_trials=50).fit(*sample())
     assert all(trial.state.is_finished() for trial in model.study_.trials)
 

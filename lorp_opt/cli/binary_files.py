@@ -21,8 +21,8 @@ def is_workbook(content: bytes) -> bool:
 
 
 def is_parquet(content: bytes) -> bool:
-    """A CSV's header may begin with the same letters, but has no control characters after them."""
-    return content.startswith(b"PAR1") and bool(re.search(rb"[\0-\x08\x0e-\x19]", content[:4096]))
+    """A CSV's header may begin with the same letters, but it is a line of text."""
+    return content.startswith(b"PAR1") and not re.match(rb"[^\0-\x08\x0e-\x19]*?[\r\n]", content)
 
 
 def read_parquet(content: bytes) -> pd.DataFrame:

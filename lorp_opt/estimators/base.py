@@ -23,6 +23,7 @@ from ..model.model import Model
 from ..model.results import best_rows, search_warnings
 from ..model.scoring import Scorer, is_squared, loss_for
 from ..old_formats.pickles import unpickled_model
+from ..search import budgets
 from ..search.outcome import Outcome
 from ..search.space import as_list
 from ..study.dispatch import deadline_of
@@ -30,8 +31,6 @@ from ..study.options import Options, StudyOwner, check_positive
 from ..study.record import OtherDataInFormat1
 from ..study.runner import run_search
 from ..study.workers import off_cluster
-
-_OVERRUN = 0.1  # the share of a timeout by which the finalists' fits may pass it
 
 
 class LossRankEstimator(StudyOwner):
@@ -131,7 +130,7 @@ class LossRankEstimator(StudyOwner):
                     f"The model is fitted on {rows:,} of the {data.n:,} rows, as the candidates "
                     "that reached them all are far worse. A longer search would use every row."
                 )
-            end = Deadline(deadline + _OVERRUN * (options.timeout or 0))
+            end = Deadline(deadline + budgets.OVERRUN * (options.timeout or 0))
             with off_cluster(), until(end):
                 model = fit_model(
                     problem, preparation, outcomes, notes, blend=self.blend, scorer=scorer

@@ -24,10 +24,9 @@ _FEW_ROWS = 2000
 _OFFERED, _FEW_MEMBERS, _NEARLY_BEST = 0.3, 3, 1.7
 _LEAST_WEIGHT = 0.02  # a member with less is not worth its time
 _STEP_SIZES = (1, 0.5, 0.25, 0)
-_ROW_LIMIT = 4  # no row counts for more than this many average ones
-# The weights see this power of a member's optimism, or tuned members would starve. Tuning on
-# labels, which say less than numbers, flatters more.
-_WEIGHED_OPTIMISM, _WEIGHED_FOR_LABELS = 0.05, 0.5
+# Tuning on labels, which say less than numbers, flatters held-out errors enough to mislead the
+# weights. They see this power of a member's optimism, since all of it would starve tuned members.
+_WEIGHED_FOR_LABELS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,20 +101,13 @@ def _shares_by_loss(
     data: Dataset, finalists: list[Finalist], weights: Array, drive: Drive | None
 ) -> Array:
     """By least squares. Any other loss takes two of Newton's steps from equal shares."""
-    rows, power = (
-        data.judged_rows(_ROWS),
-        _WEIGHED_FOR_LABELS if data.classes else _WEIGHED_OPTIMISM,
-    )
+    rows, power = data.judged_rows(_ROWS), _WEIGHED_FOR_LABELS * data.classes
     y, units = data.target.y[rows], None if data.units is None else data.units[rows]
     said = np.stack([each.held_out[rows] for each in finalists], axis=2)
     flattery = np.array([each.optimism**power for each in finalists])
     root = np.sqrt(weights[rows])[:, None, None]
     if drive is None:
-        errors = root * (y[..., None] - said) * flattery
-        # A label's error is bounded, and on many rows its rare large ones are what tells most.
-        return blend_weights(
-            errors if data.classes and data.n > _FEW_ROWS else _capped(errors), units
-        )
+        return blend_weights(root * (y[..., None] - said) * flattery, units)
     shares = np.full(len(finalists), 1 / len(finalists))
     for _ in range(2):
         mixed = said @ shares
@@ -123,7 +115,7 @@ def _shares_by_loss(
         slope = mixed if drive.inverse.link == "log" else np.ones_like(mixed)
         errors = (mixed - slope * gradient / curvature)[..., None] - said
         scales = root * (np.sqrt(curvature) / slope)[..., None]
-        step = blend_weights(scales * errors * flattery, units) - shares
+        step = blend_weights(scales * errors, units) - shares
         # A few rows with a small mean and a large y can send a step far past the optimum.
         tried = [shares + size * step for size in _STEP_SIZES]
         shares = min(tried, key=lambda each: drive.mean_loss(y, said @ each, weights[rows]))
@@ -152,12 +144,6 @@ def _by_scorer(scorer: Scorer, finalists: list[Finalist], shares: Array) -> tupl
             picks.append(mixtures[scores(mixtures, half).argmax()])
     both = np.array([shares, np.mean(picks or [shares], axis=0)])
     return both[scores(both).argmax()], int(order[0])
-
-
-def _capped(errors: Array) -> Array:
-    """Least-squares weights would hang on a few rows where errors are heavy-tailed."""
-    sizes = np.mean(errors**2, axis=(1, 2), keepdims=True)
-    return errors / np.sqrt(np.maximum(sizes / (_ROW_LIMIT * sizes.mean() or 1), 1))
 
 
 def blend_weights(errors: Array, units: Array | None = None) -> Array:

@@ -15,17 +15,13 @@ from ..held_out.refits import Refits
 from ..parameters.settings import code_length, owned, prefixed, unsolved
 from ..ranking.candidate import Candidate
 from ..ranking.evaluation import Evaluation, chance_gain
+from ..search import budgets
 from ..search.outcome import Outcome
 from ..search.problem import Problem
 from .balance import balanced, doubted_rows, moved
 from .member import Member, fit_member
 from .probabilities import linked
 
-_SMALL_TABLE, _MEMBERS, _FEW_MEMBERS = 2000, 16, 3  # members by rank, up to these rows and beyond
-_BAGS_FOR_LABELS = 2
-_PLAIN = 2  # the best fits of y as it is that always get a place
-_NEAR, _NEAR_BY_ROW = 10, 0.25  # nats that a member may be behind the winner
-_PROMISING = 0.2  # the share of a mixture of two that a quick fit must earn, to be bagged
 _HARDLY_TUNED = 12.0  # nats of code that leave held-out predictions nearly honest
 
 
@@ -72,12 +68,8 @@ def fit_finalists(
     problem: Problem, chosen: Sequence[Outcome], bold: bool, spare: Deadline
 ) -> Finalists:
     """With ``bold``, a hardly tuned member is not shrunk, however little it gains."""
-    data, footing = problem.data, problem.space.footing
-    found, hurried = list[Finalist](), False
+    data, found, hurried = problem.data, list[Finalist](), False
     for outcome in chosen:
-        null = found and found[0].member.trust == 0 and not (data.dependent or data.classes)
-        if null and not footing.is_apart(outcome.candidate.family):
-            continue  # the winner is the mean, so any other would fit noise
         try:
             with until(spare if found else Deadline()):
                 fitted = _fitted(problem, outcome, found, bold)
@@ -130,7 +122,7 @@ def _promising(evaluation: Evaluation, rivals: list[Finalist]) -> bool:
         move, errors = own - rival.held_out[rows], y - rival.held_out[rows]
         return weights @ np.sum(move * errors, 1) / (weights @ np.sum(move**2, 1) + 1e-300)
 
-    return min(map(share, rivals)) > _PROMISING
+    return min(map(share, rivals)) > budgets.PROMISING
 
 
 def _is_final(evaluation: Evaluation) -> bool:
@@ -159,7 +151,7 @@ def shortlist(problem: Problem, ranked: Sequence[Outcome], alone: bool = False) 
     for outcome in ranked:
         name = outcome.candidate.family
         leagues.setdefault(name * space.footing.is_apart(name), []).append(outcome)
-    most = _BAGS_FOR_LABELS if problem.data.classes else 1
+    most = budgets.BAGS_FOR_LABELS if problem.data.classes else 1
     found = [
         outcome
         for name, league in leagues.items()
@@ -183,7 +175,7 @@ def _of_each_kind(problem: Problem, ranked: Sequence[Outcome]) -> list[Outcome]:
 
     They are taken by loss rank, since a long code is no sign of poor predictions. A rank may also
     be won by fitting tied targets, or the bulk of the rows, at the mean's expense. So each family's
-    best fit of y as it is gets a place however far behind it is.
+    best fit of y as it is gets a place however far behind it is, or on many rows the best of those.
     """
     n, space, winner = problem.data.n, problem.space, ranked[0]
 
@@ -195,10 +187,11 @@ def _of_each_kind(problem: Problem, ranked: Sequence[Outcome]) -> list[Outcome]:
         return space.candidate(candidate.family, candidate.loss, own).kind == candidate.kind
 
     kinds = sorted({o.candidate.kind: o for o in reversed(ranked)}.values(), key=behind)
-    most = _MEMBERS if n <= _SMALL_TABLE else _FEW_MEMBERS
-    reach = np.inf if problem.data.dependent else _NEAR + _NEAR_BY_ROW * n
+    most = budgets.MEMBERS if n <= budgets.BLEND_ROWS else budgets.FEW_MEMBERS
+    reach = np.inf if problem.data.dependent else budgets.NEAR + budgets.NEAR_BY_ROW * n
     near = [each for each in kinds if behind(each) <= reach][:most]
-    plain = [each for each in kinds if is_plain(each.candidate)]
-    firsts = {each.candidate.family: each for each in reversed(plain)}
-    sure = [*plain[:_PLAIN], *(firsts.values() if n <= _SMALL_TABLE else ())]
+    firsts = {each.candidate.family: each for each in kinds[::-1] if is_plain(each.candidate)}
+    sure = [each for each in kinds if each in firsts.values()][
+        : None if n <= budgets.BLEND_ROWS else 1
+    ]
     return [each for each in kinds if each in near or each in sure]

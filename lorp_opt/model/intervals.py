@@ -18,7 +18,6 @@ from ..common.types import Array
 _NEIGHBORS = 3
 _LEAST_GROWTH = 0.3  # far away, the width grows at least as this power of the distance
 _SQUASH = 2.0  # deviations of a feature beyond which the scale levels off
-_CAPPED = 0.98  # larger residuals than this quantile shape the scale no more than it does
 _SURE_TERMS = 2  # remoteness and the prediction, which every scale has
 _MOST_TERMS = 10
 _TERM_PRICE = 4.0  # the χ² that a further term needs, above what the best useless one would have
@@ -113,7 +112,7 @@ def _slopes(terms: Array, sizes: Array, worth: float) -> Array:
 
     Terms enter one by one, while a score test bears them out. The others' slopes are 0.
     """
-    slopes, sizes = np.zeros(terms.shape[1]), np.minimum(sizes, np.quantile(sizes, _CAPPED))
+    slopes = np.zeros(terms.shape[1])
     slopes[0] = _LEAST_GROWTH
     if not sizes.any():
         return slopes

@@ -28,10 +28,6 @@ class _Line:
         slope = x @ y / spread
         return cls(slope, np.sqrt(np.sum((y - slope * x) ** 2) / (len(x) - 2) / spread))
 
-    @property
-    def sure(self) -> bool:
-        return abs(self.slope) > _SURE * self.error
-
 
 def edge_slopes(X: Array, y: Array, weights: Array) -> Array:
     """Shape (2, p): the slope with which y goes on below and above each feature's range, or 0."""
@@ -85,9 +81,6 @@ def _upper_slope(x: Array, y: Array, weights: Array, overall: float) -> float:
         )
     if np.isinf(outer.error):  # a few values, such as years: there is no edge apart from the whole
         return overall * (len(np.unique(x)) > 2)
-    if abs(outer.slope - inner.slope) <= _DOUBT * np.hypot(inner.error, outer.error) + 1e-9 * abs(
-        overall
-    ):
-        return overall
-    steeper = outer.sure and outer.slope * overall > 0 and abs(outer.slope) > abs(overall)
-    return outer.slope * steeper
+    doubt = _DOUBT * np.hypot(inner.error, outer.error) + 1e-9 * abs(overall)
+    faded = abs(outer.slope - inner.slope) > doubt and (outer.slope - overall) * overall < 0
+    return 0.0 if faded else overall

@@ -22,8 +22,9 @@ from ..parameters.settings import plain
 from ..plugin import registry
 from ..plugin.loss import LossFamily
 from ..ranking.candidate import Candidate
+from ..search.budgets import WIDTH
 from ..search.outcome import VARIANTS, Outcome, candidate_of
-from ..search.plan import WIDTH, Plan, rungs
+from ..search.plan import Plan, rungs
 from ..search.problem import Problem
 from ..search.space import SearchSpace, as_list
 from ..study import record

@@ -12,8 +12,9 @@ from optuna.trial import FrozenTrial
 
 from ..common.types import Params
 from ..data.cache import Cache
+from ..search.budgets import WIDTH
 from ..search.outcome import NAMESAKE, VARIANTS, Outcome, by_score
-from ..search.plan import WIDTH, Plan
+from ..search.plan import Plan
 from ..search.problem import Problem
 from ..search.tuner import Request, Seen, Steps
 

@@ -1,13 +1,14 @@
 """The moves of a search: start, refine, explore and promote. ``plan.py`` puts them in order."""
 
 from collections.abc import Generator, Iterable, Sequence
-from math import inf, sqrt
+from math import inf
 
 from ..common.types import Params
 from ..data.dataset import Dataset
 from ..parameters.kinds import Choice
 from ..parameters.settings import prefixed
 from ..ranking.candidate import Candidate
+from . import budgets
 from .outcome import Outcome, by_score
 from .proposer import Proposer
 from .space import SearchSpace
@@ -17,15 +18,6 @@ Steps = Generator[list[Request], list[Outcome], None]
 Seen = dict[tuple[str, int], Outcome]
 
 STEPS = (0.16, 0.08, 0.04, 0.02)  # shares of a range that refinement moves by, coarse to fine
-_GAIN = 0.25  # nats that make a batch of proposals worth another
-_SMALL_GAIN = 0.05  # nats that make a round of moves worth another
-_PATIENCE = 2  # batches of proposals that gain nothing before exploring stops
-_COSTLY = 4  # the effort above which a candidate is not retuned on more rows
-# Tuning may close a gap of these nats, plus this multiple of √rows. With trials to spare, a
-# family is also kept if it is behind by this much a row.
-_REACH, _REACH_BY_ROOT, _REACH_BY_ROW = 5, 0.75, 0.05
-# More rows may close a gap of this much a row: between families, and within one.
-_CLOSING, _CLOSING_ALONE = 0.15, 0.01
 _CODES_WEIGHT = 0.1  # in choosing what to promote, since a code grows far slower than the rows
 _CODES_WEIGHT_BY_LABELS = 0.02  # for labels, whose ranks lie closer together
 
@@ -75,7 +67,7 @@ class Tuner:
         least = min(map(self._effort, starts))
         firsts = {candidate.family: candidate for candidate in reversed(starts)}
         # A family that has no cheap start waits until the others have chosen the loss.
-        early = [f for f in self.families if self._effort(firsts[f]) <= max(_COSTLY, least)]
+        early = [f for f in self.families if self._effort(firsts[f]) <= max(budgets.COSTLY, least)]
         cheap = [
             each
             for each in starts
@@ -90,9 +82,6 @@ class Tuner:
             yield from self._choose_loss(family)
         leader = self._leader()
         yield from self.attempt(self._under(c.family, c.owned_by(c.family), leader) for c in cheap)
-        for family in self._contenders()[:2]:
-            if pairings[family] != pairings[leader.family] or family == self._leader().family:
-                yield from self._choose_loss(family)
         sampled = self.rows < self.data.n and len(self.families) > 1
         if sampled and self.space.drives_fit and not any(each.clear for each in self._ranked()):
             return  # they could not be promoted
@@ -129,22 +118,17 @@ class Tuner:
     def explore(self, seed: int, width: int) -> Steps:
         """Batches of Optuna's proposals, until the trials are spent or stop paying."""
         proposer, idle = Proposer(self.space, self._contenders(), seed), 0
-        while len(self.seen) + 1 <= self.limit and self.effort >= 1 and idle < _PATIENCE:
+        while len(self.seen) + 1 <= self.limit and self.effort >= 1 and idle < budgets.PATIENCE:
             before, count = self._best_score(), len(self._outcomes())
             batch = proposer.propose(self._outcomes(), width)
             if not batch and self.thorough and len(proposer.families) < len(self.families):
                 proposer = Proposer(self.space, self.families, seed)
                 continue
-            if not self.thorough and len(self.families) > 1 and self._ranked():
-                # So few draws cannot improve on the loss that has been chosen.
-                batch = [self._under(c.family, c.owned_by(c.family), self._leader()) for c in batch]
             yield from self.attempt(batch)
             if len(self._outcomes()) == count:
                 return
-            improved = self._best_score() < before - _GAIN
+            improved = self._best_score() < before - budgets.GAIN
             idle = 0 if improved or self.thorough else idle + 1
-            for step in STEPS[1:] if improved else ():
-                yield from self._climb(self._leader().family, step, sparing=False)
 
     def promote(self, rows: int, count: int) -> Steps:
         """Rank ``count`` leaders on more rows: each family's best, and each costly kind's."""
@@ -154,10 +138,12 @@ class Tuner:
             return outcome.loss_rank + weight * outcome.code_length
 
         ranked = sorted(self._ranked(), key=promise)
-        margin = _REACH + (_CLOSING if len(self.families) > 1 else _CLOSING_ALONE) * self.rows
+        closing = budgets.CLOSING if len(self.families) > 1 else budgets.CLOSING_ALONE
+        margin = budgets.REACH + closing * self.rows
         near = [o for o in ranked if promise(o) <= promise(ranked[0]) + margin]
         by_family = {o.candidate.family: o for o in reversed(near)}
-        least = 0 if self.data.classes else _COSTLY  # few labels cannot order the cheap kinds
+        # Few labels cannot order the cheap kinds.
+        least = 0 if self.data.classes else budgets.COSTLY
         kinds = {o.candidate.kind: o for o in ranked[::-1] if self._effort(o.candidate) > least}
         costly = [o for o in kinds.values() if o.candidate.family in by_family]
         chosen = sorted([*by_family.values(), *costly], key=promise)
@@ -167,7 +153,9 @@ class Tuner:
             # anew.
             firsts = {each.family: each for each in reversed(self.starts())}
             cheap = [
-                firsts[name] for name in self.families if self._effort(firsts[name]) <= _COSTLY
+                firsts[name]
+                for name in self.families
+                if self._effort(firsts[name]) <= budgets.COSTLY
             ]
             if self.space.drives_fit:
                 cheap = [c for c in cheap if self.space.families[c.family].streams(self.data)]
@@ -203,7 +191,7 @@ class Tuner:
     def _contenders(self) -> list[str]:
         """The families whose best is near enough to the lead that tuning might close the gap."""
         ranked, rows = self._ranked(), self.rows
-        margin = _REACH + _REACH_BY_ROOT * sqrt(rows) + self.thorough * _REACH_BY_ROW * rows
+        margin = budgets.REACH + self.thorough * budgets.REACH_BY_ROW * rows
         near = [o.candidate.family for o in ranked if o.score <= ranked[0].score + margin]
         return list(dict.fromkeys(near)) or self.families
 
@@ -227,7 +215,7 @@ class Tuner:
         """Move one parameter at a time from the family's best, while that pays."""
         while ranked := self._ranked(family):
             best = ranked[0]
-            if sparing and not self.thorough and self._effort(best.candidate) > _COSTLY:
+            if sparing and not self.thorough and self._effort(best.candidate) > budgets.COSTLY:
                 return
             for name in best.candidate.params:
                 now, parameter = self._leader(family), self.space.searched(name)
@@ -242,5 +230,5 @@ class Tuner:
                 for batch in [[move] for move in moves] if sparing else [moves]:
                     if self._leader(family) == now:
                         yield from self.attempt(batch)
-            if self._ranked(family)[0].score > best.score - _SMALL_GAIN:
+            if self._ranked(family)[0].score > best.score - budgets.SMALL_GAIN:
                 return

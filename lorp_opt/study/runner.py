@@ -10,8 +10,9 @@ from ..common.cores import own_threads
 from ..common.types import Params
 from ..data.dataset import Dataset
 from ..ranking.candidate import Candidate
+from ..search import budgets
 from ..search.outcome import Outcome, candidate_of
-from ..search.plan import WIDTH, Plan
+from ..search.plan import Plan
 from ..search.problem import Problem
 from ..search.space import SearchSpace
 from . import record
@@ -22,7 +23,6 @@ from .store import Store
 from .task import Steps
 
 _THREADED_ROWS = 300  # on fewer, a trial is mostly Python, and threads would only take turns
-_KEPT_FOR_BAGS = 0.25  # of a timeout, since a bag is fitted after the search
 _CROWDED = 2_000_000  # numbers in X, from which two trials at once would strain the memory budget
 
 
@@ -47,10 +47,12 @@ def run_search(
         problem = Problem(_open_study(store, options.name, data, options), data, log_unit)
 
         def plan(workers: int) -> Steps:
-            return Plan(problem, options.n_trials, options.seed, max(WIDTH, workers)).steps()
+            return Plan(
+                problem, options.n_trials, options.seed, max(budgets.WIDTH, workers)
+            ).steps()
 
         if options.timeout and any(each._has_bag() for each in problem.space.families.values()):
-            deadline -= _KEPT_FOR_BAGS * options.timeout
+            deadline -= budgets.KEPT_FOR_BAGS * options.timeout
         task, name = _Families(problem), options.name
         with own_threads(problem.space.threadsafe):
             run = carry_out(
@@ -88,7 +90,13 @@ class _Families:
     def threaded(self, candidates: Sequence[Candidate], rows: int) -> int:
         if not all(self.problem.space.pair(each).threadsafe for each in candidates):
             return 0
-        return 0 if rows < _THREADED_ROWS else 1 if rows * self.problem.data.p > _CROWDED else WIDTH
+        return (
+            0
+            if rows < _THREADED_ROWS
+            else 1
+            if rows * self.problem.data.p > _CROWDED
+            else budgets.WIDTH
+        )
 
     def attempt(self, candidates: Sequence[Candidate], rows: int) -> list[Outcome]:
         return [self.problem.attempt(candidate, rows) for candidate in candidates]

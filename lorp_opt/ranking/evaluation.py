@@ -98,7 +98,7 @@ def evaluate(pair: Pair, data: Dataset, values: Params) -> Evaluation:
     if not isfinite(rank.value):
         raise ImpossibleCandidate(f"its loss rank is {rank.value}")
     value = rank.value - adjustment.log_stretch
-    if data.counts is not None and pair.footing.copies and loss.measure == "volume":
+    if data.counts is not None and pair.charges_copies and loss.measure == "volume":
         value += copies_rank(adjustment, source.held_out())
 
     settings = plain(settings | rank.params)

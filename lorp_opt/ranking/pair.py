@@ -49,6 +49,11 @@ class Pair:
     def sequential(self) -> bool:
         return self.footing.is_sequential(self.family.name)
 
+    @property
+    def charges_copies(self) -> bool:
+        """Not where it would take further refits, for a rank that meets no other family's."""
+        return self.footing.copies and not self.footing.is_apart(self.family.name)
+
     def solved(self, data: Dataset, params: Params, settings: Params) -> Solution:
         """The family on these rows, under the loss if that drives the fit."""
 

@@ -53,7 +53,7 @@ class Problem:
             return Outcome(candidate, rows, problem=str(error) or "it is impossible")
         except Exception as error:
             return Outcome(candidate, rows, problem=f"{type(error).__name__}: {error}", failed=True)
-        counts = found.adjustment.data.counts if pair.footing.copies else None
+        counts = found.adjustment.data.counts if pair.charges_copies else None
         dimensions = (rows if counts is None else counts.sum()) - 1
         return Outcome(
             candidate,

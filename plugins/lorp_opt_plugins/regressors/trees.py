@@ -100,7 +100,9 @@ class Trees(RegressorFamily):
         return _Bag(data, params, _HASTE).fitted(_folds(data)[:1])[0]
 
     def bag(self, data: Dataset, params: Params) -> tuple[State, Array]:
-        return _Bag(data, params, 1).fitted(_folds(data))
+        # Under squared error the kernels carry the blend, and slower trees add little to it.
+        haste = 1 if data.classes or data.drive else _HASTE
+        return _Bag(data, params, haste).fitted(_folds(data))
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
         X = Layout.from_state(state).values(new.raw)

@@ -1,6 +1,6 @@
 """Trees as plain arrays, and their predictions. Neither needs LightGBM."""
 
-import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
@@ -39,10 +39,13 @@ class Forest:
     @classmethod
     def parse(cls, model: str, outputs: Sequence[int], share: float) -> "Forest":
         """From LightGBM's text. Its trees take ``outputs`` in turn, times ``share``."""
+        lines = defaultdict(list)
+        for line in model.split("\n"):
+            key, _, values = line.partition("=")
+            lines[key].append(values)
 
         def read(key: str, kind: type) -> Array:
-            lines = re.findall(f"^{key}=(.*)$", model, re.MULTILINE)
-            return np.array(" ".join(lines).split(), dtype=kind)
+            return np.array(" ".join(lines[key]).split(), dtype=kind)
 
         sizes, sets = read("num_leaves", int), read("num_cat", int)
         first_nodes, first_leaves = _starts(sizes - 1), _starts(sizes)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from datetime import date, timedelta, timezone
 from numbers import Real
 
@@ -139,10 +138,6 @@ def _with_offsets(dates: Dates) -> pd.Series:
 
 def loose_numbers(column: pd.Series) -> Array:
     """The cells that are numbers, by the decimal mark that suits most of them, and else NaN."""
-    with suppress(TypeError, ValueError):
-        if column.dtype == object or column.dtype.kind in "iuf":
-            values = column.to_numpy(object).astype(float)
-            return np.where(np.isinf(values), np.nan, values)
     values = column.map(lambda c: c if isinstance(c, Real) else np.nan).astype(float)
     if len(text := _texts(column.astype(object))):
         bare = _bare(text.str.replace(_UNIT, "", regex=True).str.strip())

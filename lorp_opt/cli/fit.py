@@ -33,6 +33,8 @@ from .console import note
 from .options import Dialect, split_names
 from .tables import Table, checked_exposure, read_table
 
+_MANY_CELLS = 1_000_000  # which take seconds to read
+
 
 def run_fit(file: Path, dialect: Dialect, options: Params) -> None:
     _check_outputs(file, options)
@@ -46,6 +48,9 @@ def run_fit(file: Path, dialect: Dialect, options: Params) -> None:
 def _fit(file: Path, dialect: Dialect, options: Params, literal: bool) -> None:
     """``literal`` keeps totals and every spelling of a class, as studies of format 1 did."""
     table = read_table(file, dialect, [options["target"]])
+    verbose = sys.stderr.isatty() if options["progress"] is None else options["progress"]
+    if verbose and table.cells.size > _MANY_CELLS:
+        note("Reading {:,} rows of {:,} columns.".format(*table.cells.shape))
     X, y, given = _read(table if literal else table.without_totals(), options, literal)
     numeric = types.is_numeric_dtype(y) and not types.is_bool_dtype(y)
     model = (LossRankRegressor if numeric else LossRankClassifier)(
@@ -59,7 +64,7 @@ def _fit(file: Path, dialect: Dialect, options: Params, literal: bool) -> None:
         random_state=options["seed"],
         blend=options["blend"],
         max_memory=options["max_memory"] * 1e9 if options["max_memory"] else DEFAULT_MEMORY,
-        verbose=sys.stderr.isatty() if options["progress"] is None else options["progress"],
+        verbose=verbose,
         scoring=options["scoring"],
     )
     if options["class_weight"]:

@@ -85,7 +85,9 @@ class Preparation:
     def standardized(self, raw: Array) -> Rows:
         # The limit keeps high powers of an absurdly distant point finite.
         with np.errstate(over="ignore"):
-            return Rows(np.clip((raw[:, self.kept] - self.center) / self.scale, -1e12, 1e12), raw)
+            X = np.clip((raw[:, self.kept] - self.center) / self.scale, -1e12, 1e12)
+        # Picking columns lays them out one by one, which makes distances of wide rows slow.
+        return Rows(np.ascontiguousarray(X) if X.shape[1] > len(X) else X, raw)
 
 
 @dataclass(frozen=True)
@@ -247,15 +249,15 @@ def _scaling(raw: Array, weights: Array, coded: tuple[int, ...]) -> tuple[Array,
     probe = np.random.default_rng(0).standard_normal(len(raw))
     kept: list[int] = []
     centers: list[float] = []
-    marks: list[float] = []
+    marks: dict[int, list[int]] = {}  # equal columns have about the same product with the probe
     scales = []
     for index in varying.tolist():
         column = raw[:, index]
         center = column[0] + np.average(column - column[0], weights=weights)
         relative = (column - center) / spans[index]
         spread = np.sqrt(np.average(relative**2, weights=weights))
-        mark = abs(relative @ probe) / spread
-        near = np.flatnonzero(np.abs(np.array(marks) - mark) < 1e-6 * np.sqrt(len(raw)))
+        mark = int(abs(relative @ probe) / spread / (1e-6 * np.sqrt(len(raw))))
+        near = [j for each in (mark - 1, mark, mark + 1) for j in marks.get(each, [])]
         if any(_same(relative, (raw[:, kept[j]] - centers[j]) / spans[kept[j]]) for j in near):
             continue
         # By its own deviation, a rare label would lie far from every other row.
@@ -263,7 +265,7 @@ def _scaling(raw: Array, weights: Array, coded: tuple[int, ...]) -> tuple[Array,
         kept.append(index)
         centers.append(center)
         scales.append(spans[index] * (0.5 if two_valued else spread))
-        marks.append(mark)
+        marks.setdefault(mark, []).append(len(kept) - 1)
     return np.array(kept), np.array(centers), np.array(scales)
 
 

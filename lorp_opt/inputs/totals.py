@@ -30,11 +30,24 @@ def total_rows(table: pd.DataFrame, numbers: Callable[[pd.Series], Array]) -> Ar
     return totals
 
 
+def _values(table: pd.DataFrame, numbers: Callable[[pd.Series], Array]) -> Array:
+    """On a wide table pandas' work for each column would take most of the time, so it is spared."""
+    if len(table) > table.shape[1]:
+        return np.column_stack([numbers(column) for _, column in table.items()])
+    values = np.empty(table.shape)
+    for place, cells in enumerate(table.to_numpy(object).T):
+        try:
+            values[:, place] = cells.astype(float)
+        except (TypeError, ValueError):
+            values[:, place] = numbers(table.iloc[:, place])
+    return np.where(np.isinf(values), np.nan, values)
+
+
 def _sums_the_rest(table: pd.DataFrame, numbers: Callable[[pd.Series], Array]) -> bool:
     """Whether the first row stands out as the sum of the others, in two columns or more."""
 
     def standing_out(rows: pd.DataFrame) -> tuple[Array, Array]:
-        values = np.column_stack([numbers(column) for _, column in rows.items()])
+        values = _values(rows, numbers)
         largest = np.fmax.reduce(np.abs(values[1:]), axis=0)
         return values, np.abs(values[0]) / _STANDS_OUT > largest
 
@@ -54,7 +67,7 @@ def _labelled_totals(table: pd.DataFrame, numbers: Callable[[pd.Series], Array])
     # A word on most rows is a label like any other.
     if not words or len(words) > len(table) / 3:
         return totals
-    values = np.column_stack([numbers(column) for _, column in table.items()])
+    values = _values(table, numbers)
     data, start = np.delete(values, list(words), axis=0), 0
     grand, count = np.nansum(data, axis=0), np.maximum(np.isfinite(data).sum(axis=0), 1)
     largest = np.fmax.reduce(np.abs(data), axis=0)

@@ -11,6 +11,7 @@ _LEADERS = 10
 _SCREEN_ROWS = 1200  # shared among all the columns, to find the leaders
 _LEAST_ROWS = 8  # for each column, however many there are
 _BATCH = 64  # columns in one call, which bounds the memory of a wide table
+_WIDE = 300  # columns, above which a quarter are kept by shuffling them in sets
 _ROUNDING = 1e-20  # a squared change below this share of the squared predictions is none
 
 
@@ -20,20 +21,27 @@ def relevance(predict: Callable[[Array], Array], raw: Array, sources: Array, cou
     base, shuffled = predict(raw), raw[np.random.default_rng(0).permutation(len(raw))]
     changes = np.zeros(count)
 
-    def measure(columns: Array, draws: int) -> None:
-        for start in range(0, len(columns), _BATCH):
-            batch = columns[start : start + _BATCH]
-            picks = [_picks((shuffled - raw)[:, sources == each], draws) for each in batch]
+    def measure(columns: Array, draws: int, together: int = 1) -> None:
+        """Columns that are shuffled together share their change evenly."""
+        sets = [columns[start : start + together] for start in range(0, len(columns), together)]
+        for start in range(0, len(sets), _BATCH):
+            batch = sets[start : start + _BATCH]
+            masks = np.array([np.isin(sources, each) for each in batch])
+            picks = [_picks(shuffled[:, mask] - raw[:, mask], draws) for mask in masks]
             rows, weights = (np.concatenate(parts) for parts in zip(*picks, strict=True))
-            owners = np.repeat(batch, [len(own) for own, _ in picks])
-            moved = np.where(sources == owners[:, None], shuffled[rows], raw[rows])
+            owners = np.repeat(np.arange(len(batch)), [len(own) for own, _ in picks])
+            moved = np.where(masks[owners], shuffled[rows], raw[rows])
             squares = np.mean((predict(moved) - base[rows]) ** 2, axis=1)
-            changes[batch] = np.bincount(owners, weights * squares, count)[batch] / len(raw)
+            for each, total in zip(batch, np.bincount(owners, weights * squares), strict=True):
+                changes[each] = total / len(raw) / len(each)
 
     columns = np.unique(sources[(shuffled != raw).any(axis=0)])
+    while len(columns) > _WIDE:
+        measure(columns, _LEAST_ROWS, -(-len(columns) // _BATCH))
+        columns = columns[np.argsort(-changes[columns], kind="stable")[: len(columns) // 4]]
     if len(columns) > _LEADERS:
         measure(columns, max(_SCREEN_ROWS // len(columns), _LEAST_ROWS))
-        columns = np.argsort(-changes)[:_LEADERS]
+        columns = columns[np.argsort(-changes[columns])[:_LEADERS]]
         columns = columns[changes[columns] > 0]
     measure(columns, len(raw))
     total = changes.sum()

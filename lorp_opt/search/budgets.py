@@ -28,7 +28,7 @@ REACH, REACH_BY_ROW = 5, 0.05  # nats that tuning may close; and a row, with tri
 COSTLY = 4  # the effort above which a candidate starts late, and is not retuned on more rows
 # Up to these rows: how many leaders are promoted, and the effort of retuning a named family.
 PROMOTION = ((10_000, 6, 12), (50_000, 3, 4), (inf, 2, 0))
-FINALISTS = 3  # the most that are ranked on all the rows
+FINALISTS, OF_ONE_FAMILY = 3, 2  # the most that are ranked on all the rows; among default families
 CLOSING, CLOSING_ALONE = 0.15, 0.01  # nats a row that more rows may close: between families, in one
 # Above these rows, a family that has only costly starts must lead by these nats a row, which is
 # about the share by which its error is lower.

@@ -163,7 +163,10 @@ class Tuner:
                 cheap = [self._under(c.family, c.owned_by(c.family), finalists[0]) for c in cheap]
             finalists = cheap or finalists
         self.rows, self.effort = rows, inf
-        yield from self.attempt(finalists[:count])
+        finalists = finalists[:count]
+        if len(self.families) > len({each.family for each in finalists}) == 1:
+            finalists = finalists[: budgets.OF_ONE_FAMILY]
+        yield from self.attempt(finalists)
         if not self._ranked():
             yield from self.attempt(self.starts())
 

@@ -27,3 +27,18 @@ def test_nothing_is_relevant_to_a_constant():
     X = np.random.default_rng(0).normal(size=(50, 12))
     for raw in (X, 0 * X):
         assert not relevance(lambda rows: np.ones((len(rows), 1)), raw, np.arange(12), 12).any()
+
+
+def test_thousands_of_columns_take_no_more_predictions_than_hundreds():
+    X, calls = np.random.default_rng(0).normal(size=(60, 8000)), []
+    slopes = np.full(8000, 0.005)
+    slopes[[11, 7000]] = 2, 1
+
+    def predict(rows):
+        calls.append(len(rows))
+        return rows @ slopes[:, None]
+
+    expected = slopes**2 * X.var(axis=0)
+    found = relevance(predict, X, np.arange(8000), 8000)
+    np.testing.assert_allclose(found, expected / expected.sum(), atol=0.08)
+    assert sum(calls) <= 6000

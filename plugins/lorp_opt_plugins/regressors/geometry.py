@@ -30,6 +30,7 @@ _EXACT_ROWS = 2500  # up to which the hat and the predictions use every row
 _EARLIER = 32  # neighbours from which a row is predicted in the hat, beyond that
 _NEIGHBORS = 60  # and from which a new row is
 _MANHATTAN_FEATURES = 40  # beyond which that distance, a loop over features, is too slow
+_MOST_FEATURES = 2000  # in a default search, since the linear mean costs their cube
 _BATCH_ENTRIES = 150_000  # of the covariances that are formed at once, to stay in the cache
 _TASK_ROWS = 1024  # for one thread at a time
 _TREND = 3.0  # the linear mean's variance, over the kernels'
@@ -51,6 +52,9 @@ class Geometry(RegressorFamily):
     name = "geometry"
     threadsafe = True
     symmetric = True
+
+    def suits(self, data: Dataset) -> bool:
+        return data.p <= _MOST_FEATURES
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
         distances = ["euclidean", "manhattan"]

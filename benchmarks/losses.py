@@ -27,7 +27,7 @@ from .folders import cpu, label_columns, tables
 from .publish import geometric_mean, publish
 from .tables import Table
 
-PAGE = "losses.md"
+PAGE = "benchmarks.md"
 POWERS = {"poisson": 1, "tweedie": 1.5, "gamma": 2}
 QUIET = {"verbose": -1, "n_jobs": 1, "n_estimators": 3000}
 NUMBERS = [

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from sklearn.datasets import make_classification
+from sklearn.metrics import log_loss
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsRegressor
 from threadpoolctl import threadpool_limits
@@ -148,6 +150,28 @@ def growth() -> None:
     publish(PAGE, "growth", header, rows)
 
 
+def _on_classes(peer: bool, n: int, p: int, classes: int) -> tuple[float, float]:
+    from catboost import CatBoostClassifier
+
+    options = {"n_informative": 15, "n_redundant": 5, "n_classes": classes, "random_state": 0}
+    X, y = make_classification(n + 5000, p, **options)
+    quiet = {"thread_count": 1, "verbose": 0, "allow_writing_files": False}
+    model = CatBoostClassifier(**quiet) if peer else lorp_opt.LossRankClassifier()
+    took = _cpu_timed(model.fit, X[:n], y[:n])[1]
+    return took, log_loss(y[n:], model.predict_proba(X[n:]))
+
+
+def shapes() -> None:
+    rows = []
+    for n, p, classes in ((100_000, 300, 2), (20_000, 20, 50)):
+        rows.append([f"{n:,} × {p}", str(classes)])
+        for peer in (False, True):
+            (took, error), peak = in_own_process(_on_classes, peer, n, p, classes)
+            rows[-1] += [f"{took:.0f}", f"{peak:.2f}", f"{error:.3f}"]
+    header = ["table", "classes", "seconds", "peak GB", "log loss"]
+    publish(PAGE, "shapes", [*header, "CatBoost's seconds", *header[3:]], rows)
+
+
 def _search(jobs: int) -> float:
     X, y = surface_sample(1300)
     family = KernelRidge(kernel=["matern", "rbf"], structure="shared", inputs="standard")
@@ -166,6 +190,6 @@ def workers() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (splines, neighbors, estimates, growth, workers)}
+    parts = {part.__name__: part for part in (splines, neighbors, estimates, growth, shapes, workers)}
     for name in sys.argv[1:] or parts:
         parts[name]()

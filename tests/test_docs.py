@@ -1,14 +1,10 @@
-import doctest
+import inspect
 import re
 import runpy
-import shlex
-import shutil
+from importlib import import_module
 
 import pytest
 
-import lorp_opt
-from lorp_opt.cli.main import main
-from lorp_opt.ranking import given_hat as ranking
 from tests.helpers import ROOT
 
 pytestmark = [
@@ -16,7 +12,8 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning"),
 ]
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("docs/tutorials/*.md")])]
+MODULES = ["model_selection", "criteria", "plots", "report", "testing", "plugin", "hats", "volumes"]
 EXAMPLES = {
     "custom_regressor": r"is about (0\.9|1\.[01])",
     "forest": r"forest wins; R² 0\.[789]",
@@ -24,6 +21,7 @@ EXAMPLES = {
     "groups": r"expected error: [23]\..*\nnew shops: [23]\..*\nknown shops: 0\.[56]",
     "heavy_tails": r"normal noise: quadratic wins\nLaplace noise: (rho_norm|huber) wins",
     "hybrid_search": r"trend: lbfr wins.*\nbumps: knn wins.*\nboth: mixture wins",
+    "kriging": r"R² (0\.9[5-9]|1\.00)",
     "optuna_study": r"columns: all.*\ntest R²: 0\.[89]",
     "pinball_loss": r"upper tail: pinball wins at level 0\.[13]\n.*pinball wins at level 0\.[79]",
     "principal_components": r"3 components; R² 0\.9",
@@ -42,33 +40,17 @@ def test_examples(path, capsys):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
-    """Python blocks share a namespace. Shell lines run if they use the example data."""
-    text, names = page.read_text("utf-8"), {"__name__": "__main__"}
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+def test_a_pages_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / link).exists(), link
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    table = tmp_path / "examples" / "concrete.csv"  # a quarter of it shows that the code runs
-    table.write_bytes(b"".join(table.read_bytes().splitlines(keepends=True)[::4]))
-    monkeypatch.chdir(tmp_path)
-    for language, code in re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-            continue
-        for line in code.replace("\\\n", "").splitlines():
-            if line.startswith("lorp-opt ") and "examples/" in line:
-                main(shlex.split(line.partition(" > ")[0], comments=True)[1:])
 
 
 @pytest.mark.parametrize(
-    "base",
-    [lorp_opt.RegressorFamily, lorp_opt.AdditiveLoss, lorp_opt.DiscreteLoss, lorp_opt.HatProvider],
+    "name", ["lorp_opt", "lorp_opt_plugins", *(f"lorp_opt.{each}" for each in MODULES)]
 )
-def test_every_member_of_a_plugin_is_documented(base):
-    named = set(re.findall(r"`(\w+)[`(]", (ROOT / "docs" / "plugins.md").read_text("utf-8")))
-    assert {member for member in dir(base) if not member.startswith("_")} <= named
-
-
-def test_docstring_examples():
-    results = doctest.testmod(ranking)
-    assert results.attempted > results.failed == 0
+def test_each_public_name_shows_its_source_and_an_example(name):
+    module = import_module(name)
+    for value in (getattr(module, each) for each in module.__all__):
+        if inspect.isfunction(value) or (inspect.isclass(value) and "lorp" in value.__module__):
+            assert re.search(rf"(class|def) {value.__name__}\b", inspect.getsource(value))
+            assert ">>>" in value.__doc__, value

@@ -51,7 +51,11 @@ def _times(folder: Path, fold: int, peer: bool) -> dict[str, tuple[int, float, f
 def _timeout(columns: int) -> list[str]:
     (X, y), (new, truth) = surface_sample(100_000, columns), surface_sample(5000, columns, seed=1)
     model, took = timed(lambda: regressor(X, y, timeout=TIMEOUT))
-    return [f"100,000 × {columns}", f"{took:.1f}", f"{np.mean((model.predict(new) - truth) ** 2):.4f}"]
+    return [
+        f"100,000 × {columns}",
+        f"{took:.1f}",
+        f"{np.mean((model.predict(new) - truth) ** 2):.4f}",
+    ]
 
 
 def main(folder: Path, fold: int) -> None:

@@ -190,6 +190,8 @@ def workers() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (splines, neighbors, estimates, growth, shapes, workers)}
+    parts = {
+        part.__name__: part for part in (splines, neighbors, estimates, growth, shapes, workers)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -112,7 +112,9 @@ def _fitted(
 def _promising(evaluation: Evaluation, rivals: list[Finalist]) -> bool:
     """Whether a bag is worth its time: its rank's last refit takes a share from any rival."""
     data = evaluation.adjustment.data
-    squared = not (data.classes or evaluation.drive) and evaluation.adjustment.keeps_mean
+    squared = not evaluation.drive and evaluation.adjustment.keeps_mean
+    if data.classes:  # their bags gain so much over a quick fit that only a dear one is questioned
+        squared = data.n * data.target.outputs >= budgets.DEAR_BAG
     if not (squared and isinstance(evaluation.source, Refits)):
         return True
     rows, own = evaluation.source.last()

@@ -44,6 +44,7 @@ BLEND_ROWS, MEMBERS, FEW_MEMBERS = 2000, 16, 3  # members by rank, up to these r
 NEAR, NEAR_BY_ROW = 10, 0.25  # nats that a member may be behind the winner
 BAGS_FOR_LABELS = 2  # of a family such as the trees; numbers get one
 PROMISING = 0.2  # the share of a mixture of two that its quick fit must earn, to be bagged
+DEAR_BAG = 100_000  # rows times classes but one, from which that holds for labels too
 
 # A timeout, in shares of it.
 KEPT_FOR_BAGS = 0.25  # the search ends this much earlier, since a bag is fitted after it

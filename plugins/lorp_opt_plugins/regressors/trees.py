@@ -33,6 +33,9 @@ _TIME_SHARE = 0.8
 _HASTE = 3  # times that rate, for the single fits of a sequential rank
 _FEW_ROWS = 2000  # up to which random thresholds are worth a start
 _LARGE = 100_000  # rows times outputs, from which there are fewer starts
+# From these rows times columns times outputs, a bag has fewer fits and a column fewer thresholds.
+_HEAVY, _FEWER_FOLDS, _BINS, _FEWER_BINS = 5_000_000, 3, 255, 63
+_MOST_COLUMNS = 75  # that a tree starts with
 _STARTS: dict[str, Params] = {
     "greedy": {},
     "random": {"leaves": 32},
@@ -44,7 +47,8 @@ _STARTS: dict[str, Params] = {
 class Trees(RegressorFamily):
     """Boosted decision trees, which find thresholds and interactions.
 
-    The model is a bag of five fits. Each stops early on the fifth of the rows that it has not seen.
+    The model is a bag of five fits, or three on a large table. Each stops early on the rows that it
+    has not seen.
 
     Settings:
         style: "greedy" takes the best splits; "shallow" too, at most three deep; "random" draws
@@ -61,18 +65,14 @@ class Trees(RegressorFamily):
         return data.n > (_LEAST_ROWS if data.classes else _LEAST_FOR_NUMBERS)
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
-        styles = ["greedy", "random", "shallow", "statistics"]
+        styles, count = ["greedy", "random", "shallow", "statistics"], len(_layout(data).starts)
+        leaves = int(np.clip(data.n / 200 / data.target.outputs, 16, 64))
+        share = np.clip(0.6 * count, _FEWEST_COLUMNS, _MOST_COLUMNS) / count
         return {
             "style": Choice(styles[: 3 + _has_statistics(data)], optional=styles),
-            "leaves": Int(2, 128, log=True, start=int(np.clip(data.n / 200, 16, 64)), minimum=2),
+            "leaves": Int(2, 128, log=True, start=leaves, minimum=2),
             "leaf_rows": Int(1, 200, log=True, start=int(np.clip(data.n / 100, 2, 20)), minimum=1),
-            "columns": Float(
-                0.1,
-                1,
-                start=max(0.6, _FEWEST_COLUMNS / len(_layout(data).starts)),
-                minimum=0.1,
-                maximum=1,
-            ),
+            "columns": Float(0.1, 1, start=float(np.clip(share, 0.1, 1)), minimum=0.1, maximum=1),
         }
 
     def starts(self, data: Dataset) -> list[Params]:
@@ -143,6 +143,7 @@ class _Bag:
             "lambda_l2": 1.0,
             "min_data_per_group": params["leaf_rows"],
             "min_data_in_bin": 1,
+            "max_bin": _FEWER_BINS if _is_heavy(data) else _BINS,
             "feature_pre_filter": False,
             "force_col_wise": True,
             "deterministic": True,
@@ -193,6 +194,10 @@ def _layout(data: Dataset) -> Layout:
     return layout.without(data.group_place) if unseen else layout
 
 
+def _is_heavy(data: Dataset) -> bool:
+    return data.n * len(_layout(data).starts) * data.target.outputs > _HEAVY
+
+
 def _has_statistics(data: Dataset) -> bool:
     layout = _layout(data)
     return len(described_columns(layout)) > 1 or bool(np.any(layout.kinds == "coded"))
@@ -225,5 +230,5 @@ def _folds(data: Dataset) -> list[tuple[Array, Array]]:
         return [(np.flatnonzero(data.time == times[0]), np.flatnonzero(data.time == times[-1]))]
     if data.time is not None:
         return [(block.earlier, block.rows) for block in data.orders[0][::-1]]
-    parts = _parts(data, _FOLDS)
+    parts = _parts(data, _FEWER_FOLDS if _is_heavy(data) else _FOLDS)
     return [(np.flatnonzero(parts != k), np.flatnonzero(parts == k)) for k in np.unique(parts)]

@@ -25,9 +25,8 @@ _BLOCK = re.compile(r"```(python|sh|toml)\n(.*?)```(\n\n```text\n.*?```)?", re.D
 def _shell(code: str) -> str:
     """What pip installs goes to the page's folder, and not into this environment."""
     site, search = str(Path("site").resolve()), f"{Path(sys.executable).parent}{os.pathsep}"
-    own = {"PIP_TARGET": site, "PIP_NO_DEPS": "1", "PIP_QUIET": "2", "PYTHONPATH": site}
-    variables = os.environ | own | {"PATH": search + os.environ["PATH"]}
-    command = ["bash", "-e", "-c", code]
+    variables = os.environ | {"PATH": search + os.environ["PATH"], "PYTHONPATH": site}
+    command = ["bash", "-e", "-c", code.replace("pip install", "pip install --quiet --target site")]
     return subprocess.run(
         command, env=variables, check=True, stdout=subprocess.PIPE, text=True
     ).stdout

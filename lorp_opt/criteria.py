@@ -31,31 +31,86 @@ __all__ = [
 
 
 def aic(hat: Any, y: ArrayLike) -> float:
-    """n·log(RSS/n) + 2d, with d = tr M."""
+    """n·log(RSS/n) + 2d, with d = tr M.
+
+    Args:
+        hat: M, as an array, a sparse matrix or a ``Hat``.
+        y: The targets.
+
+    Example:
+        >>> import numpy as np
+        >>> hat = np.eye(6) / 4 + 1 / 12
+        >>> round(aic(hat, [1, 3, 2, 6, 4, 5]), 2)
+        9.27
+    """
     n, d, error = _summary(hat, y)
     return n * log(error) + 2 * d
 
 
 def aicc(hat: Any, y: ArrayLike) -> float:
-    """Corrected AIC: n·log(RSS/n) + n(n + d)/(n − d − 2), and ∞ from d = n − 2 on."""
+    """Corrected AIC: n·log(RSS/n) + n(n + d)/(n − d − 2), and ∞ from d = n − 2 on.
+
+    Args:
+        hat: M, as an array, a sparse matrix or a ``Hat``.
+        y: The targets.
+
+    Example:
+        >>> import numpy as np
+        >>> hat = np.eye(6) / 4 + 1 / 12
+        >>> round(aicc(hat, [1, 3, 2, 6, 4, 5]), 2)
+        29.27
+    """
     n, d, error = _summary(hat, y)
     return n * log(error) + n * (n + d) / (n - d - 2) if d < n - 2 else inf
 
 
 def bic(hat: Any, y: ArrayLike) -> float:
-    """n·log(RSS/n) + d·log n."""
+    """n·log(RSS/n) + d·log n.
+
+    Args:
+        hat: M, as an array, a sparse matrix or a ``Hat``.
+        y: The targets.
+
+    Example:
+        >>> import numpy as np
+        >>> hat = np.eye(6) / 4 + 1 / 12
+        >>> round(bic(hat, [1, 3, 2, 6, 4, 5]), 2)
+        8.85
+    """
     n, d, error = _summary(hat, y)
     return n * log(error) + d * log(n)
 
 
 def gcv(hat: Any, y: ArrayLike) -> float:
-    """Generalised cross-validation: n·RSS/(n − d)²."""
+    """Generalised cross-validation: n·RSS/(n − d)².
+
+    Args:
+        hat: M, as an array, a sparse matrix or a ``Hat``.
+        y: The targets.
+
+    Example:
+        >>> import numpy as np
+        >>> hat = np.eye(6) / 4 + 1 / 12
+        >>> round(gcv(hat, [1, 3, 2, 6, 4, 5]), 2)
+        5.41
+    """
     n, d, error = _summary(hat, y)
     return error / (1 - d / n) ** 2 if d < n - 1e-9 else inf
 
 
 def leave_one_out(hat: Any, y: ArrayLike) -> float:
-    """The mean of (rᵢ/(1 − Mᵢᵢ))², and ∞ if a row is interpolated."""
+    """The mean of (rᵢ/(1 − Mᵢᵢ))², and ∞ if a row is interpolated.
+
+    Args:
+        hat: M, as an array, a sparse matrix or a ``Hat``.
+        y: The targets.
+
+    Example:
+        >>> import numpy as np
+        >>> hat = np.eye(6) / 4 + 1 / 12
+        >>> round(leave_one_out(hat, [1, 3, 2, 6, 4, 5]), 2)
+        5.41
+    """
     form, target = _prepared(hat, y)
     if form.diagonal().max() > 1 - 1e-9:
         return inf
@@ -67,6 +122,16 @@ def negative_log_evidence(hat: Any, y: ArrayLike) -> float:
 
     (n/2)·log(2πe·yᵀ(I − M)y/n) − ½·log det(I − M), at the best σ. It needs a symmetric hat, and
     is ∞ where M has an eigenvalue of 1, an improper prior.
+
+    Args:
+        hat: M, as an array, a sparse matrix or a ``Hat``.
+        y: The targets.
+
+    Example:
+        >>> import numpy as np
+        >>> hat = np.eye(6) / 4 + 1 / 12
+        >>> round(negative_log_evidence(hat, [1, 3, 2, 6, 4, 5]), 2)
+        14.9
     """
     form, target = _prepared(hat, y)
     log_det = form.spectrum().log_det()
@@ -75,12 +140,32 @@ def negative_log_evidence(hat: Any, y: ArrayLike) -> float:
 
 
 def trace_dimension(hat: Any) -> float:
-    """tr M."""
+    """tr M.
+
+    Args:
+        hat: M, as an array, a sparse matrix or a ``Hat``.
+
+    Example:
+        >>> import numpy as np
+        >>> hat = np.eye(6) / 4 + 1 / 12
+        >>> round(trace_dimension(hat), 2)
+        2.0
+    """
     return float(np.trace(_matrix(hat)))
 
 
 def squared_trace_dimension(hat: Any) -> float:
-    """tr M²."""
+    """tr M².
+
+    Args:
+        hat: M, as an array, a sparse matrix or a ``Hat``.
+
+    Example:
+        >>> import numpy as np
+        >>> hat = np.eye(6) / 4 + 1 / 12
+        >>> round(squared_trace_dimension(hat), 2)
+        0.88
+    """
     matrix = _matrix(hat)
     return float(np.sum(matrix * matrix.T))
 
@@ -89,6 +174,15 @@ def mackay_dimension(hat: Any) -> float:
     """MacKay's number of well-determined parameters, d − α·tr A⁻¹.
 
     For a penalised fit it equals Σ(1 − λᵢ) over the eigenvalues λᵢ of I − M. It needs such a hat.
+
+    Args:
+        hat: M, as an array, a sparse matrix or a ``Hat``.
+
+    Example:
+        >>> import numpy as np
+        >>> hat = np.eye(6) / 4 + 1 / 12
+        >>> round(mackay_dimension(hat), 2)
+        2.0
     """
     return float(np.sum(1 - DenseHat(_matrix(hat)).spectrum().values))
 
@@ -97,6 +191,15 @@ def log_det_dimension(hat: Any, *, terms: int | None = None) -> float:
     """−log det′(I − M), or the first ``terms`` of its Taylor series Σₛ tr′(Mˢ)/s.
 
     The prime leaves out the eigenvalues that equal 1, such as the constant's.
+
+    Args:
+        hat: M, as an array, a sparse matrix or a ``Hat``.
+
+    Example:
+        >>> import numpy as np
+        >>> hat = np.eye(6) / 4 + 1 / 12
+        >>> round(log_det_dimension(hat), 2)
+        2.82
     """
     values = np.linalg.eigvals(_matrix(hat))
     values = values[np.abs(values - 1) > 1e-9]

@@ -13,6 +13,9 @@ def compiled(function: Callable[..., Any], *, fast: bool = False) -> Callable[..
     """``function`` as machine code, which releases the GIL and is kept on disk where that can be.
 
     ``fast`` lets sums be reordered, and takes it that no value is NaN.
+
+    Example:
+        >>> total = compiled(loop_over_rows)(X)  # doctest: +SKIP
     """
     import numba  # which is slow to import
 

@@ -104,7 +104,12 @@ def count_working(threads: int) -> None:
 
 
 def side_by_side(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """``function`` of each item, in their order. Any core that is free, or comes free, helps."""
+    """``function`` of each item, in their order. Any core that is free, or comes free, helps.
+
+    Example:
+        >>> side_by_side(abs, [-1, 2, -3])
+        [1, 2, 3]
+    """
     waiting = list(enumerate(items))[::-1]
     results: list[Any] = [None] * len(waiting)
     errors: dict[int, BaseException] = {}

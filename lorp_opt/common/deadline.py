@@ -32,11 +32,22 @@ def until(deadline: Deadline) -> Iterator[None]:
 
 
 def seconds_left() -> float:
+    """Until the fit's timeout, or ∞ if there is none.
+
+    Example:
+        >>> seconds_left()
+        inf
+    """
     deadline = _current.get()
     return inf if deadline is None else deadline.end - time.monotonic()
 
 
 def check_time() -> None:
-    """Call it between the steps of long work, so that a timeout or Ctrl-C can end that."""
+    """Call it between the steps of long work, so that a timeout or Ctrl-C can end that.
+
+    Example:
+        >>> for step in range(3):
+        ...     check_time()
+    """
     if seconds_left() < 0:
         raise TimeIsUp

@@ -5,19 +5,49 @@ from difflib import get_close_matches
 
 
 class ImpossibleCandidate(ValueError):
-    """These settings cannot be ranked on this data. A search skips the candidate."""
+    """These settings cannot be ranked on this data. A search skips the candidate.
+
+    Example:
+        >>> def check(k, n):
+        ...     if k > n:
+        ...         raise ImpossibleCandidate(f"k = {k} needs more than {n} rows")
+    """
 
 
 class PluginError(RuntimeError):
-    """A plugin breaks the hook contract."""
+    """A plugin breaks the hook contract.
+
+    Example:
+        >>> from lorp_opt import hookimpl, register
+        >>> class Misspelt:
+        ...     @hookimpl
+        ...     def lorp_regresor_families(self):
+        ...         return []
+        >>> try:
+        ...     register(Misspelt())
+        ... except PluginError:
+        ...     print("refused")
+        refused
+    """
 
 
 class LossRankWarning(UserWarning):
-    """Something about a fit that its user should know."""
+    """Something about a fit that its user should know.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="ignore", category=LossRankWarning):
+        ...     pass  # a fit here is silent
+    """
 
 
 def unknown(kind: str, name: object, valid: Iterable[object]) -> ValueError:
-    """The error for a name that is not among the valid ones, with the nearest that is."""
+    """The error for a name that is not among the valid ones, with the nearest that is.
+
+    Example:
+        >>> print(unknown("kernel", "gausian", ["gaussian"]))
+        Unknown kernel 'gausian'. Did you mean 'gaussian'? Choices: gaussian.
+    """
     names = {str(each).casefold(): str(each) for each in valid}
     if not names:
         return ValueError(f"Unknown {kind} {name!r}: there is none to choose from.")

@@ -13,7 +13,13 @@ _PREFIXES = {"float32": "s", "float64": "d"}
 
 
 def cholesky_inverse(factor: Array) -> Array:
-    """The lower half of (LLᵀ)⁻¹, in place of a lower L that is in Fortran's order."""
+    """The lower half of (LLᵀ)⁻¹, in place of a lower L that is in Fortran's order.
+
+    Example:
+        >>> import numpy as np
+        >>> cholesky_inverse(2 * np.eye(2)).diagonal().tolist()
+        [0.25, 0.25]
+    """
     factor, n = np.asfortranarray(factor), len(factor)
     _call(cython_lapack, "potri", factor, b"L", n, factor, n, 0)
     return factor

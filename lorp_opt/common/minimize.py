@@ -11,7 +11,13 @@ from .types import Array
 def minimize_on_grid(
     function: Callable[[float], float], grid: Array, tolerance: float
 ) -> tuple[float, float]:
-    """The best point of an ascending grid, refined between its neighbours, and its value."""
+    """The best point of an ascending grid, refined between its neighbours, and its value.
+
+    Example:
+        >>> import numpy as np
+        >>> round(minimize_on_grid(lambda x: (x - 1.3) ** 2, np.arange(4.0), 1e-6)[0], 2)
+        1.3
+    """
 
     def finite(point: float) -> float:
         value = function(point)

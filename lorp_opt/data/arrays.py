@@ -21,7 +21,13 @@ def stable_digest(*arrays: Array) -> str:
 
 
 def distinct_rows(matrix: Array) -> tuple[Array, Array]:
-    """The first occurrence of each distinct row, and for each row its place among those."""
+    """The first occurrence of each distinct row, and for each row its place among those.
+
+    Example:
+        >>> import numpy as np
+        >>> distinct_rows(np.array([[5], [2], [5]]))[1].tolist()
+        [1, 0, 1]
+    """
     order = np.argsort(matrix[:, 0])
     if not np.diff(matrix[order, 0]).all():
         order = np.lexsort(matrix.T[::-1])
@@ -33,6 +39,11 @@ def distinct_rows(matrix: Array) -> tuple[Array, Array]:
 
 
 def blocks(rows: int, width: int) -> list[slice]:
-    """Slices of rows, each about 16 MB at ``width`` numbers a row."""
+    """Slices of rows, each about 16 MB at ``width`` numbers a row.
+
+    Example:
+        >>> blocks(3000, 1000)
+        [slice(0, 2000, None), slice(2000, 3000, None)]
+    """
     size = max(2_000_000 // max(width, 1), 1)
     return [slice(start, min(start + size, rows)) for start in range(0, rows, size)]

@@ -30,6 +30,11 @@ class Rows:
     Attributes:
         X: Shape (n, p). Standardised, without constant or repeated columns.
         raw: Shape (n, P). Every encoded column, in the user's units.
+
+    Example:
+        >>> import numpy as np
+        >>> Rows(X=np.zeros((5, 2)), raw=np.ones((5, 2))).n
+        5
     """
 
     X: Array
@@ -68,6 +73,12 @@ class Dataset(Rows):
         places: Shape (n,). Each row's position in the user's table.
         layout: Where the user's columns lie in ``raw``, unless it is all numbers.
         drive: For a family without a hat, the loss that drives the fit, if one does.
+
+    Example:
+        >>> import numpy as np
+        >>> data = Dataset.of(np.arange(4.0)[:, None], np.array([1.0, 3, 2, 6]))
+        >>> data.n, data.p
+        (4, 1)
     """
 
     y: Array

@@ -19,6 +19,10 @@ class Layout:
         starts: The first place in ``raw``.
         gaps: The place that marks its gaps, or −1.
         counts: How many of ``labels`` are each column's.
+
+    Example:
+        >>> Layout.of_numbers(2).kinds.tolist()
+        ['number', 'number']
     """
 
     names: Array

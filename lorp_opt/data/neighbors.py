@@ -17,7 +17,13 @@ _SMALL_BUNDLE, _BISECTIONS = 8, 24  # likewise in compiled code; and its most pa
 
 
 def nearest_rows(points: Array, queries: Array, count: int) -> Array:
-    """Shape (k, count): for each query, the places of the nearest points, in no order."""
+    """Shape (k, count): for each query, the places of the nearest points, in no order.
+
+    Example:
+        >>> import numpy as np
+        >>> nearest_rows(np.arange(5.0)[:, None], np.array([[2.8]]), 1).tolist()
+        [[3]]
+    """
     if len(points) > _CELL:
         found = np.empty((len(queries), count), dtype=np.int32)
         axis, cut, halves = _halves(points)
@@ -38,7 +44,15 @@ def nearest_rows(points: Array, queries: Array, count: int) -> Array:
 
 
 def nearest_runs(points: Array, firsts: Array, length: int, count: int) -> Array:
-    """For runs of points that begin at ``firsts``: each one's nearest before its run."""
+    """For runs of points that begin at ``firsts``: each one's nearest before its run.
+
+    ``length`` is a multiple of 64. The result has shape (runs·length, count).
+
+    Example:
+        >>> import numpy as np
+        >>> nearest_runs(np.arange(200.0)[:, None], np.array([100]), 64, 1)[0].tolist()
+        [99]
+    """
     (left, right), least = (
         _factors(points, points[np.add.outer(firsts, np.arange(length)).ravel()]),
         _chooser(len(points)),

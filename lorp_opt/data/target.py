@@ -23,6 +23,11 @@ class Target:
         jitter: For class labels, the deviation of noise that y is taken to carry. Without it, a
             smoother that copies its neighbours' labels would have no volume at all.
         weight_unit: Times ``weights``, the user's own.
+
+    Example:
+        >>> import numpy as np
+        >>> Target(np.array([[1.0], [3.0]]), np.ones(2)).z.ravel().tolist()
+        [-1.0, 1.0]
     """
 
     y: Array

@@ -34,35 +34,7 @@ from ..study.workers import off_cluster
 
 
 class LossRankEstimator(StudyOwner):
-    """Chooses a family, a loss and their settings by loss rank plus code length.
-
-    Args:
-        families: Regressor families, by name or as configured objects. None takes the defaults.
-        losses: Loss families, likewise.
-        n_trials: The study's total number of trials. None stops when they no longer pay.
-        timeout: Seconds for the whole fit. The final fits may add a fifth.
-        storage: A journal file's path, a database URL or an Optuna storage. A rerun continues it.
-        study_name: The study's name in that storage.
-        n_jobs: Worker processes; −1 for one per core.
-        random_state: The sampler's seed. None is 0, so that a fit can be repeated.
-        blend: Whether to predict with a weighted mean of the best candidates, or the winner alone.
-        max_memory: The budget in bytes, per process, for one hat and for the cache.
-        verbose: Progress on standard error: 1 always, 0 never, None for a long fit in a terminal.
-        scoring: A scorer of scikit-learn's, or its name. It picks the winner among the finalists,
-            judges their blend, and sets a classifier's threshold. If a loss family minimises the
-            same thing and ``losses`` is None, that loss drives the fit.
-
-    Attributes:
-        best_family_, best_loss_: The winner's names.
-        best_params_: Its searched and solved values, named with their owners.
-        best_estimator_: The winner alone, as a fitted estimator.
-        loss_rank_, code_length_: Its LR and L, in nats.
-        expected_error_: On new rows: the root mean squared error, the share of wrong labels, or the
-            mean of a loss that you chose to drive the fit.
-        expected_score_: With ``scoring``, its value on held-out predictions.
-        results_: One row per trial, the winner first, as columns for a DataFrame.
-        study_: The Optuna study; None on a model loaded from a file.
-    """
+    """The search and its results. :class:`LossRankRegressor` describes them."""
 
     scoring: Any = None  # for a pickle from before this parameter
 

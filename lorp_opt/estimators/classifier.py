@@ -24,6 +24,13 @@ class LossRankClassifier(ClassifierMixin, LossRankEstimator):
     Args:
         class_weight: "balanced", or a dict from class to weight, in which 1 is the default. It
             multiplies each class's odds, as in logistic regression.
+
+    Example:
+        >>> from sklearn.datasets import load_iris
+        >>> X, y = load_iris(return_X_y=True)
+        >>> model = LossRankClassifier(families="lbfr").fit(X, y)
+        >>> model.predict(X[[0, 60, 120]]).tolist()
+        [0, 1, 2]
     """
 
     class_weight: Any = None  # for a pickle from before this parameter

@@ -19,6 +19,13 @@ def save(model: LossRankEstimator, path: str | os.PathLike[str]) -> None:
     """Write a fitted regressor or classifier, atomically and without pickle.
 
     The file holds up to 2,000 training rows, and more for families that predict from them.
+
+    Args:
+        model: A fitted regressor or classifier.
+        path: Where to write it.
+
+    Example:
+        >>> save(model, "model.lorp")  # doctest: +SKIP
     """
     if not isinstance(model, LossRankEstimator):
         raise TypeError(f"save takes a LossRankRegressor or LossRankClassifier, not {model!r}.")
@@ -33,6 +40,12 @@ def load(path: str | os.PathLike[str], *, families: Any = None) -> Any:
         path: A file written by :func:`save`.
         families: The configured families that are not installed plugins, such as a ``BlackBox``
             or an ``LBFR`` with a basis function.
+
+    Returns:
+        A fitted regressor or classifier, without its study.
+
+    Example:
+        >>> model = load("model.lorp")  # doctest: +SKIP
     """
     given = [registry.resolve(each, RegressorFamily) for each in as_list(families or [])]
     model = read_model(path, given)

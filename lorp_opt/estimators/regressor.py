@@ -13,7 +13,44 @@ from .base import LossRankEstimator
 
 
 class LossRankRegressor(RegressorMixin, LossRankEstimator):
-    __doc__ = LossRankEstimator.__doc__
+    """Chooses models, a loss and their settings by loss rank, and blends the best.
+
+    Args:
+        families: Regressor families, by name or as configured objects. None takes the defaults.
+        losses: Loss families, likewise.
+        n_trials: The study's total number of trials. None stops when they no longer pay.
+        timeout: Seconds for the whole fit. The final fits may add a fifth.
+        storage: A journal file's path, a database URL or an Optuna storage. A rerun continues it.
+        study_name: The study's name in that storage.
+        n_jobs: Worker processes; −1 for one per core.
+        random_state: The sampler's seed. None is 0, so that a fit can be repeated.
+        blend: Whether to predict with a weighted mean of the best candidates, or the winner alone.
+        max_memory: The budget in bytes, per process, for one hat and for the cache.
+        verbose: Progress on standard error: 1 always, 0 never, None for a long fit in a terminal.
+        scoring: A scorer of scikit-learn's, or its name. It picks the winner among the finalists,
+            judges their blend, and sets a classifier's threshold. If a loss family minimises the
+            same thing and ``losses`` is None, that loss drives the fit.
+
+    Attributes:
+        best_family_, best_loss_: The winner's names.
+        best_params_: Its searched and solved values, named with their owners.
+        loss_rank_, code_length_: The two parts of its score, in nats.
+        results_: One row per trial, the winner first, as columns for a DataFrame: ``trial``,
+            ``family``, ``loss``, ``score``, ``loss_rank``, ``code_length``, ``degrees_of_freedom``,
+            ``standard_error``, ``exact``, ``sequential``, ``rows``, ``blend_weight``,
+            ``held_out_error``, ``params`` and ``problem``. Scores can be compared only where
+            ``rows`` and ``sequential`` are equal.
+        study_: The Optuna study; None on a model loaded from a file.
+
+    Example:
+        >>> from sklearn.datasets import load_diabetes
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> model = LossRankRegressor(families=["lbfr", "spline"], n_trials=6).fit(X, y)
+        >>> bool(model.expected_error_ < y.std())
+        True
+        >>> model.predict_interval(X[:3]).shape
+        (3, 2)
+    """
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, time: Any = None
@@ -30,6 +67,7 @@ class LossRankRegressor(RegressorMixin, LossRankEstimator):
         return self._fit(X, y, sample_weight, classify=False, groups=groups, time=time)
 
     def predict(self, X: Any) -> Array:
+        """Shape (n,) or (n, outputs). It is the mean, unless the loss aims at a quantile."""
         rows = self._rows(X)
         return self._model.preparation.coding.decode(self._model.outputs(rows))
 

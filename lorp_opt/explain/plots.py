@@ -17,7 +17,22 @@ from .words import column_title
 
 
 def plot_ranking(model: BaseEstimator, *, figure: Figure | None = None) -> Figure:
-    """How far each family's best is behind the winner."""
+    """How far each family's best is behind the winner.
+
+    Args:
+        model: A fitted regressor or classifier.
+        figure: The figure to draw in. By default a new one, which pyplot does not know.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> from sklearn.datasets import load_diabetes
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> model = LossRankRegressor(families="lbfr", n_trials=3).fit(X, y)
+        >>> figure = plot_ranking(model)
+    """
     fitted = _fitted(model)
     ranking = [row for row in family_ranking(fitted) if row["behind"] is not None]
     figure = figure or Figure((7, 1.1 + 0.4 * len(ranking)), layout="constrained")
@@ -41,7 +56,22 @@ def plot_ranking(model: BaseEstimator, *, figure: Figure | None = None) -> Figur
 
 
 def plot_scores(model: BaseEstimator, *, figure: Figure | None = None) -> Figure:
-    """Each family's score against its main parameter, on the rows where it has most trials."""
+    """Each family's score against its main parameter, on the rows where it has most trials.
+
+    Args:
+        model: A fitted regressor or classifier.
+        figure: The figure to draw in. By default a new one, which pyplot does not know.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> from sklearn.datasets import load_diabetes
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> model = LossRankRegressor(families="lbfr", n_trials=3).fit(X, y)
+        >>> figure = plot_scores(model)
+    """
     fitted = _fitted(model)
     families = [row["family"] for row in family_ranking(fitted)]
     figure, grid = _grid(figure, len(families))
@@ -51,7 +81,22 @@ def plot_scores(model: BaseEstimator, *, figure: Figure | None = None) -> Figure
 
 
 def plot_fit(model: BaseEstimator, *, figure: Figure | None = None) -> Figure:
-    """Held-out predictions against the targets, with residuals; or a confusion matrix."""
+    """Held-out predictions against the targets, with residuals; or a confusion matrix.
+
+    Args:
+        model: A fitted regressor or classifier.
+        figure: The figure to draw in. By default a new one, which pyplot does not know.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> from sklearn.datasets import load_diabetes
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> model = LossRankRegressor(families="lbfr", n_trials=3).fit(X, y)
+        >>> figure = plot_fit(model)
+    """
     fitted = _fitted(model)
     if fitted.preparation.coding.classes is not None:
         figure = figure or Figure((5.5, 4.5), layout="constrained")
@@ -72,7 +117,23 @@ def plot_effects(
     *,
     figure: Figure | None = None,
 ) -> Figure:
-    """The mean prediction as one feature varies. By default, for the 12 most relevant."""
+    """The mean prediction as one feature varies. By default, for the 12 most relevant.
+
+    Args:
+        model: A fitted regressor or classifier.
+        features: Their names or positions.
+        figure: The figure to draw in. By default a new one, which pyplot does not know.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> from sklearn.datasets import load_diabetes
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> model = LossRankRegressor(families="lbfr", n_trials=3).fit(X, y)
+        >>> figure = plot_effects(model, [2, 8])
+    """
     fitted = _fitted(model)
     preparation, relevance = fitted.preparation, fitted.relevance
     usable = [preparation.names[i] for i in np.argsort(-relevance) if preparation.columns[i].width]

@@ -36,7 +36,16 @@ class _Markup(str):
 def write_report(
     model: BaseEstimator, path: str | os.PathLike[str], *, title: str = "lorp-opt report"
 ) -> None:
-    """Write a page that needs no other file, script or network."""
+    """Write a page that needs no other file, script or network.
+
+    Args:
+        model: A fitted regressor or classifier.
+        path: Where to write it.
+        title: The page's heading.
+
+    Example:
+        >>> write_report(model, "report.html")  # doctest: +SKIP
+    """
     check_is_fitted(model)
     fitted = model._model
     account = account_of(fitted)

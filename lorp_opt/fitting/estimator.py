@@ -16,7 +16,13 @@ _NOT_SQUARED = re.compile("quantile|expectile|poisson|gamma|tweedie|absolute|l1|
 
 
 def configured(estimator: Any, values: Params, seed: int | None = None) -> Any:
-    """A clone with these values. A ``seed`` goes to each ``random_state`` that is unset."""
+    """A clone with these values. A ``seed`` goes to each ``random_state`` that is unset.
+
+    Example:
+        >>> from sklearn.linear_model import Ridge
+        >>> configured(Ridge(), {"alpha": 2})
+        Ridge(alpha=2)
+    """
     made = clone(estimator)
     if values:
         made = made.set_params(**clone(values, safe=False))

@@ -30,6 +30,13 @@ def noise_space(
 
     Each is searched by default only if its argument is true and y is varied enough: on tied
     values, both would shrink the volume without improving the fit.
+
+    Example:
+        >>> import numpy as np
+        >>> from lorp_opt.plugin import Dataset
+        >>> data = Dataset.of(np.arange(4.0)[:, None], np.array([1.0, 3, 2, 6]))
+        >>> "outliers" in noise_space(data)
+        True
     """
     counts = data.cached(("ties", data.key), lambda: np.unique(data.y, return_counts=True)[1])
     varied = data.y.ndim == 1 and not data.classes and len(counts) >= 10
@@ -48,7 +55,12 @@ def noise_space(
 
 
 def noise_starts() -> list[Params]:
-    """Starting settings for :func:`noise_space`."""
+    """Starting settings for :func:`noise_space`.
+
+    Example:
+        >>> noise_starts()[0]
+        {}
+    """
     return [{}, {"target_scale": "log"}, {"target_scale": "box_cox"}, {"outliers": "downweight"}]
 
 
@@ -63,6 +75,13 @@ class Adjustment:
         solved: Values to report with the loss's parameters.
         scale: The map that y went through, if any.
         variances: Shape (n,), the factors by which rows were weighted down, if any were.
+
+    Example:
+        >>> import numpy as np
+        >>> from lorp_opt.plugin import Dataset
+        >>> data = Dataset.of(np.arange(4.0)[:, None], np.array([1.0, 3, 2, 6]))
+        >>> Adjustment(data).code_length
+        0.0
     """
 
     data: Dataset

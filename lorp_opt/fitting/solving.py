@@ -19,7 +19,18 @@ _SETS = 10  # of whole groups, which are left out in turn
 def solved_hat(
     family: Regressor, data: Dataset, params: Params, loss: Loss, settings: Params
 ) -> tuple[Hat, Params]:
-    """The family's hat, and ``params`` with the values that were solved for it."""
+    """The family's hat, and ``params`` with the values that were solved for it.
+
+    Example:
+        >>> import numpy as np
+        >>> from lorp_opt.plugin import Dataset
+        >>> data = Dataset.of(np.arange(4.0)[:, None], np.array([1.0, 3, 2, 6]))
+        >>> from lorp_opt_plugins import Quadratic, Spline
+        >>> settings = {"penalty": "target"}
+        >>> hat, params = solved_hat(Spline(), data, {"knots": 3}, Quadratic(), settings)
+        >>> "ridge" in params
+        True
+    """
     params = params | plain(family.solve(data, params))
     hat = family.checked_hat(data, params)
     if not isinstance(hat, RidgePath):

@@ -41,7 +41,15 @@ def weighted_hat(family: Regressor, data: Dataset, params: Params) -> Any:
 
 
 def weighted_fit(family: Regressor, data: Dataset, params: Params) -> State:
-    """The family's state, such that its predictions are those of :func:`weighted_hat`."""
+    """The family's state, such that its predictions are those of :func:`weighted_hat`.
+
+    Example:
+        >>> import numpy as np
+        >>> from lorp_opt.plugin import Dataset
+        >>> data = Dataset.of(np.arange(4.0)[:, None], np.array([1.0, 3, 2, 6]))
+        >>> from lorp_opt_plugins import Spline
+        >>> state = weighted_fit(Spline(), data, {"knots": 3, "ridge": 1.0})
+    """
     if not (
         _may_need_weights(family, data)
         and family._has_hat()

@@ -22,6 +22,11 @@ class Spectrum:
 
     ``traced`` says that the estimate was fitted to the exact trace.
     ``rough`` is an estimate from the same probes with fewer steps, which shows the steps' error.
+
+    Example:
+        >>> import numpy as np
+        >>> float(Spectrum(np.array([0.5, 1.0]), np.array([2, 1])).trace)
+        2.0
     """
 
     values: Array
@@ -68,6 +73,13 @@ class Hat(ABC):
     Args:
         n: The number of rows.
         constant: The unit vector that is filtered out, or None to rank all n directions.
+
+    Example:
+        >>> import numpy as np
+        >>> mean = np.full((4, 4), 1 / 4)
+        >>> from lorp_opt.hats import DenseHat
+        >>> DenseHat(mean).apply(np.array([[1.0], [3], [2], [6]])).ravel().tolist()
+        [3.0, 3.0, 3.0, 3.0]
     """
 
     def __init__(self, n: int, constant: Array | None) -> None:

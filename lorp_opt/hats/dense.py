@@ -14,7 +14,14 @@ DENSE_COPIES = 6
 
 
 class DenseHat(Hat):
-    """M as an n × n array. One eigendecomposition serves every α."""
+    """M as an n × n array. One eigendecomposition serves every α.
+
+    Example:
+        >>> import numpy as np
+        >>> mean = np.full((4, 4), 1 / 4)
+        >>> DenseHat(mean).degrees_of_freedom()
+        1.0
+    """
 
     def __init__(self, matrix: Array, constant: Array | None = None) -> None:
         super().__init__(len(matrix), constant)

@@ -18,7 +18,15 @@ EXACT_ROWS = 1000
 
 
 def as_hat(hat: Any, target: Target) -> Hat:
-    """A :class:`Hat` from an array or sparse matrix M with ŷ = My, or from a Hat."""
+    """A :class:`Hat` from an array or sparse matrix M with ŷ = My, or from a Hat.
+
+    Example:
+        >>> import numpy as np
+        >>> from lorp_opt.plugin import Dataset
+        >>> data = Dataset.of(np.arange(4.0)[:, None], np.array([1.0, 3, 2, 6]))
+        >>> type(as_hat(np.eye(4) / 2, data.target)).__name__
+        'DenseHat'
+    """
     n = len(target.y)
     if not isinstance(hat, Hat):
         hat = hat if sparse.issparse(hat) else np.asarray(hat, dtype=float)
@@ -47,6 +55,14 @@ def from_matrix(matrix: Any, weights: Array, *, center: bool) -> Hat:
 
 
 def weighted_sum(hats: Sequence[Hat], weights: Sequence[float]) -> Hat:
-    """Σ wⱼ·Mⱼ for weights that sum to 1."""
+    """Σ wⱼ·Mⱼ for weights that sum to 1.
+
+    Example:
+        >>> import numpy as np
+        >>> from lorp_opt.hats import DenseHat
+        >>> hats = [DenseHat(np.eye(4) / 2), DenseHat(np.eye(4))]
+        >>> round(weighted_sum(hats, [0.5, 0.5]).degrees_of_freedom(), 2)
+        3.0
+    """
     total = SumHat(hats, weights)
     return total if total.n > EXACT_ROWS else DenseHat(total.to_array(), total.constant)

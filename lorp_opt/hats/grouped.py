@@ -12,7 +12,14 @@ from .forms import from_matrix
 
 
 class Groups:
-    """A partition of the rows. ``labels`` gives each row's group, with none left empty."""
+    """A partition of the rows. ``labels`` gives each row's group, with none left empty.
+
+    Example:
+        >>> import numpy as np
+        >>> from lorp_opt.plugin import Dataset
+        >>> data = Dataset.of(np.arange(4.0)[:, None], np.array([1.0, 3, 2, 6]))
+        >>> groups = Groups(np.array([0, 0, 1, 1]), data)
+    """
 
     def __init__(self, labels: Array, data: Dataset) -> None:
         self.counts = np.bincount(labels)
@@ -33,6 +40,13 @@ class GroupedHat(Hat):
     Args:
         matrix: Takes the groups' means to their fitted values; dense or sparse.
         groups: The partition.
+
+    Example:
+        >>> import numpy as np
+        >>> from lorp_opt.plugin import Dataset
+        >>> data = Dataset.of(np.arange(4.0)[:, None], np.array([1.0, 3, 2, 6]))
+        >>> round(GroupedHat(np.eye(2), Groups(np.array([0, 0, 1, 1]), data)).degrees_of_freedom())
+        2
     """
 
     def __init__(self, matrix: Any, groups: Groups) -> None:

@@ -21,6 +21,14 @@ class NonlinearHat(Hat):
         target: The observed y, of one output.
         budget: About how many fits one volume may take.
         bounds: The range of y, if it has one. The volume is then taken within that cube.
+
+    Example:
+        >>> import numpy as np
+        >>> from lorp_opt.plugin import Dataset
+        >>> data = Dataset.of(np.arange(4.0)[:, None], np.array([1.0, 3, 2, 6]))
+        >>> def median(y, train, test):
+        ...     return np.full(len(test), np.median(y[train]))
+        >>> hat = NonlinearHat(median, data.target, budget=1000)
     """
 
     def __init__(

@@ -17,6 +17,14 @@ def occam_factor(hat: Hat) -> tuple[float, float]:
     all the others costs ½·(Σ log Rᵢᵢ − log det R). Any other hat costs twice that: the log of the
     factor by which the map from y to its leave-one-out residuals shrinks volumes. As in BIC, no
     direction costs more than ½·log n.
+
+    Example:
+        >>> import numpy as np
+        >>> from lorp_opt.plugin import Dataset
+        >>> data = Dataset.of(np.arange(4.0)[:, None], np.array([1.0, 3, 2, 6]))
+        >>> from lorp_opt.hats import RidgePath
+        >>> round(occam_factor(RidgePath.from_features(data.X, data).at(5.0))[0], 2)
+        0.05
     """
     try:
         spectrum, power = hat.spectrum(), 1

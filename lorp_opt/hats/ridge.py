@@ -26,6 +26,13 @@ class RidgePath:
         transform: Takes coordinates in U to coefficients.
         offset: The mean of each basis function, which the intercept absorbs.
         features: Gives rows of Φ, if the path was made from such.
+
+    Example:
+        >>> import numpy as np
+        >>> from lorp_opt.plugin import Dataset
+        >>> data = Dataset.of(np.arange(4.0)[:, None], np.array([1.0, 3, 2, 6]))
+        >>> round(RidgePath.from_features(data.X, data).at(5.0).degrees_of_freedom(), 2)
+        1.5
     """
 
     basis: Basis

@@ -34,10 +34,23 @@ Covariance = Callable[[Array], Array]
 class SequentialHat(DeterminantHat):
     """I − M = Q − QΦ(ΦᵀQΦ + P)⁻¹ΦᵀQ, where Q = UᵀU, and Φ is the constant beside the trend.
 
+    ``covariance`` takes sets of rows, shape (b, k), to their covariances, shape (b, k, k), in
+    units of the noise: a kernel, plus at least 1/weight on the diagonal. The rank is ``penalized``,
+    at α = 0.
+
     Args:
         factor: U, dense or sparse, triangular in some order of the rows.
         data: The rows' weights.
         trend: Shape (n, d), features of a linear mean whose coefficients have variance 1.
+
+    Example:
+        >>> import numpy as np
+        >>> from lorp_opt.plugin import Dataset
+        >>> data = Dataset.of(np.arange(4.0)[:, None], np.array([1.0, 3, 2, 6]))
+        >>> def covariance(sets):
+        ...     x = data.X[sets]
+        ...     return np.exp(-np.abs(x - x.swapaxes(1, 2))) + np.eye(sets.shape[1])
+        >>> hat = SequentialHat.exact(covariance, data)
     """
 
     def __init__(self, factor: Any, data: Dataset, trend: Array | None = None) -> None:

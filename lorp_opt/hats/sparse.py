@@ -43,7 +43,13 @@ class OperatorHat(Hat):
 
 
 class SparseHat(OperatorHat):
-    """M as a SciPy sparse array."""
+    """M as a SciPy sparse array.
+
+    Example:
+        >>> from scipy import sparse
+        >>> SparseHat(sparse.eye_array(4).tocsr() / 2).degrees_of_freedom()
+        2.0
+    """
 
     def __init__(self, matrix: Any, constant: Array | None = None) -> None:
         super().__init__(matrix.shape[0], constant)

@@ -74,6 +74,14 @@ class SpectralHat(Hat):
     """A symmetric hat, from a :class:`RidgePath`.
 
     It holds ``slack = 1 − s``, because the loss rank depends on the digits of 1 − s.
+
+    Example:
+        >>> import numpy as np
+        >>> from lorp_opt.plugin import Dataset
+        >>> data = Dataset.of(np.arange(4.0)[:, None], np.array([1.0, 3, 2, 6]))
+        >>> from lorp_opt.hats import RidgePath
+        >>> RidgePath.from_features(data.X, data).at(5.0).slack.round(2).tolist()
+        [0.5]
     """
 
     def __init__(self, basis: Basis, slack: Array) -> None:

@@ -14,7 +14,15 @@ _EXACT_LEVERAGES = 32  # rows whose leverages calibrate the others', in a large 
 
 
 def stagewise(hats: Sequence[Hat]) -> Hat:
-    """M with I − M = (I − Mₖ)⋯(I − M₁). For two hats, M = M₁ + M₂(I − M₁)."""
+    """M with I − M = (I − Mₖ)⋯(I − M₁). For two hats, M = M₁ + M₂(I − M₁).
+
+    Example:
+        >>> import numpy as np
+        >>> from lorp_opt.hats import DenseHat
+        >>> half = DenseHat(np.eye(4) / 2)
+        >>> round(stagewise([half, half]).degrees_of_freedom(), 2)
+        3.0
+    """
     total = StagewiseHat(hats)
     return total if total.n > EXACT_ROWS else DenseHat(total.to_array(), total.constant)
 

@@ -53,9 +53,18 @@ class LossRankSearch(MetaEstimatorMixin, StudyOwner):
         best_params_: The winning values.
         best_estimator_: A clone of the estimator with them, fitted on all the rows.
         best_score_: Minus its sequential rank in nats, so that higher is better.
-        results_: One row per setting, the winner first, as columns for a DataFrame.
-        study_: The Optuna study. It has a trial for each setting.
+        results_: One row per setting, the winner first, as columns for a DataFrame: ``params``,
+            ``param_NAME``, the winner's ``loss_rank``, how many ``blocks`` a setting was scored on,
+            the nats that it was ``behind`` on those, ``seconds``, and any ``problem``.
+        study_: The Optuna study. A setting's value is the winner's rank, plus what it is behind.
         blend_: With ``blend``, the mixture: its ``estimators_`` and ``weights_``.
+
+    Example:
+        >>> from sklearn.linear_model import Ridge
+        >>> from sklearn.datasets import load_diabetes
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> LossRankSearch(Ridge(), {"alpha": [0.1, 100]}).fit(X, y).best_params_
+        {'alpha': 0.1}
     """
 
     # For pickles from before these parameters.

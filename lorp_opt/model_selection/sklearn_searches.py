@@ -156,6 +156,15 @@ class RandomizedSearchCV(_ListedSearch, model_selection.RandomizedSearchCV):
 
     Its further arguments and attributes are those of :class:`GridSearchCV`. With ``storage``, a
     ``random_state`` of None is 0, so that a rerun draws the same settings again.
+
+    Example:
+        >>> from scipy.stats import loguniform
+        >>> from sklearn.linear_model import Ridge
+        >>> from sklearn.datasets import load_diabetes
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> search = RandomizedSearchCV(Ridge(), {"alpha": loguniform(0.01, 10)}, random_state=0)
+        >>> round(float(search.fit(X, y).best_score_), 2)
+        0.48
     """
 
     _parameter_constraints: ClassVar[Params] = {

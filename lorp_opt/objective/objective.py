@@ -49,6 +49,16 @@ class LossRankObjective(PublicName):
     An impossible candidate scores +∞. A plugin's error does too, with one warning for each
     distinct error. On a large table a trial ranks growing samples of the rows and reports each
     to the study's pruner.
+
+    Example:
+        >>> import optuna
+        >>> from sklearn.datasets import load_diabetes
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> objective = LossRankObjective(X, y, families=["spline", "knn"])
+        >>> study = optuna.create_study(sampler=objective.sampler())
+        >>> study.optimize(objective, n_trials=5)
+        >>> objective.build(study).best_family_
+        'spline'
     """
 
     def __init__(

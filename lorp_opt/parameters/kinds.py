@@ -17,7 +17,12 @@ from ..common.types import Params
 
 @dataclass(frozen=True, kw_only=True)
 class Parameter(PublicName):
-    """A hyperparameter. ``when={"basis": ["radial"]}`` makes it depend on an earlier one."""
+    """A hyperparameter. ``when={"basis": ["radial"]}`` makes it depend on an earlier one.
+
+    Example:
+        >>> isinstance(Float(0, 1), Parameter)
+        True
+    """
 
     when: Mapping[str, Sequence[Any]] = field(default_factory=dict)
 
@@ -64,6 +69,13 @@ class Choice(Searched):
     """One of ``choices``. Those in ``optional`` are searched only when a user asks for them.
 
     A search starts from ``start``, or else the first, and takes numbers to be ordered.
+
+    Args:
+        choices: Text, numbers or None.
+        when: Values of an earlier parameter, for which alone this one is active.
+
+    Example:
+        >>> kernel = Choice(["gaussian", "tricube"])
     """
 
     choices: Sequence[Any]
@@ -120,6 +132,15 @@ class Float(Searched):
 
     ``minimum`` and ``maximum`` are its natural limits. A best value at the edge of the range
     draws a warning unless that edge is such a limit.
+
+    Args:
+        low, high: The range.
+        log: Whether to search it on a log scale.
+        start: The first value to try.
+        when: Values of an earlier parameter, for which alone this one is active.
+
+    Example:
+        >>> width = Float(0.01, 3, log=True, when={"basis": ["radial"]})
     """
 
     low: float
@@ -202,7 +223,13 @@ class Float(Searched):
 
 @dataclass(frozen=True)
 class Int(Float):
-    """A whole number. Its code is uniform, or on a log scale P(k) ∝ log((k + 1)/k)."""
+    """A whole number. Its code is uniform, or on a log scale P(k) ∝ log((k + 1)/k).
+
+    It takes the arguments of :class:`Float`.
+
+    Example:
+        >>> k = Int(1, 50, log=True, start=5)
+    """
 
     def distribution(self) -> distributions.BaseDistribution:
         return distributions.IntDistribution(int(self.low), int(self.high), log=self.log)
@@ -232,6 +259,9 @@ class Solved(Parameter):
     """A value found inside the trial, such as a ridge. A user may fix it.
 
     ``code`` gives its cost from the value and the number of rows. The default is a Float's.
+
+    Example:
+        >>> space = {"ridge": Solved()}
     """
 
     code: Callable[[Any, int], float] | None = None
@@ -248,6 +278,9 @@ class Subset(Solved):
     """d of ``size`` items, found inside the trial. It costs log(size + 1) + log C(size, d).
 
     ``count`` gives d from the value, where that lists more than the items that were free.
+
+    Example:
+        >>> columns = Subset(size=30)
     """
 
     size: int
@@ -268,5 +301,9 @@ class Given(Parameter):
 
 
 def free(value: Any, n: int) -> float:
-    """The code of a value that is part of the loss rank itself, or follows from the others."""
+    """The code of a value that is part of the loss rank itself, or follows from the others.
+
+    Example:
+        >>> alpha = Solved(free)
+    """
     return 0.0

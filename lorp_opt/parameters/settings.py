@@ -10,11 +10,23 @@ from .kinds import Given, Parameter, Searched, Solved
 
 
 def owned(params: Mapping[str, Any], owner: str) -> Params:
+    """The values of one owner, without its name.
+
+    Example:
+        >>> owned({"knn.k": 5, "huber.threshold": 1}, "knn")
+        {'k': 5}
+    """
     prefix = f"{owner}."
     return {key.removeprefix(prefix): v for key, v in params.items() if key.startswith(prefix)}
 
 
 def prefixed(params: Mapping[str, Any], owner: str) -> Params:
+    """The values, named with their owner.
+
+    Example:
+        >>> prefixed({"k": 5}, "knn")
+        {'knn.k': 5}
+    """
     return {f"{owner}.{key}": value for key, value in params.items()}
 
 

@@ -18,6 +18,13 @@ class Likelihood(LossFamily):
     A subclass gives ``row_loss``, its ``link`` and its ``measure``. The rank is the nats that code
     y with the fit, which by Kraft's inequality bound the log of the count or the volume of the
     targets that are coded as briefly.
+
+    Example:
+        >>> import numpy as np
+        >>> class Geometric(Likelihood):
+        ...     name, link, measure = "geometric", "log", "count"
+        ...     def row_loss(self, y, predicted, params):
+        ...         return (y + 1) * np.log1p(predicted) - y * np.log(predicted)
     """
 
     default = False

@@ -29,6 +29,10 @@ class Rank:
         gain: Nats below the rank of the null model, which predicts the mean, if the loss knows.
             Predictions shrink towards the mean when a fit gains next to nothing.
         asymptotic: Whether the value stands for a log volume only on many rows.
+
+    Example:
+        >>> Rank(12.5, {"alpha": 0.1}).value
+        12.5
     """
 
     value: float
@@ -39,7 +43,16 @@ class Rank:
 
 
 class LossFamily(Family):
-    """Turns a hat and y into a log volume. Only ``name`` and :meth:`rank` are required."""
+    """Turns a hat and y into a log volume. Only ``name`` and :meth:`rank` are required.
+
+    Example:
+        >>> from lorp_opt.volumes import ellipsoid_rank
+        >>> class Restricted(LossFamily):
+        ...     name, needs_symmetry = "restricted", True
+        ...     def rank(self, hat, target, params):
+        ...         loss = hat.penalized_loss(target)
+        ...         return Rank(ellipsoid_rank(loss, hat.spectrum(), target, alpha=1e-3))
+    """
 
     #: What the rank measures: a "volume", a "count" or a "log loss". Rivals must agree on it.
     measure: str = "volume"
@@ -125,7 +138,17 @@ class LossFamily(Family):
 
 
 def penalized_guide(hat: Hat, target: Target) -> float:
-    """Twice the restricted likelihood's nats, without the directions that are fitted exactly."""
+    """Twice the restricted likelihood's nats, without the directions that are fitted exactly.
+
+    Example:
+        >>> import numpy as np
+        >>> from lorp_opt.plugin import Dataset
+        >>> data = Dataset.of(np.arange(4.0)[:, None], np.array([1.0, 3, 2, 6]))
+        >>> from lorp_opt.hats import RidgePath
+        >>> hat = RidgePath.from_features(data.X, data).at(1.0)
+        >>> round(penalized_guide(hat, data.target), 2)
+        7.08
+    """
     spectrum = hat.spectrum()
     kept = spectrum.values > 0
     counts = spectrum.counts[kept]

@@ -34,6 +34,17 @@ class ResidualLoss(LossFamily):
     """A loss that is a size of the residuals Bz, where B = (I − γM)H.
 
     LR = log volume{r : size(r) ≤ size(Bz)} − ½·log det(BᵀB), minimised over γ in [0, 1).
+
+    A subclass gives ``size`` and ``log_unit_volume``.
+
+    Example:
+        >>> from lorp_opt.volumes import log_unit_section, rho_norm
+        >>> class Cubic(ResidualLoss):
+        ...     name = "cubic"
+        ...     def size(self, residuals, floor, params):
+        ...         return max(rho_norm(residuals, 3), floor)
+        ...     def log_unit_volume(self, n, m, params):
+        ...         return log_unit_section(n, m, 3)
     """
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
@@ -96,6 +107,13 @@ class AdditiveLoss(ResidualLoss):
     mean, residuals sum to 0, and every pinball loss would be the absolute loss.
 
     With ``drives_fit = True``, families minimise the loss, and so predict that quantile.
+
+    Example:
+        >>> import numpy as np
+        >>> class Shortage(AdditiveLoss):
+        ...     name, drives_fit = "shortage", True
+        ...     def h(self, residuals, params):
+        ...         return np.maximum(4 * residuals, -residuals)
     """
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
@@ -158,6 +176,13 @@ class DiscreteLoss(LossFamily):
     """A loss on targets from a finite set. Its rank counts labellings. A subclass gives ``cost``.
 
     The set is the distinct rows of y, unless ``values`` lists it.
+
+    Example:
+        >>> import numpy as np
+        >>> class Distance(DiscreteLoss):
+        ...     name = "distance"
+        ...     def cost(self, labels, fitted, values):
+        ...         return np.abs(values[labels] - fitted).sum(axis=-1)
     """
 
     measure = "count"

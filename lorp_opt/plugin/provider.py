@@ -17,6 +17,12 @@ class FittedRows:
         X: Shape (n, p), as the estimator got it: an array, a frame or a sparse matrix.
         y: Shape (n,) or (n, outputs). Numbers, or the labels as the user spells them.
         weights: Its ``sample_weight``, or None.
+
+    Example:
+        >>> import numpy as np
+        >>> rows = FittedRows(np.eye(3), np.ones(3))
+        >>> rows.cached("gram", lambda: rows.X.T @ rows.X).shape
+        (3, 3)
     """
 
     X: Any
@@ -36,6 +42,16 @@ class HatProvider:
 
     A search without ``cv`` then needs no folds. The predictions may be approximate, but a row's own
     y must not help to predict it.
+
+    Example:
+        >>> from sklearn.dummy import DummyRegressor
+        >>> class OfMean(HatProvider):
+        ...     name = "of_mean"
+        ...     def accepts(self, estimator, X):
+        ...         return type(estimator) is DummyRegressor and estimator.strategy == "mean"
+        ...     def left_out(self, fitted, rows):
+        ...         others = (rows.y.sum() - rows.y) / (len(rows.y) - 1)
+        ...         return {"predict": others} if rows.weights is None else None
     """
 
     name: str = ""

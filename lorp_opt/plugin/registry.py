@@ -178,8 +178,16 @@ def current() -> Registry:
 def register(plugin: object, *, name: str | None = None) -> str:
     """Add a plugin in this process: a module or object with hooks, or one family or provider.
 
+    Args:
+        plugin: The module, object, family or provider.
+        name: What to call it. By default its own name.
+
     Returns:
         The plugin's name, for :func:`unregister`.
+
+    Example:
+        >>> from lorp_opt_plugins import KNN
+        >>> unregister(register(KNN(k=5, name="five")))
     """
     plugin = plugin() if isinstance(plugin, type) else plugin
     if isinstance(plugin, Family | HatProvider):
@@ -190,12 +198,25 @@ def register(plugin: object, *, name: str | None = None) -> str:
 
 
 def unregister(name: str) -> None:
-    """Switch a plugin off in this process."""
+    """Switch a plugin off in this process.
+
+    Args:
+        name: As :func:`register` returned it, or an entry point's name.
+
+    Example:
+        >>> from lorp_opt_plugins import KNN
+        >>> unregister(register(KNN(k=5, name="five")))
+    """
     current().remove(name)
 
 
 def resolve(item: object, kind: type[F]) -> F:
-    """A family of the given kind, from its name, its class or itself."""
+    """A family of the given kind, from its name, its class or itself.
+
+    Example:
+        >>> resolve("knn", RegressorFamily)
+        KNN()
+    """
     noun = "loss" if kind is LossFamily else "family"
     if isinstance(item, str):
         families = current().families(kind)

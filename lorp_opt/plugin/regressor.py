@@ -13,7 +13,15 @@ from .family import Family
 
 
 class RegressorFamily(Family):
-    """Turns hyperparameters into a hat. Only ``name`` and :meth:`hat` are required."""
+    """Turns hyperparameters into a hat. Only ``name`` and :meth:`hat` are required.
+
+    Example:
+        >>> import numpy as np
+        >>> class Line(RegressorFamily):
+        ...     name, symmetric = "line", True
+        ...     def hat(self, data, params):
+        ...         return data.X @ np.linalg.pinv(data.X)
+    """
 
     #: Whether every hat is symmetric with eigenvalues in [0, 1], as a penalised fit's is.
     symmetric: bool = False

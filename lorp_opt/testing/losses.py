@@ -35,6 +35,12 @@ def check_loss_family(loss: LossFamily | str) -> None:
     one. A volume must change by m·log|a| when y becomes a·y + b, and agree with a Monte Carlo
     measurement of the targets that the loss itself ranks no higher. A loss that drives the fit must
     have the derivatives of its ``row_loss``, and lead a family to a lower loss than a constant has.
+
+    Args:
+        loss: The loss, or its name.
+
+    Example:
+        >>> check_loss_family("quadratic")
     """
     loss = registry.resolve(loss, LossFamily)
     check_pickling(loss)

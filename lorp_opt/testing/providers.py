@@ -23,6 +23,14 @@ def check_hat_provider(provider: HatProvider, estimator: Any, X: Any = None, y: 
     It must give every predicting method of the estimator, in that method's shape, and leave the
     rows as they were. Its predictions must be near the refits', and must not lean towards each
     row's own y. X and y are arrays; by default a small noisy table.
+
+    Args:
+        provider: The provider.
+        estimator: An unfitted estimator that it accepts.
+        X, y: Rows to check on. By default, generated ones.
+
+    Example:
+        >>> check_hat_provider(OfMean(), DummyRegressor())  # doctest: +SKIP
     """
     check_pickling(provider)
     if X is None:

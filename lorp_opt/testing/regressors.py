@@ -31,6 +31,12 @@ def check_regressor_family(family: RegressorFamily | str) -> None:
     through solved values that are paid for, follow the rows' order, and agree with its own dense
     form; the predictions must then shift and scale with y, and heed weights if the hat does.
     A family without a fixed hat must be able to predict without one.
+
+    Args:
+        family: The family, or its name.
+
+    Example:
+        >>> check_regressor_family("spline")
     """
     family = registry.resolve(family, RegressorFamily)
     check_pickling(family)

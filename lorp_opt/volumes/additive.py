@@ -25,6 +25,11 @@ class AdditiveVolume:
     Attributes:
         even: Whether h(−r) = h(r).
         normal_mean: The mean of h on standard normal noise.
+
+    Example:
+        >>> import numpy as np
+        >>> round(float(AdditiveVolume(np.abs).log_volume(10.0, 10)), 1)
+        14.9
     """
 
     def __init__(self, h: Callable[[Array], Array]) -> None:

@@ -13,6 +13,11 @@ def count_rank(loss: Loss, observed: Array, levels: int) -> int:
     """How many of all levelsⁿ labellings have a loss of at most the observed one's.
 
     ``loss`` takes labellings of shape (b, n), with entries 0 … levels − 1, to shape (b,).
+
+    Example:
+        >>> import numpy as np
+        >>> count_rank(lambda labels: labels.sum(axis=1), np.array([0, 1, 0]), levels=2)
+        4
     """
     n, limit = len(observed), _limit(loss, observed)
     places = levels ** np.arange(n)
@@ -25,7 +30,14 @@ def count_rank(loss: Loss, observed: Array, levels: int) -> int:
 def estimate_rank(
     loss: Loss, observed: Array, levels: int, *, particles: int = 32, seed: int = 0
 ) -> Estimate:
-    """The log of :func:`count_rank`, by splitting."""
+    """The log of :func:`count_rank`, by splitting.
+
+    Example:
+        >>> import numpy as np
+        >>> observed = np.array([0, 1, 0, 0, 0, 0])
+        >>> round(estimate_rank(lambda labels: labels.sum(axis=1), observed, 2).value)  # log 7
+        2
+    """
     n, rng = len(observed), np.random.default_rng(seed)
 
     def relabel(states: Array, step: float) -> Array:

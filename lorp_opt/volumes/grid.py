@@ -12,6 +12,10 @@ def circular_knn_spectrum(side: int, width: int, dimensions: int = 1) -> Array:
 
     Each point averages the cube of k = width^d points around it, so distance is the maximum norm.
     In one dimension b_l = sin(πlk/n)/(k·sin(πl/n)), and in d the spectrum is their tensor product.
+
+    Example:
+        >>> circular_knn_spectrum(4, 3).round(2).tolist()
+        [1.0, 0.33, -0.33, 0.33]
     """
     if width % 2 == 0 or not 0 < width <= side:
         raise ValueError(f"width must be odd and from 1 to side = {side}, not {width}.")

@@ -75,6 +75,14 @@ def label_ranks(target: Target, held_out: Array, rows: Array | None = None) -> t
     Only ``rows`` are predicted, if given. The others are coded by the classes' shares, as all are
     without predictions. Each free share, and the link's sharpness, cost ½·log of the labels'
     information, n·Σ share·(1 − share).
+
+    Example:
+        >>> import numpy as np
+        >>> from lorp_opt.plugin import Target
+        >>> y = np.tile([[0.5**0.5], [-(0.5**0.5)]], (20, 1))  # the corners of two classes
+        >>> own, null = label_ranks(Target(y, np.ones(40)), 0.8 * y)
+        >>> bool(own < null)
+        True
     """
     truth, fitted = _as_indicators(target.y, held_out)
     weights, own = evidence(target.weights), slice(None) if rows is None else rows

@@ -23,7 +23,17 @@ Fit = Callable[[Array], tuple[Array, Array]]
 def cube_volume(
     fit: Fit, level: float, n: int, bounds: tuple[float, float], *, budget: int, seed: int = 0
 ) -> Estimate:
-    """The log volume of {y in [low, high]ⁿ : loss(y) ≤ level}, in about ``budget`` fits."""
+    """The log volume of {y in [low, high]ⁿ : loss(y) ≤ level}, in about ``budget`` fits.
+
+    ``fit`` takes targets of shape (b, n) to their fitted values and their losses.
+
+    Example:
+        >>> import numpy as np
+        >>> def fit(y):
+        ...     return 0 * y, np.sum(y**2, axis=1)
+        >>> round(cube_volume(fit, 1.0, 2, (-2, 2), budget=20_000).value)  # a disc: log π
+        1
+    """
     middle, half = (bounds[0] + bounds[1]) / 2, (bounds[1] - bounds[0]) / 2
 
     def centered(points: Array) -> tuple[Array, Array]:
@@ -42,7 +52,17 @@ def cube_volume(
 def ball_volume(
     fit: Fit, level: float, m: int, alpha: float, *, budget: int, seed: int = 0
 ) -> Estimate:
-    """The log volume of {z in m dimensions : loss(z) + α‖z‖² ≤ level}, in about ``budget`` fits."""
+    """The log volume of {z in m dimensions : loss(z) + α‖z‖² ≤ level}, in about ``budget`` fits.
+
+    ``fit`` takes targets of shape (b, m) to their fitted values and their losses.
+
+    Example:
+        >>> import numpy as np
+        >>> def fit(z):
+        ...     return 0 * z, np.sum(z**2, axis=1)
+        >>> round(ball_volume(fit, 2.0, 2, 1.0, budget=20_000).value)  # a disc: log π
+        1
+    """
     precision = alpha * m / (2 * level)
     prior = _Prior(
         lambda rng, count: rng.standard_normal((count, m)) / np.sqrt(2 * precision),

@@ -19,7 +19,12 @@ Move = Callable[[Array, float], Array]
 
 @dataclass(frozen=True)
 class Estimate:
-    """A log volume or log count in nats, and its standard error."""
+    """A log volume or log count in nats, and its standard error.
+
+    Example:
+        >>> Estimate(3.2, 0.1).standard_error
+        0.1
+    """
 
     value: float
     standard_error: float = 0.0
@@ -50,7 +55,7 @@ def log_fraction(
         max_levels: Thresholds to try before giving up.
     """
     particles = len(states) // RUNS
-    losses = loss(states)
+    losses = loss(states).astype(float)
     thresholds, logs, variances = np.full(RUNS, np.inf), np.zeros(RUNS), np.zeros(RUNS)
     step = 0.5
     for _ in range(max_levels):

@@ -23,6 +23,12 @@ class LossRankSelector(SelectorMixin, BaseEstimator):
     Attributes:
         support_: Whether each column is kept.
         exact_: Whether the subset is proved the best.
+
+    Example:
+        >>> from sklearn.datasets import load_diabetes
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> LossRankSelector(size=2).fit(X, y).get_support(indices=True).tolist()
+        [2, 8]
     """
 
     def __init__(

@@ -54,6 +54,10 @@ class Poisson(_Deviance):
     Settings:
         dispersion: A count's variance over its mean. Above 1, counts are ranked as negative
             binomial. The fit is the same.
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(losses=[Poisson(dispersion=1)])
     """
 
     name = "poisson"
@@ -96,7 +100,12 @@ class Poisson(_Deviance):
 
 
 class Gamma(_Deviance):
-    """Amounts above 0, whose noise grows in proportion to their mean."""
+    """Amounts above 0, whose noise grows in proportion to their mean.
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(losses=[Gamma()])
+    """
 
     name = "gamma"
     threadsafe = True
@@ -132,6 +141,10 @@ class Tweedie(_Deviance):
 
     Settings:
         power: Between 1, for Poisson, and 2, for gamma. The variance grows as the mean to this.
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(losses=[Tweedie(power=1.5)])
     """
 
     name = "tweedie"

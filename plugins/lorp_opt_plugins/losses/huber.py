@@ -7,7 +7,18 @@ from lorp_opt.plugin import Array, Dataset, Parameter, Params
 
 
 class Huber(AdditiveLoss):
-    """Quadratic up to ``threshold`` noise deviations, and linear beyond."""
+    """Quadratic up to ``threshold`` noise deviations, and linear beyond.
+
+    Settings:
+        threshold: In noise deviations.
+        gamma: The factor on the fit, which keeps the volume finite.
+        target_scale: "identity", "log", or "box_cox" with a ``power``.
+        outliers: "keep" or "downweight".
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(losses=[Huber(threshold=1.5)])
+    """
 
     name = "huber"
     threadsafe = True

@@ -11,7 +11,12 @@ from .penalized import Penalized
 
 
 class LogLoss(LossFamily):
-    """The nats that code the labels: their leave-one-out log loss, plus the hat's Occam factor."""
+    """The nats that code the labels: their leave-one-out log loss, plus the hat's Occam factor.
+
+    Example:
+        >>> from lorp_opt import LossRankClassifier
+        >>> model = LossRankClassifier(losses=[LogLoss()])
+    """
 
     name = "log_loss"
     threadsafe = True

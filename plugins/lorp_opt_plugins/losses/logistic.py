@@ -15,6 +15,10 @@ class Logistic(Likelihood):
     """Logistic regression, or multinomial for more than two classes: families fit the log odds.
 
     y and the predictions are points of a simplex, with a corner for each of the K classes.
+
+    Example:
+        >>> from lorp_opt import LossRankClassifier
+        >>> model = LossRankClassifier(losses=[Logistic()])
     """
 
     name = "logistic"

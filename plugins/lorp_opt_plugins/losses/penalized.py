@@ -18,7 +18,17 @@ from .quadratic import ellipsoid
 
 
 class Penalized(LossFamily):
-    """The ellipsoid of I − M in place of its square. At α = 0 it is the restricted likelihood."""
+    """The ellipsoid of I − M in place of its square. At α = 0 it is the restricted likelihood.
+
+    Settings:
+        alpha: The weight of ‖y‖², which keeps the volume finite.
+        target_scale: "identity", "log", or "box_cox" with a ``power``.
+        outliers: "keep" or "downweight".
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(losses=[Penalized(outliers="keep")])
+    """
 
     name = "penalized"
     threadsafe = True

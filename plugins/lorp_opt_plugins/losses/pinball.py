@@ -12,7 +12,12 @@ _MEDIANS = ("mean_absolute_error", "median_absolute_error", "d2_absolute_error_s
 
 
 class Absolute(AdditiveLoss):
-    """|y − ŷ|. Families predict the median."""
+    """|y − ŷ|. Families predict the median.
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(losses=[Absolute()])
+    """
 
     name = "absolute"
     threadsafe = True
@@ -34,6 +39,10 @@ class Pinball(AdditiveLoss):
     """A prediction costs ``level`` for each unit that it is too low, and 1 − ``level`` if too high.
 
     Families predict that quantile: under ``Pinball(0.9)``, nine rows in ten lie below it.
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(losses=[Pinball(0.9)])
     """
 
     name = "pinball"

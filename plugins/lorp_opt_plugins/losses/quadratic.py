@@ -34,6 +34,10 @@ class Quadratic(LossFamily):
     Settings:
         alpha: A number, or "efficient" for the paper's mean-efficient choice. Minimised by default.
         penalty: "target" for α‖y‖², or "fitted" for α‖ŷ‖².
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(losses=[Quadratic(alpha="efficient")])
     """
 
     name = "quadratic"

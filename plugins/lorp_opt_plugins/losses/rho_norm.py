@@ -9,6 +9,16 @@ class RhoNorm(ResidualLoss):
     """‖y − γ·ŷ‖_ρ. The best ρ estimates the shape of the noise: 1 is Laplace, 2 is normal.
 
     The default range stops at 1, since with tied targets the rank falls without bound as ρ → 0.
+
+    Settings:
+        rho: The power.
+        gamma: The factor on the fit, which keeps the volume finite.
+        target_scale: "identity", "log", or "box_cox" with a ``power``.
+        outliers: "keep" or "downweight".
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(losses=[RhoNorm(rho=(1, 4))])
     """
 
     name = "rho_norm"

@@ -7,7 +7,16 @@ from lorp_opt.plugin import Array, Params
 
 
 class ZeroOne(DiscreteLoss):
-    """A row is wrong unless its own value is the nearest to the fit. A tie is partly wrong."""
+    """A row is wrong unless its own value is the nearest to the fit. A tie is partly wrong.
+
+    Settings:
+        values: The possible labels. By default, those of y.
+        particles: For the estimate, where there are too many labellings to count.
+
+    Example:
+        >>> from lorp_opt import LossRankClassifier
+        >>> model = LossRankClassifier(losses=[ZeroOne()])
+    """
 
     name = "zero_one"
 

@@ -52,6 +52,12 @@ class BlackBox(RegressorFamily):
         budget: Fits for each sampled volume. It is sampled for up to 60 rows.
         linear: True recovers the hat of an estimator that is linear in y, from n fits. False
             samples the volume even of such an estimator.
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> from sklearn.tree import DecisionTreeRegressor
+        >>> tree = BlackBox(DecisionTreeRegressor(), {"max_depth": (1, 8)})
+        >>> model = LossRankRegressor(families=[tree, "spline"])
     """
 
     name = "black_box"

@@ -47,6 +47,10 @@ class Geometry(RegressorFamily):
 
     Settings:
         distance: That of the exponential kernel, "euclidean" or "manhattan".
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(families=[Geometry(distance="euclidean")])
     """
 
     name = "geometry"

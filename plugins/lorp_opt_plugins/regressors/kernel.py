@@ -31,6 +31,10 @@ class Kernel(LocalFamily):
         bandwidth: In standard deviations of the features.
         kernel: "gaussian", "epanechnikov" or "tricube".
         scaling: "standard", or "learned" for a scale per feature.
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(families=[Kernel(kernel="gaussian")])
     """
 
     name = "kernel"

@@ -39,6 +39,10 @@ class KernelRidge(BasisFamily):
             classes also "screened": one ``width``, on ``scales`` from each feature alone.
         inputs: "standard", "normalized" (skewed features made nearer to normal), or "whitened"
             (principal components, for collinear features such as spectra).
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(families=[KernelRidge(kernel="rbf", structure="scaled")])
     """
 
     name = "kernel_ridge"

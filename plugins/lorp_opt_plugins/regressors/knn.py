@@ -30,6 +30,10 @@ class KNN(LocalFamily):
         metric: "euclidean", "manhattan" or "chebyshev".
         nearest: "keep", or "skip" to leave out the nearest row. New points then use k neighbours.
         scaling: "standard", or "learned" for a scale per feature.
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(families=[KNN(k=(2, 30))])
     """
 
     name = "knn"

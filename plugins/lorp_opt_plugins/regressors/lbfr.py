@@ -28,6 +28,10 @@ class LBFR(BasisFamily):
             points), or a function from the encoded, unstandardised X to basis functions.
             If a column is the time, also "seasonal": the columns and waves of solved ``periods``.
         penalty: "none" for a projection, or "ridge".
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(families=[LBFR(basis="polynomial", degree=[1, 2])])
     """
 
     name = "lbfr"

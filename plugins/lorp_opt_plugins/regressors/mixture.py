@@ -54,6 +54,10 @@ class Mixture(RegressorFamily):
             have left, M = M₁ + M₂(I − M₁), or "average", M = Σ wⱼ·Mⱼ. In an average,
             ``<component>_share`` is the share that a component takes of the weight left by those
             before it, and the last takes the rest. Setting a share asks for an average.
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(families=[Mixture(["spline", "knn"], combine="residuals")])
     """
 
     name = "mixture"

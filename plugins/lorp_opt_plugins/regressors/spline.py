@@ -24,6 +24,10 @@ class Spline(BasisFamily):
 
     Settings:
         knots: The most knots for one feature. They lie at quantiles of its distinct values.
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(families=[Spline(knots=10)])
     """
 
     name = "spline"

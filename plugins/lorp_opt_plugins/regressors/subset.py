@@ -32,6 +32,10 @@ class BestSubset(BasisFamily):
         max_nodes: Where branch and bound gives up.
         **settings: ``aim`` is "identify" to find the true model, or "predict" for the paper's
             mean-efficient rank, which keeps weak features too. ``features`` fixes the subset.
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(families=[BestSubset(forced=["age"])])
     """
 
     name = "subset"

@@ -56,6 +56,10 @@ class Trees(RegressorFamily):
         leaves: The most in one tree.
         leaf_rows: The fewest rows in a leaf.
         columns: The share of the columns that a tree may use.
+
+    Example:
+        >>> from lorp_opt import LossRankRegressor
+        >>> model = LossRankRegressor(families=[Trees(leaves=(4, 64))])
     """
 
     name = "trees"

@@ -12,7 +12,7 @@ _MEDIANS = ("mean_absolute_error", "median_absolute_error", "d2_absolute_error_s
 
 
 class Absolute(AdditiveLoss):
-    """|y − ŷ|. Families predict the median.
+    """The absolute error. Families predict the median.
 
     Example:
         >>> from lorp_opt import LossRankRegressor

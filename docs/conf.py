@@ -21,6 +21,7 @@ autodoc_member_order = "bysource"
 autodoc_default_options = {"members": True}
 napoleon_custom_sections = [("Settings", "params_style")]
 napoleon_use_ivar = True
+strip_signature_backslash = True  # or an attribute would lose its last underscore
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 

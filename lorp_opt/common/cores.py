@@ -103,6 +103,10 @@ def count_working(threads: int) -> None:
         _process.extra += threads
 
 
+def _finished(item: Any) -> Any:
+    raise RuntimeError("The work has ended.")
+
+
 def side_by_side(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """``function`` of each item, in their order. Any core that is free, or comes free, helps.
 
@@ -148,6 +152,7 @@ def side_by_side(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
                 helper.join()
         finally:
             count_working(1)
+            function = _finished  # the closures form a cycle, which would keep its arrays alive
     if errors:
         raise errors[min(errors)]
     return results

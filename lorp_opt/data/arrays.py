@@ -17,7 +17,13 @@ def digest(*arrays: Array) -> str:
 
 def stable_digest(*arrays: Array) -> str:
     """A hash of floats to 36 bits each, so that machines agree on it."""
-    return digest(*(((array + 0.0).view("<i8") + 2**15) >> 16 for array in arrays))
+
+    def rounded(array: Array) -> Array:
+        bits = np.add(array, 0.0, order="C").view("<i8")
+        bits += 2**15
+        return np.right_shift(bits, 16, out=bits)
+
+    return digest(*map(rounded, arrays))
 
 
 def distinct_rows(matrix: Array) -> tuple[Array, Array]:

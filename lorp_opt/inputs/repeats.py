@@ -71,8 +71,11 @@ def _snap_near_copies(X: Array, y: Array) -> tuple[Array, Array]:
     earlier, later = order[tied], order[tied + 1]
     unit = np.maximum(X.max(axis=0), -X.min(axis=0)).clip(min=np.finfo(float).tiny)
     spreads = (X[:10_000] / unit).std(axis=0)  # in this unit, squares cannot overflow or vanish
-    near = (np.abs(X[later] / unit - X[earlier] / unit) <= 0.003 * spreads).all(axis=1)
-    if near.sum() < max(0.05 * len(key), len(tied) / 2):
+    near = np.arange(len(tied))
+    for column, size, spread in zip(X.T, unit, spreads, strict=True):
+        apart = np.abs(column[later[near]] / size - column[earlier[near]] / size)
+        near = near[apart <= 0.003 * spread]
+    if len(near) < max(0.05 * len(key), len(tied) / 2):
         return X, y
     X, y = X.copy(), y.copy()
     for first, second in zip(earlier[near], later[near], strict=True):

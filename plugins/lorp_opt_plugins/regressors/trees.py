@@ -188,7 +188,8 @@ class _Bag:
 
 
 def _columns(state: State, X: Array) -> Array:
-    return np.hstack([X[:, state["used"]], ratios(X, state["related"])])
+    used = X if len(state["used"]) == X.shape[1] else X[:, state["used"]]
+    return np.hstack([used, ratios(X, state["related"])]) if len(state["related"]) else used
 
 
 def _layout(data: Dataset) -> Layout:

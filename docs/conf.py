@@ -19,8 +19,8 @@ html_css_files = ["site.css"]
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_default_options = {"members": True}
-napoleon_custom_sections = [("Settings", "params_style")]
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Settings", "params_style"), ("Attributes", "params_style")]
+napoleon_use_param = False
 strip_signature_backslash = True  # or an attribute would lose its last underscore
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
@@ -31,5 +31,12 @@ def _skip(app: object, what: str, name: str, member: object, skip: bool, options
     return skip or (name.startswith("set_") and name.endswith("_request"))
 
 
+def _untyped(app: object, what: str, name: str, obj: object, _: object, lines: list[str]) -> None:
+    """Napoleon would take whatever stands before an attribute's first colon for its type."""
+    if what in ("attribute", "property", "data") and lines and ":" in lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 def setup(app: Sphinx) -> None:
     app.connect("autodoc-skip-member", _skip)
+    app.connect("autodoc-process-docstring", _untyped, priority=1)

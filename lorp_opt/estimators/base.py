@@ -71,7 +71,7 @@ class LossRankEstimator(StudyOwner):
         options = self._options()
         deadline = deadline_of(options)
         if self.scoring is not None and options.losses is None and not classify:
-            loss = loss_for(self.scoring)
+            loss = loss_for(self.scoring) if np.shape(y)[1:] in ((), (1,)) else None
             options = replace(options, losses=loss and [loss], suit_y=not is_squared(self.scoring))
         prepared = prepare(X, y, sample_weight, classify=classify, memory=self.max_memory, **given)
         try:

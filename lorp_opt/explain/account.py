@@ -241,6 +241,8 @@ def _freedom(row: Params) -> str:
 
 
 def _margin(fitted: Model, ranking: list[Params]) -> str:
+    if scored := fitted.calibration.scored:
+        return f"{scored['name']} on held-out rows chose the winner, and not the score in nats"
     if ranking[0]["behind"] is None:
         return "its rank is on another scale than the exact ones, so held-out rows chose it"
     if rival := next((row for row in ranking[1:] if row["behind"] is not None), None):

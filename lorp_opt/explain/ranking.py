@@ -40,7 +40,8 @@ def settings_text(fitted: Model, row: Params) -> str:
 
     def text(key: str, value: Any) -> str:
         if isinstance(value, list) and value and isinstance(value[0], float):
-            return f"{len(value)} {key}"
+            few = "/".join(f"{each:.3g}" for each in value[:2])
+            return f"{len(value)} {key}" if len(value) > 2 else f"{key}={few}"
         return f"{key}={value:.3g}" if isinstance(value, float) else f"{key}={value}"
 
     own = owned(row["params"], row["family"])

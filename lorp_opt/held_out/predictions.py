@@ -59,6 +59,9 @@ class StandIn:
     def __sklearn_tags__(self) -> Tags:
         return get_tags(self._predictions.estimator)
 
+    def _check(self, X: Any) -> None:
+        """A scorer that scikit-learn made passes X on as it is."""
+
     def __getattr__(self, name: str) -> Any:
         if name == "classes_":
             return self._predictions.classes
@@ -66,6 +69,7 @@ class StandIn:
             raise AttributeError(name)
 
         def method(X: Any) -> Array:
+            self._check(X)
             return self._predictions(name)
 
         method.__name__ = name  # by which a scorer tells what it has been given

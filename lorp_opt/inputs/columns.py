@@ -145,10 +145,13 @@ class Column:
         if not self.offsets:
             return dates.seconds, np.zeros(len(values))
         changes = clock_changes(dates.moments, dates.offsets, self.zone, self.offsets)
-        if not self.zone and len(self.offsets) == 1 and changes.any():
+        near = np.abs(dates.offsets - self.offsets[0]) == HOUR
+        if not self.zone and len(self.offsets) == 1 and near.any():
+            meaning = "a change of the local clock" if changes.any() else "another place's clock"
             notify(
                 f"Column {self.name!r} had the offset UTC{self.offsets[0] / HOUR:+g} in training, "
-                "and now has times an hour from it. That is read as a change of the local clock."
+                f"and now has times an hour from it. That is read as {meaning}. To settle it, fit "
+                "on times with a named zone, such as Europe/London."
             )
         return dates.seconds, changes
 

@@ -39,15 +39,15 @@ def find_copies(X: Array, y: Array) -> Array:
 
 
 def is_lookup(raw: Array, columns: list[Column]) -> bool:
-    """Whether labels and whole numbers of so few values fix x that its rows are bound to repeat.
+    """Whether columns of so few values fix x that its rows are bound to repeat.
 
     New rows then repeat them too. Merged, each would be alone of its kind, and teach nothing.
     """
     used = [column for column in columns if column.width]
     parts = np.split(raw, np.cumsum([column.width for column in used])[:-1], axis=1)
     labels = [part for part, column in zip(parts, used, strict=True) if column.kind == "label"]
-    keys, sites = [part for part in parts if not (part % 1).any()], _count(raw)
-    if not keys or _count(np.hstack(keys)) < sites:
+    keys, sites = [part for part in parts if not (part % 1).any()] or parts, _count(raw)
+    if _count(np.hstack(keys)) < sites:
         return False
     possible = sites if sites in map(_count, labels) else prod(map(_count, keys))
     return possible * (1 if len(labels) == len(parts) else _VISITS) < len(raw)

@@ -51,7 +51,7 @@ def offsets_of(moments: pd.Series) -> Array:
 def local_offsets(offsets: Array) -> list[float]:
     """The offsets, the commonest first, if they are those of one place in winter and summer."""
     found = pd.Series(offsets).value_counts().index.tolist()
-    return found if any(found) and np.ptp(found) <= HOUR else []
+    return found if found and np.ptp(found) <= HOUR else []
 
 
 def clock_changes(
@@ -60,10 +60,10 @@ def clock_changes(
     """The seconds by which the local clock is ahead of where it stands at the offset ``known[0]``.
 
     Without a named zone, an offset that lies an hour from that one is the other season's. Any other
-    is the same moment as seen from elsewhere, and so is UTC unless the training rows had it.
+    is the same moment as seen from elsewhere, and so is a move to or from UTC alone.
     """
     if zone:
         return np.nan_to_num(offsets_of(moments.dt.tz_convert(ZoneInfo(zone))) - known[0])
     changes = offsets - known[0]
-    other_season = (np.abs(changes) == HOUR) & (offsets != 0) & (len(known) == 1)
+    other_season = (np.abs(changes) == HOUR) & (offsets * known[0] != 0) & (len(known) == 1)
     return np.where(np.isin(offsets, known) | other_season, changes, 0)

@@ -32,6 +32,11 @@ _REMEDY = "Install its plugin, or pass the object that was fitted: load(path, fa
 def write_model(model: Model, path: str | os.PathLike[str]) -> None:
     document = describe(model)
     for entry, member in zip(document["models"], model.all_members, strict=True):
+        for key in (key for key, each in member.state.items() if not isinstance(each, np.ndarray)):
+            raise ValueError(
+                f"A model file holds only arrays, but {member.family.name} keeps {key!r} as an "
+                "object. Pickle the estimator, or wrap a scikit-learn estimator in BlackBox."
+            )
         entry["probes"] = _probes(model, member)
     arrays: list[Array] = []
     text = json.dumps(_encode(document, arrays), allow_nan=False)

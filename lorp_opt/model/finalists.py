@@ -18,7 +18,7 @@ from ..ranking.evaluation import Evaluation, chance_gain
 from ..search import budgets
 from ..search.outcome import Outcome
 from ..search.problem import Problem
-from .balance import balanced, doubted_rows, moved
+from .balance import balanced, doubted_rows, loss_balance, moved
 from .member import Member, fit_member
 from .probabilities import linked
 
@@ -104,7 +104,9 @@ def _fitted(
     if joins and not _promising(evaluation, rivals):
         return None
     # A bag is far better than the quick fits of its rank, so only the blend can judge it.
-    shrink = not joins and (not bold or evaluation.code_length > _HARDLY_TUNED)
+    shrink = not (joins or _misses_aim(evaluation)) and (
+        not bold or evaluation.code_length > _HARDLY_TUNED
+    )
     with sharing(evaluation.pair.threadsafe):
         return evaluation, *fit_member(evaluation, shrink)
 
@@ -127,10 +129,27 @@ def _promising(evaluation: Evaluation, rivals: list[Finalist]) -> bool:
     return min(map(share, rivals)) > budgets.PROMISING
 
 
+def _is_own_fit(evaluation: Evaluation) -> bool:
+    """Whether it is left to the family to follow a loss that drives the fit."""
+    pair = evaluation.pair
+    return pair.loss.drives_fit and not (pair.has_hat or pair.family._has_bag())
+
+
+def _misses_aim(evaluation: Evaluation) -> bool:
+    """Whether such a family is nearer to y's mean than to the loss's quantile, so needs a shift."""
+    drive, data = evaluation.drive, evaluation.adjustment.data
+    if not (drive and drive.inverse.link == "identity" and _is_own_fit(evaluation)):
+        return False
+    held_out = evaluation.held_out()
+    needed = loss_balance(held_out, data, drive.near(data.target, held_out))[1, 0]
+    errors = (data.target.y - held_out)[data.judged, 0]
+    return bool(abs(needed) > abs(np.average(errors, weights=data.weights[data.judged])))
+
+
 def _is_final(evaluation: Evaluation) -> bool:
     pair, hat = evaluation.pair, evaluation.solution.hat
     if not (pair.loss.drives_fit and pair.has_hat):
-        return pair.loss.drives_fit and not (pair.has_hat or pair.family._has_bag())
+        return _is_own_fit(evaluation) and not _misses_aim(evaluation)
     return pair.loss.link != "identity" and isinstance(hat, SpectralHat) and not hat.slack.any()
 
 

@@ -74,9 +74,19 @@ def _model(
     least = float(np.exp(drive.inverse.low)) if drive and drive.inverse.link == "log" else None
 
     def calibration(own: Blend) -> Calibration:
-        found = _calibration(preparation, data, rows, own, drive)
-        scored = _scored(scorer, found, own.held_out, drive) if scorer else None
-        return replace(found, scored=scored)
+        scored: Params = {}
+
+        def decide(arrays: dict[str, Array]) -> Array | None:
+            scored.update(_scored(scorer, arrays, own.held_out, drive) if scorer else {})
+            return scored.get("factors")
+
+        if data.classes:
+            found = probabilities.calibrate(
+                preparation.coding, data, rows, own.held_out, own.optimism, own.final, decide
+            )
+        else:
+            decide((found := _calibration(preparation, data, rows, own, drive)).arrays)
+        return replace(found, scored=scored or None)
 
     loss = space.losses[winner.member.loss]
     settings = owned(winner.member.params, loss.name)
@@ -114,8 +124,6 @@ def _calibration(
     preparation: Preparation, data: Dataset, rows: Array, blend: Blend, drive: Drive | None
 ) -> Calibration:
     coding, held_out, optimism = preparation.coding, blend.held_out, blend.optimism
-    if coding.classes is not None:
-        return probabilities.calibrate(coding, data, rows, held_out, optimism, blend.final)
     # Rows without a held-out prediction get no say.
     y, weights = data.target.y, np.zeros(data.n)
     weights[data.judged] = data.weights[data.judged]
@@ -159,10 +167,12 @@ def _spread(
     return forecast | intervals.calibrate(data.X[rows], even, said[rows], optimism, worth, drifts)
 
 
-def _scored(scorer: Scorer, found: Calibration, held_out: Array, drive: Drive | None) -> Params:
-    said, constant = held_out[scorer.rows], scorer.constant()
+def _scored(
+    scorer: Scorer, arrays: dict[str, Array], held_out: Array, drive: Drive | None
+) -> Params:
+    said, constant = scorer.outputs(held_out), scorer.constant()
     if scorer.data.classes:
-        said = probabilities.probabilities(found.arrays, scorer.coding.indicators(said))
+        said = probabilities.probabilities(arrays, scorer.coding.indicators(held_out[scorer.rows]))
     elif drive:
         constant = scorer.outputs(_constant(scorer.data, drive))
     factors = scorer.factors(said)

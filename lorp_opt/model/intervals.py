@@ -61,7 +61,7 @@ def calibrate(
     slopes, ratios = [], y - held_out
     for j in range(y.shape[1]):
         terms = _terms(calibration, j, X, distances, held_out)
-        slopes.append(_slopes(terms, np.abs(ratios[:, j]), worth))
+        slopes.append(_slopes(terms, np.abs(ratios[:, j]), worth, drifts))
         ratios[:, j] /= np.exp(terms @ slopes[j])
     if drifts:
         ratios = np.sort(ratios, axis=0)
@@ -107,7 +107,7 @@ def _terms(
     return np.column_stack([remoteness, height, height**2, features, features**2])
 
 
-def _slopes(terms: Array, sizes: Array, worth: float) -> Array:
+def _slopes(terms: Array, sizes: Array, worth: float, drifts: bool) -> Array:
     """The log-linear scale under which the sizes are most likely as exponentials, with a ridge.
 
     Terms enter one by one, while a score test bears them out. The others' slopes are 0.
@@ -121,6 +121,8 @@ def _slopes(terms: Array, sizes: Array, worth: float) -> Array:
     while True:
         own = terms[:, chosen]
         bounds = [(_LEAST_GROWTH, 1.5)] + [(-3, 3)] * (len(chosen) - 1)
+        if drifts:  # a trend's early, poorer forecasts would pass for noise that falls with y
+            bounds[1] = (0, 3)
         slopes[chosen] = optimize.minimize(
             slope_cost, slopes[chosen], (own, sizes), jac=True, method="L-BFGS-B", bounds=bounds
         ).x

@@ -1,6 +1,7 @@
 """One fitted candidate."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -76,7 +77,7 @@ def fit_member(evaluation: Evaluation, shrink: bool = True) -> tuple[Member, Arr
         fit.family,
         evaluation.pair.loss.name,
         evaluation.params,
-        {key: np.array(value, order="C") for key, value in fit.state.items()},
+        {key: _kept(value) for key, value in fit.state.items()},
         mean,
         trust,
         back,
@@ -85,6 +86,11 @@ def fit_member(evaluation: Evaluation, shrink: bool = True) -> tuple[Member, Arr
         inverse=fit.inverse,
     )
     return member, held_out if back is None else back(held_out)
+
+
+def _kept(value: Any) -> Any:
+    """A copy as an array. An object such as an estimator still predicts, but cannot be saved."""
+    return value if hasattr(value, "fit") else np.array(value, order="C")
 
 
 def _trust(evaluation: Evaluation, held_out: Array) -> float:

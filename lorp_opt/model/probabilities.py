@@ -1,5 +1,6 @@
 """Class probabilities: each member's link, the blend's, and how well they do on held-out rows."""
 
+from collections.abc import Callable
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -33,8 +34,12 @@ def calibrate(
     held_out: Array,
     optimism: float,
     final: bool,
+    decide: Callable[[dict[str, Array]], Array | None],
 ) -> Calibration:
-    """From the blend's held-out predictions. Unless ``final``, they are too timid as they are."""
+    """From the blend's held-out predictions. Unless ``final``, they are too timid as they are.
+
+    ``decide`` takes the calibration's arrays to the factors on the classes in a decision, if any.
+    """
     # A link that suits unseen groups could erase what is known of the others.
     final = final or (data.group_place is not None and data.time is None)
     link, y = (
@@ -44,9 +49,11 @@ def calibrate(
     emphasis = np.ones(y.shape[1] + 1) if coding.emphasis is None else coding.emphasis
     arrays = {name: np.array(value) for name, value in asdict(link).items()}
     arrays["emphasis"] = emphasis
+    factors = decide(arrays)
     chances = probabilities(arrays, coding.indicators(held_out[data.judged]))
     labels, weights = coding.indicators(y).argmax(axis=1), data.weights[data.judged]
-    wrong, sizes = chances.argmax(axis=1) != labels, np.bincount(labels, weights)
+    wrong = (chances * (1 if factors is None else factors)).argmax(axis=1) != labels
+    sizes = np.bincount(labels, weights)
     missed = np.bincount(labels, weights * wrong)[sizes > 0] / sizes[sizes > 0]
     if emphasis[labels].any():  # in time, only the earliest rows may have the classes that count
         weights = weights * emphasis[labels]

@@ -8,9 +8,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import ndimage
 from sklearn.dummy import DummyClassifier, DummyRegressor
-from sklearn.metrics import get_scorer, get_scorer_names
+from sklearn.metrics import accuracy_score, get_scorer, get_scorer_names, r2_score
 
 from ..common.errors import unknown
 from ..common.types import Array, Params
@@ -24,10 +25,7 @@ from ..plugin.loss import LossFamily
 _ROWS = 50_000
 _SQUARED = ("mean_squared_error", "root_mean_squared_error", "r2_score", "explained_variance_score")
 _YES = ("1", "1.0", "true", "yes", "y")
-_THRESHOLDS, _SMOOTHING = (
-    48,
-    1.5,
-)  # log odds that are tried, and how many of them a score is blurred by
+_THRESHOLDS, _SMOOTHING = 48, 1.5  # log odds that are tried; those that a score is blurred by
 
 
 def checked_scorer(scoring: Any) -> Callable[..., float]:
@@ -65,6 +63,19 @@ def loss_for(scoring: Any) -> LossFamily | None:
     return next(filter(None, (loss.for_metric(*metric) for loss in losses)), None)
 
 
+class _OwnRows(StandIn):
+    """Held-out predictions exist for the rows that a scorer was handed, and for no others."""
+
+    def _check(self, X: Any) -> None:
+        own = self._predictions.X
+        if X is not own and not pd.DataFrame(X).equals(pd.DataFrame(own)):
+            raise ValueError("a scoring function must predict the very X that it is given")
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        metric = r2_score if self._predictions.labels is None else accuracy_score
+        return metric(y, self.predict(X), sample_weight=sample_weight)
+
+
 @dataclass(frozen=True, eq=False)
 class Scorer:
     """Scores predictions of ``rows``: of the encoded target, or for classes their probabilities.
@@ -99,7 +110,9 @@ class Scorer:
     def outputs(self, held_out: Array) -> Array:
         """What is scored, from held-out predictions of all the rows."""
         if self.coding.classes is None:
-            return held_out[self.rows]
+            # As a model's own predictions are. A deviance needs them above 0.
+            y = self.data.target.y
+            return np.maximum(held_out[self.rows], np.where(y.min(0) < 0, -np.inf, 1e-9 * y.max(0)))
         chances = np.maximum(self.coding.indicators(held_out[self.rows]), 1e-12)
         chances = chances * (1 if self.coding.emphasis is None else self.coding.emphasis)
         return chances / chances.sum(axis=1, keepdims=True)
@@ -153,6 +166,10 @@ class Scorer:
     def _codes(self) -> Array:
         return self.coding.indicators(self.data.target.y[self.rows]).argmax(axis=1)
 
+    @cached_property
+    def _present(self) -> Array:
+        return np.unique(self._codes)
+
     def _scored(self, outputs: Array, factors: Array | None, part: Any) -> tuple[float, bool]:
         """The score, and whether it took ``predict``."""
         rows, outputs, labels = self.rows[part], outputs[part], self.coding.classes
@@ -166,6 +183,10 @@ class Scorer:
             y, chosen = labels[self._codes[part]], outputs * (1 if factors is None else factors)
             said = {"predict": labels[chosen.argmax(axis=1)], "predict_proba": outputs[:, order]}
             labels = labels[order]
+            if len(labels) > len(self._present) > 1:  # in time, one may be among the earliest alone
+                chances = np.maximum(outputs[:, self._present], 1e-12)
+                said["predict_proba"] = chances / chances.sum(axis=1, keepdims=True)
+                labels = labels[self._present]
             if self.coding.emphasis is not None:
                 weights = weights * self.coding.emphasis[self._codes[part]]
 
@@ -174,9 +195,9 @@ class Scorer:
             return np.log(said["predict_proba"]) if method == "predict_log_proba" else said[method]
 
         model = DummyRegressor() if labels is None else DummyClassifier()
-        stand_in, scorer = StandIn(Predictions(model, None, source, None, labels)), self._scorer
         assert self.data.places is not None
         X = None if self._is_made else take(self.X, self.data.places[rows])
+        stand_in, scorer = _OwnRows(Predictions(model, X, source, None, labels)), self._scorer
         if np.ptp(weights) > 1e-9 * weights.max() and self._takes_weights:
             return float(scorer(stand_in, X, y, sample_weight=weights)), "predict" in asked
         return float(scorer(stand_in, X, y)), "predict" in asked

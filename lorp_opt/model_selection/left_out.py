@@ -26,6 +26,11 @@ _BLIND_MODULES = tuple(
     f"sklearn.{name}"
     for name in ("preprocessing", "impute", "decomposition", "compose", "pipeline")
 )
+# These learn directions or centres, which favour their own rows unless those are very many.
+_LEARNING_MODULES = tuple(
+    f"sklearn.{name}" for name in ("decomposition", "cluster", "manifold", "kernel_approximation")
+)
+_ROWS_A_COLUMN = 20
 
 
 def suits_left_out(
@@ -44,7 +49,7 @@ def suits_left_out(
         X = all_rows(learners[0], table, remember).X
         return (
             provider_of(learners[0], X, providers) is not None
-            and _ignores_y(learners[0], table, X)
+            and _hardly_sees_a_row(learners[0], table, X)
             and not _dependent(X, np.asarray(table.y), is_classifier(learners[0].final))
         )
     except Exception:  # a step needs y, or folds will report what is wrong
@@ -72,7 +77,7 @@ def left_out(
     first = learners[0]
     try:
         fold = all_rows(first, table, remember)
-        if not _ignores_y(first, table, fold.X):
+        if not _hardly_sees_a_row(first, table, fold.X):
             return
     except Exception:
         return
@@ -94,10 +99,13 @@ def on_rows(fitted: Any, found: Any, rows: Array) -> Predictions:
     return Predictions(fitted, None, lambda method: found[method][rows])
 
 
-def _ignores_y(learner: Learner, table: Table, blind: Any) -> bool:
-    """A step that runs without y may still use it when it is there."""
+def _hardly_sees_a_row(learner: Learner, table: Table, blind: Any) -> bool:
+    """Whether the steps bend little to one row, and ignore y even when they are given it."""
     parts = [step.transformer for step in learner.steps]
     parts += [each for part in parts for each in part.get_params().values() if hasattr(each, "fit")]
+    learned = any(type(part).__module__.startswith(_LEARNING_MODULES) for part in parts)
+    if learned and table.n < _ROWS_A_COLUMN * table.X.shape[1]:
+        return False
     if all(
         type(part).__module__.startswith(_BLIND_MODULES)
         and class_name(part) != "sklearn.TargetEncoder"

@@ -284,7 +284,7 @@ class Subset(Solved):
     """
 
     size: int
-    count: Callable[[Any], int] = len
+    count: Callable[[Any], int] = len  #: From the value to d.
 
     def code_length(self, value: Any, n: int) -> float:
         return math.log(self.size + 1) + math.log(math.comb(self.size, self.count(value)))

@@ -2,11 +2,12 @@
 
 import re
 from copy import deepcopy
-from functools import cache
 from multiprocessing import reduction
 from operator import itemgetter
 from typing import Any, Self
 from urllib.parse import quote, unquote, unquote_plus
+
+from joblib.externals.loky.backend import reduction as loky_reduction
 
 HIDDEN = "***"
 _PASSWORDS = (
@@ -55,7 +56,6 @@ class Withheld:
 
     def __init__(self, value: Any, stand_in: Any) -> None:
         self.value, self.stand_in = value, stand_in
-        _tell_worker_picklers()
 
     def __deepcopy__(self, memo: Any) -> Any:
         return deepcopy(self.value, memo)
@@ -64,13 +64,10 @@ class Withheld:
         return itemgetter(0), ((self.stand_in,),)
 
 
-@cache
-def _tell_worker_picklers() -> None:
-    from joblib.externals.loky.backend import reduction as loky_reduction
+def _whole(withheld: Withheld) -> tuple[Any, ...]:
+    value = withheld.value
+    return itemgetter(0), ((str(value) if isinstance(value, str) else value,),)
 
-    def whole(withheld: Withheld) -> tuple[Any, ...]:
-        value = withheld.value
-        return itemgetter(0), ((str(value) if isinstance(value, str) else value,),)
 
-    reduction.ForkingPickler.register(Withheld, whole)
-    loky_reduction.register(Withheld, whole)
+reduction.ForkingPickler.register(Withheld, _whole)
+loky_reduction.register(Withheld, _whole)

@@ -96,3 +96,12 @@ def test_seasons_follow_the_local_clock(start, spelling, time, rng):
         with warnings.catch_warnings(action="ignore"):
             elsewhere = model.predict(new.assign(t=new["t"].dt.tz_convert("Asia/Tokyo")))
         assert elsewhere == pytest.approx(model.predict(new))
+
+
+@pytest.mark.parametrize(("zone", "reading"), [("Berlin", "a change"), ("London", "another place")])
+def test_an_offset_that_is_new_by_an_hour_is_named(zone, reading, rng):
+    times = pd.date_range("2024-03-28", periods=96, freq="h", tz=f"Europe/{zone}")
+    X = pd.DataFrame({"t": times.astype(str)})
+    model = LossRankRegressor(families=["lbfr"], n_trials=1).fit(X[:70], rng.normal(size=70))
+    with pytest.warns(LossRankWarning, match=f"an hour from it. That is read as {reading}"):
+        model.predict(X[80:])

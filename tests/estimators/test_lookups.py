@@ -15,10 +15,12 @@ def test_a_class_that_is_a_function_of_a_label_is_learned(balanced, rng):
     assert LossRankClassifier(n_trials=4).fit(X, y).score(X, y) == 1
 
 
-@pytest.mark.parametrize("spelling", ["label", "code", "label and price"])
+@pytest.mark.parametrize("spelling", ["label", "code", "dose", "label and price"])
 def test_so_is_a_number(spelling, rng):
     codes, values = rng.integers(40, size=400), rng.normal(size=(2, 40))
     X = pd.DataFrame({"item": codes if spelling == "code" else [f"k{each}" for each in codes]})
+    if spelling == "dose":
+        X["item"] = codes / 10
     if "price" in spelling:
         X["price"] = values[1, codes]
     model = LossRankRegressor(families=["knn", "lbfr"], n_trials=8).fit(X, values[0, codes])

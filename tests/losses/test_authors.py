@@ -8,6 +8,7 @@ from scipy import special
 from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import PoissonRegressor, Ridge
+from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
@@ -179,3 +180,31 @@ def test_a_search_in_nats_takes_a_likelihood():
     assert search.fit(X, y).best_params_ == {"alpha": 0.01}
     with pytest.raises(ValueError, match="in row"):
         search.fit(X, y - 1)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_black_box_of_the_mean_is_shifted_to_the_quantile(seed):
+    X, y = sample(2200, seed=seed)
+    model = fit(
+        X[:200], y[:200], families=[BlackBox(KNeighborsRegressor())], losses=[DrivingShortage()]
+    )
+    predicted = model.predict(X[200:])
+    assert np.mean(y[200:] < predicted) == pytest.approx(0.8, abs=0.07)
+    assert np.corrcoef(predicted, y[200:])[0, 1] > 0.9
+
+
+def test_a_state_that_holds_an_estimator_predicts_and_says_why_it_cannot_be_saved(tmp_path):
+    class Wrapped(lorp_opt.RegressorFamily):
+        name = "wrapped"
+
+        def fit(self, data, params):
+            return {"model": Ridge().fit(data.X, data.y)}
+
+        def predict(self, state, params, new):
+            return state["model"].predict(new.X)
+
+    X, _ = sample()
+    model = fit(X, X[:, 0], families=[Wrapped()])
+    assert model.score(X, X[:, 0]) > 0.99
+    with pytest.raises(ValueError, match="only arrays, but wrapped keeps 'model'"):
+        lorp_opt.save(model, tmp_path / "m")

@@ -125,3 +125,39 @@ def test_a_function_gets_the_users_own_rows_and_picks_the_winner():
 def test_a_wrong_scorer_is_refused(scoring, words):
     with pytest.raises(ValueError, match=words):
         fit(*draw("normal", 50), scoring=scoring)
+
+
+def test_the_expected_error_is_that_of_the_scorers_threshold(rng):
+    X = rng.normal(size=(4000, 2))
+    y = X[:, 0] + rng.normal(size=4000) > 2
+    model = lorp_opt.LossRankClassifier(scoring="balanced_accuracy", **QUICK).fit(X[:600], y[:600])
+    assert model.expected_error_ == pytest.approx(1 - model.score(X[600:], y[600:]), abs=0.06)
+
+
+def test_a_scorer_that_needs_predictions_above_0_gets_them(rng):
+    X = rng.normal(size=(200, 2))
+    y = np.maximum(3 * X[:, 0] + rng.normal(size=200) + 1, 0)
+    model = fit(X, y, scoring="neg_mean_squared_log_error", losses="quadratic", **QUICK)
+    found = -metrics.mean_squared_log_error(y, model.predict(X))
+    assert model.expected_score_ == pytest.approx(found, rel=0.3)
+
+
+def test_a_class_among_the_earliest_rows_alone_does_not_stop_a_scorer(rng):
+    X = rng.normal(size=(200, 2))
+    y = np.r_[np.full(10, 9), np.digitize(X[10:, 0], [-0.5, 0.5])]
+    model = lorp_opt.LossRankClassifier(scoring="neg_log_loss", **QUICK)
+    assert model.fit(X, y, time=np.arange(200)).expected_score_ > -np.log(3)
+
+
+def test_a_scorer_whose_loss_fits_one_output_only_judges_two(rng):
+    X = rng.normal(size=(100, 2))
+    model = fit(X, X + rng.normal(0, 0.1, X.shape), scoring="neg_mean_absolute_error", **QUICK)
+    assert model.expected_score_ == pytest.approx(-0.08, abs=0.02)
+
+
+def test_a_function_may_call_score_but_not_predict_other_rows(rng):
+    X = rng.normal(size=(100, 2))
+    y = X[:, 0] + rng.normal(0, 0.1, 100)
+    assert fit(X, y, scoring=lambda e, X, y: e.score(X, y), **QUICK).expected_score_ > 0.98
+    with pytest.raises(ValueError, match="the very X"):
+        fit(X, y, scoring=lambda e, X, y: e.score(X[::-1], y[::-1]), **QUICK)

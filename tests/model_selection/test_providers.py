@@ -6,6 +6,7 @@ from scipy import sparse
 from sklearn import ensemble, linear_model, neighbors, svm
 from sklearn import model_selection as theirs
 from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.decomposition import PCA
 from sklearn.feature_selection import SelectKBest
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.pipeline import make_pipeline
@@ -153,3 +154,21 @@ def test_without_cv_each_fold_is_scored_by_real_leave_one_out():
     real = theirs.cross_val_predict(linear_model.Ridge(), X, Y, cv=theirs.LeaveOneOut())
     scores = cross_val_score(linear_model.Ridge(), X, Y, scoring="neg_median_absolute_error")
     np.testing.assert_allclose(-scores, np.median(np.abs(real - Y).reshape(5, -1), axis=1))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "scoring"),
+    [
+        (linear_model.Lasso(0.01), "r2"),
+        (make_pipeline(PCA(30), linear_model.Ridge()), "r2"),
+        (linear_model.LogisticRegression(C=100), "accuracy"),
+        (svm.SVC(gamma=1), "roc_auc"),
+    ],
+    ids=["crowded lasso", "PCA", "early stop", "narrow kernel"],
+)
+def test_where_one_fit_would_mislead_the_scores_are_those_of_folds(estimator, scoring, rng):
+    wide = rng.normal(size=(60, 200))
+    y = wide[:, :10].sum(axis=1)
+    y = y if scoring == "r2" else y > 0
+    expected = theirs.cross_val_score(estimator, wide, y, scoring=scoring)
+    assert cross_val_score(estimator, wide, y, scoring=scoring) == pytest.approx(expected, abs=0.02)

@@ -34,6 +34,8 @@ class Quadratic(LossFamily):
     Settings:
         alpha: A number, or "efficient" for the paper's mean-efficient choice. Minimised by default.
         penalty: "target" for α‖y‖², or "fitted" for α‖ŷ‖².
+        target_scale: "identity", "log", or "box_cox" with a ``power``.
+        outliers: "keep" or "downweight".
 
     Example:
         >>> from lorp_opt import LossRankRegressor

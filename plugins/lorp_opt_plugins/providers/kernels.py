@@ -111,7 +111,7 @@ def _machine(kernel: Kernel, support: Array, alphas: Array, bounds: Array, n: in
     """One machine's left-out decision values, without its intercept."""
     support, alphas = support[alphas != 0], alphas[alphas != 0]
     free = np.abs(alphas) < _BOUND * bounds[support]
-    if free.sum() > _MOST_FREE:
+    if free.sum() > _MOST_FREE or _isolated(kernel, support, n):
         return None
     values = np.concatenate([kernel(rows, support) @ alphas for rows in blocks(n, len(support))])
     spans = kernel(support, None).copy()
@@ -130,6 +130,13 @@ def _machine(kernel: Kernel, support: Array, alphas: Array, bounds: Array, n: in
             spans[bounded[part]] -= np.einsum("ij,ij->i", near @ inverse, near)
     values[support] -= alphas * np.maximum(spans, 0)
     return values
+
+
+def _isolated(kernel: Kernel, support: Array, n: int) -> bool:
+    """Whether rows hardly see each other. Only the intercept then moves, against a row's class."""
+    rows = support[:: len(support) // 50 + 1]
+    own = kernel(rows, None)
+    return len(rows) > 0 and bool(np.median(np.abs(kernel(rows, slice(n))).sum(1) - 1.5 * own) < 0)
 
 
 def _from_pairs(fitted: Any, pairs: Array) -> dict[str, Array]:

@@ -18,6 +18,9 @@ from lorp_opt.plugin import Array, FittedRows
 from .common import from_decisions, from_probabilities, indicators, matrix, weights_of
 from .newton import Spectrum, multinomial_step, step
 
+_CROWDED = 0.4  # columns for each row
+_SEPARATED, _UNFINISHED = 0.1, 0.2  # the largest error of a probability; of the penalty's gradient
+
 # Beyond so many unknowns, a decomposition costs more than five fits. Those on sparse X are quick.
 _MOST_DENSE, _MOST_SPARSE = 1500, 300
 
@@ -70,6 +73,8 @@ class LeastSquares(HatProvider):
             ridge = ridge * weights.sum() * (1 - fitted.l1_ratio)
         if getattr(fitted, "l1_ratio", 0) or fitted.positive:
             active = np.ravel(fitted.coef_) != 0
+            if _crowded(active, rows):
+                return None
         if np.ndim(ridge) or active.shape != rows.X.shape[1:]:  # the outputs' fits differ in kind
             return None
 
@@ -141,6 +146,8 @@ class Logistic(HatProvider):
         eta, weights, X = _linear(fitted, rows), _class_weighted(fitted, rows), matrix(rows)
         lasso, ridge = self._penalties(fitted)
         active = (fitted.coef_ != 0) | (not lasso)
+        if _crowded(active, rows) if lasso else _stopped_early(fitted, X, eta, own, weights, ridge):
+            return None
         if eta.shape[1] > 1:
             if fitted.solver == "liblinear" or not _narrow(X, eta.shape[1]):
                 return None
@@ -166,6 +173,22 @@ class Logistic(HatProvider):
             return 0.0, 0.0
         share = {"l1": 1.0, "l2": 0.0}.get(penalty, fitted.l1_ratio or 0.0)
         return share, (1 - share) / fitted.C
+
+
+def _crowded(active: Array, rows: FittedRows) -> bool:
+    """Whether a lasso has so many columns that leaving out a row would change which they are."""
+    return bool(active.sum() / len(np.atleast_2d(active)) > _CROWDED * len(rows.y))
+
+
+def _stopped_early(
+    fitted: Any, X: Any, eta: Array, own: Array, weights: Array, ridge: float
+) -> bool:
+    """Where classes separate, the gradient is so small that a solver stops far from the optimum."""
+    p = special.softmax(eta, axis=1) if eta.shape[1] > 1 else special.expit(eta)
+    errors = p - own[:, -p.shape[1] :]
+    pull, gradient = ridge * fitted.coef_.T, X.T @ (weights[:, None] * errors)
+    separated = np.abs(errors).max() < _SEPARATED
+    return bool(separated and np.linalg.norm(gradient + pull) > _UNFINISHED * np.linalg.norm(pull))
 
 
 class LinearSVM(HatProvider):

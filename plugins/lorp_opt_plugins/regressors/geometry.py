@@ -47,6 +47,9 @@ class Geometry(RegressorFamily):
 
     Settings:
         distance: That of the exponential kernel, "euclidean" or "manhattan".
+        warps, scales, map: Learned, for the smooth kernel.
+        rough_warps, rough_scales: Learned, for the exponential one.
+        amplitudes, noise: Learned: the kernels' variances, and how the noise follows each feature.
 
     Example:
         >>> from lorp_opt import LossRankRegressor

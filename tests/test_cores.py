@@ -95,7 +95,7 @@ def test_a_timeout_stops_a_trial_that_is_under_way():
 
 
 def test_finalists_that_have_no_time_are_left_out_with_a_warning(monkeypatch):
-    monkeypatch.setattr("lorp_opt.estimators.base._OVERRUN", -2)
+    monkeypatch.setattr("lorp_opt.search.budgets.OVERRUN", -2)
     with pytest.warns(lorp_opt.LossRankWarning, match="no time to fit every finalist"):
         model = lorp_opt.LossRankRegressor(families=["lbfr", "knn"], timeout=100).fit(*sample())
     assert np.count_nonzero(model.results_["blend_weight"]) == 1

@@ -25,10 +25,10 @@ def solved_hat(
         >>> import numpy as np
         >>> from lorp_opt.plugin import Dataset
         >>> data = Dataset.of(np.arange(4.0)[:, None], np.array([1.0, 3, 2, 6]))
-        >>> from lorp_opt_plugins import Quadratic, Spline
-        >>> settings = {"penalty": "target"}
-        >>> hat, params = solved_hat(Spline(), data, {"knots": 3}, Quadratic(), settings)
-        >>> "ridge" in params
+        >>> from lorp_opt import LossFamily, RegressorFamily
+        >>> from lorp_opt.plugin import resolve
+        >>> family, loss = resolve("spline", RegressorFamily), resolve("penalized", LossFamily)
+        >>> "ridge" in solved_hat(family, data, {"knots": 3}, loss, {})[1]
         True
     """
     params = params | plain(family.solve(data, params))

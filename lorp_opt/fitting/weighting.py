@@ -47,8 +47,10 @@ def weighted_fit(family: Regressor, data: Dataset, params: Params) -> State:
         >>> import numpy as np
         >>> from lorp_opt.plugin import Dataset
         >>> data = Dataset.of(np.arange(4.0)[:, None], np.array([1.0, 3, 2, 6]))
-        >>> from lorp_opt_plugins import Spline
-        >>> state = weighted_fit(Spline(), data, {"knots": 3, "ridge": 1.0})
+        >>> from lorp_opt import RegressorFamily
+        >>> from lorp_opt.plugin import resolve
+        >>> spline = resolve("spline", RegressorFamily)
+        >>> state = weighted_fit(spline, data, {"knots": 3, "ridge": 1.0})
     """
     if not (
         _may_need_weights(family, data)

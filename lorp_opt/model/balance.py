@@ -13,6 +13,7 @@ from ..ranking.evaluation import Evaluation
 from .member import Member
 
 _NOISE = 0.025  # the share of a total that is left uncorrected, as a sample's sum is noisy too
+_AMOUNTS = 1.5  # largest over smallest; below it, 0 is too far away to be y's natural origin
 _ONE_SIDED = 0.8  # the share of outliers that a true tail has on its side
 _USUAL = 0.9  # the share of them whose y must lie among the other rows', to be no cause for doubt
 _SKEWED = 3.0  # standard errors of skewness at which the other rows lean that way too
@@ -46,7 +47,8 @@ def balanced(
     """
     y, weights = data.target.y, data.weights * (doubted == 1)
     wanted, found = (np.average(each, axis=0, weights=weights) for each in (y, held_out))
-    amounts = (y.min(axis=0) >= 0) & (found > 0)
+    least = y.min(axis=0)
+    amounts = (least >= 0) & (y.max(axis=0) > _AMOUNTS * least) & (found > 0)
     factor = np.divide(wanted, found, out=np.ones_like(found), where=amounts)
     factor -= np.clip(factor - 1, -_NOISE, _NOISE)
     return moved(member, held_out, np.array([factor, np.where(amounts, 0, wanted - found)]))

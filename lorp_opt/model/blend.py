@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 from ..common.types import Array
 from ..data.dataset import Dataset
@@ -170,9 +170,16 @@ def blend_weights(errors: Array, units: Array | None = None) -> Array:
         gram = gram + 1e-6 * np.diag(np.diag(gram) + 1e-6)
         # Minimising ‖Ew‖² + (1 − Σw)² over w ≥ 0 gives the simplex's optimum, up to its scale.
         system = np.vstack([np.linalg.cholesky(gram).T, np.ones(len(gram))])
-        weights = nnls(system, np.eye(len(system))[-1], maxiter=100 * members)[0]
+        weights = _non_negative(system, np.eye(len(system))[-1])
         total[own] += weights / weights.sum()
     return _without_crumbs(total / _RESAMPLES)
+
+
+def _non_negative(system: Array, target: Array) -> Array:
+    try:
+        return nnls(system, target, maxiter=100 * len(system))[0]
+    except RuntimeError:  # SciPy before 1.15 can cycle among members that are nearly the same
+        return lsq_linear(system, target, (0, np.inf)).x
 
 
 def _without_crumbs(shares: Array) -> Array:

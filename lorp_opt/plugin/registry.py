@@ -186,8 +186,9 @@ def register(plugin: object, *, name: str | None = None) -> str:
         The plugin's name, for :func:`unregister`.
 
     Example:
-        >>> from lorp_opt_plugins import KNN
-        >>> unregister(register(KNN(k=5, name="five")))
+        >>> class Mine(RegressorFamily):
+        ...     name = "mine"
+        >>> unregister(register(Mine()))
     """
     plugin = plugin() if isinstance(plugin, type) else plugin
     if isinstance(plugin, Family | HatProvider):
@@ -204,8 +205,9 @@ def unregister(name: str) -> None:
         name: As :func:`register` returned it, or an entry point's name.
 
     Example:
-        >>> from lorp_opt_plugins import KNN
-        >>> unregister(register(KNN(k=5, name="five")))
+        >>> class Mine(RegressorFamily):
+        ...     name = "mine"
+        >>> unregister(register(Mine()))
     """
     current().remove(name)
 

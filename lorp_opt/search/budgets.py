@@ -22,7 +22,9 @@ ALONE, ALONE_SAMPLED = 10, 3  # their factors for a named family, on a small tab
 WIDTH = 4  # proposals in a batch, unless there are more workers
 PATIENCE = 2  # batches that gain nothing before exploring stops
 GAIN, SMALL_GAIN = 0.25, 0.05  # nats that earn another batch, and another round of moves
-REACH, REACH_BY_ROW = 5, 0.05  # nats that tuning may close; and a row, with trials to spare
+# Tuning may close a gap of these nats, plus this multiple of √rows; with trials to spare, also this
+# much a row.
+REACH, REACH_BY_ROOT, REACH_BY_ROW = 5, 0.75, 0.05
 
 # Promotion.
 COSTLY = 4  # the effort above which a candidate starts late, and is not retuned on more rows

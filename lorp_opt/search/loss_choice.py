@@ -34,6 +34,7 @@ _CLEAR = 2.0  # nats by which a likelihood must lead, to replace the default los
 # The noise's variance over the squared mean, beyond which a fit of log y says little about the
 # mean.
 _LONG_TAIL = 1.5
+_WIDE_BULK = 10.0  # the ninth decile over the first, as log-normal noise of about that variance has
 
 
 @dataclass(frozen=True)
@@ -83,9 +84,12 @@ class QuickFit:
 
     @property
     def long_tailed(self) -> bool:
+        """Whether the noise is that wide, and not for the sake of a few outliers."""
         target = self.data.target
-        squares = (target.y / self.held_out - 1)[:, 0] ** 2
-        return bool(np.average(squares, weights=target.weights) > _LONG_TAIL)
+        ratios = (target.y / self.held_out)[:, 0]
+        low, high = np.quantile(ratios, [0.1, 0.9])
+        wide = np.average((ratios - 1) ** 2, weights=target.weights) > _LONG_TAIL
+        return bool(wide and high > _WIDE_BULK * low)
 
 
 def suited_loss(likelihoods: Sequence[LossFamily], data: Dataset) -> tuple[LossFamily, str] | None:

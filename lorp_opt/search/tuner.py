@@ -1,7 +1,7 @@
 """The moves of a search: start, refine, explore and promote. ``plan.py`` puts them in order."""
 
 from collections.abc import Generator, Iterable, Sequence
-from math import inf
+from math import inf, sqrt
 
 from ..common.types import Params
 from ..data.dataset import Dataset
@@ -194,7 +194,8 @@ class Tuner:
     def _contenders(self) -> list[str]:
         """The families whose best is near enough to the lead that tuning might close the gap."""
         ranked, rows = self._ranked(), self.rows
-        margin = budgets.REACH + self.thorough * budgets.REACH_BY_ROW * rows
+        margin = budgets.REACH + budgets.REACH_BY_ROOT * sqrt(rows)
+        margin += self.thorough * budgets.REACH_BY_ROW * rows
         near = [o.candidate.family for o in ranked if o.score <= ranked[0].score + margin]
         return list(dict.fromkeys(near)) or self.families
 

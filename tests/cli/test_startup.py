@@ -6,7 +6,7 @@ import pytest
 
 import lorp_opt
 from lorp_opt.data.dataset import DEFAULT_MEMORY
-from tests.helpers import FIXTURES
+from tests.helpers import FIXTURES, OLD_PICKLES
 
 
 def python(script, *arguments):
@@ -24,6 +24,7 @@ def test_help_and_usage_errors_import_no_numerical_library(arguments):
     assert not imported & {"numpy", "pandas", "scipy", "sklearn", "optuna", "matplotlib", "rich"}
 
 
+@OLD_PICKLES
 def test_a_bare_import_leads_to_old_pickles_and_to_the_modules():
     script = (
         "import pickle, sys; model = pickle.load(open(sys.argv[1], 'rb')); import lorp_opt;"

@@ -9,7 +9,7 @@ from sklearn.metrics import balanced_accuracy_score
 
 import lorp_opt
 from lorp_opt import LossRankClassifier
-from tests.helpers import FIXTURES
+from tests.helpers import FIXTURES, OLD_PICKLES, needs
 
 pytestmark = pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
 
@@ -36,6 +36,7 @@ def test_a_rare_class_is_found_as_by_balanced_logistic_regression(seed):
 
 
 @pytest.mark.parametrize("class_weight", [None, "balanced", {True: 5}])
+@needs("scikit-learn", "1.8", "its balanced classes ignore the sample weights")
 def test_weights_move_the_probabilities_as_in_logistic_regression(class_weight):
     X, y = linear(1000, -1)
     weights = np.where(y, 1, 3) * np.random.default_rng(0).uniform(0.5, 1.5, len(y))
@@ -92,6 +93,7 @@ def test_a_bad_class_weight_is_explained(class_weight, message):
         quick(class_weight=class_weight).fit(*linear(30))
 
 
+@OLD_PICKLES
 def test_a_pickle_from_before_class_weights_has_none():
     model = pickle.loads((FIXTURES / "8f02207" / "classifier.pickle").read_bytes())
     assert model.get_params()["class_weight"] is clone(model).class_weight is None

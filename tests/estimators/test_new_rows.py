@@ -9,7 +9,7 @@ import pytest
 
 from lorp_opt import LossRankWarning, load, save
 from lorp_opt.inputs.preparation import prepare
-from tests.helpers import FIXTURES, fit
+from tests.helpers import FIXTURES, OLD_PICKLES, fit
 
 pytestmark = pytest.mark.filterwarnings("error::lorp_opt.LossRankWarning")
 
@@ -134,6 +134,7 @@ def test_a_row_labelled_total_is_left_out_if_it_holds_the_sums(factor, rows):
     assert prepare(X, [*y, factor * y.sum()]).data.n == rows
 
 
+@OLD_PICKLES
 def test_a_model_of_format_1_still_tells_spellings_apart():
     model = pickle.loads((FIXTURES / "8f02207" / "regressor.pickle").read_bytes())
     row = pd.read_csv(FIXTURES / "8f02207" / "table.csv")[1:2]

@@ -6,7 +6,7 @@ import pytest
 
 import lorp_opt
 from lorp_opt_plugins import Pinball
-from tests.helpers import fit
+from tests.helpers import curve, fit, sample
 from tests.losses.draws import draw
 
 QUICK = {"families": ["lbfr"], "n_trials": 12}
@@ -85,3 +85,11 @@ def test_one_study_keeps_one_loss_whatever_the_columns():
     study = optuna.create_study()
     study.optimize(objective, n_trials=2)
     assert [trial.params["loss"] for trial in study.trials] == ["gamma", "gamma"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_outliers_do_not_pass_for_a_long_tail(seed):
+    X, logs = sample(seed=seed)
+    model = fit(X, np.exp(logs) + 30 * (np.arange(80) < 3), families=["spline"])
+    assert model.best_loss_ != "gamma"
+    assert np.corrcoef(model.predict(X), np.exp(curve(X)))[0, 1] > 0.9

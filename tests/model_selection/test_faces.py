@@ -1,5 +1,6 @@
 """The searches that have scikit-learn's and Optuna's names, against their namesakes."""
 
+import functools
 import inspect
 import pickle
 
@@ -137,7 +138,8 @@ def test_metadata_is_routed_as_scikit_learn_routes_it_in_workers_too():
 def test_a_stored_search_is_not_fitted_again_and_refuses_another_scorer(tmp_path, monkeypatch):
     search = GridSearchCV(TREE, GRID, storage=tmp_path / "study.log", refit=False)
     first = pd.DataFrame(search.fit(X, Y).cv_results_)
-    monkeypatch.setattr(DecisionTreeRegressor, "fit", lambda *given: 1 / 0)
+    broken = functools.wraps(DecisionTreeRegressor.fit)(lambda *given: 1 / 0)
+    monkeypatch.setattr(DecisionTreeRegressor, "fit", broken)
     pd.testing.assert_frame_equal(pd.DataFrame(search.fit(X, Y).cv_results_), first)
     assert len(search.study_.trials) == 12
     with pytest.raises(ValueError, match="same scoring"):

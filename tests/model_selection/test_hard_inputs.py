@@ -19,6 +19,7 @@ from xgboost import XGBClassifier
 import lorp_opt
 from lorp_opt import LossRankSearch, LossRankWarning, rank_estimator
 from lorp_opt.model_selection import GridSearchCV
+from tests.helpers import needs
 
 pytestmark = pytest.mark.filterwarnings("error::lorp_opt.LossRankWarning")
 
@@ -131,6 +132,7 @@ def test_a_column_that_became_a_category_is_other_data(kind, tmp_path):
 
 
 @SEARCHES
+@needs("scikit-learn", "1.7", "it cannot take rows of an Arrow table")
 def test_an_arrow_table_can_be_stored(kind, tmp_path):
     search = kind(Ridge(), {"alpha": [1, 1e4]}, storage=tmp_path / "s")
     assert search.fit(pa.table({"a": X[:, 0], "b": X[:, 1]}), Y).best_params_ == {"alpha": 1}

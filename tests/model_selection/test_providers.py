@@ -168,7 +168,7 @@ def test_without_cv_each_fold_is_scored_by_real_leave_one_out():
 )
 def test_where_one_fit_would_mislead_the_scores_are_those_of_folds(estimator, scoring, rng):
     wide = rng.normal(size=(60, 200))
-    y = wide[:, :10].sum(axis=1)
+    y = wide[:, :10].sum(axis=1) + (scoring == "r2") * rng.normal(size=60)
     y = y if scoring == "r2" else y > 0
     expected = theirs.cross_val_score(estimator, wide, y, scoring=scoring)
     assert cross_val_score(estimator, wide, y, scoring=scoring) == pytest.approx(expected, abs=0.02)

@@ -25,6 +25,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import lorp_opt
 from lorp_opt import LossRankSearch, LossRankWarning, rank_estimator
+from tests.helpers import needs
 
 pytestmark = pytest.mark.filterwarnings("error::lorp_opt.LossRankWarning")
 
@@ -124,6 +125,7 @@ def test_whole_numbers_stay_whole_and_a_small_range_is_tried_once():
         assert sorted(map(repr, search.results_["param_max_depth"])) == ["1", "2", "3"]
 
 
+@needs("scikit-learn", "1.7", "its ColumnTransformer cannot read current Polars")
 def test_x_reaches_the_estimator_untouched():
     words = [f"a {label} day" for label in LABELS]
     text = make_pipeline(TfidfVectorizer(), LogisticRegression())

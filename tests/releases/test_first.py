@@ -14,7 +14,7 @@ from sklearn.base import clone
 import lorp_opt
 from lorp_opt.hats import NonlinearHat
 from lorp_opt_plugins.regressors import black_box
-from tests.helpers import FIXTURES, ROOT
+from tests.helpers import FIXTURES, OLD_PICKLES, ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
 
@@ -38,6 +38,7 @@ def assert_same(found, expected):
 
 @pytest.mark.parametrize("form", ["file", "pickle", "file saved again", "pickled again"])
 @pytest.mark.parametrize("name", ["regressor", "configured", "scaled", "outputs", "classifier"])
+@OLD_PICKLES
 def test_a_stored_model_predicts_as_it_did(name, form, tmp_path):
     families, expected = unpickled("configured").families, EXPECTED[name]
     model = unpickled(name)
@@ -67,6 +68,7 @@ def test_a_pickled_winner_selector_and_unfitted_estimator_work():
 
 
 @pytest.mark.parametrize(("name", "target"), [("regressor", "amount"), ("configured", "level")])
+@OLD_PICKLES
 def test_a_stored_search_resumes_with_its_scores(name, target, tmp_path):
     expected, path = EXPECTED[name], shutil.copy(RELEASE / f"{name}.log", tmp_path)
     model = clone(unpickled(name)).set_params(storage=path, n_trials=expected["trials"] + 5)

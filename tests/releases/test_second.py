@@ -11,7 +11,7 @@ import pytest
 from sklearn.base import clone
 
 import lorp_opt
-from tests.helpers import FIXTURES, ROOT
+from tests.helpers import FIXTURES, OLD_PICKLES, ROOT, needs
 from tests.releases.test_first import assert_same
 
 pytestmark = pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
@@ -29,7 +29,7 @@ def unpickled(name):
     return pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
 
 
-@pytest.mark.parametrize("form", ["file", "pickle", "saved again"])
+@pytest.mark.parametrize("form", ["file", pytest.param("pickle", marks=OLD_PICKLES), "saved again"])
 @pytest.mark.parametrize("name", FITS)
 def test_a_stored_model_predicts_as_it_did(name, form, tmp_path):
     families, expected = FITS["configured"][0].families, EXPECTED[name]
@@ -60,6 +60,7 @@ def test_a_stored_study_resumes_with_its_scores(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", SEARCHES)
+@OLD_PICKLES
 def test_a_pickled_search_predicts_as_it_did(name):
     search, expected = unpickled(name), EXPECTED[name]
     assert_same(search.predict(NEW[NUMBERS]), expected["predict"])
@@ -68,6 +69,7 @@ def test_a_pickled_search_predicts_as_it_did(name):
 
 
 @pytest.mark.parametrize("name", SEARCHES)
+@needs("optuna", "5", "the sampler that wrote them drew other settings")
 def test_a_stored_search_is_found_finished(name, tmp_path):
     (search, target, options), expected = SEARCHES[name], EXPECTED[name]
     search = clone(search).set_params(storage=shutil.copy(RELEASE / f"{name}.log", tmp_path))
@@ -77,6 +79,7 @@ def test_a_stored_search_is_found_finished(name, tmp_path):
     assert_same(search.predict(NEW[NUMBERS]), expected["predict"])
 
 
+@needs("optuna", "5", "the sampler that wrote them drew other settings")
 def test_a_stored_search_goes_on_with_more_settings(tmp_path):
     path = shutil.copy(RELEASE / "drawn.log", tmp_path)
     search = clone(SEARCHES["drawn"][0]).set_params(storage=path, n_trials=13)

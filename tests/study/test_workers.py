@@ -62,13 +62,16 @@ def test_workers_give_the_result_of_one_process_with_a_family_registered_here(fr
         pass
 
     lorp_opt.register(Local())
+    others = set(multiprocessing.active_children())  # that earlier tests have left
     options = {"families": ["gaussian", "knn", "spline"], "n_trials": 20}
     alone, shared = fit(X, Y, **options), fit(X, Y, n_jobs=2, **options)
     assert shared.results_["score"] == pytest.approx(alone.results_["score"])
     np.testing.assert_allclose(shared.predict(X), alone.predict(X), atol=1e-8)
     assert processes(shared) - {None}
     assert os.getpid() not in processes(shared)
-    assert not [child for child in multiprocessing.active_children() if "Loky" in child.name]
+    assert not [
+        child for child in set(multiprocessing.active_children()) - others if "Loky" in child.name
+    ]
 
 
 def test_a_worker_that_dies_costs_no_trial_and_the_users_threads_are_kept(tmp_path, monkeypatch):

@@ -35,6 +35,7 @@ _FEW_ROWS = 2000  # up to which random thresholds are worth a start
 _LARGE = 100_000  # rows times outputs, from which there are fewer starts
 # From these rows times columns times outputs, a bag has fewer fits and a column fewer thresholds.
 _HEAVY, _FEWER_FOLDS, _BINS, _FEWER_BINS = 5_000_000, 3, 255, 63
+_LONG_TAIL = 3  # the deviation of amounts over their mean
 _MOST_COLUMNS = 75  # that a tree starts with
 _STARTS: dict[str, Params] = {
     "greedy": {},
@@ -89,7 +90,10 @@ class Trees(RegressorFamily):
                 *["statistics"] * _has_statistics(data),
             ]
         else:
-            sparse = not data.classes and np.mean(data.y == data.y.min()) > 0.5
+            # Where a few rows hold most of y, deep trees would only find those rows.
+            y = data.y
+            tailed = y.min() >= 0 and y.std() > _LONG_TAIL * y.mean()
+            sparse = not data.classes and (np.mean(y == y.min()) > 0.5 or tailed)
             coded = np.any(_layout(data).kinds == "coded")
             styles = ["shallow" if sparse else "greedy", *["statistics"] * int(coded)]
         return [{"style": style} | _STARTS[style] for style in styles]

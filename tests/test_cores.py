@@ -135,3 +135,23 @@ def test_a_small_fit_needs_no_compiler_and_a_forked_child_compiles_with_nowhere_
     if not hasattr(os, "fork"):
         pytest.skip("this system cannot fork")
     subprocess.run([sys.executable, "-c", program], check=True, cwd=tmp_path)
+
+
+def test_the_first_finalist_plans_by_the_timeout_but_is_not_stopped():
+    left = []
+
+    class Bagged(lorp_opt.RegressorFamily):
+        name = "bagged"
+
+        def fit(self, data, params):
+            return {"mean": data.target.mean}
+
+        def predict(self, state, params, new):
+            return np.full(new.n, state["mean"][0])
+
+        def bag(self, data, params):
+            left.append(lorp_opt.plugin.seconds_left())
+            return self.fit(data, params), np.full(data.n, data.target.mean[0])
+
+    lorp_opt.LossRankRegressor(families=[Bagged()], timeout=1000).fit(*sample())
+    assert 0 < left[0] <= 1100

@@ -14,9 +14,13 @@ class TimeIsUp(BaseException):
 
 @dataclass
 class Deadline:
-    """A moment of ``time.monotonic``. Another thread may bring it forward."""
+    """A moment of ``time.monotonic``. Another thread may bring it forward.
+
+    One that is not ``firm`` stops nothing, but work that can be cut short still plans by it.
+    """
 
     end: float = inf
+    firm: bool = True
 
 
 _current: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
@@ -49,5 +53,5 @@ def check_time() -> None:
         >>> for step in range(3):
         ...     check_time()
     """
-    if seconds_left() < 0:
+    if (deadline := _current.get()) and deadline.firm and seconds_left() < 0:
         raise TimeIsUp

@@ -1,5 +1,6 @@
 """The candidates that may join the blend, fitted to all the rows."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -69,9 +70,10 @@ def fit_finalists(
 ) -> Finalists:
     """With ``bold``, a hardly tuned member is not shrunk, however little it gains."""
     data, found, hurried = problem.data, list[Finalist](), False
+    first = Deadline(max(spare.end, time.monotonic() + budgets.LEAST_SECONDS), firm=False)
     for outcome in chosen:
         try:
-            with until(spare if found else Deadline()):
+            with until(spare if found else first):
                 fitted = _fitted(problem, outcome, found, bold)
         except TimeIsUp:
             hurried = True

@@ -42,7 +42,7 @@ def fit_model(
     scorer: Scorer | None = None,
 ) -> Model:
     """The model of the best ``outcomes``, which are keyed by trial number."""
-    # There must be a model, so only the finalists after the first are held to a deadline.
+    # There must be a model, so only the finalists after the first can be stopped.
     spare = Deadline(time.monotonic() + seconds_left())
     with own_threads(problem.space.threadsafe), until(Deadline()):
         return _model(problem, preparation, outcomes, notes, blend, scorer, spare)

@@ -51,3 +51,4 @@ DEAR_BAG = 100_000  # rows times classes but one, from which that holds for labe
 # A timeout, in shares of it.
 KEPT_FOR_BAGS = 0.25  # the search ends this much earlier, since a bag is fitted after it
 OVERRUN = 0.1  # by which the finalists' fits may pass it
+LEAST_SECONDS = 1.0  # that the first finalist has in any case

@@ -1,3 +1,4 @@
+import gc
 import os
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -13,6 +14,11 @@ from lorp_opt.plugin import registry  # noqa: E402
 settings.register_profile("quick", max_examples=20, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 optuna.logging.set_verbosity(optuna.logging.WARNING)
+
+
+def pytest_collection_finish():
+    """The collector need not walk the libraries' modules again and again."""
+    gc.freeze()
 
 
 @pytest.fixture

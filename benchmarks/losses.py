@@ -24,7 +24,7 @@ from lorp_opt_plugins import Pinball
 
 from .classification import splits
 from .folders import cpu, label_columns, tables
-from .publish import geometric_mean, publish
+from .publish import geometric_mean, publish, warm_up
 from .tables import Table
 
 PAGE = "benchmarks.md"
@@ -104,6 +104,7 @@ def insured(loss: str, X: pd.DataFrame, new: pd.DataFrame) -> list[str]:
 
 
 def insurance(folder: str) -> None:
+    warm_up()
     found = tables(Path(folder), 0)
     rows = [[e.name, e["loss"], f"{len(X):,}", *insured(e["loss"], X, new)] for e, X, new in found]
     header = ["table", "loss", "rows", "loss named", "none named", "additive model", "LightGBM"]

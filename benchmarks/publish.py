@@ -39,3 +39,9 @@ def geometric_mean(values: Any, axis: int | None = None) -> Any:
 def regressor(X: Any, y: Any, **options: Any) -> lorp_opt.LossRankRegressor:
     with warnings.catch_warnings(action="ignore", category=lorp_opt.LossRankWarning):
         return lorp_opt.LossRankRegressor(**options).fit(X, y)
+
+
+def warm_up() -> None:
+    """Compiles the loops, which a user waits for only once."""
+    X = np.random.default_rng(0).normal(size=(2600, 2))
+    regressor(X, np.sin(X.prod(axis=1)), families=["geometry", "trees"], n_trials=2).predict(X)

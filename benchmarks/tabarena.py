@@ -16,7 +16,7 @@ from catboost import CatBoostRegressor
 from lorp_opt import LossRankWarning
 
 from .folders import Cat, arguments, tables
-from .publish import geometric_mean, publish, regressor
+from .publish import geometric_mean, publish, regressor, warm_up
 
 PAGE = "benchmarks.md"
 INTERVAL_ROWS = 3000
@@ -54,6 +54,7 @@ def measure(X: pd.DataFrame, new: pd.DataFrame, target: str) -> dict[str, float]
 def main(folder: Path, fold: int) -> None:
     warnings.simplefilter("ignore", LossRankWarning)
     measured = {}
+    warm_up()
     for entry, train, test in tables(folder, fold):
         measured[entry.name] = measure(train, test, entry["target"])
         print(entry.name, measured[entry.name], flush=True)

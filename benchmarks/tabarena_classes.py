@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from catboost import CatBoostClassifier
 from sklearn.metrics import log_loss, roc_auc_score
@@ -14,7 +15,7 @@ from sklearn.metrics import log_loss, roc_auc_score
 from lorp_opt import LossRankClassifier, LossRankWarning
 
 from .folders import Cat, arguments, cpu, tables
-from .publish import geometric_mean, publish
+from .publish import geometric_mean, publish, warm_up
 from .tabarena import PUBLISHED, marked
 
 LARGE_ROWS = 4000
@@ -31,23 +32,28 @@ def error(model: Any, X: pd.DataFrame, y: pd.Series) -> float:
 def main(folder: Path, fold: int) -> None:
     warnings.simplefilter("ignore", LossRankWarning)
     measured = {}
+    warm_up()
     for entry, train, test in tables(folder, fold):
         y, truth = (each.pop(entry["target"]).astype(str) for each in (train, test))
         own = measured[entry.name] = {"rows": entry["rows"], "classes": entry["classes"]}
-        for key, model in (("", LossRankClassifier()), ("peer_", Cat(CatBoostClassifier))):
-            own[f"{key}seconds"] = cpu(model.fit, train, y)[1]
-            own[f"{key}error"] = error(model, test, truth)
+        model, own["seconds"] = cpu(LossRankClassifier().fit, train, y)
+        own["error"], own["peer_seconds"] = error(model, test, truth), np.nan
+        if entry["classes"] == 2:  # with more, and many columns of labels, it takes too long
+            own["peer_seconds"] = cpu(Cat(CatBoostClassifier).fit, train, y)[1]
         print(entry.name, own, flush=True)
     found = pd.DataFrame(measured).T.sort_values("rows")
     if fold:  # nothing is published for it
-        print(geometric_mean(found["error"] / found["peer_error"]), found.sum())
+        print(geometric_mean(found["error"]), found.sum())
         return
     published = pd.read_csv(folder / "published.csv", index_col="name").loc[found.index]
-    errors = found[["error", "peer_error"]].join(published[list(PUBLISHED)])
+    errors = found[["error"]].join(published[list(PUBLISHED)])
     ratios = errors.div(published["catboost"], axis=0)
 
     def line(name: str, rows: str, scores: pd.Series, part: pd.DataFrame | None) -> list[str]:
-        times = ["", ""] if part is None else part[["seconds", "peer_seconds"]].sum().round(1)
+        totals = (
+            [np.nan] * 2 if part is None else part[["seconds", "peer_seconds"]].sum(skipna=False)
+        )
+        times = ["" if np.isnan(each) else f"{each:.1f}" for each in totals]
         return [name, rows, *marked(scores), *times]
 
     rows = [
@@ -61,7 +67,7 @@ def main(folder: Path, fold: int) -> None:
     for name, part in parts.items():
         rows.append(line(f"**{name}**", "", ratios.loc[part.index].apply(geometric_mean), part))
     rows.append(line("**median**", "", ratios.median(), None))
-    header = ["table", "rows", "lorp-opt", "CatBoost here", *PUBLISHED.values()]
+    header = ["table", "rows", "lorp-opt", *PUBLISHED.values()]
     publish("benchmarks.md", "tabarena classes", [*header, "seconds", "CatBoost's"], rows)
 
 

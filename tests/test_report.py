@@ -1,3 +1,4 @@
+import re
 from wsgiref.util import setup_testing_defaults
 
 import numpy as np
@@ -5,8 +6,10 @@ import optuna
 import optuna_dashboard
 import pandas as pd
 import pytest
+from scipy import stats
 
 from lorp_opt import LossRankClassifier, plots
+from lorp_opt.report import write_report
 from lorp_opt.study.storage import open_store
 from tests.helpers import fit, sample
 
@@ -93,3 +96,13 @@ def test_optunas_own_plots_and_dashboard_read_the_study(tmp_path):
         )
     assert statuses == ["200 OK"]
     assert b"knn.k" in b"".join(body)
+
+
+def test_a_classifiers_report_has_its_curves_and_the_area_that_theory_gives(rng, tmp_path):
+    y = np.arange(1000) % 4 == 0
+    X = (rng.normal(size=1000) + 1.5 * y)[:, None]
+    write_report(LossRankClassifier(families="lbfr", n_trials=2).fit(X, y), tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert "Precision and recall of class True" in page
+    area = float(re.search(r"ROC curve: area ([\d.]+)", page)[1])
+    assert area == pytest.approx(stats.norm.cdf(1.5 / np.sqrt(2)), abs=0.03)

@@ -105,7 +105,7 @@ def draw_precision(axes: Axes, fitted: Model) -> str:
         axes.plot(recall, precision, color=BLUE, drawstyle="steps-post", clip_on=False)
     axes.axhline(own.mean(), color=_GREY)
     axes.set(xlabel="share found (recall)", ylabel="right when predicted", xlim=(0, 1), ylim=(0, 1))
-    return f"Precision and recall: {classes[place]}"
+    return f"Precision and recall of class {classes[place]}"
 
 
 def effect(fitted: Model, place: int) -> tuple[Any, Array]:

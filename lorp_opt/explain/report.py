@@ -139,7 +139,7 @@ def _fit(fitted: Model) -> _Markup:
         if len(classes) <= _DRAWN_CLASSES:
             charts.append(_chart(panels.draw_confusion, fitted, caption="Rows by class"))
         which = classes[1] if len(classes) == 2 else "all classes"
-        charts.append(_chart(panels.draw_calibration, fitted, caption=f"Calibration: {which}"))
+        charts.append(_chart(panels.draw_calibration, fitted, caption=f"Calibration of class {which}"))
         charts.append(_chart(panels.draw_roc, fitted))
         if len(classes) == 2:
             charts.append(_chart(panels.draw_precision, fitted))

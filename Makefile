@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := $(VENV)/lowest
 
-.PHONY: demo test test-lowest lint docs tutorials benchmarks
+.PHONY: demo test test-integration test-lowest lint docs tutorials benchmarks
 
 demo: $(VENV)/.core
 	$(BIN)/lorp-opt fit examples/concrete.csv --target compressive_strength --progress
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not integration'
+
+test-integration: $(VENV)/.test
+	$(BIN)/pytest -n 2 --dist worksteal -m integration
 
 # The package's own dependencies are at their lowest versions, and the tests' tools suit them.
 test-lowest: $(VENV)/.core

@@ -91,6 +91,7 @@ def test_a_users_study_resumes_on_the_same_scale(tmp_path):
 
 
 @pytest.mark.parametrize("path", sorted(RELEASE.glob("examples/*.py")), ids=lambda path: path.stem)
+@pytest.mark.integration
 def test_its_examples_run_unchanged(path, tmp_path, capsys, fresh_registry, monkeypatch):
     current = ROOT / "examples" / path.name
     if current.exists() and current.read_bytes() == path.read_bytes():

@@ -30,6 +30,8 @@ from tests.study.searches import (
 )
 from tests.study.servers import PASSWORD, wait_until
 
+pytestmark = pytest.mark.integration
+
 both = pytest.mark.parametrize("kind", [regressor, search])
 # Each kind of search on one kind of storage.
 crossed = pytest.mark.parametrize(

@@ -28,6 +28,8 @@ from tests.study.searches import (
 )
 from tests.study.servers import wait_until
 
+pytestmark = pytest.mark.integration
+
 
 class Witness(Gaussian):
     """Records where each trial ran."""

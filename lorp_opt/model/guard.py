@@ -8,15 +8,19 @@ The rule looks at no family, so it holds for every plugin.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 
 from ..common.types import Array
-from ..data.arrays import distinct_rows
+from ..data.arrays import blocks, distinct_rows
 from ..data.dataset import Dataset
 from .trends import edge_slopes
 
 _ROWS = 20_000  # on which trends are judged
 # Shares of a feature's range by which the model itself may go beyond it: with a trend, without one.
 _SLACK, _LITTLE_SLACK = 0.25, 0.05
+# Features that move together, as a spectrum's do, are let further: holding some of them back
+# would make a row unlike any that was seen. The rank correlation, the slack, the rows to judge by:
+_TWIN, _TWIN_SLACK, _TWIN_ROWS = 0.8, 1.0, 500
 _MARGIN = 0.1  # the share of y's range by which a prediction may leave it
 # In time, the members were chosen for how they go on beyond the data, and are let do so.
 _FORECAST_SLACK, _FORECAST_MARGIN = 1.0, 1.0
@@ -66,6 +70,7 @@ class Guard:
         if curved and data.n * lines.var() > _STRAIGHT * squares:
             slopes[:] = 0
         slack = np.where(slopes.any(axis=2), _SLACK, _LITTLE_SLACK)
+        slack[:, data.kept[_has_twin(data.sample(_TWIN_ROWS).X)]] = _TWIN_SLACK
         margin = _MARGIN * np.ptp(y, axis=0)
         if data.time is not None:
             slack[:, data.kept], margin = _FORECAST_SLACK, _FORECAST_MARGIN * np.ptp(y, axis=0)
@@ -126,3 +131,12 @@ class Guard:
 def _has_lone_row(data: Dataset) -> bool:
     """A held-out row with a replicate is predicted exactly by any model that interpolates."""
     return bool(np.bincount(distinct_rows(data.X)[1]).min() == 1)
+
+
+def _has_twin(X: Array) -> Array:
+    ranks = stats.rankdata(X, axis=0) - (len(X) + 1) / 2
+    ranks /= np.maximum(np.linalg.norm(ranks, axis=0), 1e-300)
+    parts = blocks(X.shape[1], X.shape[1])
+    return np.concatenate(
+        [np.sum(np.abs(ranks.T[part] @ ranks) > _TWIN, axis=1) > 1 for part in parts]
+    )

@@ -30,7 +30,7 @@ from ..plugin.likelihood import Likelihood
 from ..plugin.loss import LossFamily, penalized_guide
 
 _ROWS = 10_000
-_CLEAR = 2.0  # nats by which a likelihood must lead, to replace the default losses
+_CLEAR = 5.0  # nats by which a likelihood must lead, to replace the default losses
 # The noise's variance over the squared mean, beyond which a fit of log y says little about the
 # mean.
 _LONG_TAIL = 1.5

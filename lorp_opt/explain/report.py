@@ -138,8 +138,8 @@ def _fit(fitted: Model) -> _Markup:
         table = _table(("Class", "Rows", "Found", "Right when predicted"), rows, numbers=[1, 2, 3])
         if len(classes) <= _DRAWN_CLASSES:
             charts.append(_chart(panels.draw_confusion, fitted, caption="Rows by class"))
-        which = classes[1] if len(classes) == 2 else "all classes"
-        charts.append(_chart(panels.draw_calibration, fitted, caption=f"Calibration of class {which}"))
+        which = f"class {classes[1]}" if len(classes) == 2 else "all classes"
+        charts.append(_chart(panels.draw_calibration, fitted, caption=f"Calibration of {which}"))
         charts.append(_chart(panels.draw_roc, fitted))
         if len(classes) == 2:
             charts.append(_chart(panels.draw_precision, fitted))

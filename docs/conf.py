@@ -33,8 +33,8 @@ def _skip(app: object, what: str, name: str, member: object, skip: bool, options
 
 def _untyped(app: object, what: str, name: str, obj: object, _: object, lines: list[str]) -> None:
     """Napoleon would take whatever stands before an attribute's first colon for its type."""
-    if what in ("attribute", "property", "data") and lines and ":" in lines[0]:
-        lines[0] = f": {lines[0]}"
+    if what in ("attribute", "property", "data") and lines:
+        lines[0] = lines[0].replace(": ", " – ")
 
 
 def setup(app: Sphinx) -> None:

@@ -30,7 +30,9 @@ from ..plugin.likelihood import Likelihood
 from ..plugin.loss import LossFamily, penalized_guide
 
 _ROWS = 10_000
-_CLEAR = 5.0  # nats by which a likelihood must lead, to replace the default losses
+# Nats by which a likelihood must lead, to replace the default losses. Without zeros those can fit
+# log y, and do more with it than the quick fit shows.
+_CLEAR, _CLEAR_OF_LOGS = 2.0, 5.0
 # The noise's variance over the squared mean, beyond which a fit of log y says little about the
 # mean.
 _LONG_TAIL = 1.5
@@ -105,7 +107,8 @@ def suited_loss(likelihoods: Sequence[LossFamily], data: Dataset) -> tuple[LossF
     nats = {loss: QuickFit.of(loss, data).nats() for loss in reasons}
     best = min(nats, key=nats.__getitem__)
     fit = QuickFit.of(best, data)
-    if (lead := _normal_nats(fit.data, logs=not fit.long_tailed) - nats[best]) < _CLEAR:
+    lead = _normal_nats(fit.data, logs=not fit.long_tailed) - nats[best]
+    if lead < (_CLEAR_OF_LOGS if data.y.min() > 0 else _CLEAR):
         return None
     return best, (
         f"{reasons[best]}. On {fit.data.n:,} rows it codes y in {lead:,.0f} nats less than normal "

@@ -76,8 +76,8 @@ def test_a_stored_study_keeps_its_loss_and_the_reason(tmp_path):
 
 
 def test_one_study_keeps_one_loss_whatever_the_columns():
-    X, y = draw("gamma", 200)
-    X = np.c_[X, y + np.random.default_rng(0).normal(0, 0.05, 200)]  # leaves normal noise
+    X, y = draw("gamma", 600)
+    X = np.c_[X, y + np.random.default_rng(0).normal(0, 0.05, 600)]  # leaves normal noise
 
     def objective(trial):
         return lorp_opt.LossRankObjective(X[:, : 3 + trial.number], y, families=["lbfr"])(trial)

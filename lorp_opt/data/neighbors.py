@@ -116,15 +116,20 @@ def _chooser(points: int) -> Callable[[Array, int], Array]:
 def _compiled_least(table: Array, count: int) -> Array:
     """For the compiler. The least entries are no larger than the ``count``-th least bundle's."""
     rows, width = table.shape
-    bundles = max(width // _SMALL_BUNDLE, min(4 * count, width))
+    bundles = max(-(-width // _SMALL_BUNDLE), min(4 * count, width))
+    layers, rest = divmod(width, bundles)
     found, minima = np.empty((rows, count), np.int32), np.empty(bundles, np.float32)
     near, places = np.empty(width, np.float32), np.empty(width, np.int32)
     for row in range(rows):
-        minima[:] = _NEVER
-        for start in range(0, width, bundles):
-            part = table[row, start : start + bundles]
-            for place in range(len(part)):
-                minima[place] = part[place] if part[place] < minima[place] else minima[place]
+        own = table[row]
+        # One store a bundle: a minimum kept in memory becomes a masked store, which is far slower.
+        for place in range(bundles):
+            low = own[place]
+            for layer in range(1, _SMALL_BUNDLE):
+                low = min(low, own[np.uint64(min(layer, layers - 1) * bundles + place)])
+            minima[place] = low
+        for place in range(rest):
+            minima[place] = min(minima[place], own[width - rest + place])
         # Bisection finds that bar in a few passes, none of which has a branch.
         low = bar = minima[0]
         for place in range(bundles):
@@ -141,7 +146,7 @@ def _compiled_least(table: Array, count: int) -> Array:
         for bundle in range(bundles):
             if minima[bundle] <= bar:
                 for place in range(bundle, width, bundles):
-                    near[size], places[size] = table[row, place], place
+                    near[size], places[size] = own[place], place
                     size += not near[size] > bar
         if size > 3 * count:  # as among ties
             places[:count], size = places[np.argsort(near[:size], kind="mergesort")[:count]], count

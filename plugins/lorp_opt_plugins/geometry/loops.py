@@ -183,11 +183,12 @@ def conditionals(
 
 
 def warp(pieces: Array, shares: Array, rows: Array, tables: Array, found: Array) -> None:
-    """``warps.warped`` of some rows, for m maps: ``tables`` has shape (pieces, m, 2)."""
+    """``warps.warped`` of some rows, for three maps: ``tables`` has shape (pieces, 3, 2)."""
     for place in range(len(rows)):
+        row = np.uint64(rows[place])  # an unsigned index needs no test for a negative one
         for f in range(pieces.shape[1]):
-            piece, share = pieces[rows[place], f], shares[rows[place], f]
-            for m in range(tables.shape[1]):
+            piece, share = np.uint64(pieces[row, f]), shares[row, f]
+            for m in range(3):
                 found[m, place, f] = tables[piece, m, 0] + share * tables[piece, m, 1]
 
 
@@ -195,8 +196,11 @@ def unwarp(pieces: Array, shares: Array, rows: Array, pulls: Array, sums: Array)
     """The transpose of :func:`warp`, for two maps whose ``pulls`` lie side by side."""
     p = pieces.shape[1]
     for place in range(len(rows)):
+        row, smooth, rough = np.uint64(rows[place]), pulls[place, :p], pulls[place, p:]
         for f in range(p):
-            piece, share = pieces[rows[place], f], shares[rows[place], f]
-            for m in range(2):
-                sums[piece, m, 0] += pulls[place, m * p + f]
-                sums[piece, m, 1] += pulls[place, m * p + f] * share
+            piece, share = np.uint64(pieces[row, f]), shares[row, f]
+            first, second = smooth[f], rough[f]
+            sums[piece, 0, 0] += first
+            sums[piece, 0, 1] += first * share
+            sums[piece, 1, 0] += second
+            sums[piece, 1, 1] += second * share

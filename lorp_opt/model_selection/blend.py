@@ -19,7 +19,8 @@ _MEMBERS = 4  # trials in a blend, at most
 class Blend(BaseEstimator):
     """The weighted mean of fitted estimators' predictions.
 
-    Classifiers mix their probabilities, or else their decision values, or else their votes.
+    Classifiers mix their probabilities, or else their decision values. They vote on a row for which
+    one does not predict its likeliest class, as with a threshold of its own, and on several labels.
 
     Attributes:
         estimators_: The best comes first.
@@ -42,15 +43,16 @@ class Blend(BaseEstimator):
     def predict(self, X: Any, **params: Any) -> Array:
         if not is_classifier(self):
             return self._mean("predict", X, params)
-        if hasattr(self, "predict_proba"):
-            return self.classes_[self.predict_proba(X, **params).argmax(axis=1)]
-        if hasattr(self, "decision_function"):
-            values = self.decision_function(X, **params)
-            return self.classes_[values.argmax(axis=1) if values.ndim > 1 else 1 * (values > 0)]
-        votes = [
-            np.reshape(e.predict(X, **params), (-1, 1)) == self.classes_ for e in self.estimators_
-        ]
-        return self.classes_[np.tensordot(self.weights_, votes, 1).argmax(axis=1)]
+        labels = np.array([each.predict(X, **params) for each in self.estimators_])
+        votes = [np.tensordot(self.weights_, labels == each, 1) for each in labels]
+        voted = np.take_along_axis(labels, np.argmax(votes, axis=0)[None], 0)[0]
+        method = next(filter(self._all_have, ("predict_proba", "decision_function")), None)
+        if method is None or voted.size > len(voted):
+            return voted
+        values = [getattr(each, method)(X, **params) for each in self.estimators_]
+        plain = labels.reshape(len(labels), -1) == [self._likeliest(each) for each in values]
+        mixed = self._likeliest(np.tensordot(self.weights_, values, 1))
+        return np.where(plain.all(axis=0), mixed, voted.ravel()).reshape(voted.shape)
 
     @available_if(lambda self: self._all_have("predict_proba"))
     def predict_proba(self, X: Any, **params: Any) -> Array:
@@ -70,8 +72,13 @@ class Blend(BaseEstimator):
         metric = accuracy_score if is_classifier(self) else r2_score
         return float(metric(y, self.predict(X), sample_weight=sample_weight))
 
-    def _mean(self, method: str, X: Any, params: Params) -> Array:
+    def _likeliest(self, values: Array) -> Array:
+        return self.classes_[values.argmax(axis=1) if values.ndim > 1 else 1 * (values > 0)]
+
+    def _mean(self, method: str, X: Any, params: Params) -> Any:
         values = [getattr(each, method)(X, **params) for each in self.estimators_]
+        if is_classifier(self) and isinstance(values[0], list):  # one array for each label column
+            return [np.tensordot(self.weights_, each, 1) for each in zip(*values, strict=True)]
         return np.tensordot(self.weights_, values, 1)
 
     def _all_have(self, method: str) -> bool:

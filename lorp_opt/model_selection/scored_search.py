@@ -12,6 +12,7 @@ from optuna.trial import FrozenTrial
 from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.model_selection._search import BaseSearchCV
+from sklearn.utils import get_tags
 
 from ..common.described import described
 from ..common.errors import LossRankWarning
@@ -51,6 +52,11 @@ class ScoredSearch(StudyOwner, BaseSearchCV):
             warn_of_own_loss(self.estimator, "scoring=")
         if self.blend and (not self.refit or callable(self.refit)):
             raise ValueError("blend=True needs refit=True, or the name of a scorer.")
+        kind = get_tags(self.estimator).estimator_type if self.blend else None
+        if kind not in (None, "classifier", "regressor"):
+            raise ValueError(
+                f"blend=True needs a classifier or a regressor, not the kind {kind!r}."
+            )
         dependence = routed.splitter.split
         splits = given_splits(self.cv, table.X, table.y, is_classifier(self.estimator), dependence)
         if not splits:

@@ -16,10 +16,11 @@ from optuna.trial import TrialState
 from scipy import stats
 from sklearn import model_selection as theirs
 from sklearn.base import clone
+from sklearn.cluster import KMeans
 from sklearn.datasets import load_breast_cancer, load_diabetes
 from sklearn.decomposition import PCA
 from sklearn.exceptions import FitFailedWarning
-from sklearn.linear_model import Ridge, SGDClassifier
+from sklearn.linear_model import LogisticRegression, Ridge, SGDClassifier
 from sklearn.metrics import make_scorer, mean_absolute_error
 from sklearn.preprocessing import scale
 from sklearn.svm import SVC
@@ -178,6 +179,30 @@ def test_a_blend_predicts_the_weighted_mean_of_its_members(estimator, grid, data
     np.testing.assert_allclose(getattr(search, method)(data[0]), expected)
     assert search.score(*data) == search.blend_.score(*data) > 0.4
     assert not hasattr(search.set_params(blend=False).fit(*data), "blend_")
+
+
+def test_a_blend_keeps_its_members_threshold():
+    model = theirs.FixedThresholdClassifier(LogisticRegression(), threshold=0.1)
+    search = GridSearchCV(model, {"estimator__C": [0.1, 0.11]}, scoring="recall", cv=3, blend=True)
+    first, second = (each.predict(CELLS) for each in search.fit(CELLS, MALIGN).blend_.estimators_)
+    assert np.mean(first != search.predict_proba(CELLS).argmax(axis=1)) > 0.05
+    assert np.array_equal(search.predict(CELLS)[first == second], first[first == second])
+
+
+def test_a_blend_of_several_label_columns_votes():
+    labels = np.c_[MALIGN, np.digitize(CELLS[:, 0], [-0.5, 0.5]) > 0]
+    tree = DecisionTreeClassifier(max_depth=2, max_features=0.5)
+    search = GridSearchCV(tree, {"random_state": [0, 1, 2, 3]}, cv=3, blend=True).fit(CELLS, labels)
+    votes = [each.predict(CELLS) for each in search.blend_.estimators_]
+    share = np.average(votes, axis=0, weights=search.blend_.weights_)
+    clear = np.abs(share - 0.5) > 0.01
+    assert np.array_equal(search.predict(CELLS)[clear], share[clear] > 0.5)
+    assert [each.shape for each in search.predict_proba(CELLS)] == [(len(CELLS), 2)] * 2
+
+
+def test_clusters_cannot_be_blended():
+    with pytest.raises(ValueError, match="a classifier or a regressor"):
+        GridSearchCV(KMeans(), {"n_clusters": [2, 3]}, blend=True).fit(X)
 
 
 def test_a_blend_leaves_out_a_setting_that_is_clearly_worse():

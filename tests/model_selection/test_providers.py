@@ -10,7 +10,7 @@ from sklearn.decomposition import PCA
 from sklearn.feature_selection import SelectKBest
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler, TargetEncoder
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler, TargetEncoder
 
 import lorp_opt
 from lorp_opt.model_selection import GridSearchCV, cross_val_score
@@ -172,3 +172,42 @@ def test_where_one_fit_would_mislead_the_scores_are_those_of_folds(estimator, sc
     y = y if scoring == "r2" else y > 0
     expected = theirs.cross_val_score(estimator, wide, y, scoring=scoring)
     assert cross_val_score(estimator, wide, y, scoring=scoring) == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")
+@pytest.mark.parametrize("unit", [1, 1e9])
+@pytest.mark.parametrize(
+    ("estimator", "scoring"),
+    [
+        (linear_model.Ridge(), "r2"),
+        (linear_model.Lasso(0.01), "r2"),
+        (linear_model.RidgeClassifier(), "roc_auc"),
+        (linear_model.LogisticRegression(), "roc_auc"),
+    ],
+    ids=str,
+)
+def test_a_column_of_timestamps_neither_leaks_nor_misleads(estimator, scoring, unit, rng):
+    table = np.c_[rng.integers(0, 2, (150, 40)), unit * rng.uniform(1.6e9, 1.7e9, 150)]
+    y = rng.normal(size=150) if scoring == "r2" else rng.normal(size=150) > 0
+    expected = theirs.cross_val_score(estimator, table, y, scoring=scoring)
+    assert cross_val_score(estimator, table, y, scoring=scoring) == pytest.approx(expected)
+
+
+def test_a_polynomial_through_every_row_does_not_win():
+    model = make_pipeline(PolynomialFeatures(), linear_model.LinearRegression())
+    search = GridSearchCV(model, {"polynomialfeatures__degree": [1, 6]}).fit(X / 100, Y)
+    assert search.best_params_ == {"polynomialfeatures__degree": 1}
+
+
+def test_indicators_that_sum_to_one_still_need_one_fit():
+    table, model = np.c_[X, np.eye(3)[np.arange(60) % 3]], linear_model.LinearRegression()
+    found = provider(model).left_out(clone(model).fit(table, Y), FittedRows(table, Y))
+    real = theirs.cross_val_predict(model, table[:, :-1], Y, cv=theirs.LeaveOneOut())
+    np.testing.assert_allclose(found["predict"], real, atol=1e-7)
+
+
+@pytest.mark.parametrize("estimator", [svm.SVC(kernel="linear", C=0.1), svm.SVC(C=0.001)], ids=repr)
+def test_a_machine_that_ignores_a_rare_class_is_scored_by_folds(estimator, rng):
+    noise, rare = rng.normal(size=(300, 20)), rng.permutation(300) < 30
+    expected = theirs.cross_val_score(estimator, noise, rare, scoring="roc_auc")
+    assert cross_val_score(estimator, noise, rare, scoring="roc_auc") == pytest.approx(expected)

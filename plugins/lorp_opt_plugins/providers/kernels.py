@@ -16,6 +16,7 @@ from .common import dense, from_decisions, indicators, matrix, weights_of
 
 _MOST_FREE = 3000  # support vectors on the margin, whose kernel is inverted
 _BOUND = 1 - 1e-8  # of C, from which a coefficient is at its bound
+_FAINT = 0.25  # of the margin
 _JITTER = 1e-8  # for equal rows on the margin
 
 
@@ -74,7 +75,8 @@ class SupportVectors(HatProvider):
             ours = np.isin(codes[support], (first, second))
             places = np.where(codes[support] == first, second - 1, first)[ours]
             alphas = fitted.dual_coef_[places, np.flatnonzero(ours)]
-            if (values := _machine(kernel, support[ours], alphas, bounds, len(X))) is None:
+            values = _machine(kernel, support[ours], alphas, bounds, len(X), _FAINT)
+            if values is None:
                 return None
             columns.append(values + fitted.intercept_[pair])
         pairs = np.column_stack(columns)
@@ -107,14 +109,22 @@ def _kernel(fitted: Any, X: Array) -> Kernel:
     return kernel
 
 
-def _machine(kernel: Kernel, support: Array, alphas: Array, bounds: Array, n: int) -> Array | None:
-    """One machine's left-out decision values, without its intercept."""
+def _machine(
+    kernel: Kernel, support: Array, alphas: Array, bounds: Array, n: int, faint: float = 0
+) -> Array | None:
+    """One machine's left-out decision values, without its intercept.
+
+    If they deviate by less than ``faint``, a whole class lies at its margin, as when the other is
+    rare. Leaving out any row then changes many others' roles.
+    """
     support, alphas = support[alphas != 0], alphas[alphas != 0]
     free = np.abs(alphas) < _BOUND * bounds[support]
     if free.sum() > _MOST_FREE or _isolated(kernel, support, n):
         return None
     values = np.concatenate([kernel(rows, support) @ alphas for rows in blocks(n, len(support))])
-    spans = kernel(support, None).copy()
+    if values.std() < faint:
+        return None
+    spans = (own := kernel(support, None)).copy()
     if free.sum() > 1:
         margin, size = support[free], spans.mean()
         bordered = np.pad(kernel(margin, margin), (0, 1), constant_values=size)
@@ -128,7 +138,8 @@ def _machine(kernel: Kernel, support: Array, alphas: Array, bounds: Array, n: in
                 kernel(support[bounded[part]], margin), ((0, 0), (0, 1)), constant_values=size
             )
             spans[bounded[part]] -= np.einsum("ij,ij->i", near @ inverse, near)
-    values[support] -= alphas * np.maximum(spans, 0)
+    # A span beyond the row's own length would only move the intercept against it.
+    values[support] -= alphas * np.clip(spans, 0, own)
     return values
 
 

@@ -16,10 +16,9 @@ from lorp_opt import HatProvider
 from lorp_opt.plugin import Array, FittedRows
 
 from .common import from_decisions, from_probabilities, indicators, matrix, weights_of
-from .newton import Spectrum, multinomial_step, step
+from .newton import LinearFit, Spectrum, multinomial_step
 
 _CROWDED = 0.4  # columns for each row
-_SEPARATED, _UNFINISHED = 0.1, 0.2  # the largest error of a probability; of the penalty's gradient
 
 # Beyond so many unknowns, a decomposition costs more than five fits. Those on sparse X are quick.
 _MOST_DENSE, _MOST_SPARSE = 1500, 300
@@ -29,10 +28,14 @@ def _narrow(X: Any, classes: int = 1) -> bool:
     return min(X.shape) * classes <= (_MOST_SPARSE if sparse.issparse(X) else _MOST_DENSE)
 
 
+def _coefficients(fitted: Any) -> Array:
+    """Shape (p, outputs)."""
+    return np.atleast_2d(fitted.coef_).T
+
+
 def _linear(fitted: Any, rows: FittedRows) -> Array:
     """η, shape (n, outputs)."""
-    slopes = np.atleast_2d(fitted.coef_)
-    return np.asarray(matrix(rows) @ slopes.T + fitted.intercept_, dtype=float)
+    return np.asarray(matrix(rows) @ _coefficients(fitted) + fitted.intercept_, dtype=float)
 
 
 def _class_weighted(fitted: Any, rows: FittedRows) -> Array:
@@ -67,10 +70,10 @@ class LeastSquares(HatProvider):
             if (own := indicators(fitted, rows)) is None:
                 return None
             y, weights = _signs(own), _class_weighted(fitted, rows)
-        eta, ridge = _linear(fitted, rows), getattr(fitted, "alpha", 0.0)
+        eta, ridge, lasso = _linear(fitted, rows), getattr(fitted, "alpha", 0.0), 0.0
         active = np.ones(rows.X.shape[1], dtype=bool)
         if hasattr(fitted, "l1_ratio"):
-            ridge = ridge * weights.sum() * (1 - fitted.l1_ratio)
+            ridge, lasso = ridge * weights.sum() * np.array([1 - fitted.l1_ratio, fitted.l1_ratio])
         if getattr(fitted, "l1_ratio", 0) or fitted.positive:
             active = np.ravel(fitted.coef_) != 0
             if _crowded(active, rows):
@@ -83,9 +86,9 @@ class LeastSquares(HatProvider):
 
         shared = active.all() and not classify
         found = rows.cached(("spectrum", fitted.fit_intercept), spectrum) if shared else spectrum()
-        leverage, constant = found.leverages(ridge)
         slope = weights[:, None] * (eta - np.reshape(y, eta.shape).astype(float))
-        if (change := step(leverage, constant * classify, slope, weights)) is None:
+        fit = LinearFit(_coefficients(fitted), eta, slope, ridge, lasso)
+        if (change := found.step(fit, hold_intercept=classify)) is None:
             return None
         if classify:
             return from_decisions(fitted, eta + change)
@@ -123,9 +126,9 @@ class Tweedie(HatProvider):
         if curvature.min() < 0:  # the deviance is not convex here
             return None
         spectrum = Spectrum(matrix(rows), weights * curvature, fitted.fit_intercept)
-        leverage, _ = spectrum.leverages(fitted.alpha * weights.sum())
-        change = step(leverage, 0, (weights * slope)[:, None], weights * curvature)
-        if change is None:
+        ridge = fitted.alpha * weights.sum()
+        fit = LinearFit(_coefficients(fitted), eta[:, None], (weights * slope)[:, None], ridge)
+        if (change := spectrum.step(fit, hold_intercept=False)) is None:
             return None
         eta = eta + change[:, 0]
         return {"predict": eta if identity else np.exp(np.minimum(eta, 700))}
@@ -144,21 +147,21 @@ class Logistic(HatProvider):
         if (own := indicators(fitted, rows)) is None:
             return None
         eta, weights, X = _linear(fitted, rows), _class_weighted(fitted, rows), matrix(rows)
-        lasso, ridge = self._penalties(fitted)
+        ridge, lasso = self._penalties(fitted)
         active = (fitted.coef_ != 0) | (not lasso)
-        if _crowded(active, rows) if lasso else _stopped_early(fitted, X, eta, own, weights, ridge):
+        if lasso and _crowded(active, rows):
             return None
+        p = special.softmax(eta, axis=1) if eta.shape[1] > 1 else special.expit(eta)
+        slope = weights[:, None] * (p - own[:, -p.shape[1] :])
+        fit = LinearFit(_coefficients(fitted), eta, slope, ridge, lasso)
         if eta.shape[1] > 1:
             if fitted.solver == "liblinear" or not _narrow(X, eta.shape[1]):
                 return None
-            p = special.softmax(eta, axis=1)
-            change = multinomial_step(X, p, own, weights, ridge, fitted.fit_intercept, active)
+            change = multinomial_step(X, fit, p, weights, fitted.fit_intercept, active)
         else:
-            p = special.expit(eta[:, 0])
-            curvature = np.maximum(weights * p * (1 - p), 1e-300)
+            curvature = np.maximum(weights * (p * (1 - p))[:, 0], 1e-300)
             spectrum = Spectrum(X, curvature, fitted.fit_intercept, active[0])
-            slope = (weights * (p - own[:, 1]))[:, None]
-            change = step(*spectrum.leverages(ridge), slope, curvature)
+            change = spectrum.step(fit, hold_intercept=True)
         if change is None:
             return None
         eta = eta + change
@@ -167,28 +170,17 @@ class Logistic(HatProvider):
         return found | from_decisions(fitted, eta)
 
     def _penalties(self, fitted: Any) -> tuple[float, float]:
-        """The lasso's share and the ridge. Newer releases name them by ``l1_ratio`` alone."""
+        """The ridge and the lasso. Newer releases name them by ``l1_ratio`` alone."""
         penalty = getattr(fitted, "penalty", "deprecated")
         if penalty is None or np.isinf(fitted.C):
             return 0.0, 0.0
         share = {"l1": 1.0, "l2": 0.0}.get(penalty, fitted.l1_ratio or 0.0)
-        return share, (1 - share) / fitted.C
+        return (1 - share) / fitted.C, share / fitted.C
 
 
 def _crowded(active: Array, rows: FittedRows) -> bool:
     """Whether a lasso has so many columns that leaving out a row would change which they are."""
     return bool(active.sum() / len(np.atleast_2d(active)) > _CROWDED * len(rows.y))
-
-
-def _stopped_early(
-    fitted: Any, X: Any, eta: Array, own: Array, weights: Array, ridge: float
-) -> bool:
-    """Where classes separate, the gradient is so small that a solver stops far from the optimum."""
-    p = special.softmax(eta, axis=1) if eta.shape[1] > 1 else special.expit(eta)
-    errors = p - own[:, -p.shape[1] :]
-    pull, gradient = ridge * fitted.coef_.T, X.T @ (weights[:, None] * errors)
-    separated = np.abs(errors).max() < _SEPARATED
-    return bool(separated and np.linalg.norm(gradient + pull) > _UNFINISHED * np.linalg.norm(pull))
 
 
 class LinearSVM(HatProvider):
@@ -213,7 +205,8 @@ class LinearSVM(HatProvider):
                 matrix(rows), curvature, fitted.fit_intercept, (slopes != 0) | (not lasso)
             )
             slope = (curvature * (eta[:, k] - signs[:, k]))[:, None]
-            if (change := step(*spectrum.leverages(1.0 - lasso), slope, curvature)) is None:
+            fit = LinearFit(slopes[:, None], eta[:, [k]], slope, 1.0 - lasso, lasso)
+            if (change := spectrum.step(fit, hold_intercept=True)) is None:
                 return None
             eta[:, k] += change[:, 0]
         return from_decisions(fitted, eta)

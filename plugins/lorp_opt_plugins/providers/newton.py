@@ -6,8 +6,13 @@ the slope gᵢ and the curvature dᵢ in its linear prediction ηᵢ, then witho
     ηᵢ + qᵢ·gᵢ / (1 − dᵢ·qᵢ).
 
 This is exact for squared error. With several predictions a row, q, g and d are matrices.
+
+It holds only at the optimum, and only if H has every direction that the fit uses. A solver that
+stopped early breaks the first, and columns of very different sizes the second. There is then no
+step, and the setting goes to folds.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,17 +24,42 @@ from .common import dense
 
 _SLACK = 1e-6  # of 1 − d·q, below which a row is fitted by itself alone
 _RANK = 1e-11  # eigenvalues of H below this share of the largest are taken for 0
+_UNSEEN = 1e-6  # the share of a fit's variance that may lie along those
+_UNFINISHED = 0.02  # the distance to the optimum over the size of the fit, both measured by H
+
+
+@dataclass(frozen=True, eq=False)
+class LinearFit:
+    """A solver's answer.
+
+    Attributes:
+        coefficients: Shape (p, outputs).
+        eta, slope: Shape (n, outputs): the linear predictions, and the rows' g.
+        ridge, lasso: The factors of ½·Σ coefficient² and of Σ |coefficient| in the objective.
+    """
+
+    coefficients: Array
+    eta: Array
+    slope: Array
+    ridge: float
+    lasso: float = 0.0
+
+    def gradient(self, X: Any) -> Array:
+        """The objective's, by the coefficients."""
+        pull = self.ridge * self.coefficients + self.lasso * np.sign(self.coefficients)
+        return X.T @ self.slope + pull
 
 
 class Spectrum:
-    """XᵀDX about the weighted mean, decomposed once for the leverages at every ridge λ."""
+    """XᵀDX about the weighted mean, decomposed once for the steps at every ridge."""
 
     def __init__(
         self, X: Any, curvature: Array, intercept: bool, columns: Any = slice(None)
     ) -> None:
+        self._X, self._curvature, self._columns = X, curvature, columns
         parts = blocks(*X.shape)
         self._constant = 1 / curvature.sum() if intercept else 0.0
-        centre = self._constant * (X.T @ curvature)[columns]
+        self._centre = centre = self._constant * (X.T @ curvature)[columns]
 
         def centred(rows: slice) -> Array:
             return dense(X, rows)[:, columns] - centre
@@ -40,42 +70,68 @@ class Spectrum:
             self._squares = np.empty((X.shape[0], len(centre)))
             for rows in parts:
                 self._squares[rows] = (centred(rows) @ vectors) ** 2
-        else:  # in the span of the rows
-            points = row_coordinates(centred(slice(None)))
+            self._along = lambda directions: vectors.T @ directions
+        else:
+            span = _RowSpan(centred(slice(None)))
+            points = span.points
             self._values, vectors = np.linalg.eigh(points.T @ (curvature[:, None] * points))
             self._squares = (points @ vectors) ** 2
+            self._along = lambda directions: vectors.T @ span.along(directions)
 
-    def leverages(self, ridge: float) -> tuple[Array, float]:
-        """q, and the part of it that is the intercept's."""
-        values = self._values + ridge
+    def step(self, fit: LinearFit, *, hold_intercept: bool) -> Array | None:
+        """The change of η, shape (n, outputs)."""
+        values = self._values + fit.ridge
         kept = values > _RANK * values.max(initial=0)
         inverse = np.divide(1, values, out=np.zeros_like(values), where=kept)
-        return self._squares @ inverse + self._constant, self._constant
+        total = fit.slope.sum(axis=0)  # the gradient by the intercept
+        gradient = fit.gradient(self._X)[self._columns] - np.outer(self._centre, total)
+        gap = inverse @ self._along(gradient) ** 2 + self._constant * total**2
+        own = self._along(fit.coefficients[self._columns]) ** 2
+        size = (kept * values) @ own + self._constant * np.sum(fit.slope**2, axis=0)
+        if np.any(gap > _UNFINISHED**2 * size):
+            return None
+        if not kept.all():
+            mean = self._constant * self._curvature @ fit.eta
+            whole = self._curvature @ (fit.eta - mean) ** 2
+            if np.any(np.abs((kept * self._values) @ own - whole) > _UNSEEN * whole):
+                return None
+        leverage = self._squares @ inverse + self._constant
+        slack = 1 - self._curvature * leverage
+        if slack.min() < _SLACK:
+            return None
+        return ((leverage - hold_intercept * self._constant) / slack)[:, None] * fit.slope
 
 
-def row_coordinates(X: Array) -> Array:
-    """The same rows in at most n columns. A ridge does not notice the rotation."""
-    values, vectors = np.linalg.eigh(X @ X.T)
-    return vectors * np.sqrt(np.maximum(values, 0))
+class _RowSpan:
+    """The rows of a wide X in n columns. A ridge does not notice the rotation.
 
+    Attributes:
+        whole: Whether rounding has lost none of the n directions.
+    """
 
-def step(leverage: Array, held: float, slope: Array, curvature: Array) -> Array | None:
-    """The change of η, shape (n, outputs). ``held`` is the part of q that is to stay put."""
-    slack = 1 - curvature * leverage
-    return None if slack.min() < _SLACK else ((leverage - held) / slack)[:, None] * slope
+    def __init__(self, X: Array) -> None:
+        values, vectors = np.linalg.eigh(X @ X.T)
+        kept, roots = values > _RANK * values.max(), np.sqrt(np.maximum(values, 0))
+        self.points, self.whole = vectors * roots, bool(kept.all())
+        self._X, self._back = X, vectors * np.divide(1, roots, out=0 * roots, where=kept)
+
+    def along(self, directions: Array) -> Array:
+        """From shape (p, k) to (n, k)."""
+        return self._back.T @ (self._X @ directions)
 
 
 def multinomial_step(
-    X: Any, p: Array, own: Array, weights: Array, ridge: float, intercept: bool, active: Array
+    X: Any, fit: LinearFit, p: Array, weights: Array, intercept: bool, active: Array
 ) -> Array | None:
     """The change of the logits, shape (n, K), with the intercepts held.
 
     ``active`` marks the coefficients that are free, shape (K, columns).
     """
-    n, count = p.shape
+    (n, count), gradient = p.shape, fit.gradient(X)
     if active.all() and X.shape[1] > n:
-        X = row_coordinates(dense(X))
-        active = np.ones((count, n), dtype=bool)
+        if not (span := _RowSpan(dense(X))).whole:
+            return None
+        X, gradient, active = span.points, span.along(gradient), np.ones((count, n), dtype=bool)
     used = active.any(axis=0)
     free = np.c_[active[:, used], np.full(count, intercept)]
     width, parts = free.shape[1], blocks(n, count * count * free.shape[1])
@@ -94,12 +150,18 @@ def multinomial_step(
     constants = slice(width - 1, None, width)
     held = intercept * linalg.pinvh(hessian[constants, constants], rtol=_RANK)
     # Adding one number to every logit changes nothing, so H is singular but for this small ridge.
-    penalties = np.tile(np.r_[np.full(width - 1, ridge), 0], count) + _RANK * np.diag(hessian)
+    penalties = np.tile(np.r_[np.full(width - 1, fit.ridge), 0], count) + _RANK * np.diag(hessian)
     chosen = np.ix_(free.ravel(), free.ravel())
     inverse = np.zeros_like(hessian)
     try:
         inverse[chosen] = np.linalg.inv((hessian + np.diag(penalties))[chosen])
     except np.linalg.LinAlgError:
+        return None
+    gradient = np.c_[gradient[used].T, fit.slope.sum(axis=0)].ravel()
+    moves = fit.eta - intercept * np.average(fit.eta, 0, weights)
+    size = weights @ (np.sum(p * moves**2, axis=1) - np.sum(p * moves, axis=1) ** 2)
+    size += fit.ridge * np.sum(fit.coefficients**2)
+    if gradient @ inverse @ gradient > _UNFINISHED**2 * size:
         return None
     # The same freedom would swamp the leverages, so they are of logits about their mean.
     centring = np.eye(count) - 1 / count
@@ -120,6 +182,6 @@ def multinomial_step(
         slack = np.eye(count) - curvature @ leverage
         if np.linalg.det(slack).min() < _SLACK**2:
             return None
-        slope = (weights[rows, None] * (q - own[rows]))[:, :, None]
+        slope = fit.slope[rows, :, None]
         change[rows] = ((leverage - held) @ np.linalg.solve(slack, slope))[:, :, 0]
     return change

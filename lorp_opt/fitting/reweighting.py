@@ -43,13 +43,18 @@ class Solution:
     Attributes:
         params: The family's, with what was solved.
         data: The rows as the family sees them: under a loss that drives, the working response.
-        inverse: The way from its predictions of that back to y.
+        driven: The rows with y itself and their ``drive``, if the family sees such a response.
     """
 
     hat: Hat | None
     params: Params
     data: Dataset
-    inverse: InverseLink | None = None
+    driven: Dataset | None = None
+
+    @property
+    def inverse(self) -> InverseLink | None:
+        """The way from predictions of the working response back to y."""
+        return None if self.driven is None else self.driven.drive.inverse
 
     def held_out(self) -> Array:
         """Each row's prediction of y from the other rows, shape (n, q)."""
@@ -121,7 +126,7 @@ def _rounds(solve: Solve, data: Dataset, params: Params, drive: Drive, eta: Arra
         if np.average(np.log(curvature / used) ** 2, 0, weighed.weights) < _SETTLED**2:
             break
     last = _checked(solve, _working(weighed, eta - gradient / used), params)
-    return replace(last, inverse=drive.inverse)
+    return replace(last, driven=replace(data, drive=drive))
 
 
 def _minimum(start: Solution, y: Array, curvature: Array, drive: Drive, constant: Array) -> Array:

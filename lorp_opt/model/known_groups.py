@@ -43,7 +43,7 @@ def known_groups_member(
         return None
     member, held_out = fit_member(best, shrink=False)
     # For the groups that have no exact effect: the rarest of thousands, or all under some hats.
-    levels = Levels.learn(best.solution.data, replace(member, back=None, inverse=None).outputs)
+    levels = Levels.learn(best.solution, replace(member, back=None, inverse=None).outputs)
     if best.drive and member.inverse is None:  # a mean of residuals would undo the family's own aim
         levels = replace(levels, table=0 * levels.table)
     member = replace(member, levels=levels)

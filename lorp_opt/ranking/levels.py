@@ -2,17 +2,22 @@
 
 A level is a shrunken mean of residuals. In time, older ones count for less. The shrinkage and the
 memory are those that would have predicted the later residuals best from the earlier ones.
+Under a loss that drives the fit, the level that minimises it takes the place of the mean.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..common.types import Array
-from ..data.dataset import Dataset, Rows
+from ..data.dataset import Rows
+from ..data.target import Target
+from ..fitting.drive import Drive
+from ..fitting.reweighting import Solution
 
-_RIDGES = np.array([np.inf, 30, 10, 3, 1, 0.3, 0.1, 0.01])  # in rows of full weight
+_RIDGES = np.array([np.inf, 30, 10, 3, 1, 0.3, 0.1, 0.01, 1e-4])  # in rows of full weight
+_BISECTIONS = 30
 _SHORTEST, _MEMORY_STEP = 0.3, 2.0  # the least half-life, in times, and the factor to the next
 _ORIGINS, _AHEAD = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9), 0.15  # of the trial forecasts, as shares
 
@@ -30,19 +35,26 @@ class Levels:
     table: Array
 
     @classmethod
-    def learn(cls, data: Dataset, predict: Callable[[Rows], Array]) -> "Levels":
-        """From the residuals of ``predict``, which was fitted to ``data``."""
+    def learn(cls, solution: Solution, predict: Callable[[Rows], Array]) -> "Levels":
+        """From the residuals of ``predict``, the solution's fit on the scale of its link."""
+        # No working response of classes is far from the fit, so one step from that serves.
+        driven = None if solution.driven is None or solution.driven.classes else solution.driven
+        data = driven or solution.data
         rows = data.shuffled_rows()
         times = np.zeros(data.n, dtype=int) if data.time is None else data.time
         rows = rows[np.argsort(times[rows], kind="stable")]
         fitted = np.reshape(predict(Rows(data.X[rows], data.raw[rows])), (len(rows), -1))
+        target = Target(data.target.y[rows], data.weights[rows])
         history = _History(
             _codes(data.group_place, data.raw[rows]),
             np.unique(times[rows], return_inverse=True)[1],
-            data.weights[rows],
-            data.target.y[rows] - fitted,
+            target.weights,
+            target.y - fitted,
         )
-        return cls(data.group_place, history.best_levels())
+        if driven:
+            return cls(data.group_place, _driven_levels(history, driven.drive, target, fitted))
+        memory, ridge = history.best()
+        return cls(data.group_place, history.levels(data.n, memory)[ridge])
 
     def at(self, rows: Rows) -> Array:
         """Shape (n, q)."""
@@ -67,14 +79,15 @@ class _History:
     weights: Array
     residuals: Array
 
-    def best_levels(self) -> Array:
+    def best(self) -> tuple[float, int]:
+        """The memory, and the place of the ridge."""
         memories, life = [np.inf], _SHORTEST
         while life < self.times[-1]:
             memories.insert(1, life)
             life *= _MEMORY_STEP
         errors = np.array([self._errors(memory) for memory in memories])
         memory, ridge = np.unravel_index(errors.argmin(), errors.shape)
-        return self._levels(len(self.codes), memories[memory])[ridge]
+        return memories[memory], int(ridge)
 
     def _errors(self, memory: float) -> Array:
         """For each ridge."""
@@ -85,16 +98,50 @@ class _History:
             start = max(np.searchsorted(order, order[int(share * len(order))]), 1)
             last = min(start + int(_AHEAD * len(order)), len(order) - 1)
             ahead = slice(start, np.searchsorted(order, order[last], side="right"))
-            errors = self.residuals[ahead] - self._levels(start, memory)[:, self.codes[ahead]]
+            errors = self.residuals[ahead] - self.levels(start, memory)[:, self.codes[ahead]]
             total += np.sum(errors**2, axis=2) @ self.weights[ahead]
         return total
 
-    def _levels(self, count: int, memory: float) -> Array:
+    def levels(self, count: int, memory: float) -> Array:
         """Shape (ridges, codes, q), from the first ``count`` rows."""
-        codes, times, size = self.codes[:count], self.times[:count], self.codes.max() + 1
-        latest = np.zeros(size, dtype=times.dtype)
+        weights = self.faded(count, memory)[:, None]
+        totals = self.sums(weights) + _RIDGES[:, None, None]
+        return self.sums(weights * self.residuals[:count]) / totals
+
+    def faded(self, count: int, memory: float) -> Array:
+        """The weights of the first ``count`` rows, by their age within their group."""
+        codes, times = self.codes[:count], self.times[:count]
+        latest = np.zeros(codes.max() + 1, dtype=times.dtype)
         np.maximum.at(latest, codes, times)
-        weights = self.weights[:count] * 0.5 ** ((latest[codes] - times) / memory)
-        sums = [np.bincount(codes, weights * each, size) for each in self.residuals[:count].T]
-        totals = np.bincount(codes, weights, size) + _RIDGES[:, None]
-        return np.column_stack(sums) / totals[:, :, None]
+        return self.weights[:count] * 0.5 ** ((latest[codes] - times) / memory)
+
+    def sums(self, values: Array) -> Array:
+        """Shape (codes, q), from values of the first rows."""
+        codes, size = self.codes[: len(values)], self.codes.max() + 1
+        return np.column_stack([np.bincount(codes, each, size) for each in values.T])
+
+
+def _driven_levels(history: _History, drive: Drive, target: Target, eta: Array) -> Array:
+    """The levels that minimise the loss, which may lie many Newton steps from the fit ``eta``.
+
+    The memory and the ridge are chosen on the working response about each group's lasting level.
+    """
+    y, codes = target.y, history.codes
+    reach = np.abs(drive.inverse.forward(y) - eta).max()
+
+    def solved(drive: Drive, weights: Array, ridge: float) -> Array:
+        levels, step = np.zeros((codes.max() + 1, y.shape[1])), reach
+        for _ in range(_BISECTIONS * bool(ridge < np.inf)):
+            gradient = history.sums(weights[:, None] * drive.slopes(y, eta + levels[codes])[0])
+            step /= 2
+            levels -= step * np.sign(gradient + ridge * levels)
+        return levels
+
+    unit = np.mean(target.weights * drive.slopes(y, eta)[1][:, 0])
+    lasting = solved(drive, target.weights, _RIDGES[-2] * unit)[codes]
+    drive = drive.near(target, drive.inverse(eta + lasting))
+    gradient, curvature = drive.slopes(y, eta + lasting)
+    unit = np.mean(weights := target.weights * curvature[:, 0])
+    working = replace(history, weights=weights / unit, residuals=lasting - gradient / curvature)
+    memory, ridge = working.best()
+    return solved(drive, history.faded(len(y), memory), _RIDGES[ridge] * unit)

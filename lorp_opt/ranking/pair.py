@@ -106,10 +106,10 @@ class Pair:
             data, effects = self._for_refits(data)
         state = state or weighted_fit(self.family, data, solution.params)
         fit = Fit(self.family, solution.params, state, effects, None, solution.inverse)
-        # A level is a mean of residuals, which only a fit by least squares leaves about 0.
-        if data.time is None or (self.loss.drives_fit and solution.inverse is None):
+        # A family that follows the loss by itself has an aim of its own, which a level would undo.
+        if data.time is None or solution.data.drive:
             return fit
-        return replace(fit, levels=Levels.learn(solution.data, fit.linear))
+        return replace(fit, levels=Levels.learn(solution, fit.linear))
 
     def refits(self, data: Dataset, params: Params, settings: Params) -> Refits:
         """``params`` must hold nothing that was solved on these rows."""

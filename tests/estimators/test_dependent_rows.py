@@ -250,3 +250,16 @@ def test_forecasts_that_all_fell_short_do_not_make_an_interval_one_sided():
     lower, upper = intervals.offsets(spread, X, X, 0 * y, np.array([-0.9, 0.9]))[:, 0].T
     assert upper.min() > 3
     assert lower.max() < -3
+
+
+@pytest.mark.parametrize(
+    ("loss", "family"),
+    [("poisson", "lbfr"), ("gamma", "lbfr"), ("absolute", "lbfr"), ("poisson", "knn")],
+)
+def test_levels_reach_groups_of_very_different_sizes_under_any_loss(loss, family, rng):
+    shop, week = np.indices((15, 20)).reshape(2, -1)
+    X, means = pd.DataFrame({"shop": shop, "week": week}), np.geomspace(100, 10_000, 15)[shop]
+    y, past = rng.poisson(means), week < 16
+    model = LossRankRegressor(families=family, losses=loss, n_trials=2)
+    model.fit(X[past], y[past], groups="shop", time="week")
+    np.testing.assert_allclose(model.predict(X[~past]), means[~past], rtol=0.2)

@@ -26,6 +26,7 @@ from ..estimators.model_file import save
 from ..estimators.regressor import LossRankRegressor
 from ..explain.summary import family_ranking
 from ..inputs.labels import unify
+from ..model.scoring import is_for_classes
 from ..plugin import registry
 from ..study.passwords import is_url
 from ..study.record import OtherDataInFormat1
@@ -139,6 +140,8 @@ def _read(table: Table, options: Params, literal: bool) -> tuple[pd.DataFrame, p
         raise ValueError(f"The target {target!r} holds dates. Convert it to numbers, such as days.")
     if target in labels:
         y = y.astype(str)
+    elif types.is_numeric_dtype(y) and is_for_classes(options["scoring"]):
+        y = y.convert_dtypes().astype(str)
     elif types.infer_dtype(y) == "string" and not literal:
         y[:], notice = unify(target, y.to_numpy(object))
         if notice:

@@ -42,6 +42,9 @@ def _weaknesses(fitted: Model, baseline: float) -> Iterator[str]:
         yield "The fit is almost perfect. Check that no column was derived from the target."
     elif not driven:
         yield from _uneven_errors(fitted) if classes is None else _missed_classes(fitted, classes)
+    if (scored := fitted.calibration.scored) and scored["score"] < scored["baseline"]:
+        advice = " The scorer only chose among the fits, so name a loss that suits it."
+        yield f"A constant has a better {scored['name']}." + advice * (classes is None)
     if (count := len(fitted.y)) < _FEW_ROWS:
         rows = "rows" if count == fitted.n_rows else f"of {fitted.n_rows:,} rows held out"
         yield f"With only {count} {rows}, the expected error is itself a rough estimate."

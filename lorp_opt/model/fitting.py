@@ -77,7 +77,7 @@ def _model(
         scored: Params = {}
 
         def decide(arrays: dict[str, Array]) -> Array | None:
-            scored.update(_scored(scorer, arrays, own.held_out, drive) if scorer else {})
+            scored.update(_scored(scorer, arrays, own.held_out) if scorer else {})
             return scored.get("factors")
 
         if data.classes:
@@ -167,19 +167,15 @@ def _spread(
     return forecast | intervals.calibrate(data.X[rows], even, said[rows], optimism, worth, drifts)
 
 
-def _scored(
-    scorer: Scorer, arrays: dict[str, Array], held_out: Array, drive: Drive | None
-) -> Params:
-    said, constant = scorer.outputs(held_out), scorer.constant()
+def _scored(scorer: Scorer, arrays: dict[str, Array], held_out: Array) -> Params:
+    said = scorer.outputs(held_out)
     if scorer.data.classes:
         said = probabilities.probabilities(arrays, scorer.coding.indicators(held_out[scorer.rows]))
-    elif drive:
-        constant = scorer.outputs(_constant(scorer.data, drive))
     factors = scorer.factors(said)
     return {
         "name": scorer.name,
         "score": scorer(said, factors),
-        "baseline": scorer(constant, scorer.factors(constant)),
+        "baseline": scorer.baseline(),
         "factors": factors,
         "positive": scorer.positive,
     }

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import ndimage
+from sklearn import metrics
 from sklearn.dummy import DummyClassifier, DummyRegressor
+from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.metrics import accuracy_score, get_scorer, get_scorer_names, r2_score
 
 from ..common.errors import unknown
@@ -24,6 +27,7 @@ from ..plugin.loss import LossFamily
 
 _ROWS = 50_000
 _SQUARED = ("mean_squared_error", "root_mean_squared_error", "r2_score", "explained_variance_score")
+_CONSTANTS = np.linspace(0, 1, 21)  # quantiles of y, among which a scorer's best constant is sought
 _YES = ("1", "1.0", "true", "yes", "y")
 _THRESHOLDS, _SMOOTHING = 48, 1.5  # log odds that are tried; those that a score is blurred by
 
@@ -54,6 +58,12 @@ def metric_of(scoring: Any) -> tuple[str, Params]:
 def is_squared(scoring: Any) -> bool:
     """Whether least squares minimises what the scorer measures."""
     return metric_of(scoring)[0] in _SQUARED
+
+
+def is_for_classes(scoring: Any) -> bool:
+    """Whether it names one of scikit-learn's scorers of labels or probabilities."""
+    metric = getattr(metrics, metric_of(scoring)[0], None) if isinstance(scoring, str) else None
+    return getattr(metric, "__module__", "").endswith(("._classification", "._ranking"))
 
 
 def loss_for(scoring: Any) -> LossFamily | None:
@@ -99,13 +109,21 @@ class Scorer:
     def check(self) -> None:
         """Fail before the search, if the scorer cannot judge this target."""
         try:
-            self(self.constant(), self.factors(None))
+            if self.coding.classes is None and is_for_classes(self.scoring):
+                raise ValueError("it is a metric of classes, so use LossRankClassifier")
+            self(self._constant(self.data.target.mean), self.factors(None))
         except Exception as error:
             raise ValueError(f"scoring={self.name!r} cannot score this target: {error}") from error
 
-    def constant(self) -> Array:
-        """The mean, or the classes' shares, for each row."""
-        return self.outputs(np.tile(self.data.target.mean, (self.data.n, 1)))
+    def baseline(self) -> float:
+        """The score of the classes' shares, or of the best among y's mean and its quantiles."""
+        target = self.data.target
+        others = () if self.data.classes else np.quantile(target.y, _CONSTANTS, axis=0)
+        constants = (self._constant(each) for each in (target.mean, *others))
+        return max(self(each, self.factors(each)) for each in constants)
+
+    def _constant(self, value: Array) -> Array:
+        return self.outputs(np.tile(value, (self.data.n, 1)))
 
     def outputs(self, held_out: Array) -> Array:
         """What is scored, from held-out predictions of all the rows."""
@@ -187,8 +205,6 @@ class Scorer:
                 chances = np.maximum(outputs[:, self._present], 1e-12)
                 said["predict_proba"] = chances / chances.sum(axis=1, keepdims=True)
                 labels = labels[self._present]
-            if self.coding.emphasis is not None:
-                weights = weights * self.coding.emphasis[self._codes[part]]
 
         def source(method: str) -> Array:
             asked.add(method)
@@ -198,9 +214,11 @@ class Scorer:
         assert self.data.places is not None
         X = None if self._is_made else take(self.X, self.data.places[rows])
         stand_in, scorer = _OwnRows(Predictions(model, X, source, None, labels)), self._scorer
-        if np.ptp(weights) > 1e-9 * weights.max() and self._takes_weights:
-            return float(scorer(stand_in, X, y, sample_weight=weights)), "predict" in asked
-        return float(scorer(stand_in, X, y)), "predict" in asked
+        uneven = np.ptp(weights) > 1e-9 * weights.max() and self._takes_weights
+        # Constants and the far thresholds predict a class for no row.
+        with warnings.catch_warnings(action="ignore", category=UndefinedMetricWarning):
+            score = scorer(stand_in, X, y, **({"sample_weight": weights} if uneven else {}))
+        return float(score), "predict" in asked
 
     @cached_property
     def _scorer(self) -> Callable[..., float]:

@@ -190,6 +190,13 @@ def test_an_exposure_gives_rates_and_expected_counts(run, tmp_path):
         assert words in run("fit", path, *options).err
 
 
+def test_a_metric_of_classes_classifies_a_target_of_numbers(run, tmp_path):
+    x = np.linspace(-1, 1, 100)
+    pd.DataFrame({"x": x, "late": 1 * (x > 0)}).to_csv(path := tmp_path / "late.csv", index=False)
+    options = ["--target", "late", "--scoring", "roc_auc", "--families", "lbfr", "--trials", 2]
+    assert json.loads(run("fit", path, *options, "--json").out)["task"] == "classification"
+
+
 def test_scoring_reaches_the_saved_decisions(run, tmp_path):
     rng = np.random.default_rng(0)
     x = rng.normal(size=800)

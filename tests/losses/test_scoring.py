@@ -118,6 +118,7 @@ def test_a_function_gets_the_users_own_rows_and_picks_the_winner():
     [
         ("neg_mean_absolute_eror", "neg_mean_absolute_error"),
         ("f1", "cannot score this target"),
+        ("roc_auc", "use LossRankClassifier"),
         (metrics.r2_score, "make_scorer"),
         (["r2"], "one scorer"),
     ],
@@ -161,3 +162,27 @@ def test_a_function_may_call_score_but_not_predict_other_rows(rng):
     assert fit(X, y, scoring=lambda e, X, y: e.score(X, y), **QUICK).expected_score_ > 0.98
     with pytest.raises(ValueError, match="the very X"):
         fit(X, y, scoring=lambda e, X, y: e.score(X[::-1], y[::-1]), **QUICK)
+
+
+def test_class_weight_does_not_weigh_the_scorers_rows():
+    X, y, new, truth = rare()
+    model = lorp_opt.LossRankClassifier(scoring="f1", class_weight="balanced", **QUICK).fit(X, y)
+    assert model.expected_score_ == pytest.approx(metrics.f1_score(truth, model.predict(new)), 0.2)
+
+
+@pytest.mark.filterwarnings("error::sklearn.exceptions.UndefinedMetricWarning")
+def test_trying_thresholds_draws_no_warning():
+    X, y, new, truth = rare()
+    model = lorp_opt.LossRankClassifier(scoring="precision", **QUICK).fit(X, y)
+    assert metrics.precision_score(truth, model.predict(new)) > 0.5
+
+
+def test_a_percentage_error_draws_a_caution_and_the_documented_loss_serves_it(rng):
+    X = rng.normal(size=(2400, 2))
+    y = np.exp(X[:, 0] + rng.normal(size=2400))
+    model = fit(X[:400], y[:400], scoring="neg_mean_absolute_percentage_error", **QUICK)
+    assert "A constant has a better" in model.summary()
+    served = fit(X[:400], y[:400], 1 / y[:400], losses=["absolute"], **QUICK).predict(X[400:])
+    # The best prediction is the weighted median, exp(x − 1), and the best constant is exp(−2).
+    error = metrics.mean_absolute_percentage_error
+    assert error(y[400:], served) < error(y[400:], np.full(2000, np.exp(-2)))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils import Tags, get_tags
@@ -43,12 +44,13 @@ class Blend(BaseEstimator):
     def predict(self, X: Any, **params: Any) -> Array:
         if not is_classifier(self):
             return self._mean("predict", X, params)
-        labels = np.array([each.predict(X, **params) for each in self.estimators_])
+        said = [each.predict(X, **params) for each in self.estimators_]
+        labels = np.array([each.toarray() if sparse.issparse(each) else each for each in said])
         votes = [np.tensordot(self.weights_, labels == each, 1) for each in labels]
         voted = np.take_along_axis(labels, np.argmax(votes, axis=0)[None], 0)[0]
         method = next(filter(self._all_have, ("predict_proba", "decision_function")), None)
-        if method is None or voted.size > len(voted):
-            return voted
+        if method is None or voted.size > len(voted) or np.ndim(self.classes_[0]):
+            return type(said[0])(voted) if sparse.issparse(said[0]) else voted
         values = [getattr(each, method)(X, **params) for each in self.estimators_]
         plain = labels.reshape(len(labels), -1) == [self._likeliest(each) for each in values]
         mixed = self._likeliest(np.tensordot(self.weights_, values, 1))

@@ -30,7 +30,8 @@ _BLIND_MODULES = tuple(
 _LEARNING_MODULES = tuple(
     f"sklearn.{name}" for name in ("decomposition", "cluster", "manifold", "kernel_approximation")
 )
-_ROWS_A_COLUMN = 20
+# Rows for each column, for those and for any step: centred wide rows give each other's y away.
+_ROWS_TO_LEARN, _ROWS_TO_CENTRE = 20, 1.5
 
 
 def suits_left_out(
@@ -104,7 +105,8 @@ def _hardly_sees_a_row(learner: Learner, table: Table, blind: Any) -> bool:
     parts = [step.transformer for step in learner.steps]
     parts += [each for part in parts for each in part.get_params().values() if hasattr(each, "fit")]
     learned = any(type(part).__module__.startswith(_LEARNING_MODULES) for part in parts)
-    if learned and table.n < _ROWS_A_COLUMN * table.X.shape[1]:
+    least = _ROWS_TO_LEARN if learned else _ROWS_TO_CENTRE
+    if parts and table.n < least * max(table.X.shape[1], blind.shape[1]):
         return False
     if all(
         type(part).__module__.startswith(_BLIND_MODULES)

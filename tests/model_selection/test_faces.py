@@ -13,7 +13,7 @@ import sklearn
 from lightgbm import LGBMRegressor
 from optuna.distributions import FloatDistribution, IntDistribution
 from optuna.trial import TrialState
-from scipy import stats
+from scipy import sparse, stats
 from sklearn import model_selection as theirs
 from sklearn.base import clone
 from sklearn.cluster import KMeans
@@ -22,6 +22,8 @@ from sklearn.decomposition import PCA
 from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import LogisticRegression, Ridge, SGDClassifier
 from sklearn.metrics import make_scorer, mean_absolute_error
+from sklearn.multiclass import OneVsRestClassifier
+from sklearn.multioutput import MultiOutputClassifier
 from sklearn.preprocessing import scale
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
@@ -198,6 +200,18 @@ def test_a_blend_of_several_label_columns_votes():
     clear = np.abs(share - 0.5) > 0.01
     assert np.array_equal(search.predict(CELLS)[clear], share[clear] > 0.5)
     assert [each.shape for each in search.predict_proba(CELLS)] == [(len(CELLS), 2)] * 2
+
+
+def test_a_blend_gives_labels_in_the_form_that_its_members_do():
+    grid, labels = {"estimator__C": [1, 1.1]}, np.c_[MALIGN, CELLS[:, 0] > 0]
+    for kind, y in (
+        (OneVsRestClassifier, sparse.csr_matrix(labels)),
+        (MultiOutputClassifier, labels[:, :1]),
+    ):
+        search = GridSearchCV(kind(LogisticRegression()), grid, cv=3, blend=True).fit(CELLS, y)
+        said, winners = search.predict(CELLS), search.best_estimator_.predict(CELLS)
+        assert (type(said), said.shape) == (type(winners), winners.shape)
+        assert (said != winners).sum() < 5
 
 
 def test_clusters_cannot_be_blended():

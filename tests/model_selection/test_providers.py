@@ -6,8 +6,10 @@ from scipy import sparse
 from sklearn import ensemble, linear_model, neighbors, svm
 from sklearn import model_selection as theirs
 from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.datasets import make_regression
 from sklearn.decomposition import PCA
 from sklearn.feature_selection import SelectKBest
+from sklearn.kernel_approximation import Nystroem
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler, TargetEncoder
@@ -211,3 +213,32 @@ def test_a_machine_that_ignores_a_rare_class_is_scored_by_folds(estimator, rng):
     noise, rare = rng.normal(size=(300, 20)), rng.permutation(300) < 30
     expected = theirs.cross_val_score(estimator, noise, rare, scoring="roc_auc")
     assert cross_val_score(estimator, noise, rare, scoring="roc_auc") == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("strength", [1, 10])
+def test_a_linear_machine_with_a_full_margin_is_scored_about_as_by_folds(seed, strength):
+    table, y = make_regression(150, 20, n_informative=20, noise=100, random_state=seed)
+    model, y = svm.SVR(kernel="linear", C=strength), y / y.std()
+    expected = theirs.cross_val_score(model, table, y).mean()
+    assert cross_val_score(model, table, y).mean() == pytest.approx(expected, abs=0.06)
+
+
+def test_a_machine_on_wide_rows_is_not_turned_against_them(rng):
+    labels = np.arange(60) % 2
+    wide = rng.normal(size=(60, 3000)) + 0.3 * labels[:, None]
+    assert cross_val_score(svm.SVC(C=0.5), wide, labels).mean() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("step", "model", "columns"),
+    [
+        (StandardScaler(), KernelRidge(), 500),
+        (Nystroem(n_components=45, random_state=0), linear_model.Ridge(1e-3), 2),
+    ],
+    ids=["centred wide rows", "landmarks"],
+)
+def test_a_step_that_ties_the_rows_together_is_scored_by_folds(step, model, columns, rng):
+    noise, y, model = rng.normal(size=(60, columns)), Y - Y.mean(), make_pipeline(step, model)
+    expected = theirs.cross_val_score(model, noise, y)
+    assert cross_val_score(model, noise, y) == pytest.approx(expected)

@@ -18,6 +18,8 @@ _MOST_FREE = 3000  # support vectors on the margin, whose kernel is inverted
 _BOUND = 1 - 1e-8  # of C, from which a coefficient is at its bound
 _FAINT = 0.25  # of the margin
 _JITTER = 1e-8  # for equal rows on the margin
+# Rows would change roles if most on the margin have no span, or one moves by so many deviations.
+_DEPENDENT, _WILD = 100 * _JITTER, 5
 
 
 class KernelRidgeProvider(HatProvider):
@@ -121,10 +123,14 @@ def _machine(
     free = np.abs(alphas) < _BOUND * bounds[support]
     if free.sum() > _MOST_FREE or _isolated(kernel, support, n):
         return None
-    values = np.concatenate([kernel(rows, support) @ alphas for rows in blocks(n, len(support))])
+    both = np.c_[alphas, np.ones(len(support))]
+    values, sums = np.vstack([kernel(rows, support) @ both for rows in blocks(n, len(support))]).T
     if values.std() < faint:
         return None
-    spans = (own := kernel(support, None)).copy()
+    spans = kernel(support, None).copy()
+    # A span beyond the distance from the others' centre would only move the intercept against it.
+    means = (sums[support] - spans) / max(len(support) - 1, 1)
+    longest = np.maximum(spans - 2 * means + means.sum() / max(len(support), 1), 0)
     if free.sum() > 1:
         margin, size = support[free], spans.mean()
         bordered = np.pad(kernel(margin, margin), (0, 1), constant_values=size)
@@ -132,14 +138,18 @@ def _machine(
         bordered[-1, -1] = 0
         inverse = np.linalg.inv(bordered)
         spans[free] = 1 / np.diag(inverse)[:-1]
+        if np.median(spans[free]) < _DEPENDENT * size:
+            return None
         bounded = np.flatnonzero(~free)
         for part in blocks(len(bounded), len(margin)):
             near = np.pad(
                 kernel(support[bounded[part]], margin), ((0, 0), (0, 1)), constant_values=size
             )
             spans[bounded[part]] -= np.einsum("ij,ij->i", near @ inverse, near)
-    # A span beyond the row's own length would only move the intercept against it.
-    values[support] -= alphas * np.clip(spans, 0, own)
+    changes = alphas * np.clip(spans, 0, longest)
+    if np.abs(changes).max(initial=0) > _WILD * values.std():
+        return None
+    values[support] -= changes
     return values
 
 

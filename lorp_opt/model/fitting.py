@@ -92,6 +92,7 @@ def _model(
     settings = owned(winner.member.params, loss.name)
     if winner.member.trust == 1:
         notes = notes + edge_warnings(space, winner.outcome)
+    notes = notes + probabilities.late_class_warnings(preparation.coding, data)
     sound, curved = replace(data, weights=finalists.weights), winner.member.back is not None
     known, known_spread = None, None
     if found := known_groups_member(problem, (each.candidate for each in chosen)):

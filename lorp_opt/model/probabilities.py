@@ -15,6 +15,7 @@ from .member import Member
 from .model import Calibration
 
 _ROWS = 50_000  # more add nothing to the few numbers of a link
+_NAMED = 3  # classes in warnings
 _UNCHANGED = Link(sharpness=0.0, bend=1.0, knees=1e-9)
 
 
@@ -77,7 +78,35 @@ def probabilities(calibration: dict[str, Array], indicators: Array) -> Array:
     return special.softmax(Link(**numbers).logs(indicators) + shifts, axis=1)
 
 
+def late_class_warnings(coding: TargetCoding, data: Dataset) -> list[str]:
+    """In time, of the classes that no refit has seen."""
+    if coding.classes is None or data.time is None:
+        return []
+    labels = coding.indicators(data.target.y).argmax(axis=1)
+    late = coding.classes[np.setdiff1d(labels, labels[data.orders[0][-1].earlier])].tolist()
+    return [
+        f"Class {each!r} appears only in the latest rows, so the model was not chosen for "
+        "forecasting it, and may do so badly. Also try a fit without the time."
+        for each in late[:_NAMED]
+    ]
+
+
 def _link(data: Dataset, held_out: Array, *, linked: bool) -> Link:
     coding, rows = TargetCoding(np.arange(data.target.outputs + 1)), data.judged_rows(_ROWS)
     truth, guesses = coding.indicators(data.target.y[rows]), coding.indicators(held_out[rows])
+    new = _of_new_classes(data, coding.indicators(data.target.y).argmax(axis=1))[rows]
+    if new.any() and not new.all():
+        # The final fit does know their classes, so the link must not make up for them. They count
+        # as predicted about as well as the other rows.
+        usual = np.clip(np.sum(truth * guesses, axis=1)[~new].mean(), 0, 1)
+        guesses[new] += usual * (truth - guesses)[new]
     return Link.learn(truth, guesses, data.weights[rows], linked)
+
+
+def _of_new_classes(data: Dataset, labels: Array) -> Array:
+    """Which rows were held out together with their whole class, by their group or their time."""
+    new = np.full(data.n, data.dependent)
+    for order in data.orders if data.dependent else ():
+        for block in order:
+            new[block.rows] &= ~np.isin(labels[block.rows], labels[block.earlier])
+    return new

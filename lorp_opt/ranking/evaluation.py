@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common.errors import ImpossibleCandidate
 from ..common.types import Array, Params
-from ..data.dataset import Dataset
+from ..data.dataset import Dataset, Rows
 from ..fitting.drive import Drive
 from ..fitting.noise import Adjustment
 from ..fitting.reweighting import Solution
@@ -25,6 +25,7 @@ _CLEAR_GAIN = 2.0  # nats over the null model at which a fit is no longer shrunk
 # Fitted values gain about half their code by chance. Past this many nats they are mostly small
 # adjustments that the data hardly determines, and gain less.
 _SHORT_CODE, _LONG_CODES_SHARE = 30.0, 0.08
+_FEW_ROWS, _FOLDS = 10, 10  # for each degree of freedom; the refits that then judge a quantile
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +59,27 @@ class Evaluation:
     def fit(self) -> tuple[Fit, Array]:
         """On all the rows, with its held-out predictions."""
         if not self.pair.family._has_bag():
-            return self.pair.fitted(self.solution), self.held_out()
+            held_out = self._by_folds() if self._flatters_rare_labels() else self.held_out()
+            return self.pair.fitted(self.solution), held_out
         state, held_out = self.pair.family.bag(self.solution.data, self.solution.params)
         return self.pair.fitted(self.solution, state), np.reshape(held_out, (len(held_out), -1))
+
+    def _flatters_rare_labels(self) -> bool:
+        """Without one of a label's few rows, its quantile jumps further than a Newton step."""
+        hat, inverse = self.solution.hat, self.solution.inverse
+        if not (isinstance(hat, EffectsHat) and inverse and self.source is self.solution):
+            return False
+        return inverse.link == "identity" and _FEW_ROWS * hat.degrees_of_freedom() > hat.n
+
+    def _by_folds(self) -> Array:
+        """Held-out predictions from real refits, with the solved values as they are."""
+        data, pair = self.adjustment.data, self.pair
+        settings, found = owned(self.params, pair.loss.name), np.empty_like(data.target.y)
+        for rows in np.array_split(data.shuffled_rows(), _FOLDS):
+            others = data.take(np.setdiff1d(np.arange(data.n), rows))
+            fit = pair.fitted(pair.solved(others, self.solution.params, settings))
+            found[rows] = fit.at(Rows(data.X[rows], data.raw[rows]))
+        return found
 
     @property
     def clear(self) -> bool:

@@ -18,6 +18,7 @@ from lorp_opt.hats import RidgePath
 from lorp_opt.hats.left_out import LeftOut
 from lorp_opt.model import intervals
 from lorp_opt.plugin import Dataset
+from lorp_opt_plugins import Pinball
 
 
 def shops(seed=0, count=120, rows=5):
@@ -263,3 +264,21 @@ def test_levels_reach_groups_of_very_different_sizes_under_any_loss(loss, family
     model = LossRankRegressor(families=family, losses=loss, n_trials=2)
     model.fit(X[past], y[past], groups="shop", time="week")
     np.testing.assert_allclose(model.predict(X[~past]), means[~past], rtol=0.2)
+
+
+def test_a_class_that_appears_late_draws_a_warning_and_does_not_take_over(rng):
+    X = pd.DataFrame({"week": np.arange(400) // 8, "x": rng.normal(size=400)})
+    X["z"], past = rng.normal(size=400), X["week"] < 40
+    y = np.where((X["week"] >= 36) & (X["x"] > 0), 2, X["z"] > 0)
+    with pytest.warns(LossRankWarning, match="Class 2 appears only in the latest rows"):
+        model = LossRankClassifier().fit(X[past], y[past], time="week")
+    assert model.predict_proba(X[~past])[y[~past] != 2, 2].mean() < 0.75
+
+
+def test_a_quantile_holds_for_known_groups_of_two_rows(rng):
+    shop = np.arange(3300) % 150
+    X = pd.DataFrame({"shop": shop, "price": rng.normal(size=3300)})
+    y = rng.normal(size=150)[shop] + X["price"] / 2 + rng.normal(0, 0.3, 3300)
+    model = LossRankRegressor(families="lbfr", losses=[Pinball(0.9)], n_trials=2)
+    model.fit(X[:300], y[:300], groups="shop")
+    assert 0.8 < np.mean(y[300:] < model.predict(X[300:])) < 0.95

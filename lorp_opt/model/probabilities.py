@@ -94,7 +94,7 @@ def late_class_warnings(coding: TargetCoding, data: Dataset) -> list[str]:
 def _link(data: Dataset, held_out: Array, *, linked: bool) -> Link:
     coding, rows = TargetCoding(np.arange(data.target.outputs + 1)), data.judged_rows(_ROWS)
     truth, guesses = coding.indicators(data.target.y[rows]), coding.indicators(held_out[rows])
-    new = _of_new_classes(data, coding.indicators(data.target.y).argmax(axis=1))[rows]
+    new = _of_new_classes(coding, data)[rows]
     if new.any() and not new.all():
         # The final fit does know their classes, so the link must not make up for them. They count
         # as predicted about as well as the other rows.
@@ -103,10 +103,12 @@ def _link(data: Dataset, held_out: Array, *, linked: bool) -> Link:
     return Link.learn(truth, guesses, data.weights[rows], linked)
 
 
-def _of_new_classes(data: Dataset, labels: Array) -> Array:
+def _of_new_classes(coding: TargetCoding, data: Dataset) -> Array:
     """Which rows were held out together with their whole class, by their group or their time."""
-    new = np.full(data.n, data.dependent)
-    for order in data.orders if data.dependent else ():
+    if not data.dependent:
+        return np.zeros(data.n, dtype=bool)
+    labels, new = coding.indicators(data.target.y).argmax(axis=1), np.ones(data.n, dtype=bool)
+    for order in data.orders:
         for block in order:
             new[block.rows] &= ~np.isin(labels[block.rows], labels[block.earlier])
     return new

@@ -17,6 +17,7 @@ from ..fitting.drive import Drive
 from ..fitting.reweighting import Solution
 
 _RIDGES = np.array([np.inf, 30, 10, 3, 1, 0.3, 0.1, 0.01, 1e-4])  # in rows of full weight
+_LASTING_RIDGE = 0.01  # likewise; it only keeps the level of a group of zeros finite
 _BISECTIONS = 30
 _SHORTEST, _MEMORY_STEP = 0.3, 2.0  # the least half-life, in times, and the factor to the next
 _ORIGINS, _AHEAD = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9), 0.15  # of the trial forecasts, as shares
@@ -131,14 +132,16 @@ def _driven_levels(history: _History, drive: Drive, target: Target, eta: Array) 
 
     def solved(drive: Drive, weights: Array, ridge: float) -> Array:
         levels, step = np.zeros((codes.max() + 1, y.shape[1])), reach
-        for _ in range(_BISECTIONS * bool(ridge < np.inf)):
+        if np.isinf(ridge):
+            return levels
+        for _ in range(_BISECTIONS):
             gradient = history.sums(weights[:, None] * drive.slopes(y, eta + levels[codes])[0])
             step /= 2
             levels -= step * np.sign(gradient + ridge * levels)
         return levels
 
     unit = np.mean(target.weights * drive.slopes(y, eta)[1][:, 0])
-    lasting = solved(drive, target.weights, _RIDGES[-2] * unit)[codes]
+    lasting = solved(drive, target.weights, _LASTING_RIDGE * unit)[codes]
     drive = drive.near(target, drive.inverse(eta + lasting))
     gradient, curvature = drive.slopes(y, eta + lasting)
     unit = np.mean(weights := target.weights * curvature[:, 0])

@@ -23,7 +23,7 @@ from ..data.dataset import Dataset
 from ..data.target import Target
 from ..hats import Hat, NonlinearHat, SpectralHat
 from .additive import additive_path
-from .drive import Drive
+from .fit_loss import FitLoss
 from .links import InverseLink
 from .solving import PATH_PARAMETER
 
@@ -85,51 +85,55 @@ def _log_fall(step: Array, shrinkage: Array) -> Array:
     return fall
 
 
-def reweighted(solve: Solve, data: Dataset, params: Params, drive: Drive) -> Solution:
+def reweighted(solve: Solve, data: Dataset, params: Params, fit_loss: FitLoss) -> Solution:
     """The family's fit under the loss. Its solved values, but for the ridge, are found once."""
-    if drive.inverse.link != "identity":
-        eta = _fitted(additive_fit(data, drive))
-        return _rounds(solve, data, params, drive, eta)
+    if fit_loss.inverse.link != "identity":
+        eta = _fitted(additive_fit(data, fit_loss))
+        return _rounds(solve, data, params, fit_loss, eta)
     # Least squares sees all of y, where a loss with a corner would show it only signs.
     plain = _checked(solve, data, params)
     assert plain.hat is not None
-    drive = drive.near(data.target, plain.held_out(), plain.hat.degrees_of_freedom() / data.n)
+    fit_loss = fit_loss.near(data.target, plain.held_out(), plain.hat.degrees_of_freedom() / data.n)
     eta = _fitted(plain)
-    eta += drive.best_shift(data.target, eta)
-    return _rounds(solve, data, _reopened(plain.params, params), drive, eta)
+    eta += fit_loss.best_shift(data.target, eta)
+    return _rounds(solve, data, _reopened(plain.params, params), fit_loss, eta)
 
 
-def additive_fit(data: Dataset, drive: Drive) -> Solution:
+def additive_fit(data: Dataset, fit_loss: FitLoss) -> Solution:
     """A quick fit of a curve for each column."""
 
     def solve(rows: Dataset, params: Params) -> tuple[Hat, Params]:
         path = additive_path(rows)
-        return path.at(path.best(lambda hat: drive.loss.guide(hat, rows.target, {}))), params
+        return path.at(path.best(lambda hat: fit_loss.loss.guide(hat, rows.target, {}))), params
 
     def compute() -> Solution:
-        if drive.inverse.link == "identity":
-            return reweighted(solve, data, {}, drive)
-        return _rounds(solve, data, {}, drive, drive.constant(data.target) + 0 * data.target.y)
+        if fit_loss.inverse.link == "identity":
+            return reweighted(solve, data, {}, fit_loss)
+        return _rounds(
+            solve, data, {}, fit_loss, fit_loss.constant(data.target) + 0 * data.target.y
+        )
 
-    return data.cached(("additive fit", data.key, drive.loss, repr(drive.settings)), compute)
+    return data.cached(("additive fit", data.key, fit_loss.loss, repr(fit_loss.settings)), compute)
 
 
-def _rounds(solve: Solve, data: Dataset, params: Params, drive: Drive, eta: Array) -> Solution:
-    y, asked, constant = data.target.y, params, drive.constant(data.target)
-    gradient, curvature = drive.slopes(y, eta)
+def _rounds(solve: Solve, data: Dataset, params: Params, fit_loss: FitLoss, eta: Array) -> Solution:
+    y, asked, constant = data.target.y, params, fit_loss.constant(data.target)
+    gradient, curvature = fit_loss.slopes(y, eta)
     for _ in range(_ROUNDS):
         used = curvature
         weighed = _weighed(data, used[:, 0])
         found = _checked(solve, _working(weighed, eta - gradient / used), _reopened(params, asked))
-        eta, params = _minimum(found, y, used, drive, constant), found.params
-        gradient, curvature = drive.slopes(y, eta)
+        eta, params = _minimum(found, y, used, fit_loss, constant), found.params
+        gradient, curvature = fit_loss.slopes(y, eta)
         if np.average(np.log(curvature / used) ** 2, 0, weighed.weights) < _SETTLED**2:
             break
     last = _checked(solve, _working(weighed, eta - gradient / used), params)
-    return replace(last, driven=replace(data, drive=drive))
+    return replace(last, driven=replace(data, drive=fit_loss))
 
 
-def _minimum(start: Solution, y: Array, curvature: Array, drive: Drive, constant: Array) -> Array:
+def _minimum(
+    start: Solution, y: Array, curvature: Array, fit_loss: FitLoss, constant: Array
+) -> Array:
     """η at the minimum, under the penalty of ``start``'s hat. It sets out from the best constant.
 
     Gradients and a are divided by the row's weight W, so that they are in the units of η.
@@ -138,7 +142,7 @@ def _minimum(start: Solution, y: Array, curvature: Array, drive: Drive, constant
     hat, weights = start.hat, start.data.weights
 
     def gradient(eta: Array) -> Array:
-        return drive.slopes(y, eta)[0] / curvature
+        return fit_loss.slopes(y, eta)[0] / curvature
 
     def inner(first: Array, second: Array) -> float:
         return float(weights @ np.sum(first * second, axis=1))

@@ -11,7 +11,7 @@ from ..common.types import Array, Params
 from ..data.dataset import Dataset, Rows
 from ..data.schedule import Block
 from ..data.target import Target
-from ..fitting.drive import Drive
+from ..fitting.fit_loss import FitLoss
 from ..plugin.loss import LossFamily, Rank
 from ..volumes import LOG_LOSS, label_ranks, log_unit_ball
 
@@ -85,8 +85,8 @@ def _constant(loss: LossFamily, settings: Params, target: Target, rows: Array) -
     part = replace(target, y=target.y[rows], weights=target.weights[rows])
     if not loss.drives_fit:
         return np.average(part.y, 0, part.weights)
-    drive = Drive.of(loss, settings, target)
-    return drive.inverse(drive.constant(part))[0]
+    fit_loss = FitLoss.of(loss, settings, target)
+    return fit_loss.inverse(fit_loss.constant(part))[0]
 
 
 def _order_rank(

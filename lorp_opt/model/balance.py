@@ -8,7 +8,7 @@ from scipy import stats
 from ..common.types import Array
 from ..data.dataset import Dataset
 from ..data.target import Target
-from ..fitting.drive import Drive
+from ..fitting.fit_loss import FitLoss
 from ..ranking.evaluation import Evaluation
 from .member import Member
 
@@ -54,7 +54,7 @@ def balanced(
     return moved(member, held_out, np.array([factor, np.where(amounts, 0, wanted - found)]))
 
 
-def loss_balance(held_out: Array, data: Dataset, drive: Drive) -> Array:
+def loss_balance(held_out: Array, data: Dataset, fit_loss: FitLoss) -> Array:
     """A factor and a shift for held-out predictions under a loss that drives the fit.
 
     Means are to add up to y's total. A quantile is shifted, since a fit lies nearer to its own rows
@@ -62,8 +62,8 @@ def loss_balance(held_out: Array, data: Dataset, drive: Drive) -> Array:
     """
     rows = data.judged
     y, weights = data.target.y[rows], data.weights[rows]
-    if drive.inverse.link == "identity":
-        return np.array([[1.0], [drive.best_shift(Target(y, weights), held_out[rows])]])
+    if fit_loss.inverse.link == "identity":
+        return np.array([[1.0], [fit_loss.best_shift(Target(y, weights), held_out[rows])]])
     if data.dependent:  # the total of a few groups or periods says too little of others'
         return np.array([[1.0], [0.0]])
     return np.array([weights @ y / (weights @ held_out[rows]), [0.0]])

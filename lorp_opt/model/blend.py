@@ -10,7 +10,7 @@ from scipy.optimize import lsq_linear, nnls
 
 from ..common.types import Array
 from ..data.dataset import Dataset
-from ..fitting.drive import Drive
+from ..fitting.fit_loss import FitLoss
 from .balance import loss_balance
 from .finalists import Finalist, Finalists
 from .scoring import Scorer
@@ -62,11 +62,11 @@ def fit_blend(
     Held-out predictions choose the winner among ``leaders``, whose scores cannot be compared. If
     there is a scorer, it chooses among all.
     """
-    drive, each = finalists.drive, finalists.each
-    if drive:
-        each = [_centred(Blend([one], np.ones(1)), data, drive).finalists[0] for one in each]
-    shares = _shares_by_loss(data, each, finalists.weights, drive)
-    errors = {f.outcome.candidate.key: _error(data, f, finalists.weights, drive) for f in each}
+    fit_loss, each = finalists.fit_loss, finalists.each
+    if fit_loss:
+        each = [_centred(Blend([one], np.ones(1)), data, fit_loss).finalists[0] for one in each]
+    shares = _shares_by_loss(data, each, finalists.weights, fit_loss)
+    errors = {f.outcome.candidate.key: _error(data, f, finalists.weights, fit_loss) for f in each}
     if scorer:
         shares, first = _by_scorer(scorer, each, shares)
     else:
@@ -75,30 +75,30 @@ def fit_blend(
         return Blend([each[first]], np.ones(1), errors)
     kept = [first, *(index for index, share in enumerate(shares) if share and index != first)]
     blend = Blend([each[index] for index in kept], shares[kept], errors)
-    return _centred(blend, data, drive) if drive else blend
+    return _centred(blend, data, fit_loss) if fit_loss else blend
 
 
-def _centred(blend: Blend, data: Dataset, drive: Drive) -> Blend:
+def _centred(blend: Blend, data: Dataset, fit_loss: FitLoss) -> Blend:
     if blend.final:
         return blend
-    balance = loss_balance(blend.held_out, data, drive)
+    balance = loss_balance(blend.held_out, data, fit_loss)
     return replace(blend, finalists=[each.moved(balance) for each in blend.finalists])
 
 
-def _error(data: Dataset, one: Finalist, weights: Array, drive: Drive | None) -> float:
+def _error(data: Dataset, one: Finalist, weights: Array, fit_loss: FitLoss | None) -> float:
     """The log loss of classes, the loss that drives the fit, or the root mean squared error."""
     y, said, weights = data.target.y[data.judged], one.held_out[data.judged], weights[data.judged]
     if data.classes:
         own = np.sum(y * said, axis=1) + 1 / (y.shape[1] + 1)
         return float(np.log(one.optimism) - np.average(np.log(np.maximum(own, 1e-15)), 0, weights))
-    if drive:
-        loss = drive.mean_loss(y, said, weights)
+    if fit_loss:
+        loss = fit_loss.mean_loss(y, said, weights)
         return loss + (one.optimism - 1) * abs(loss)
     return float(one.optimism * np.sqrt(np.average((y - said) ** 2, 0, weights).mean()))
 
 
 def _shares_by_loss(
-    data: Dataset, finalists: list[Finalist], weights: Array, drive: Drive | None
+    data: Dataset, finalists: list[Finalist], weights: Array, fit_loss: FitLoss | None
 ) -> Array:
     """By least squares. Any other loss takes two of Newton's steps from equal shares."""
     rows, power = data.judged_rows(_ROWS), _WEIGHED_FOR_LABELS * data.classes
@@ -106,19 +106,19 @@ def _shares_by_loss(
     said = np.stack([each.held_out[rows] for each in finalists], axis=2)
     flattery = np.array([each.optimism**power for each in finalists])
     root = np.sqrt(weights[rows])[:, None, None]
-    if drive is None:
+    if fit_loss is None:
         return blend_weights(root * (y[..., None] - said) * flattery, units)
     shares = np.full(len(finalists), 1 / len(finalists))
     for _ in range(2):
         mixed = said @ shares
-        gradient, curvature = drive.slopes(y, drive.inverse.forward(mixed))
-        slope = mixed if drive.inverse.link == "log" else np.ones_like(mixed)
+        gradient, curvature = fit_loss.slopes(y, fit_loss.inverse.forward(mixed))
+        slope = mixed if fit_loss.inverse.link == "log" else np.ones_like(mixed)
         errors = (mixed - slope * gradient / curvature)[..., None] - said
         scales = root * (np.sqrt(curvature) / slope)[..., None]
         step = blend_weights(scales * errors, units) - shares
         # A few rows with a small mean and a large y can send a step far past the optimum.
         tried = [shares + size * step for size in _STEP_SIZES]
-        shares = min(tried, key=lambda each: drive.mean_loss(y, said @ each, weights[rows]))
+        shares = min(tried, key=lambda each: fit_loss.mean_loss(y, said @ each, weights[rows]))
     return _without_crumbs(shares)
 
 

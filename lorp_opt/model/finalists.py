@@ -10,7 +10,7 @@ from ..common.cores import sharing
 from ..common.deadline import Deadline, TimeIsUp, check_time, until
 from ..common.types import Array
 from ..data.dataset import Dataset
-from ..fitting.drive import Drive
+from ..fitting.fit_loss import FitLoss
 from ..hats import SpectralHat
 from ..held_out.refits import Refits
 from ..parameters.settings import code_length, owned, prefixed, unsolved
@@ -61,7 +61,7 @@ class Finalists:
 
     each: list[Finalist]
     weights: Array
-    drive: Drive | None
+    fit_loss: FitLoss | None
     hurried: bool
 
 
@@ -83,18 +83,18 @@ def fit_finalists(
         evaluation, member, held_out = fitted
         if not found:
             doubted = doubted_rows(evaluation, data, held_out)
-            drive = None if data.classes else evaluation.drive
-            drive = drive and drive.near(data.target, held_out)
+            fit_loss = None if data.classes else evaluation.fit_loss
+            fit_loss = fit_loss and fit_loss.near(data.target, held_out)
         final = _is_final(evaluation) and not problem.space.reason
         # The total of a few groups or periods says too little of others' to correct by.
         if not (evaluation.adjustment.keeps_mean or data.dependent):
             member, held_out = balanced(member, held_out, data, doubted)
         if data.classes and not final:
             member, held_out = linked(member, held_out, data)
-        if drive:
-            held_out = drive.inverse.valid(held_out)
+        if fit_loss:
+            held_out = fit_loss.inverse.valid(held_out)
         found.append(Finalist(outcome, member, held_out, _optimism(evaluation, data), final))
-    return Finalists(found, data.weights / doubted, drive, hurried)
+    return Finalists(found, data.weights / doubted, fit_loss, hurried)
 
 
 def _fitted(
@@ -116,7 +116,7 @@ def _fitted(
 def _promising(evaluation: Evaluation, rivals: list[Finalist]) -> bool:
     """Whether a bag is worth its time: its rank's last refit takes a share from any rival."""
     data = evaluation.adjustment.data
-    squared = not evaluation.drive and evaluation.adjustment.keeps_mean
+    squared = not evaluation.fit_loss and evaluation.adjustment.keeps_mean
     if data.classes:  # their bags gain so much over a quick fit that only a dear one is questioned
         squared = data.n * data.target.outputs >= budgets.DEAR_BAG
     if not (squared and isinstance(evaluation.source, Refits)):
@@ -139,11 +139,11 @@ def _is_own_fit(evaluation: Evaluation) -> bool:
 
 def _misses_aim(evaluation: Evaluation) -> bool:
     """Whether such a family is nearer to y's mean than to the loss's quantile, so needs a shift."""
-    drive, data = evaluation.drive, evaluation.adjustment.data
-    if not (drive and drive.inverse.link == "identity" and _is_own_fit(evaluation)):
+    fit_loss, data = evaluation.fit_loss, evaluation.adjustment.data
+    if not (fit_loss and fit_loss.inverse.link == "identity" and _is_own_fit(evaluation)):
         return False
     held_out = evaluation.held_out()
-    needed = loss_balance(held_out, data, drive.near(data.target, held_out))[1, 0]
+    needed = loss_balance(held_out, data, fit_loss.near(data.target, held_out))[1, 0]
     errors = (data.target.y - held_out)[data.judged, 0]
     return bool(abs(needed) > abs(np.average(errors, weights=data.weights[data.judged])))
 
@@ -173,7 +173,7 @@ def shortlist(problem: Problem, ranked: Sequence[Outcome], alone: bool = False) 
     space, leagues = problem.space, dict[str, list[Outcome]]({"": []})
     for outcome in ranked:
         name = outcome.candidate.family
-        leagues.setdefault(name * space.footing.is_apart(name), []).append(outcome)
+        leagues.setdefault(name * space.score_scale.is_separate(name), []).append(outcome)
     most = budgets.BAGS_FOR_LABELS if problem.data.classes else 1
     found = [
         outcome

@@ -10,7 +10,7 @@ from ..common.cores import own_threads
 from ..common.deadline import Deadline, seconds_left, until
 from ..common.types import Array, Params
 from ..data.dataset import Dataset
-from ..fitting.drive import Drive
+from ..fitting.fit_loss import FitLoss
 from ..inputs.preparation import Preparation
 from ..parameters.settings import owned
 from ..search.outcome import Outcome
@@ -70,8 +70,10 @@ def _model(
         # A threshold may lie among the rows, where a doubtful order beats none.
         if trusted or not (uneven or (scorer and data.classes)):
             break
-    winner, drive, rows = mixed.finalists[0], finalists.drive, data.judged_rows(_SAMPLE_ROWS)
-    least = float(np.exp(drive.inverse.low)) if drive and drive.inverse.link == "log" else None
+    winner, fit_loss, rows = mixed.finalists[0], finalists.fit_loss, data.judged_rows(_SAMPLE_ROWS)
+    least = (
+        float(np.exp(fit_loss.inverse.low)) if fit_loss and fit_loss.inverse.link == "log" else None
+    )
 
     def calibration(own: Blend) -> Calibration:
         scored: Params = {}
@@ -85,7 +87,7 @@ def _model(
                 preparation.coding, data, rows, own.held_out, own.optimism, own.final, decide
             )
         else:
-            decide((found := _calibration(preparation, data, rows, own, drive)).arrays)
+            decide((found := _calibration(preparation, data, rows, own, fit_loss)).arrays)
         return replace(found, scored=scored or None)
 
     loss = space.losses[winner.member.loss]
@@ -98,14 +100,16 @@ def _model(
     if found := known_groups_member(problem, (each.candidate for each in chosen)):
         known, guesses = found
         if not data.classes:
-            known_spread = _spread(replace(data, groups=None), rows, guesses, mixed.optimism, drive)
+            known_spread = _spread(
+                replace(data, groups=None), rows, guesses, mixed.optimism, fit_loss
+            )
     return Model(
         preparation,
         [each.member for each in mixed.finalists],
         mixed.shares,
-        results_table(outcomes, mixed, space.footing),
+        results_table(outcomes, mixed, space.score_scale),
         data.n,
-        space.footing.is_sequential(winner.outcome.candidate.family),
+        space.score_scale.is_sequential(winner.outcome.candidate.family),
         "; ".join([loss.describe(settings), *loss.remarks(settings)]),
         space.notices + notes + [_HURRIED] * finalists.hurried,
         data.raw[rows],
@@ -113,7 +117,7 @@ def _model(
         calibration(mixed),
         calibration(Blend([winner], np.ones(1))) if len(mixed.shares) > 1 else None,
         Guard.learn(sound, preparation.scale, mixed.held_out, curved, least),
-        None if drive else Recall.learn(data),
+        None if fit_loss else Recall.learn(data),
         [name for name in ("groups", "time") if getattr(data, name) is not None],
         known,
         known_spread,
@@ -122,7 +126,7 @@ def _model(
 
 
 def _calibration(
-    preparation: Preparation, data: Dataset, rows: Array, blend: Blend, drive: Drive | None
+    preparation: Preparation, data: Dataset, rows: Array, blend: Blend, fit_loss: FitLoss | None
 ) -> Calibration:
     coding, held_out, optimism = preparation.coding, blend.held_out, blend.optimism
     # Rows without a held-out prediction get no say.
@@ -131,29 +135,29 @@ def _calibration(
     squares = np.average(coding.decode(y - held_out) ** 2, axis=0, weights=weights)
     error = optimism * np.sqrt(np.mean(squares))
     scores: Params | None = None
-    if drive:
+    if fit_loss:
         loss, plain = (
-            drive.mean_loss(y, each, weights) for each in (held_out, _constant(data, drive))
+            fit_loss.mean_loss(y, each, weights) for each in (held_out, _constant(data, fit_loss))
         )
         scores = {
-            "unit": drive.loss.unit,
+            "unit": fit_loss.loss.unit,
             "loss": loss + (optimism - 1) * abs(loss),
             "baseline": plain,
         }
-    spread = _spread(data, rows, held_out, optimism, drive)
+    spread = _spread(data, rows, held_out, optimism, fit_loss)
     return Calibration(float(error), held_out[rows], spread, baseline(coding, y, weights), scores)
 
 
-def _constant(data: Dataset, drive: Drive) -> Array:
-    return drive.inverse(drive.constant(data.target)) + 0 * data.target.y
+def _constant(data: Dataset, fit_loss: FitLoss) -> Array:
+    return fit_loss.inverse(fit_loss.constant(data.target)) + 0 * data.target.y
 
 
 def _spread(
-    data: Dataset, rows: Array, held_out: Array, optimism: float, drive: Drive | None
+    data: Dataset, rows: Array, held_out: Array, optimism: float, fit_loss: FitLoss | None
 ) -> dict[str, Array]:
     """What quantiles need."""
-    y, units, relative = data.target.y, data.units, drive and drive.inverse.link == "log"
-    said = drive.inverse.valid(held_out) if drive else held_out
+    y, units, relative = data.target.y, data.units, fit_loss and fit_loss.inverse.link == "log"
+    said = fit_loss.inverse.valid(held_out) if fit_loss else held_out
     worth = 1.0 if units is None else len(np.unique(units[rows])) / len(rows)
     forecast: dict[str, Array] = {}
     factors = np.ones_like(y)

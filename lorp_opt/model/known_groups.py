@@ -30,12 +30,12 @@ def known_groups_member(
     if groups is None or data.group_place is None or data.time is not None:
         return None
     data = replace(data, groups=None, coded=(*data.coded, data.group_place))
-    footing = replace(problem.space.footing, dependent=False)
+    score_scale = replace(problem.space.score_scale, dependent=False)
 
     def evaluations() -> Iterator[Evaluation]:
         for candidate in candidates:
             with suppress(ImpossibleCandidate, np.linalg.LinAlgError):
-                pair = replace(problem.space.pair(candidate), footing=footing)
+                pair = replace(problem.space.pair(candidate), score_scale=score_scale)
                 yield evaluate(pair, data, candidate.params)
 
     best = min(evaluations(), key=lambda each: each.rank.value + each.code_length, default=None)
@@ -44,17 +44,19 @@ def known_groups_member(
     member, held_out = fit_member(best, shrink=False)
     # For the groups that have no exact effect: the rarest of thousands, or all under some hats.
     levels = Levels.learn(best.solution, replace(member, back=None, inverse=None).outputs)
-    if best.drive and member.inverse is None:  # a mean of residuals would undo the family's own aim
+    if (
+        best.fit_loss and member.inverse is None
+    ):  # a mean of residuals would undo the family's own aim
         levels = replace(levels, table=0 * levels.table)
     member = replace(member, levels=levels)
-    if member.effects is None and not best.drive:
+    if member.effects is None and not best.fit_loss:
         held_out = held_out + _others_mean(data.target.y - held_out, groups)
     if data.classes:
         return linked(member, held_out, data)
-    if drive := best.drive:
-        held_out = drive.inverse.valid(held_out)
+    if fit_loss := best.fit_loss:
+        held_out = fit_loss.inverse.valid(held_out)
         return moved(
-            member, held_out, loss_balance(held_out, data, drive.near(data.target, held_out))
+            member, held_out, loss_balance(held_out, data, fit_loss.near(data.target, held_out))
         )
     return member, held_out
 

@@ -68,8 +68,8 @@ def fit_member(evaluation: Evaluation, shrink: bool = True) -> tuple[Member, Arr
     """The member, and its held-out predictions of the encoded target, shape (n, q)."""
     data, (fit, held_out) = evaluation.adjustment.data, evaluation.fit()
     mean, trust = data.target.mean, _trust(evaluation, held_out) if shrink else 1.0
-    if drive := evaluation.drive:
-        mean = drive.inverse(drive.constant(data.target))[0]
+    if fit_loss := evaluation.fit_loss:
+        mean = fit_loss.inverse(fit_loss.constant(data.target))[0]
     if trust < 1:
         held_out = mean + trust * (held_out - mean)
     back = evaluation.adjustment.way_back(held_out)
@@ -103,7 +103,7 @@ def _trust(evaluation: Evaluation, held_out: Array) -> float:
     if evaluation.clear and not data.dependent:
         return evaluation.trust
     target, most = data.target, 1.0 if data.dependent else evaluation.trust
-    if evaluation.drive:
+    if evaluation.fit_loss:
         return most
     z, guesses = target.z, target.root_weights * (held_out - target.mean)
     # An estimator with a loss of its own may aim at a quantile, and the mean is no rival of that.

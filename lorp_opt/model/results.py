@@ -6,7 +6,7 @@ from math import inf
 
 from ..common.types import Params
 from ..parameters.kinds import Float
-from ..ranking.footing import Footing
+from ..ranking.score_scale import ScoreScale
 from ..search.outcome import Outcome, by_score
 from ..search.space import SearchSpace
 from .blend import Blend
@@ -37,7 +37,7 @@ def best_rows(outcomes: Mapping[int, Outcome], n: int) -> int:
 
 
 def results_table(
-    outcomes: Mapping[int, Outcome], blend: Blend, footing: Footing
+    outcomes: Mapping[int, Outcome], blend: Blend, score_scale: ScoreScale
 ) -> dict[str, list[object]]:
     """Columns for a DataFrame: the winner, then by rows and by score; the unranked last."""
     winner, keys = blend.finalists[0].outcome, [f.outcome.candidate.key for f in blend.finalists]
@@ -45,7 +45,7 @@ def results_table(
 
     def row(number: int, outcome: Outcome) -> Params:
         ranked = outcome.problem is None
-        sequential = footing.is_sequential(outcome.candidate.family)
+        sequential = score_scale.is_sequential(outcome.candidate.family)
         figures = ("score", "loss_rank", "code_length", "degrees_of_freedom", "standard_error")
         return {
             "trial": number,

@@ -99,13 +99,13 @@ def join(
     if asked[1] is None and (space.reason or stored.get("reason")):
         space = SearchSpace(data, asked[0], record.used_losses(stored))
         space.reason = stored.get("reason")
-    space = _on_footing(copy(space), stored, name)
+    space = _on_stored_scale(copy(space), stored, name)
     variant = _hash([record.fingerprint(data), record.all_settings(space, data)])
     return Membership(replace(problem, space=space), stored, variant)
 
 
-def _on_footing(space: SearchSpace, stored: Params, name: str) -> SearchSpace:
-    theirs, ours = record.footing(stored), space.footing
+def _on_stored_scale(space: SearchSpace, stored: Params, name: str) -> SearchSpace:
+    theirs, ours = record.score_scale(stored), space.score_scale
     if (measure := record.measure(space)) != stored["measure"]:
         raise ValueError(
             f"The scores of the study {name!r} measure a {stored['measure']}, and these would "
@@ -117,7 +117,7 @@ def _on_footing(space: SearchSpace, stored: Params, name: str) -> SearchSpace:
             "ranks. Begin a new study with an objective that has this family."
         )
     refitted = tuple({*theirs.refitted, *ours.refitted})
-    space.footing = replace(ours, refitted=refitted, apart=not theirs.sequential)
+    space.score_scale = replace(ours, refitted=refitted, separate=not theirs.sequential)
     return space
 
 

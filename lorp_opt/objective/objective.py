@@ -24,7 +24,7 @@ from ..plugin.loss import LossFamily
 from ..ranking.candidate import Candidate
 from ..search.budgets import WIDTH
 from ..search.outcome import VARIANTS, Outcome, candidate_of
-from ..search.plan import Plan, rungs
+from ..search.plan import Plan, sample_sizes
 from ..search.problem import Problem
 from ..search.space import SearchSpace, as_list
 from ..study import record
@@ -194,7 +194,7 @@ class LossRankObjective(PublicName):
 
         # Optuna takes no reports in a study with several objectives.
         reports = len(trial.study.directions) == 1
-        sizes = rungs(problem, problem.space.families) if reports else [problem.data.n]
+        sizes = sample_sizes(problem, problem.space.families) if reports else [problem.data.n]
         planned = request is not None and request[0] == candidate
         if request and planned:
             # The first trial goes on to all the rows, so that the study always has a best one.

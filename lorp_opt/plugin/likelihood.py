@@ -5,7 +5,7 @@ import numpy as np
 from ..common.types import Array, Params
 from ..data.dataset import Dataset
 from ..data.target import Target
-from ..fitting.drive import Drive
+from ..fitting.fit_loss import FitLoss
 from ..hats import Hat
 from ..hats.occam import occam_factor
 from ..volumes import LOG_LOSS
@@ -37,24 +37,24 @@ class Likelihood(LossFamily):
         return float(target.weights @ losses / target.weights.mean())
 
     def rank_held_out(self, target: Target, predicted: Array, params: Params) -> float:
-        return self.nats(target, Drive.of(self, params, target).inverse.valid(predicted), params)
+        return self.nats(target, FitLoss.of(self, params, target).inverse.valid(predicted), params)
 
     def rank(self, hat: Hat, target: Target, params: Params) -> Rank:
         held_out = target.y - hat.held_out_residuals(target) / target.root_weights
-        return driven_rank(self, hat, target, held_out, params)
+        return left_out_rank(self, hat, target, held_out, params)
 
     def guide(self, hat: Hat, target: Target, params: Params) -> float:
         return penalized_guide(hat, target)
 
 
-def driven_rank(
+def left_out_rank(
     loss: LossFamily, hat: Hat, target: Target, held_out: Array, params: Params
 ) -> Rank:
     """The rank of leave-one-out predictions, plus their hat's Occam factor.
 
     No fit ranks worse than the best constant, to which it is then shrunk.
     """
-    constant = Drive.of(loss, params, target).left_out_constant(target)
+    constant = FitLoss.of(loss, params, target).left_out_constant(target)
     own, null = (loss.rank_held_out(target, each, params) for each in (held_out, constant))
     factor, error = occam_factor(hat)
     value = min(own + target.outputs * factor, null)

@@ -8,17 +8,18 @@ import numpy as np
 from ..common.errors import ImpossibleCandidate
 from ..common.types import Array, Params
 from ..data.dataset import Dataset, Rows
-from ..fitting.drive import Drive
+from ..fitting.fit_loss import FitLoss
 from ..fitting.noise import Adjustment
 from ..fitting.reweighting import Solution
 from ..hats.effects import EffectsHat
 from ..held_out.refits import Refits
 from ..parameters.settings import code_length, given, owned, plain, prefixed, unsolved
-from ..plugin.likelihood import driven_rank
+from ..plugin.bagging import checked_bag
+from ..plugin.likelihood import left_out_rank
 from ..plugin.loss import Rank
 from .copies import copies_rank
-from .footing import check_footing
 from .pair import Fit, Pair
+from .score_scale import check_rankable
 
 _SURE_GAIN = 15.0  # nats over the null model that no search finds in pure noise
 _CLEAR_GAIN = 2.0  # nats over the null model at which a fit is no longer shrunk
@@ -61,8 +62,8 @@ class Evaluation:
         if not self.pair.family._has_bag():
             held_out = self._by_folds() if self._flatters_rare_labels() else self.held_out()
             return self.pair.fitted(self.solution), held_out
-        state, held_out = self.pair.family.bag(self.solution.data, self.solution.params)
-        return self.pair.fitted(self.solution, state), np.reshape(held_out, (len(held_out), -1))
+        state, held_out = checked_bag(self.pair.family, self.solution.data, self.solution.params)
+        return self.pair.fitted(self.solution, state), held_out
 
     def _flatters_rare_labels(self) -> bool:
         """Without one of a label's few rows, its quantile jumps further than a Newton step."""
@@ -86,10 +87,10 @@ class Evaluation:
         return bool(self.rank.gain >= _SURE_GAIN)
 
     @property
-    def drive(self) -> Drive | None:
+    def fit_loss(self) -> FitLoss | None:
         """The loss, if it drives the fit."""
         loss, target = self.pair.loss, self.adjustment.data.target
-        return Drive.of(loss, owned(self.params, loss.name), target) if loss.drives_fit else None
+        return FitLoss.of(loss, owned(self.params, loss.name), target) if loss.drives_fit else None
 
 
 def evaluate(pair: Pair, data: Dataset, values: Params) -> Evaluation:
@@ -98,7 +99,7 @@ def evaluate(pair: Pair, data: Dataset, values: Params) -> Evaluation:
     params = given(space, owned(values, family.name))
     settings = given(pair.loss_space, owned(values, loss.name))
     searched = unsolved(space, params)
-    check_footing(family, data, searched, pair.footing)
+    check_rankable(family, data, searched, pair.score_scale)
     adjustment = loss.adjust(data, settings, lambda rows: _pilot(pair, rows, searched, settings))
     data, settings = adjustment.data, settings | (adjustment.solved or {})
 
@@ -111,7 +112,7 @@ def evaluate(pair: Pair, data: Dataset, values: Params) -> Evaluation:
         source, coded = pair.refits(data, searched, settings), searched
         rank = source.rank(loss, settings)
     elif loss.drives_fit:
-        rank = driven_rank(loss, hat, data.target, solution.held_out(), settings)
+        rank = left_out_rank(loss, hat, data.target, solution.held_out(), settings)
     else:
         rank = loss.rank(hat, data.target, settings)
     if not isfinite(rank.value):
@@ -125,7 +126,7 @@ def evaluate(pair: Pair, data: Dataset, values: Params) -> Evaluation:
     if isinstance(hat, EffectsHat) and source is solution:
         length += len(hat.ridges) * log(data.n) / 2
     chance = chance_gain(length - code_length(space, searched, data.n))
-    fixed = family.name not in pair.footing.refitted
+    fixed = family.name not in pair.score_scale.refitted
     return Evaluation(
         pair,
         adjustment,
@@ -151,7 +152,7 @@ def _pilot(pair: Pair, data: Dataset, searched: Params, settings: Params) -> Arr
     params = family.pilot(searched)
 
     def compute() -> Array:
-        refitted = family.name in pair.footing.refitted
+        refitted = family.name in pair.score_scale.refitted
         if refitted or data.dependent or (data.coded and pair.sequential):
             return data.target.y - pair.refits(data, params, settings).held_out()
         return data.target.y - pair.solved(data, params, settings).held_out()

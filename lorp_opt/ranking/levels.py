@@ -13,7 +13,7 @@ import numpy as np
 from ..common.types import Array
 from ..data.dataset import Rows
 from ..data.target import Target
-from ..fitting.drive import Drive
+from ..fitting.fit_loss import FitLoss
 from ..fitting.reweighting import Solution
 
 _RIDGES = np.array([np.inf, 30, 10, 3, 1, 0.3, 0.1, 0.01, 1e-4])  # in rows of full weight
@@ -53,7 +53,7 @@ class Levels:
             target.y - fitted,
         )
         if driven:
-            return cls(data.group_place, _driven_levels(history, driven.drive, target, fitted))
+            return cls(data.group_place, _levels_under_loss(history, driven.drive, target, fitted))
         memory, ridge = history.best()
         return cls(data.group_place, history.levels(data.n, memory)[ridge])
 
@@ -122,29 +122,29 @@ class _History:
         return np.column_stack([np.bincount(codes, each, size) for each in values.T])
 
 
-def _driven_levels(history: _History, drive: Drive, target: Target, eta: Array) -> Array:
+def _levels_under_loss(history: _History, fit_loss: FitLoss, target: Target, eta: Array) -> Array:
     """The levels that minimise the loss, which may lie many Newton steps from the fit ``eta``.
 
     The memory and the ridge are chosen on the working response about each group's lasting level.
     """
     y, codes = target.y, history.codes
-    reach = np.abs(drive.inverse.forward(y) - eta).max()
+    reach = np.abs(fit_loss.inverse.forward(y) - eta).max()
 
-    def solved(drive: Drive, weights: Array, ridge: float) -> Array:
+    def solved(fit_loss: FitLoss, weights: Array, ridge: float) -> Array:
         levels, step = np.zeros((codes.max() + 1, y.shape[1])), reach
         if np.isinf(ridge):
             return levels
         for _ in range(_BISECTIONS):
-            gradient = history.sums(weights[:, None] * drive.slopes(y, eta + levels[codes])[0])
+            gradient = history.sums(weights[:, None] * fit_loss.slopes(y, eta + levels[codes])[0])
             step /= 2
             levels -= step * np.sign(gradient + ridge * levels)
         return levels
 
-    unit = np.mean(target.weights * drive.slopes(y, eta)[1][:, 0])
-    lasting = solved(drive, target.weights, _LASTING_RIDGE * unit)[codes]
-    drive = drive.near(target, drive.inverse(eta + lasting))
-    gradient, curvature = drive.slopes(y, eta + lasting)
+    unit = np.mean(target.weights * fit_loss.slopes(y, eta)[1][:, 0])
+    lasting = solved(fit_loss, target.weights, _LASTING_RIDGE * unit)[codes]
+    fit_loss = fit_loss.near(target, fit_loss.inverse(eta + lasting))
+    gradient, curvature = fit_loss.slopes(y, eta + lasting)
     unit = np.mean(weights := target.weights * curvature[:, 0])
     working = replace(history, weights=weights / unit, residuals=lasting - gradient / curvature)
     memory, ridge = working.best()
-    return solved(drive, history.faded(len(y), memory), _RIDGES[ridge] * unit)
+    return solved(fit_loss, history.faded(len(y), memory), _RIDGES[ridge] * unit)

@@ -8,7 +8,7 @@ import numpy as np
 from ..common.cores import sharing
 from ..common.types import Array, Params, State
 from ..data.dataset import Dataset, Rows
-from ..fitting.drive import Drive
+from ..fitting.fit_loss import FitLoss
 from ..fitting.links import InverseLink
 from ..fitting.reweighting import Solution, reweighted
 from ..fitting.solving import PATH_PARAMETER, solved_hat
@@ -21,8 +21,8 @@ from ..parameters.settings import plain
 from ..plugin.loss import LossFamily
 from ..plugin.regressor import RegressorFamily
 from .effects import Effects, Rough
-from .footing import Footing
 from .levels import Levels
+from .score_scale import ScoreScale
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +33,13 @@ class Pair:
     loss: LossFamily
     family_space: Mapping[str, Parameter]
     loss_space: Mapping[str, Parameter]
-    footing: Footing
+    score_scale: ScoreScale
 
     @property
     def has_hat(self) -> bool:
         """Whether a fit goes through a hat. Without a fixed one, only a ridge path calls for it."""
         solved = isinstance(self.family_space.get(PATH_PARAMETER), Solved)
-        return solved or self.family.name not in self.footing.refitted
+        return solved or self.family.name not in self.score_scale.refitted
 
     @property
     def threadsafe(self) -> bool:
@@ -47,12 +47,12 @@ class Pair:
 
     @property
     def sequential(self) -> bool:
-        return self.footing.is_sequential(self.family.name)
+        return self.score_scale.is_sequential(self.family.name)
 
     @property
     def charges_copies(self) -> bool:
         """Not where it would take further refits, for a rank that meets no other family's."""
-        return self.footing.copies and not self.footing.is_apart(self.family.name)
+        return self.score_scale.copies and not self.score_scale.is_separate(self.family.name)
 
     def solved(self, data: Dataset, params: Params, settings: Params) -> Solution:
         """The family on these rows, under the loss if that drives the fit."""
@@ -62,15 +62,15 @@ class Pair:
 
         if not self.loss.drives_fit:
             return Solution(*solve(data, params), data)
-        drive = Drive.of(self.loss, settings, data.target)
+        fit_loss = FitLoss.of(self.loss, settings, data.target)
         if not self.has_hat:
-            return Solution(*solve(data, params), replace(data, drive=drive))
+            return Solution(*solve(data, params), replace(data, drive=fit_loss))
         if not self.family.symmetric and self.loss.link != "identity":
             # A local mean is the likeliest constant nearby under any link, so it needs no steps.
             local = Solution(*solve(data, params), data)
-            if drive.inverse.holds(local.held_out()):
+            if fit_loss.inverse.holds(local.held_out()):
                 return local
-        return reweighted(solve, data, params, drive)
+        return reweighted(solve, data, params, fit_loss)
 
     def _with_effects(
         self, data: Dataset, params: Params, settings: Params
@@ -113,7 +113,7 @@ class Pair:
 
     def refits(self, data: Dataset, params: Params, settings: Params) -> Refits:
         """``params`` must hold nothing that was solved on these rows."""
-        pair = replace(self, footing=replace(self.footing, dependent=True))
+        pair = replace(self, score_scale=replace(self.score_scale, dependent=True))
         return Refits(
             lambda seen, new: pair.fitted(pair.solved(seen, params, settings)).at(new), data
         )

@@ -22,7 +22,7 @@ from ..common.types import Array, Params
 from ..data.dataset import Dataset
 from ..data.target import Target
 from ..fitting.additive import additive_path
-from ..fitting.drive import Drive
+from ..fitting.fit_loss import FitLoss
 from ..fitting.reweighting import Solution, additive_fit
 from ..parameters.kinds import Float
 from ..parameters.settings import code_length, given, settled
@@ -57,7 +57,7 @@ class QuickFit:
     def _fitted(cls, loss: LossFamily, data: Dataset) -> "QuickFit":
         space, data = loss.configured_space(data), data.sample(_ROWS)
         settings = given(space, settled(space, {}))
-        held_out = additive_fit(data, Drive.of(loss, settings, data.target)).held_out()
+        held_out = additive_fit(data, FitLoss.of(loss, settings, data.target)).held_out()
 
         def tuned(key: str, parameter: Float) -> float:
             def nats(place: float) -> float:

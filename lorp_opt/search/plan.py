@@ -22,7 +22,7 @@ from .problem import Problem
 from .tuner import STEPS, Request, Seen, Steps, Tuner
 
 
-def rungs(problem: Problem, families: Collection[str]) -> list[int]:
+def sample_sizes(problem: Problem, families: Collection[str]) -> list[int]:
     """The growing numbers of rows that these families' candidates are ranked on."""
     sizes: list[int] = []
     size, data = budgets.SAMPLE_ROWS, problem.data
@@ -54,7 +54,9 @@ class Plan:
         if self.n_trials and (everything := self.space.enumerate(self.n_trials)):
             yield from self._tuner(names, self.n).attempt(everything)
             return
-        alone = [name for name in names if self.space.named or self.space.footing.is_apart(name)]
+        alone = [
+            name for name in names if self.space.named or self.space.score_scale.is_separate(name)
+        ]
         groups = [[name for name in names if name not in alone], *([name] for name in alone)]
         yield from _side_by_side([self._search(group) for group in groups if group])
         if self.n_trials:
@@ -77,7 +79,7 @@ class Plan:
         if self.n_trials is None and (everything := self.space.enumerate(few, families)):
             yield from self._tuner(families, self.n).attempt(everything)
             return
-        first, *later = rungs(self.problem, families)
+        first, *later = sample_sizes(self.problem, families)
         if self.limit < budgets.LEAST_TRIALS * (1 + len(later)):
             first, later = self.n, []
         tuner = self._tuner(families, first)

@@ -22,8 +22,8 @@ from ..plugin.likelihood import Likelihood, misfit
 from ..plugin.loss import LossFamily
 from ..plugin.regressor import RegressorFamily
 from ..ranking.candidate import Candidate
-from ..ranking.footing import Footing, needs_refits
 from ..ranking.pair import Pair
+from ..ranking.score_scale import ScoreScale, needs_refits
 from ..volumes import LOG_LOSS
 from .loss_choice import QuickFit, best_measure, suited_loss
 
@@ -200,26 +200,26 @@ class SearchSpace:
         }
 
     @cached_property
-    def footing(self) -> Footing:
+    def score_scale(self) -> ScoreScale:
         """Found on first use, since a stored study has its own.
 
         To name a family without a hat or a bag beside others is to ask for one scale for them all.
         """
         if self._counts_labellings():
-            return Footing()
+            return ScoreScale()
         refitted = tuple(
             name
             for name, family in self.families.items()
             if needs_refits(family, self.parameters[name], self._data)
         )
         asked = self.named and not all(self.families[name]._has_bag() for name in refitted)
-        apart = not asked and 0 < len(refitted) < len(self.families)
-        return Footing(refitted, dependent=self._data.dependent, apart=apart)
+        separate = not asked and 0 < len(refitted) < len(self.families)
+        return ScoreScale(refitted, dependent=self._data.dependent, separate=separate)
 
     def pair(self, candidate: Candidate) -> Pair:
         family, loss = self.families[candidate.family], self.losses[candidate.loss]
         spaces = self.parameters[family.name], self.parameters[loss.name]
-        return Pair(family, loss, *spaces, self.footing)
+        return Pair(family, loss, *spaces, self.score_scale)
 
     def choice_length(self, family: str) -> float:
         """The part of L that names the family and its loss, by uniform codes."""

@@ -12,7 +12,7 @@ from ..inputs.dependence import dependence_marks
 from ..parameters.kinds import Choice, Float, Int, Searched
 from ..parameters.settings import plain
 from ..plugin.family import Family
-from ..ranking.footing import Footing
+from ..ranking.score_scale import ScoreScale
 from ..search.space import SearchSpace
 
 STUDY_FORMAT = 3
@@ -33,8 +33,8 @@ def describe(space: SearchSpace, data: Dataset) -> Params:
         "pairings": [[family, list(losses)] for family, losses in space.pairings.items()],
         "measure": measure(space),
         "dependent": data.dependent,
-        "refitted": list(space.footing.refitted),
-        "apart": space.footing.apart,
+        "refitted": list(space.score_scale.refitted),
+        "apart": space.score_scale.separate,
         "reason": space.reason,
         "settings": all_settings(space, data),
         "parameters": {
@@ -64,10 +64,10 @@ def measure(space: SearchSpace) -> str:
     return loss.measure + (f" within {family.bounds}" if family.bounds else "")
 
 
-def footing(record: Params) -> Footing:
+def score_scale(record: Params) -> ScoreScale:
     refitted = tuple(record.get("refitted", ()))
-    dependent, apart = (record.get(key, False) for key in ("dependent", "apart"))
-    return Footing(refitted, record["format"] > 1, dependent, apart)
+    dependent, separate = (record.get(key, False) for key in ("dependent", "apart"))
+    return ScoreScale(refitted, record["format"] > 1, dependent, separate)
 
 
 def searched(record: Params) -> dict[str, dict[str, Searched]]:
@@ -103,7 +103,11 @@ def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str
             f"The study {name!r} searched {_listed(record['settings'])}, not {_listed(asked)}. "
             "Pass the same families and losses, or choose another study name or storage."
         )
-    space.pairings, space.footing, space.named = pairings, footing(record), families is not None
+    space.pairings, space.score_scale, space.named = (
+        pairings,
+        score_scale(record),
+        families is not None,
+    )
     space.reason = record.get("reason")
     space.families = {family: space.families[family] for family in pairings}
     for owner, stored in searched(record).items():

@@ -8,7 +8,7 @@ import numpy as np
 from ..common.types import Array, Params
 from ..data.dataset import Dataset
 from ..data.target import Target
-from ..fitting.drive import Drive
+from ..fitting.fit_loss import FitLoss
 from ..fitting.reweighting import additive_fit
 from ..hats import DenseHat, Hat, RidgePath, SpectralHat
 from ..inputs.targets import TargetCoding
@@ -74,15 +74,15 @@ def _example_for(loss: LossFamily) -> Dataset:
 
 def _check_drive(loss: LossFamily, data: Dataset, params: Params) -> None:
     target, where = data.target, f"at {params}"
-    drive = Drive.of(loss, params, target)
-    eta = drive.constant(target) + 0 * target.y
+    fit_loss = FitLoss.of(loss, params, target)
+    eta = fit_loss.constant(target) + 0 * target.y
     if not isinstance(loss, AdditiveLoss):  # whose corners are rounded off on purpose
         given = loss.derivatives(target.y, eta, params)[0]
         found = LossFamily.derivatives(loss, target.y, eta, params)[0]
         agree = np.allclose(given, found, atol=1e-4 * np.abs(found).max())
         expect(loss, agree, f"has a gradient that is not that of its row_loss {where}")
-    fitted, constant = additive_fit(data, drive).held_out(), drive.inverse(eta)
-    own, null = (drive.mean_loss(target.y, each, data.weights) for each in (fitted, constant))
+    fitted, constant = additive_fit(data, fit_loss).held_out(), fit_loss.inverse(eta)
+    own, null = (fit_loss.mean_loss(target.y, each, data.weights) for each in (fitted, constant))
     expect(loss, own < null, f"drives a fit that is no better than a constant {where}")
     if isinstance(loss, Likelihood) and loss.measure == "count":
         mean, counts = np.full((1, 1), 3.0), np.arange(_COUNTS)[loss.allows(np.arange(_COUNTS))]

@@ -48,13 +48,13 @@ class Goal:
 
     @classmethod
     def of(cls, data: Dataset) -> "Goal":
-        target, drive = data.target, data.drive
+        target, fit_loss = data.target, data.drive
         if data.classes:
             labels = (target.y @ linalg.helmert(target.outputs + 1)).argmax(axis=1)
             logs = np.log(np.bincount(labels, data.weights, target.outputs + 1) + 0.5)
             return cls(data, "softmax", logs - logs[0], 1.0, labels[:, None])
-        start = target.mean if drive is None else drive.constant(target)[0]
-        if drive and drive.inverse.link == "log":
+        start = target.mean if fit_loss is None else fit_loss.constant(target)[0]
+        if fit_loss and fit_loss.inverse.link == "log":
             return cls(data, "log", start, 1.0, target.y)
         unit = float(np.sqrt(target.total / target.y.size))
         return cls(data, "identity", start, unit, (target.y - start) / unit)
@@ -78,7 +78,7 @@ class Goal:
         classes = len(self.start) if self.link == "softmax" else 0
         outputs = [output] if not classes else list(range(classes == 2, classes))
         end = time.monotonic() + settings.pop("seconds", np.inf) / self.labels.shape[1]
-        driven = _Driven(self, train, test) if self.data.drive and not classes else None
+        driven = _CustomObjective(self, train, test) if self.data.drive and not classes else None
         labelled, weights = settings.pop("labelled"), self.data.weights / self.data.weights.mean()
         settings["objective"] = "none" if driven else {0: "l2", 2: "binary"}.get(classes, "softmax")
         settings |= {"num_class": len(outputs), "boost_from_average": False}
@@ -107,7 +107,7 @@ class Goal:
         return Forest.parse(booster.model_to_string(best), outputs, self.unit), best
 
 
-class _Driven:
+class _CustomObjective:
     """A loss that drives the fit, as LightGBM takes it."""
 
     def __init__(self, goal: Goal, train: Array, test: Array | None) -> None:
@@ -118,13 +118,13 @@ class _Driven:
         )
         self._stops = test is not None
         # The judge keeps its first noise level, or its losses could not be compared.
-        self._drive = self._judge = goal.data.drive.near(target, self._predicted(0 * target.y))
+        self._fit_loss = self._judge = goal.data.drive.near(target, self._predicted(0 * target.y))
 
     def slopes(self, sums: Array, table: Any) -> tuple[Array, Array]:
         """With a mean curvature of 1, so that LightGBM's penalties count in rows."""
         if not self._stops:
             self._measure(sums)
-        gradient, curvature = self._drive.slopes(self._train.y, self._eta(sums))
+        gradient, curvature = self._fit_loss.slopes(self._train.y, self._eta(sums))
         weights = self._train.weights / (self._train.weights @ curvature[:, 0]) * len(sums)
         return weights * gradient[:, 0] / self._goal.unit, weights * curvature[:, 0]
 
@@ -136,7 +136,7 @@ class _Driven:
     def _measure(self, sums: Array) -> None:
         self._count += 1
         if self._count % _REMEASURED == 0:
-            self._drive = self._drive.near(self._test, self._predicted(sums))
+            self._fit_loss = self._fit_loss.near(self._test, self._predicted(sums))
 
     def _eta(self, sums: Array) -> Array:
         return self._goal.start + self._goal.unit * sums.reshape(-1, 1)

@@ -17,7 +17,7 @@ _LEAST_CURVATURE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Drive:
+class FitLoss:
     """What a fit minimises: Σ wᵢ·loss(yᵢ, g⁻¹(ηᵢ)). y and η have shape (n, q)."""
 
     loss: Loss
@@ -25,10 +25,10 @@ class Drive:
     inverse: InverseLink
 
     @classmethod
-    def of(cls, loss: Loss, settings: Params, target: Target) -> "Drive":
+    def of(cls, loss: Loss, settings: Params, target: Target) -> "FitLoss":
         return cls(loss, settings, InverseLink.of(loss.link, target))
 
-    def near(self, target: Target, held_out: Array, flexibility: float = 0.0) -> "Drive":
+    def near(self, target: Target, held_out: Array, flexibility: float = 0.0) -> "FitLoss":
         """The loss at the noise level of a fit with these degrees of freedom a row."""
         found = self.loss._noise_settings(target, held_out, flexibility, self.settings)
         return replace(self, settings=self.settings | found)

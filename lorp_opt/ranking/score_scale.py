@@ -19,7 +19,7 @@ _REFITTING = ("predict", "has_fixed_hat")
 
 
 @dataclass(frozen=True)
-class Footing:
+class ScoreScale:
     """What all the scores of a study share.
 
     Attributes:
@@ -32,17 +32,17 @@ class Footing:
     refitted: tuple[str, ...] = ()
     copies: bool = True
     dependent: bool = False
-    apart: bool = False
+    separate: bool = False
 
     @property
     def sequential(self) -> bool:
         """Whether every rank is."""
-        return self.dependent or (bool(self.refitted) and not self.apart)
+        return self.dependent or (bool(self.refitted) and not self.separate)
 
     def is_sequential(self, family: str) -> bool:
         return self.sequential or family in self.refitted
 
-    def is_apart(self, family: str) -> bool:
+    def is_separate(self, family: str) -> bool:
         """Whether its ranks cannot be compared with the exact ones of its rivals."""
         return family in self.refitted and not self.sequential
 
@@ -60,13 +60,15 @@ def needs_refits(family: RegressorFamily, space: Mapping[str, Parameter], data: 
     return False
 
 
-def check_footing(family: RegressorFamily, data: Dataset, params: Params, footing: Footing) -> None:
+def check_rankable(
+    family: RegressorFamily, data: Dataset, params: Params, score_scale: ScoreScale
+) -> None:
     """Refuse a candidate whose score on this footing would be wrong."""
-    if family.name in footing.refitted:
+    if family.name in score_scale.refitted:
         if _can_predict(family, data, params):
             return
     elif _confirmed(family, data, params) or (
-        footing.sequential and _can_predict(family, data, params)
+        score_scale.sequential and _can_predict(family, data, params)
     ):
         return
     remedy = (

@@ -25,8 +25,8 @@ from ..estimators.classifier import LossRankClassifier
 from ..estimators.model_file import save
 from ..estimators.regressor import LossRankRegressor
 from ..explain.summary import family_ranking
+from ..held_out.scorer_adapter import is_for_classes
 from ..inputs.labels import unify
-from ..model.scoring import is_for_classes
 from ..plugin import registry
 from ..study.passwords import is_url
 from ..study.record import OtherDataInFormat1
@@ -207,7 +207,7 @@ def _json(model: LossRankEstimator, rows: int) -> str:
         **{key: ranking[0][key] for key in figures},
         "params": {k: "inf" if v == float("inf") else v for k, v in model.best_params_.items()},
         "n_rows": rows,
-        "n_trials": len(fitted.results["trial"]),
+        "n_trials": len(fitted.search.results["trial"]),
         "task": "regression" if isinstance(model, LossRankRegressor) else "classification",
         "estimated_error": model.expected_error_,
         "estimated_score": getattr(model, "expected_score_", None),
@@ -215,6 +215,6 @@ def _json(model: LossRankEstimator, rows: int) -> str:
         "ranking": [
             {key: row[key] for key in ("family", "loss", "behind", "rows")} for row in ranking
         ],
-        "warnings": fitted.warnings,
+        "warnings": fitted.search.warnings,
     }
     return json.dumps(document, allow_nan=False)

@@ -13,7 +13,7 @@ from ..estimators.classifier import LossRankClassifier
 from ..estimators.model_file import load
 from ..inputs.columns import Column
 from ..inputs.labels import fold
-from ..model.intervals import interval_reaches, quantile_reaches
+from ..model.reaches import interval_reaches, quantile_reaches
 from .console import note
 from .options import Dialect, split_names
 from .tables import Table, checked_exposure, read_table

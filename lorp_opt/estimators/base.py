@@ -13,16 +13,19 @@ from sklearn.utils.validation import check_is_fitted
 from ..common.deadline import Deadline, until
 from ..common.errors import LossRankWarning
 from ..common.types import Array, Params
-from ..data.dataset import DEFAULT_MEMORY, Rows
+from ..data.dataset import DEFAULT_MEMORY
 from ..explain.progress import show_progress
 from ..explain.summary import summarize
+from ..held_out.scorer_adapter import metric_of
 from ..inputs.preparation import Prepared, prepare
-from ..model.document import check_format, describe, restore
+from ..model.file.document import describe, restore
 from ..model.fitting import fit_model
 from ..model.model import Model
 from ..model.results import best_rows, search_warnings
-from ..model.scoring import Scorer, is_squared, loss_for
-from ..old_formats.pickles import unpickled_model
+from ..model.scoring import HeldOutScorer
+from ..old_formats.pickles import upgraded_state
+from ..plugin import registry
+from ..plugin.loss import LossFamily
 from ..search import budgets
 from ..search.outcome import Outcome
 from ..search.space import as_list
@@ -31,6 +34,9 @@ from ..study.options import Options, StudyOwner, check_positive
 from ..study.record import OtherDataInFormat1
 from ..study.runner import run_search
 from ..study.workers import off_cluster
+
+# The metrics that least squares minimises.
+_SQUARED = ("mean_squared_error", "root_mean_squared_error", "r2_score", "explained_variance_score")
 
 
 class LossRankEstimator(StudyOwner):
@@ -71,22 +77,23 @@ class LossRankEstimator(StudyOwner):
         options = self._options()
         deadline = deadline_of(options)
         if self.scoring is not None and options.losses is None and not classify:
-            loss = loss_for(self.scoring) if np.shape(y)[1:] in ((), (1,)) else None
-            options = replace(options, losses=loss and [loss], suit_y=not is_squared(self.scoring))
+            metric, one_output = metric_of(self.scoring), np.shape(y)[1:] in ((), (1,))
+            loss = _loss_that_minimises(*metric) if one_output else None
+            options = replace(options, losses=loss and [loss], suit_y=metric[0] not in _SQUARED)
         prepared = prepare(X, y, sample_weight, classify=classify, memory=self.max_memory, **given)
         try:
             self._search(X, prepared, options, deadline)
         except OtherDataInFormat1:
             self._search(X, prepared.literally(), options, deadline)
-        for note in self._model.warnings:
+        for note in self._model.search.warnings:
             warnings.warn(note, LossRankWarning, stacklevel=3)
         return self
 
     def _search(self, X: Any, prepared: Prepared, options: Options, deadline: float) -> None:
         preparation, data = prepared.preparation, prepared.data
-        scorer = None if self.scoring is None else Scorer(self.scoring, X, data, preparation.coding)
-        if scorer:
-            scorer.check()
+        scorer = None
+        if self.scoring is not None:
+            scorer = HeldOutScorer.of(self.scoring, X, data, preparation.coding)
         with show_progress(self.verbose, _leader, self.n_trials) as progress:
             search = run_search(
                 data, preparation.coding.log_unit, options, progress.notify, deadline
@@ -117,11 +124,11 @@ class LossRankEstimator(StudyOwner):
         return replace(options, families=families, losses=losses)
 
     def _adopt(self, model: Model, study: optuna.Study | None) -> Self:
-        self._model, self.study_, self.results_ = model, study, model.results
-        self.best_family_, self.best_loss_ = model.results["family"][0], model.results["loss"][0]
+        self._model, self.study_, self.results_ = model, study, model.search.results
+        self.best_family_, self.best_loss_ = self.results_["family"][0], self.results_["loss"][0]
         self.best_params_ = dict(model.members[0].params)
-        self.loss_rank_ = model.results["loss_rank"][0]
-        self.code_length_ = model.results["code_length"][0]
+        self.loss_rank_ = self.results_["loss_rank"][0]
+        self.code_length_ = self.results_["code_length"][0]
         names = model.preparation.names
         self.n_features_in_ = len(names)
         if isinstance(names[0], str):
@@ -139,9 +146,9 @@ class LossRankEstimator(StudyOwner):
         alone.__dict__ = vars(self) | names | {"blend": False}
         return alone._adopt(self._model.winner, self.study_)
 
-    def _rows(self, X: Any) -> Rows:
+    def _encoded(self, X: Any) -> Array:
         check_is_fitted(self)
-        return self._model.preparation.rows(X, type(self).__name__)
+        return self._model.preparation.encoded(X, type(self).__name__)
 
     @property
     def expected_error_(self) -> float:
@@ -150,17 +157,18 @@ class LossRankEstimator(StudyOwner):
         If you chose a loss that drives a regressor's fit, it is the mean of that loss.
         """
         check_is_fitted(self)
-        calibration = self._model.calibration
-        own = {} if self._model.reason else calibration.scores or {}
-        return own.get("loss", calibration.error)
+        model = self._model
+        if model.search.reason:  # the loss was chosen for the user, who expects the usual error
+            return model.accuracy.error.value
+        return model.kind.headline(model.accuracy).value
 
     @property
     def expected_score_(self) -> float:
         """The value of ``scoring`` on held-out predictions. Higher is better."""
         check_is_fitted(self)
-        if not (scored := self._model.calibration.scored):
+        if not (score := self._model.accuracy.score):
             raise AttributeError("expected_score_ needs a fit with scoring=.")
-        return scored["score"]
+        return score.value
 
     @property
     def feature_relevance_(self) -> Array:
@@ -186,14 +194,18 @@ class LossRankEstimator(StudyOwner):
         return state
 
     def __setstate__(self, state: Params) -> None:
-        state = dict(state)
-        if "_fitted" in state:
-            state["_model"] = unpickled_model(state.pop("_fitted"))
-            del state["best_estimator_"]
-        elif "_model" in state:
-            check_format(state["_model"][0], "The pickle")
-            state["_model"] = restore(*state["_model"])
+        state = upgraded_state(state)
+        if "_model" in state:
+            document, families = state["_model"]
+            by_name = {family.name: family for family in families}
+            state["_model"] = restore(document, lambda entry: by_name[entry["family"]])
         super().__setstate__(state)
+
+
+def _loss_that_minimises(metric: str, arguments: Params) -> LossFamily | None:
+    """The installed loss for the function of this name in ``sklearn.metrics``, if there is one."""
+    losses = registry.current().families(LossFamily).values()
+    return next(filter(None, (loss.for_metric(metric, arguments) for loss in losses)), None)
 
 
 def _leader(outcome: Outcome) -> str:

@@ -12,7 +12,8 @@ from ..common.types import Array
 from ..data.dataset import DEFAULT_MEMORY
 from ..inputs.targets import as_array, refuse_gaps
 from ..model.model import Model
-from ..model.probabilities import probabilities
+from ..model.steps.thresholds import class_factors
+from ..model.targets.classes import decisions
 from .base import LossRankEstimator
 
 
@@ -88,16 +89,15 @@ class LossRankClassifier(ClassifierMixin, LossRankEstimator):
 
     def predict_proba(self, X: Any) -> Array:
         """Shape (n, classes): calibrated on held-out predictions."""
-        rows, model = self._rows(X), self._model
-        indicators = model.preparation.coding.indicators(model.outputs(rows))
-        return probabilities(model.calibration.arrays, indicators)
+        raw = self._encoded(X)
+        return self._model.predict(raw)
 
     def predict(self, X: Any) -> Array:
         """The likeliest class, unless ``scoring`` has set another threshold."""
         return self._decided(self.predict_proba(X))
 
-    def _decided(self, chances: Array) -> Array:
-        return self.classes_[self._model.calibration.decisions(chances)]
+    def _decided(self, probabilities: Array) -> Array:
+        return self.classes_[decisions(probabilities, class_factors(self._model))]
 
     @property
     def threshold_(self) -> float:
@@ -105,7 +105,7 @@ class LossRankClassifier(ClassifierMixin, LossRankEstimator):
         check_is_fitted(self)
         if len(self.classes_) != 2:
             raise AttributeError("threshold_ needs two classes.")
-        factors = (self._model.calibration.scored or {}).get("factors")
+        factors = class_factors(self._model)
         return 0.5 if factors is None else float(factors[0] / factors.sum())
 
     def _adopt(self, model: Model, study: optuna.Study | None) -> Self:

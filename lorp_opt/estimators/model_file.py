@@ -5,7 +5,7 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
-from ..model.file import naming_damage, read_model, write_model
+from ..model.file.archive import naming_damage, read_model, write_model
 from ..model.model import Model
 from ..plugin import registry
 from ..plugin.regressor import RegressorFamily

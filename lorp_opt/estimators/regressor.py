@@ -7,8 +7,7 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
 from ..common.types import Array
-from ..model import intervals
-from ..model.quantiles import quantiles_at
+from ..model.reaches import interval_reaches, quantile_reaches
 from .base import LossRankEstimator
 
 
@@ -68,12 +67,12 @@ class LossRankRegressor(RegressorMixin, LossRankEstimator):
 
     def predict(self, X: Any) -> Array:
         """Shape (n,) or (n, outputs). It is the mean, unless the loss aims at a quantile."""
-        rows = self._rows(X)
-        return self._model.preparation.coding.decode(self._model.outputs(rows))
+        raw = self._encoded(X)
+        return self._model.kind.decode(self._model.predict(raw))
 
     def predict_interval(self, X: Any, *, coverage: float = 0.9) -> Array:
         """Bounds that hold about ``coverage`` of new targets: shape (n, 2) or (n, outputs, 2)."""
-        return self._predict_with_quantiles(X, intervals.interval_reaches(coverage))[1]
+        return self._predict_with_quantiles(X, interval_reaches(coverage))[1]
 
     def predict_quantiles(self, X: Any, quantiles: Any) -> Array:
         """Values below which about these shares of new targets lie, such as [0.1, 0.5, 0.9].
@@ -81,13 +80,12 @@ class LossRankRegressor(RegressorMixin, LossRankEstimator):
         The shape is (n, quantiles) or (n, outputs, quantiles), in the order given. They never
         cross.
         """
-        return self._predict_with_quantiles(X, intervals.quantile_reaches(quantiles))[1]
+        return self._predict_with_quantiles(X, quantile_reaches(quantiles))[1]
 
     def _predict_with_quantiles(self, X: Any, reaches: Array) -> tuple[Array, Array]:
-        rows, model = self._rows(X), self._model
-        middle = model.outputs(rows)
-        values = quantiles_at(model, rows, middle, reaches)
-        decode = model.preparation.coding.decode
+        raw, model = self._encoded(X), self._model
+        middle, decode = model.predict(raw), model.kind.decode
+        values = model.quantiles(raw, middle, reaches)
         return decode(middle), np.stack([decode(each.T) for each in values.T], axis=-1)
 
     def __sklearn_tags__(self) -> Tags:

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.types import Params
-from ..model.baseline import baseline
 from ..model.model import Model
+from .accuracy import accuracy_statement
 from .cautions import cautions
-from .classes import class_scores
 from .ranking import family_ranking, settings_text, trials
-from .words import column_title, error_text, listed, number_text, share_text
+from .words import column_title, listed, number_text, share_text
 
 _LEAST_RELEVANCE = 0.005  # a share that would round to 0%
 _NAMED_COLUMNS = 4  # in the opening sentence
@@ -70,7 +69,6 @@ class Account:
 
 def account_of(fitted: Model) -> Account:
     ranking = family_ranking(fitted)
-    to_beat = fitted.calibration.baseline or baseline(fitted.preparation.coding, fitted.y)
     names, shares = fitted.preparation.names, fitted.relevance
     columns = [Share(column_title(names[i]), float(shares[i])) for i in relevant_columns(fitted)]
     members = sorted(trials(fitted), key=lambda row: -row["blend_weight"])
@@ -83,21 +81,17 @@ def account_of(fitted: Model) -> Account:
     for row in filter(lambda each: each["blend_weight"], members):
         shares_of[row["family"]] += row["blend_weight"]
     by_share = sorted(ranking, key=lambda row: -shares_of[row["family"]])
-    accuracy, figures = _accuracy(fitted, to_beat)
-    if scored := fitted.calibration.scored:
-        accuracy = f"{_scored(fitted, scored)} {accuracy}"
-        figures = {f"Expected {scored['name']}": number_text(scored["score"])} | figures
+    accuracy, figures = accuracy_statement(fitted)
+    error_name = (fitted.accuracy.loss or fitted.accuracy.error).name
     return Account(
         choice=_choice(fitted, shares_of, len(blend)),
         accuracy=accuracy,
         relevance=_relevance(columns, len(names)),
-        cautions=cautions(fitted, to_beat),
+        cautions=cautions(fitted),
         figures=figures,
         columns=columns,
         blend=blend,
-        heads=Rival(
-            "family", "share", f"{_error_name(fitted)} alone", "nats behind", "freedom", "loss"
-        ),
+        heads=Rival("family", "share", f"{error_name} alone", "nats behind", "freedom", "loss"),
         rivals=[_rival(fitted, row, shares_of) for row in by_share],
         details=_details(fitted, ranking),
     )
@@ -111,8 +105,8 @@ def relevant_columns(fitted: Model) -> list[int]:
 
 def _choice(fitted: Model, shares: dict[str, float], members: int) -> str:
     """What predicts, and why."""
-    tried = len(fitted.results["trial"])
-    search = f"{tried:,} trial{'s' * (tried > 1)} on {fitted.n_rows:,} rows"
+    tried = len(fitted.search.results["trial"])
+    search = f"{tried:,} trial{'s' * (tried > 1)} on {fitted.search.n_rows:,} rows"
     first, *others = sorted(filter(shares.get, shares), key=lambda name: -shares[name])
     what = _description(next(m.family for m in fitted.members if m.family.name == first))
     if members < 2:
@@ -134,52 +128,6 @@ def _description(family: object) -> str:
     return f": {first}" if first else ""
 
 
-def _accuracy(fitted: Model, to_beat: float) -> tuple[str, dict[str, str]]:
-    error, plain = (error_text(fitted, each) for each in (fitted.calibration.error, to_beat))
-    if fitted.preparation.coding.classes is not None:
-        more, figures = class_scores(fitted)
-        return (
-            f"On {_new_rows(fitted)}, expect about {error} of the labels to be wrong, against "
-            f"{plain} for always predicting the commonest class.{more}"
-        ), {"Expected wrong labels": error, "Predicting the commonest class": plain} | figures
-    if scores := fitted.calibration.scores:
-        unit, loss, best = scores["unit"], *(number_text(scores[k]) for k in ("loss", "baseline"))
-        why = f" The {fitted.members[0].loss} loss was chosen since {fitted.reason}."
-        why = why if fitted.reason else ""
-        return (
-            f"On {_new_rows(fitted)}, expect a mean {unit} of about {loss}, against {best} for the "
-            f"best constant. The root mean squared error is about {error}.{why}"
-        ), {f"Expected {unit}": loss, "Predicting a constant": best}
-    return (
-        f"On {_new_rows(fitted)}, expect a root mean squared error of about {error} (in the "
-        f"target's units), against {plain} for the mean alone."
-    ), {"Expected error (RMSE)": error, "Predicting the mean": plain}
-
-
-def _scored(fitted: Model, scored: Params) -> str:
-    own, plain = (number_text(scored[key]) for key in ("score", "baseline"))
-    text = f"On held-out rows, {scored['name']} is {own}, against {plain} for a constant."
-    classes, factors, positive = (
-        fitted.preparation.coding.classes,
-        scored["factors"],
-        scored["positive"],
-    )
-    if classes is None or factors is None:
-        return text
-    if len(classes) > 2:
-        return f"{text} The decisions between the classes are set for that score."
-    place = 1 if positive is None else positive
-    threshold, name = 1 - factors[place] / factors.sum(), repr(classes.tolist()[place])
-    text += f" For that score, {name} is predicted where its probability is above {threshold:.3g}."
-    return text + " It counts as the positive class." * (positive is not None)
-
-
-def _new_rows(fitted: Model) -> str:
-    if "time" in fitted.dependence:
-        return "later rows"
-    return "unseen groups" if fitted.dependence else "new rows"
-
-
 def _relevance(columns: list[Share], count: int) -> str:
     if not columns:
         return "No column changes the predictions."
@@ -194,17 +142,11 @@ def _relevance(columns: list[Share], count: int) -> str:
     return text
 
 
-def _error_name(fitted: Model) -> str:
-    if fitted.preparation.coding.classes is not None:
-        return "log loss"
-    return (fitted.calibration.scores or {}).get("unit", "RMSE")
-
-
 def _rival(fitted: Model, row: Params, shares: dict[str, float]) -> Rival:
     name = row["family"]
     errors = [each.get("held_out_error") for each in trials(fitted) if each["family"] == name]
     error = min((each for each in errors if each is not None), default=None)
-    sampled = f" (on {row['rows']:,} rows)" if row["rows"] < fitted.n_rows else ""
+    sampled = f" (on {row['rows']:,} rows)" if row["rows"] < fitted.search.n_rows else ""
     return Rival(
         name,
         f"{shares[name]:.0%}",
@@ -217,23 +159,35 @@ def _rival(fitted: Model, row: Params, shares: dict[str, float]) -> Rival:
 
 def _details(fitted: Model, ranking: list[Params]) -> dict[str, str]:
     winner = ranking[0]
-    kind = "sequential" if fitted.sequential else "estimated"
+    kind = "sequential" if fitted.search.sequential else "estimated"
     accuracy = "exact" if winner["exact"] else f"{kind}, ± {winner['standard_error']:.2g}"
     used = [row for row in trials(fitted) if row["blend_weight"]]
     ways = (
-        "refits" if row.get("sequential", fitted.sequential) else "leave-one-out" for row in used
+        "refits" if row.get("sequential", fitted.search.sequential) else "leave-one-out"
+        for row in used
     )
-    held_out_by = "refits on earlier rows" if fitted.dependence else listed(sorted(set(ways)))
+    held_out_by = (
+        "refits on earlier rows" if fitted.search.dependence else listed(sorted(set(ways)))
+    )
     return {
         "Winner": f"{winner['family']} ({settings_text(fitted, winner)}), with "
         f"{winner['blend_weight']:.0%} of the predictions. It is the best_estimator_.",
         "Score": f"{winner['score']:.1f} nats = loss rank {winner['loss_rank']:.1f} ({accuracy}) "
         f"+ code length {winner['code_length']:.1f}. Lower is better.",
-        "Flexibility": f"{_freedom(winner)} degrees of freedom on {fitted.n_rows:,} rows",
+        "Flexibility": f"{_freedom(winner)} degrees of freedom on {fitted.search.n_rows:,} rows",
         "Margin": _margin(fitted, ranking),
         "New data": f"the expected error is from {held_out_by}, raised to allow for the tuning",
-        "Loss": f"{winner['loss']}: {fitted.noise}",
+        "Loss": f"{winner['loss']}: {fitted.search.noise}",
+        "Steps": _steps(fitted),
     }
+
+
+def _steps(fitted: Model) -> str:
+    """What a prediction passes after the families' own, in order."""
+    used = [member for member, share in zip(fitted.members, fitted.weights, strict=True) if share]
+    own = dict.fromkeys(step.title for member in used for step in member.steps)
+    mean = ["the weighted mean"] if len(used) > 1 else []
+    return "; ".join([*own, *mean, *(step.title for step in fitted.steps)])
 
 
 def _freedom(row: Params) -> str:
@@ -241,16 +195,16 @@ def _freedom(row: Params) -> str:
 
 
 def _margin(fitted: Model, ranking: list[Params]) -> str:
-    if scored := fitted.calibration.scored:
-        return f"{scored['name']} on held-out rows chose the winner, and not the score in nats"
+    if score := fitted.accuracy.score:
+        return f"{score.name} on held-out rows chose the winner, and not the score in nats"
     if ranking[0]["behind"] is None:
         return "its rank is on another scale than the exact ones, so held-out rows chose it"
     if rival := next((row for row in ranking[1:] if row["behind"] is not None), None):
         side = "behind" if round(rival["behind"], 1) < 0 else "ahead of"
-        sampled = f", on {rival['rows']:,} rows" * (rival["rows"] < fitted.n_rows)
+        sampled = f", on {rival['rows']:,} rows" * (rival["rows"] < fitted.search.n_rows)
         return f"{abs(rival['behind']):.1f} nats {side} the next family, {rival['family']}{sampled}"
     own = (row for row in trials(fitted)[1:] if row["family"] == ranking[0]["family"])
-    rivals = [row for row in own if row["rows"] == fitted.n_rows]
+    rivals = [row for row in own if row["rows"] == fitted.search.n_rows]
     if not rivals:
         return "there is no runner-up"
     return f"{max(rivals[0]['score'] - ranking[0]['score'], 0):.1f} nats ahead of the runner-up"

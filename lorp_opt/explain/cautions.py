@@ -19,39 +19,41 @@ _WORST_ROWS = 0.01  # of normal errors, this share holds 8% of the sum of square
 _NAMED_CLASSES = 4
 
 
-def cautions(fitted: Model, baseline: float) -> list[str]:
+def cautions(fitted: Model) -> list[str]:
     """The fit's own warnings, its weaknesses, and last what its expected error assumes."""
-    notes = [f"Warning: {note}" for note in fitted.warnings]
-    return [*notes, *_weaknesses(fitted, baseline), *unasked(fitted), _assumption(fitted)]
+    notes = [f"Warning: {note}" for note in fitted.search.warnings]
+    return [*notes, *_weaknesses(fitted), *unasked(fitted), _assumption(fitted)]
 
 
-def _weaknesses(fitted: Model, baseline: float) -> Iterator[str]:
-    error, classes = fitted.calibration.error, fitted.preparation.coding.classes
-    scores = fitted.calibration.scores or {}
-    weak, rival = _WEAK, "the mean" if classes is None else "the commonest class"
-    if driven := "loss" in scores:
-        error, baseline, weak, rival = scores["loss"], scores["baseline"], _WEAK_LOSS, "a constant"
+def _weaknesses(fitted: Model) -> Iterator[str]:
+    kind, classes = fitted.kind, fitted.kind.coding.classes
+    error = kind.headline(fitted.accuracy)
+    is_deviance = error is fitted.accuracy.loss
     if len(fitted.y) > 1 and not np.ptp(fitted.y, axis=0).any():
         yield "The target never varies, so there was nothing to learn."
-    elif error > weak * baseline:
+    elif error.value > (_WEAK_LOSS if is_deviance else _WEAK) * error.baseline:
         yield (
-            f"The model is hardly better than predicting {rival}, if at all. Read little into "
-            "which columns matter."
+            f"The model is hardly better than predicting {kind.constant}, if at all. Read little "
+            "into which columns matter."
         )
-    elif error < _PERFECT * baseline:
+    elif error.value < _PERFECT * error.baseline:
         yield "The fit is almost perfect. Check that no column was derived from the target."
-    elif not driven:
+    elif not is_deviance:
         yield from _uneven_errors(fitted) if classes is None else _missed_classes(fitted, classes)
-    if (scored := fitted.calibration.scored) and scored["score"] < scored["baseline"]:
+    if (score := fitted.accuracy.score) and score.value < score.baseline:
         advice = " The scorer only chose among the fits, so name a loss that suits it."
-        yield f"A constant has a better {scored['name']}." + advice * (classes is None)
+        yield f"A constant has a better {score.name}.{advice if classes is None else ''}"
     if (count := len(fitted.y)) < _FEW_ROWS:
-        rows = "rows" if count == fitted.n_rows else f"of {fitted.n_rows:,} rows held out"
+        rows = (
+            "rows"
+            if count == fitted.search.n_rows
+            else f"of {fitted.search.n_rows:,} rows held out"
+        )
         yield f"With only {count} {rows}, the expected error is itself a rough estimate."
 
 
 def _uneven_errors(fitted: Model) -> Iterator[str]:
-    squares = np.sort(np.sum((fitted.y - fitted.calibration.held_out) ** 2, axis=1))
+    squares = np.sort(np.sum((fitted.y - fitted.accuracy.held_out) ** 2, axis=1))
     count = ceil(_WORST_ROWS * len(squares))
     if len(squares) >= _FEW_ROWS and 2 * (worst := squares[-count:].sum()) > squares.sum():
         yield (
@@ -74,13 +76,13 @@ def _missed_classes(fitted: Model, classes: Array) -> Iterator[str]:
 
 
 def _assumption(fitted: Model) -> str:
-    if "time" in fitted.dependence:
-        whose = " of the same groups" * ("groups" in fitted.dependence)
+    if "time" in fitted.search.dependence:
+        whose = " of the same groups" * ("groups" in fitted.search.dependence)
         return (
             f"The expected error is that of past forecasts{whose}, about a quarter of the history "
             "ahead. Further ahead, or if the errors grow with time, expect larger ones."
         )
-    if fitted.dependence:
+    if fitted.search.dependence:
         return "The expected error holds for new groups that are like the training groups."
     text = "The expected error holds for rows like the training rows."
     dates = [column_title(c.name) for c in fitted.preparation.columns if c.kind == "date"]

@@ -4,7 +4,9 @@ import numpy as np
 
 from ..common.types import Array
 from ..model.model import Model
-from ..model.probabilities import probabilities
+from ..model.steps.class_weights import ClassWeights
+from ..model.steps.thresholds import class_factors
+from ..model.targets.classes import decisions
 
 _BINS = 10
 _LEAST_CASES = 10  # probabilities in a bin that is worth a point
@@ -12,9 +14,9 @@ _LEAST_CASES = 10  # probabilities in a bin that is worth a point
 
 def confusion(fitted: Model) -> Array:
     """Counts of the sample's rows, by observed class and held-out prediction: shape (K, K)."""
-    labels, chances = held_out_chances(fitted)
-    counts = np.zeros((chances.shape[1],) * 2, dtype=int)
-    np.add.at(counts, (labels, fitted.calibration.decisions(chances)), 1)
+    labels, probabilities = held_out_probabilities(fitted)
+    counts = np.zeros((probabilities.shape[1],) * 2, dtype=int)
+    np.add.at(counts, (labels, decisions(probabilities, class_factors(fitted))), 1)
     return counts
 
 
@@ -23,32 +25,21 @@ def reliability(fitted: Model) -> tuple[Array, Array]:
 
     Of two classes it takes the second, and of more all. Rows count as their class is weighted.
     """
-    labels, chances = held_out_chances(fitted)
-    classes = np.arange(chances.shape[1])
-    weights = fitted.calibration.arrays.get("emphasis", np.ones(len(classes)))[labels]
+    labels, probabilities = held_out_probabilities(fitted)
+    classes = np.arange(probabilities.shape[1])
+    weights = step.weights[labels] if (step := fitted.step(ClassWeights)) else np.ones(len(labels))
     shown = classes[1:] if len(classes) == 2 else classes
-    said, happened = chances[:, shown].ravel(), (labels[:, None] == shown).ravel()
-    weights, bins = np.repeat(weights, len(shown)), np.minimum(said * _BINS, _BINS - 1).astype(int)
+    predicted, happened = probabilities[:, shown].ravel(), (labels[:, None] == shown).ravel()
+    weights, bins = (
+        np.repeat(weights, len(shown)),
+        np.minimum(predicted * _BINS, _BINS - 1).astype(int),
+    )
     totals, counts = np.bincount(bins, weights), np.bincount(bins)
     kept = (counts >= min(_LEAST_CASES, counts.max())) & (totals > 0)
-    means, shares = (np.bincount(bins, weights * each)[kept] for each in (said, happened))
+    means, shares = (np.bincount(bins, weights * each)[kept] for each in (predicted, happened))
     return means / totals[kept], shares / totals[kept]
 
 
-def class_scores(fitted: Model) -> tuple[str, dict[str, str]]:
-    """What follows the share of wrong labels: some sentences, and their figures by name."""
-    if not (scores := fitted.calibration.scores):
-        return "", {}
-    loss, plain = (f"{scores[key]:.3f}" for key in ("log_loss", "baseline_log_loss"))
-    balanced = f"{scores['balanced_accuracy']:.1%}"
-    text = f" Expect a log loss of {loss}, against {plain} for the classes' shares alone."
-    text += " These figures weigh the rows by class_weight." * scores["weighted"]
-    text += f" Balanced accuracy, the mean share of each class that is found, is {balanced}."
-    return text, {"Log loss": loss, "Balanced accuracy": balanced}
-
-
-def held_out_chances(fitted: Model) -> tuple[Array, Array]:
+def held_out_probabilities(fitted: Model) -> tuple[Array, Array]:
     """Each row's class, shape (k,), and its probabilities, shape (k, K)."""
-    coding, calibration = fitted.preparation.coding, fitted.calibration
-    chances = probabilities(calibration.arrays, coding.indicators(calibration.held_out))
-    return coding.indicators(fitted.y).argmax(axis=1), chances
+    return fitted.kind.observed(fitted.y).argmax(axis=1), fitted.accuracy.held_out

@@ -23,7 +23,7 @@ _MOST_COLUMNS = 10  # that are examined, since each costs a prediction
 
 def unasked(fitted: Model) -> Iterator[str]:
     """Advice on the column of labels, and on that of dates, whose rows are most alike."""
-    columns, told = fitted.preparation.columns, fitted.dependence
+    columns, told = fitted.preparation.columns, fitted.search.dependence
     labels = [
         place
         for place, column in enumerate(columns)
@@ -78,8 +78,8 @@ def _correlation(fitted: Model, place: int) -> float:
     """Of the ranks of the residuals of neighbours in that column, or 0 if it may be chance."""
     rng, raw, own = np.random.default_rng(0), fitted.raw, fitted.preparation.sources == place
     mixed = np.where(own, raw[rng.permutation(len(raw))], raw)
-    part = fitted.outputs_at(raw) - fitted.outputs_at(mixed)
-    ranks = stats.rankdata(fitted.y - fitted.calibration.held_out + part, axis=0)
+    part = fitted.probe(raw) - fitted.probe(mixed)
+    ranks = stats.rankdata(fitted.kind.observed(fitted.y) - fitted.accuracy.held_out + part, axis=0)
     keys = _keys(fitted, place)
     order = np.lexsort([rng.permutation(len(raw)), keys])
     ranks = (ranks - ranks.mean(axis=0))[order]

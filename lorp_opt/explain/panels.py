@@ -11,8 +11,7 @@ from sklearn import metrics
 from ..common.types import Array, Params
 from ..fitting.solving import PATH_PARAMETER
 from ..model.model import Model
-from ..model.probabilities import probabilities
-from .classes import confusion, held_out_chances, reliability
+from .classes import confusion, held_out_probabilities, reliability
 from .ranking import trials
 
 BLUE, _ORANGE, _GREY = "#3b6ea5", "#d9822b", "#9aa3ad"
@@ -44,12 +43,12 @@ def draw_scores(axes: Axes, fitted: Model, family: str) -> str:
     middle, reach = (scores.max() + scores.min()) / 2, max(0.6 * np.ptp(scores), 1)
     axes.set(xlabel=name, ylabel="score (nats)", ylim=(middle - reach, middle + reach))
     _number_ticks(axes.yaxis, scores)
-    return family + (f" ({usual:,} rows)" if usual < fitted.n_rows else "")
+    return family + (f" ({usual:,} rows)" if usual < fitted.search.n_rows else "")
 
 
 def held_out_pairs(fitted: Model) -> list[tuple[Array, Array]]:
     """Each output's observed values and held-out predictions."""
-    decode, both = fitted.preparation.coding.decode, (fitted.y, fitted.calibration.held_out)
+    decode, both = fitted.preparation.coding.decode, (fitted.y, fitted.accuracy.held_out)
     observed, predicted = (decode(values).reshape(len(values), -1).T for values in both)
     return list(zip(observed, predicted, strict=True))
 
@@ -82,11 +81,11 @@ def draw_calibration(axes: Axes, fitted: Model) -> None:
 
 def draw_roc(axes: Axes, fitted: Model) -> str:
     """Of the second of two classes, or of each of more against the rest. Returns the title."""
-    (labels, chances), areas = held_out_chances(fitted), []
+    (labels, probabilities), areas = held_out_probabilities(fitted), []
     axes.axline((0, 0), slope=1, color=_GREY)
-    for place in range(chances.shape[1] == 2, chances.shape[1]):
+    for place in range(probabilities.shape[1] == 2, probabilities.shape[1]):
         if 0 < np.sum(own := labels == place) < len(own):
-            false, found, _ = metrics.roc_curve(own, chances[:, place])
+            false, found, _ = metrics.roc_curve(own, probabilities[:, place])
             axes.plot(false, found, color=f"C{place}", clip_on=False)
             areas.append(metrics.auc(false, found))
     axes.set(xlabel="share of the others, taken for it", ylabel="share of a class found")
@@ -97,11 +96,14 @@ def draw_roc(axes: Axes, fitted: Model) -> str:
 
 def draw_precision(axes: Axes, fitted: Model) -> str:
     """Of the rarer of two classes. Returns the title."""
-    (labels, chances), classes = held_out_chances(fitted), fitted.preparation.coding.classes
+    (labels, probabilities), classes = (
+        held_out_probabilities(fitted),
+        fitted.preparation.coding.classes,
+    )
     assert classes is not None
     place = int(np.mean(labels) <= 0.5)
     if (own := labels == place).any():
-        precision, recall, _ = metrics.precision_recall_curve(own, chances[:, place])
+        precision, recall, _ = metrics.precision_recall_curve(own, probabilities[:, place])
         axes.plot(recall, precision, color=BLUE, drawstyle="steps-post", clip_on=False)
     axes.axhline(own.mean(), color=_GREY)
     axes.set(xlabel="share found (recall)", ylabel="right when predicted", xlim=(0, 1), ylim=(0, 1))
@@ -110,7 +112,7 @@ def draw_precision(axes: Axes, fitted: Model) -> str:
 
 def effect(fitted: Model, place: int) -> tuple[Any, Array]:
     """Values of one column, and the mean prediction or probabilities when all rows take each."""
-    raw, column, coding = fitted.raw, fitted.preparation.columns[place], fitted.preparation.coding
+    raw, column = fitted.raw, fitted.preparation.columns[place]
     own = fitted.preparation.sources == place
     grid: Any
     if column.kind == "label":
@@ -122,11 +124,9 @@ def effect(fitted: Model, place: int) -> tuple[Any, Array]:
     background = raw[np.random.default_rng(0).permutation(len(raw))[:count]]
     rows = np.repeat(background[None], len(grid), axis=0)
     rows[:, :, own] = encoded[:, None]
-    outputs = fitted.outputs_at(rows.reshape(-1, raw.shape[1]))
-    if coding.classes is not None:
-        outputs = probabilities(fitted.calibration.arrays, coding.indicators(outputs))
+    outputs = fitted.probe(rows.reshape(-1, raw.shape[1]))
     means = outputs.reshape(len(grid), len(background), -1).mean(axis=1)
-    return grid, coding.decode(means) if coding.classes is None else means
+    return grid, fitted.kind.decode(means)
 
 
 def draw_effect(axes: Axes, grid: Any, means: Array) -> None:
@@ -143,10 +143,6 @@ def draw_effect(axes: Axes, grid: Any, means: Array) -> None:
         else:
             _number_ticks(axes.xaxis, grid)
     _number_ticks(axes.yaxis, means)
-
-
-def effect_label(fitted: Model) -> str:
-    return "mean prediction" if fitted.preparation.coding.classes is None else "mean probability"
 
 
 def _spread_out(encoded: Array, gaps: bool, points: int) -> Array:

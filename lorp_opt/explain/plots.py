@@ -40,10 +40,10 @@ def plot_ranking(model: BaseEstimator, *, figure: Figure | None = None) -> Figur
     bars = axes.barh(range(len(ranking)), [row["behind"] for row in ranking], color=panels.BLUE)
     notes = [
         f"{row['behind']:.1f}"
-        + (f" on {row['rows']:,} rows" if row["rows"] < fitted.n_rows else "")
+        + (f" on {row['rows']:,} rows" if row["rows"] < fitted.search.n_rows else "")
         for row in ranking
     ]
-    if ranking[0]["family"] == fitted.results["family"][0]:
+    if ranking[0]["family"] == fitted.search.results["family"][0]:
         notes[0] = "winner"
     axes.bar_label(bars, notes, padding=4)
     axes.set_yticks(range(len(ranking)), [row["family"] for row in ranking])
@@ -146,7 +146,7 @@ def plot_effects(
         panels.draw_effect(axes, *panels.effect(fitted, place))
         title = f"{column_title(preparation.names[place])[:32]} ({relevance[place]:.0%})"
         axes.set_title(title, parse_math=False)
-    grid[0].set_ylabel(panels.effect_label(fitted))
+    grid[0].set_ylabel(f"mean {fitted.kind.predicts}")
     if (classes := preparation.coding.classes) is not None:
         names = [f" {name}" for name in classes]  # a leading underscore would hide one
         for text in figure.legend(grid[0].lines, names, loc="outside right upper").get_texts():

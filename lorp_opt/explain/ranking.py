@@ -10,8 +10,8 @@ from ..parameters.settings import owned
 def trials(fitted: Model) -> list[Params]:
     """The ranked rows of ``results_``."""
     rows = [
-        dict(zip(fitted.results, row, strict=True))
-        for row in zip(*fitted.results.values(), strict=True)
+        dict(zip(fitted.search.results, row, strict=True))
+        for row in zip(*fitted.search.results.values(), strict=True)
     ]
     return [row for row in rows if row["problem"] is None]
 
@@ -23,7 +23,7 @@ def family_ranking(fitted: Model) -> list[Params]:
     score for as many. It is negative for a family that led there. Where only some ranks are
     sequential, those have None, and the best of the others stands for the winner.
     """
-    ranked = [row for row in trials(fitted) if row["rows"] <= fitted.n_rows]
+    ranked = [row for row in trials(fitted) if row["rows"] <= fitted.search.n_rows]
     scale = min(bool(row.get("sequential")) for row in ranked)
     alike = [row for row in ranked if bool(row.get("sequential")) == scale]
     winner, best = alike[0], dict[str, Params]()

@@ -90,7 +90,7 @@ def _columns(fitted: Model, account: Account) -> _Markup:
     def draw(axes: Axes, grid: Any, means: Any) -> None:
         axes.update_datalim(extremes, updatex=False)  # one scale, so that a small effect looks it
         panels.draw_effect(axes, grid, means)
-        axes.set_ylabel(panels.effect_label(fitted))
+        axes.set_ylabel(f"mean {fitted.kind.predicts}")
 
     charts = [
         _chart(draw, *each, caption=column_title(fitted.preparation.names[place]))
@@ -130,8 +130,8 @@ def _fit(fitted: Model) -> _Markup:
     else:
         counts = confusion(fitted)
         rows = [
-            (str(name), f"{total:,}", _ratio(right, total), _ratio(right, said))
-            for name, right, total, said in zip(
+            (str(name), f"{total:,}", _ratio(right, total), _ratio(right, predicted))
+            for name, right, total, predicted in zip(
                 classes, counts.diagonal(), counts.sum(axis=1), counts.sum(axis=0), strict=True
             )
         ]

@@ -2,21 +2,12 @@
 
 import numpy as np
 
-from ..model.model import Model
-
 _DIGITS = 4
 _POSITIONAL = (1e-5, 1e12)  # beyond these, an exponent is easier to read than the zeros
 
 
 def column_title(name: str | int) -> str:
     return name if isinstance(name, str) else f"x{name}"
-
-
-def error_text(fitted: Model, error: float) -> str:
-    """A share of wrong labels, or a number that ``float`` can read."""
-    if fitted.preparation.coding.classes is not None:
-        return f"{error:.1%}"
-    return number_text(error)
 
 
 def number_text(value: float) -> str:

@@ -7,7 +7,9 @@ from scipy import linalg, special
 
 from ..common.errors import unknown
 from ..common.types import Array
+from ..data.dataset import Rows
 from ..data.target import Target
+from .step import MemberStep
 
 LINKS = ("identity", "log", "logit")
 _MOST_LOGIT = 30.0  # beyond which a probability is 1 but for rounding
@@ -31,8 +33,10 @@ def eta_at(link: str, mean: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class InverseLink:
+class InverseLink(MemberStep):
     """From η to predictions, with η held between limits, so that no loss is infinite."""
+
+    name, title = "inverse_link", "the inverse link"
 
     link: str
     low: float = -np.inf
@@ -53,6 +57,9 @@ class InverseLink:
 
     def __call__(self, eta: Array) -> Array:
         return mean_at(self.link, self.held(eta))
+
+    def apply(self, values: Array, rows: Rows) -> Array:
+        return self(values)
 
     def held(self, eta: Array) -> Array:
         return np.clip(eta, self.low, self.high)

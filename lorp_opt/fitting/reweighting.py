@@ -42,19 +42,19 @@ class Solution:
 
     Attributes:
         params: The family's, with what was solved.
-        data: The rows as the family sees them: under a loss that drives, the working response.
-        driven: The rows with y itself and their ``drive``, if the family sees such a response.
+        data: The rows as the family sees them: y, or a reweighted fit's working response.
+        original: If it sees such a response, the rows with y itself. Their ``drive`` is the loss.
     """
 
     hat: Hat | None
     params: Params
     data: Dataset
-    driven: Dataset | None = None
+    original: Dataset | None = None
 
     @property
     def inverse(self) -> InverseLink | None:
         """The way from predictions of the working response back to y."""
-        return None if self.driven is None else self.driven.drive.inverse
+        return None if self.original is None else self.original.drive.inverse
 
     def held_out(self) -> Array:
         """Each row's prediction of y from the other rows, shape (n, q)."""
@@ -128,7 +128,7 @@ def _rounds(solve: Solve, data: Dataset, params: Params, fit_loss: FitLoss, eta:
         if np.average(np.log(curvature / used) ** 2, 0, weighed.weights) < _SETTLED**2:
             break
     last = _checked(solve, _working(weighed, eta - gradient / used), params)
-    return replace(last, driven=replace(data, drive=fit_loss))
+    return replace(last, original=replace(data, drive=fit_loss))
 
 
 def _minimum(

@@ -52,19 +52,22 @@ def _of_labels(terms: Callable[[Array, Array, Array], Array | None]) -> Metric:
 
     def metric(y: Array, predictions: Predictions) -> Array | None:
         classes = predictions.classes
-        true, said = _places(y, classes), _places(_plain(predictions("predict"), y.shape), classes)
-        if true is None or said is None or len(np.unique(true)) < len(classes):
+        true, predicted = (
+            _places(y, classes),
+            _places(_plain(predictions("predict"), y.shape), classes),
+        )
+        if true is None or predicted is None or len(np.unique(true)) < len(classes):
             return None
-        return terms(true, said, classes)
+        return terms(true, predicted, classes)
 
     return metric
 
 
-def _balanced_accuracy(true: Array, said: Array, classes: Array) -> Array:
-    return (true == said) * len(true) / (len(classes) * np.bincount(true)[true])
+def _balanced_accuracy(true: Array, predicted: Array, classes: Array) -> Array:
+    return (true == predicted) * len(true) / (len(classes) * np.bincount(true)[true])
 
 
-def _f1(true: Array, said: Array, classes: Array, average: str) -> Array | None:
+def _f1(true: Array, predicted: Array, classes: Array, average: str) -> Array | None:
     """A class has F = 2·hits / (its rows + its predictions). The terms linearise that ratio."""
     n, rows = len(true), np.bincount(true)
     if average == "binary" and (len(classes) != 2 or 1 not in classes.tolist()):
@@ -74,10 +77,14 @@ def _f1(true: Array, said: Array, classes: Array, average: str) -> Array | None:
         "macro": np.full(len(rows), 1 / len(rows)),
         "weighted": rows / n,
     }[average]
-    counted = rows + np.bincount(said, minlength=len(rows))
-    f = 2 * np.bincount(true, true == said) / counted
+    counted = rows + np.bincount(predicted, minlength=len(rows))
+    f = 2 * np.bincount(true, true == predicted) / counted
     slope = shares * n / counted
-    return shares @ f + slope[true] * (2 * (true == said) - f[true]) - slope[said] * f[said]
+    return (
+        shares @ f
+        + slope[true] * (2 * (true == predicted) - f[true])
+        - slope[predicted] * f[predicted]
+    )
 
 
 def _roc_auc(y: Array, predictions: Predictions) -> Array | None:
@@ -139,7 +146,7 @@ _OF_NUMBERS: dict[str, Metric] = {
     "neg_mean_absolute_error": _of_residuals(lambda r, y: -np.abs(r)),
 }
 _OF_CLASSES: dict[str, Metric] = {
-    "accuracy": _of_labels(lambda true, said, classes: 1.0 * (true == said)),
+    "accuracy": _of_labels(lambda true, predicted, classes: 1.0 * (true == predicted)),
     "balanced_accuracy": _of_labels(_balanced_accuracy),
     "f1": _of_labels(partial(_f1, average="binary")),
     "f1_macro": _of_labels(partial(_f1, average="macro")),

@@ -6,7 +6,6 @@ from math import nan
 from typing import Any, Protocol
 
 import numpy as np
-from sklearn.utils import Tags, get_tags
 
 from ..common.types import Array
 from .splits import Split
@@ -48,32 +47,6 @@ class Predictions:
             found = getattr(self.estimator, method)(self.X) if own else self.source(method)  # type: ignore[misc]
             self._known[method] = found
         return self._known[method]
-
-
-class StandIn:
-    """Gives predictions to a scorer of scikit-learn's, which expects an estimator."""
-
-    def __init__(self, predictions: Predictions) -> None:
-        self._predictions = predictions
-
-    def __sklearn_tags__(self) -> Tags:
-        return get_tags(self._predictions.estimator)
-
-    def _check(self, X: Any) -> None:
-        """A scorer that scikit-learn made passes X on as it is."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name == "classes_":
-            return self._predictions.classes
-        if not self._predictions.offers(name):
-            raise AttributeError(name)
-
-        def method(X: Any) -> Array:
-            self._check(X)
-            return self._predictions(name)
-
-        method.__name__ = name  # by which a scorer tells what it has been given
-        return method
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,11 @@ from sklearn.pipeline import Pipeline
 from ..common.types import Array, Params
 from ..fitting.estimator import class_name, last_step
 from .metrics import row_terms
-from .predictions import Predictions, Score, StandIn, chunk_means
+from .predictions import Predictions, Score, chunk_means
+from .scorer_adapter import StandIn, needs_only_predictions
 from .splits import Split
 from .table import Table, sliced, take
 
-_MADE = type(make_scorer(d2_tweedie_score))  # such a scorer asks for predictions alone
 # Classes with a ``score`` of their own that is a usual one.
 _USUAL_SCORES = {
     "sklearn.KNeighborsClassifier": "accuracy",
@@ -66,8 +66,7 @@ class ScorerJudge:
 
     def needs_estimator(self, estimator: Any) -> bool:
         return self._train or not all(
-            isinstance(each, str) or type(each) is _MADE
-            for each in self._resolved(estimator).values()
+            map(needs_only_predictions, self._resolved(estimator).values())
         )
 
     def score(self, predictions: Predictions, split: Split, X_train: Any = None) -> Score:

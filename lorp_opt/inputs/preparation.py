@@ -54,13 +54,13 @@ class Preparation:
     def sources(self) -> Array:
         return np.repeat(np.arange(len(self.columns)), [column.width for column in self.columns])
 
-    def rows(self, X: Any, owner: str = "the model") -> Rows:
+    def encoded(self, X: Any, owner: str = "the model") -> Array:
         """New rows, read as the training rows were. One warning tells all that is new in them."""
         notices: list[str] = []
         raw = _encode(self.columns, self._named(X, owner), notices.append)
         if notices:
             warnings.warn(" ".join(notices), LossRankWarning, stacklevel=4)
-        return self.standardized(raw)
+        return raw
 
     def _named(self, X: Any, owner: str) -> pd.DataFrame:
         """X under the training names: by its own where they can be matched, or else by position."""

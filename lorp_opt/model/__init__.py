@@ -1,1 +1,1 @@
-"""A fitted model: its members, their blend, its intervals and its file."""
+"""A fitted model: its members, the steps that correct their predictions, and its file."""

@@ -1,154 +1,218 @@
-"""All that a fit leaves behind, apart from the study. A model file stores exactly this."""
+"""A fitted model, and the way that a prediction takes through it.
 
-import warnings
+    encoded rows ─► members, each with its steps ─► weighted mean ─► the model's steps, in order
+
+A model file stores exactly this.
+"""
+
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from ..common.cores import own_threads
-from ..common.errors import LossRankWarning
 from ..common.types import Array, Params
 from ..data.dataset import Rows
+from ..fitting.step import Step
 from ..inputs.preparation import Preparation
-from .guard import Guard
-from .member import Member
-from .recall import Recall
+from ..ranking.member import Member
+from .accuracy import Accuracy
 from .relevance import relevance
+from .targets.base import TargetKind
 
-_NAMED = 8  # columns in a warning
 
-
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """What held-out predictions say about the errors on new data.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Request:
+    """The rows that a model is asked to predict.
 
     Attributes:
-        error: The expected root mean squared error, or share of wrong labels.
-        held_out: The held-out predictions of the model's sample, shape (k, q).
-        arrays: What intervals or probabilities need.
-        baseline: The error of the mean or the commonest class. Format 1 did not keep it.
-        scores: For classes, the log loss, its baseline and the balanced accuracy. Nor these. Under
-            a loss that drives a fit of numbers, its ``unit``, mean ``loss`` and ``baseline``.
-        scored: Under ``scoring``, its ``name``, ``score`` and ``baseline``. For classes also the
-            ``factors`` on their probabilities in a decision, and which is the ``positive`` one.
+        raw: Encoded, as they were given.
+        rows: As the members see them, after every step's ``inputs``.
+        made_up: Whether they only probe the model, as for a plot, and are no rows of the user's.
     """
 
-    error: float
-    held_out: Array
-    arrays: dict[str, Array]
-    baseline: float | None = None
-    scores: Params | None = None
-    scored: Params | None = None
-
-    def decisions(self, chances: Array) -> Array:
-        """The place of each row's predicted class, from probabilities of shape (k, K)."""
-        factors = (self.scored or {}).get("factors")
-        return (chances if factors is None else chances * factors).argmax(axis=1)
+    model: "Model"
+    raw: Array
+    rows: Rows
+    made_up: bool
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
-    """A weighted mean of fitted candidates, with how the table was read.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Quantiles:
+    """Quantiles of the targets of k new rows, as they pass from step to step.
 
     Attributes:
-        members: The winner comes first, even if its weight is 0.
-        weights: They sum to 1.
-        results: The columns of ``results_``; the winner is the first row.
-        n_rows: Rows that were ranked, after copies were merged.
-        sequential: Whether ranks and held-out predictions came from refits on earlier rows.
+        predictions: Shape (k, outputs).
+        reaches: 2p − 1 for each level p, so that an interval's bounds have ±its coverage.
+        error_scales: Shape (k, outputs), each row's expected size of error over the usual size.
+        values: Shape (k, outputs, reaches), the quantiles so far.
+    """
+
+    model: "Model"
+    rows: Rows
+    predictions: Array
+    reaches: Array
+    error_scales: Array
+    values: Array
+
+    def at_offsets(self, offsets: Array) -> "Quantiles":
+        """With the quantiles at these distances from the predictions, for errors of usual size."""
+        scaled = offsets * self.error_scales[..., None]
+        return replace(self, values=self.predictions[..., None] + scaled)
+
+
+class ModelStep(Step):
+    """A step that follows the weighted mean. It overrides those of these methods that it needs.
+
+    Attributes:
+        learned_once: Whether the winner alone uses the blend's step, and learns none of its own.
+    """
+
+    learned_once = False
+
+    def inputs(self, raw: Array) -> Array:
+        """The encoded rows as the members are to see them."""
+        return raw
+
+    def limit(self, values: Array, rows: Rows) -> Array:
+        """One member's predictions as they are to enter the mean."""
+        return values
+
+    def apply(self, values: Array, request: Request) -> Array:
+        """The corrected predictions."""
+        return values
+
+    def quantiles(self, quantiles: Quantiles) -> Quantiles:
+        """The corrected quantiles."""
+        return quantiles
+
+    @property
+    def members(self) -> tuple[Member, ...]:
+        """The fitted candidates that the step holds."""
+        return ()
+
+
+S = TypeVar("S", bound=ModelStep)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SearchRecord:
+    """What a model remembers of its search, for ``results_`` and the summary.
+
+    Attributes:
+        results: The columns of ``results_``. The winner is the first row.
+        n_rows: The rows that were ranked, after copies were merged.
+        sequential: Whether the winner was ranked by refits on earlier rows.
         noise: What the winning loss says about the noise.
-        raw, y: A sample of the encoded training rows, for intervals, relevance and plots.
-        winners_calibration: That of the first member alone, where there are others.
-        guard: None for a model of format 1, which predicts as it always did.
-        recall: For a table in which records recur.
         dependence: Which of "groups" and "time" the fit was given.
-        known: Predicts rows of the training groups, where the members are for unseen ones.
-        known_spread: What its intervals need.
         reason: Why the loss was chosen for y, if the user named none.
-        exposure: The column by which the command line turns a rate into a count.
     """
 
-    preparation: Preparation
-    members: list[Member]
-    weights: Array
     results: Params
     n_rows: int
     sequential: bool
     noise: str
     warnings: list[str]
+    dependence: list[str]
+    reason: str | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model:
+    """A weighted mean of fitted candidates, and the steps that follow it.
+
+    Attributes:
+        members: The winner comes first, even if its weight is 0.
+        weights: They sum to 1.
+        raw, y: A sample of the encoded training rows, for intervals, relevance and plots.
+        winner_steps: Those that the first member, predicting alone, has in place of ``steps`` of
+            the same name.
+        winner_accuracy: That of the first member alone.
+        exposure: The column by which the command line turns a rate into a count.
+    """
+
+    preparation: Preparation
+    kind: TargetKind
+    members: list[Member]
+    weights: Array
+    steps: list[ModelStep]
     raw: Array
     y: Array
-    calibration: Calibration
-    winners_calibration: Calibration | None
-    guard: Guard | None
-    recall: Recall | None
-    dependence: list[str]
-    known: Member | None
-    known_spread: dict[str, Array] | None = None
-    reason: str | None = None
+    accuracy: Accuracy
+    winner_steps: list[ModelStep]
+    winner_accuracy: Accuracy
+    search: SearchRecord
     exposure: str | None = None
+
+    def predict(self, raw: Array, *, made_up: bool = False) -> Array:
+        """From encoded rows to the encoded target, or to probabilities of the classes."""
+        inputs = raw
+        for step in self.steps:
+            inputs = step.inputs(inputs)
+        rows = self.preparation.standardized(inputs)
+        request = Request(model=self, raw=raw, rows=rows, made_up=made_up)
+        with own_threads(any(member.family._threadsafe() for member in self.members)):
+            values = np.zeros((len(raw), self.y.shape[1]))
+            for weight, member in zip(self.weights, self.members, strict=True):
+                if weight:
+                    values += weight * self.member_predictions(member, rows)
+            for step in self.steps:
+                values = step.apply(values, request)
+        return values
+
+    def probe(self, raw: Array) -> Array:
+        """Predictions for made-up rows, which show how the model depends on its columns."""
+        return self.predict(raw, made_up=True)
+
+    def member_predictions(self, member: Member, rows: Rows) -> Array:
+        values = member.predict(rows)
+        for step in self.steps:
+            values = step.limit(values, rows)
+        return values
+
+    def quantiles(self, raw: Array, predictions: Array, reaches: Array) -> Array:
+        """Shape (k, outputs, reaches), given the rows' ``predictions``. See :class:`Quantiles`."""
+        found = Quantiles(
+            model=self,
+            rows=self.preparation.standardized(raw),
+            predictions=predictions,
+            reaches=reaches,
+            error_scales=np.ones_like(predictions),
+            values=np.repeat(predictions[..., None], len(reaches), axis=2),
+        )
+        for step in self.steps:
+            found = step.quantiles(found)
+        return found.values
+
+    def step(self, kind: type[S]) -> S | None:
+        """The model's step of this class, if it has one."""
+        return next((step for step in self.steps if isinstance(step, kind)), None)
 
     @property
     def all_members(self) -> list[Member]:
-        return [*self.members, *filter(None, [self.known])]
-
-    def outputs_at(self, raw: Array) -> Array:
-        """Predictions of the encoded target, shape (k, q), from encoded rows."""
-        with own_threads(any(member.family._threadsafe() for member in self.members)):
-            return self._outputs_at(raw)
-
-    def _outputs_at(self, raw: Array) -> Array:
-        guard = self.guard
-        inside = raw if guard is None else guard.inside(raw)
-        rows, total = self.preparation.standardized(inside), np.zeros((len(raw), self.y.shape[1]))
-        for weight, member in zip(self.weights, self.members, strict=True):
-            if weight:
-                values = member.outputs(rows)
-                total += weight * (values if guard is None else guard.held(values, inside))
-        if self.known and (seen := self.of_known_groups(raw)).any():
-            values = self.known.outputs(rows)
-            total[seen] = (values if guard is None else guard.held(values, inside))[seen]
-        return total if guard is None else guard.extended(total, raw)
-
-    def of_known_groups(self, raw: Array) -> Array:
-        """Which rows ``known`` predicts."""
-        levels = self.known and self.known.levels
-        return levels.seen(raw) if levels else np.zeros(len(raw), dtype=bool)
-
-    def outputs(self, rows: Rows) -> Array:
-        """The same for a user's rows, with a warning if some lie far outside the training range."""
-        if self.guard is not None and (far := self.guard.far(rows.raw)).any():
-            columns, sources = self.preparation.columns, self.preparation.sources
-            names = [repr(columns[each].name) for each in np.unique(sources[far.any(axis=0)])]
-            warnings.warn(
-                f"{far.any(axis=1).sum():,} of {rows.n:,} row(s) lie far outside the training "
-                f"range in column(s) {', '.join(names[:_NAMED])}{', …' * (len(names) > _NAMED)}. "
-                "Their predictions follow only trends that the data bears out, and are uncertain.",
-                LossRankWarning,
-                stacklevel=3,
-            )
-        values = self.outputs_at(rows.raw)
-        return values if self.recall is None else self.recall.applied(values, rows.raw)
+        """Those of the blend, and those that steps hold."""
+        return [*self.members, *(member for step in self.steps for member in step.members)]
 
     @cached_property
     def winner(self) -> "Model":
-        """The first member alone."""
+        """The model of the first member alone."""
         if len(self.members) == 1:
             return self
-        shares = np.eye(1, len(self.results["trial"]))[0].tolist()
+        own, results = {step.name: step for step in self.winner_steps}, self.search.results
+        shares = np.eye(1, len(results["trial"]))[0].tolist()
         return replace(
             self,
             members=self.members[:1],
             weights=np.ones(1),
-            results=self.results | {"blend_weight": shares},
-            # Format 1 kept only the blend's, which is the nearest that is known.
-            calibration=self.winners_calibration or self.calibration,
-            winners_calibration=None,
+            steps=[own.get(step.name, step) for step in self.steps],
+            accuracy=self.winner_accuracy,
+            winner_steps=[],
+            search=replace(self.search, results=results | {"blend_weight": shares}),
         )
 
     @cached_property
     def relevance(self) -> Array:
         """Each input column's share of the change in predictions when columns are shuffled."""
         preparation = self.preparation
-        return relevance(self.outputs_at, self.raw, preparation.sources, len(preparation.names))
+        return relevance(self.probe, self.raw, preparation.sources, len(preparation.names))

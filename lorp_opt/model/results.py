@@ -6,10 +6,14 @@ from math import inf
 
 from ..common.types import Params
 from ..parameters.kinds import Float
+from ..parameters.settings import owned
 from ..ranking.score_scale import ScoreScale
 from ..search.outcome import Outcome, by_score
+from ..search.problem import Problem
 from ..search.space import SearchSpace
-from .blend import Blend
+from .blend.ensemble import Ensemble
+from .model import SearchRecord
+from .steps.shrinkage import kept_share
 
 _FAR_BETTER = 0.1  # nats a row, about a tenth of the error
 
@@ -36,12 +40,31 @@ def best_rows(outcomes: Mapping[int, Outcome], n: int) -> int:
     return max((each.rows for each in better), default=n)
 
 
-def results_table(
-    outcomes: Mapping[int, Outcome], blend: Blend, score_scale: ScoreScale
+def search_record(
+    problem: Problem, outcomes: Mapping[int, Outcome], blend: Ensemble, notes: list[str]
+) -> SearchRecord:
+    data, space, winner = problem.data, problem.space, blend.finalists[0]
+    loss = space.losses[winner.member.loss]
+    settings = owned(winner.member.params, loss.name)
+    # The settings of a fit that was shrunk towards a constant mean little.
+    edges = _edge_warnings(space, winner.outcome) if kept_share(winner.member) == 1 else []
+    return SearchRecord(
+        results=_results_table(outcomes, blend, space.score_scale),
+        n_rows=data.n,
+        sequential=space.score_scale.is_sequential(winner.outcome.candidate.family),
+        noise="; ".join([loss.describe(settings), *loss.remarks(settings)]),
+        warnings=space.notices + notes + edges,
+        dependence=[name for name in ("groups", "time") if getattr(data, name) is not None],
+        reason=space.reason,
+    )
+
+
+def _results_table(
+    outcomes: Mapping[int, Outcome], blend: Ensemble, score_scale: ScoreScale
 ) -> dict[str, list[object]]:
     """Columns for a DataFrame: the winner, then by rows and by score; the unranked last."""
     winner, keys = blend.finalists[0].outcome, [f.outcome.candidate.key for f in blend.finalists]
-    n, weights = winner.rows, dict(zip(keys, blend.shares.tolist(), strict=True))
+    n, weights = winner.rows, dict(zip(keys, blend.weights.tolist(), strict=True))
 
     def row(number: int, outcome: Outcome) -> Params:
         ranked = outcome.problem is None
@@ -71,6 +94,7 @@ def results_table(
 
 
 def search_warnings(outcomes: list[Outcome], stopped: str | None) -> list[str]:
+    """Of failed trials, of families with no working trial, and of why the search ``stopped``."""
     working = {outcome.candidate.family for outcome in outcomes if outcome.problem is None}
     found = _reasons(o for o in outcomes if o.failed or o.candidate.family not in working)
     if stopped:
@@ -78,7 +102,7 @@ def search_warnings(outcomes: list[Outcome], stopped: str | None) -> list[str]:
     return found
 
 
-def edge_warnings(space: SearchSpace, winner: Outcome) -> list[str]:
+def _edge_warnings(space: SearchSpace, winner: Outcome) -> list[str]:
     found = []
     for name, value in winner.candidate.params.items():
         parameter = space.searched(name)

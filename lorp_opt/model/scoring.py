@@ -1,7 +1,5 @@
 """The user's scorer on held-out predictions, and the class decisions that suit it."""
 
-import inspect
-import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,157 +7,136 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import ndimage
-from sklearn import metrics
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.exceptions import UndefinedMetricWarning
-from sklearn.metrics import accuracy_score, get_scorer, get_scorer_names, r2_score
 
-from ..common.errors import unknown
-from ..common.types import Array, Params
+from ..common.types import Array
 from ..data.dataset import Dataset
-from ..held_out.predictions import Predictions, StandIn
+from ..held_out import scorer_adapter as adapter
+from ..held_out.predictions import Predictions
 from ..held_out.table import take
 from ..inputs.targets import TargetCoding
-from ..plugin import registry
-from ..plugin.loss import LossFamily
+from .accuracy import Measure
+from .held_out import HeldOut
+from .targets.classes import decisions
 
-_ROWS = 50_000
-_SQUARED = ("mean_squared_error", "root_mean_squared_error", "r2_score", "explained_variance_score")
+_ROWS = 50_000  # the most that are scored
 _CONSTANTS = np.linspace(0, 1, 21)  # quantiles of y, among which a scorer's best constant is sought
 _YES = ("1", "1.0", "true", "yes", "y")
-_THRESHOLDS, _SMOOTHING = 48, 1.5  # log odds that are tried; those that a score is blurred by
-
-
-def checked_scorer(scoring: Any) -> Callable[..., float]:
-    if isinstance(scoring, str) and scoring not in get_scorer_names():
-        raise unknown("scoring", scoring, get_scorer_names())
-    module = getattr(scoring, "__module__", "") or ""
-    if not (isinstance(scoring, str) or callable(scoring)) or re.match(
-        r"sklearn\.metrics\.(?!_scorer)", module
-    ):
-        raise ValueError(
-            "scoring takes one scorer: its name, the result of sklearn.metrics.make_scorer, or a "
-            f"function of (estimator, X, y). It got {scoring!r}."
-        )
-    return get_scorer(scoring)
-
-
-def metric_of(scoring: Any) -> tuple[str, Params]:
-    """The name of the function that a scorer was made from, and its arguments that are numbers."""
-    text = repr(checked_scorer(scoring))
-    if not (made := re.match(r"make_scorer\((\w+)", text)):
-        return getattr(scoring, "__name__", type(scoring).__name__), {}
-    numbers = re.findall(r"(\w+)=(?:np\.\w+\()?(\d[\d.e+-]*)", text)
-    return made[1], {key: float(value) for key, value in numbers}
-
-
-def is_squared(scoring: Any) -> bool:
-    """Whether least squares minimises what the scorer measures."""
-    return metric_of(scoring)[0] in _SQUARED
-
-
-def is_for_classes(scoring: Any) -> bool:
-    """Whether it names one of scikit-learn's scorers of labels or probabilities."""
-    metric = getattr(metrics, metric_of(scoring)[0], None) if isinstance(scoring, str) else None
-    return getattr(metric, "__module__", "").endswith(("._classification", "._ranking"))
-
-
-def loss_for(scoring: Any) -> LossFamily | None:
-    """The installed loss that minimises what the scorer measures, if there is one."""
-    metric = metric_of(scoring)
-    losses = registry.current().families(LossFamily).values()
-    return next(filter(None, (loss.for_metric(*metric) for loss in losses)), None)
-
-
-class _OwnRows(StandIn):
-    """Held-out predictions exist for the rows that a scorer was handed, and for no others."""
-
-    def _check(self, X: Any) -> None:
-        own = self._predictions.X
-        if X is not own and not pd.DataFrame(X).equals(pd.DataFrame(own)):
-            raise ValueError("a scoring function must predict the very X that it is given")
-
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        metric = r2_score if self._predictions.labels is None else accuracy_score
-        return metric(y, self.predict(X), sample_weight=sample_weight)
+_THRESHOLDS = 48  # that are tried for two classes; more classes share twice as many
+_SMOOTHING = 1.5  # the width, in thresholds, of the Gaussian that their scores are smoothed by
+_ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
-class Scorer:
-    """Scores predictions of ``rows``: of the encoded target, or for classes their probabilities.
-
-    A classifier predicts the class whose probability times its *factor* is highest.
-    """
+class HeldOutScorer:
+    """Scores predictions of numbers. ``X`` is the user's own table, for a scorer that reads it."""
 
     scoring: Any
     X: Any
     data: Dataset
     coding: TargetCoding
 
+    @staticmethod
+    def of(scoring: Any, X: Any, data: Dataset, coding: TargetCoding) -> "HeldOutScorer":
+        """The scorer for this target. It is tried at once, so that it fails before the search."""
+        scorer = (ClassScorer if data.classes else HeldOutScorer)(scoring, X, data, coding)
+        name = scorer.name
+        try:
+            if not data.classes and adapter.is_for_classes(scoring):
+                raise ValueError("it is a metric of classes, so use LossRankClassifier")
+            scorer(scorer._constant(data.target.mean))
+        except Exception as error:
+            raise ValueError(f"scoring={name!r} cannot score this target: {error}") from error
+        return scorer
+
     @property
     def name(self) -> str:
-        return self.scoring if isinstance(self.scoring, str) else metric_of(self.scoring)[0]
+        return self.scoring if isinstance(self.scoring, str) else adapter.metric_of(self.scoring)[0]
 
     @cached_property
     def rows(self) -> Array:
+        """The positions of the rows that are scored."""
         return self.data.judged_rows(_ROWS)
 
-    def check(self) -> None:
-        """Fail before the search, if the scorer cannot judge this target."""
-        try:
-            if self.coding.classes is None and is_for_classes(self.scoring):
-                raise ValueError("it is a metric of classes, so use LossRankClassifier")
-            self(self._constant(self.data.target.mean), self.factors(None))
-        except Exception as error:
-            raise ValueError(f"scoring={self.name!r} cannot score this target: {error}") from error
+    def scorable(self, values: Array) -> Array:
+        """What is scored, from members' held-out predictions of all the rows."""
+        y = self.data.target.y  # if it is never negative, a deviance needs predictions above 0
+        return np.maximum(values[self.rows], np.where(y.min(0) < 0, -np.inf, 1e-9 * y.max(0)))
 
-    def baseline(self) -> float:
-        """The score of the classes' shares, or of the best among y's mean and its quantiles."""
+    def __call__(self, values: Array, factors: Array | None = None, part: Any = _ALL) -> float:
+        """The score of :meth:`scorable` values, on ``part`` of ``rows``. Higher is better."""
+        predicted = self.coding.decode(values[part])
+        y = self.coding.decode(self.data.target.y[self.rows[part]])
+        return self._score(DummyRegressor(), {"predict": predicted}.__getitem__, y, part)
+
+    def best_factors(self, values: Array) -> Array | None:
+        """For classes, the factors on their probabilities in a decision that score best."""
+        return None
+
+    def measure(self, held_out: HeldOut) -> Measure:
+        """The score of a model's held-out predictions, beside that of the best constant."""
         target = self.data.target
-        others = () if self.data.classes else np.quantile(target.y, _CONSTANTS, axis=0)
-        constants = (self._constant(each) for each in (target.mean, *others))
-        return max(self(each, self.factors(each)) for each in constants)
+        constants = (target.mean, *np.quantile(target.y, _CONSTANTS, axis=0))
+        baseline = max(self(self._constant(each)) for each in constants)
+        return Measure(self.name, self(self.scorable(held_out.values)), baseline)
 
     def _constant(self, value: Array) -> Array:
-        return self.outputs(np.tile(value, (self.data.n, 1)))
+        return self.scorable(np.tile(value, (self.data.n, 1)))
 
-    def outputs(self, held_out: Array) -> Array:
-        """What is scored, from held-out predictions of all the rows."""
-        if self.coding.classes is None:
-            # As a model's own predictions are. A deviance needs them above 0.
-            y = self.data.target.y
-            return np.maximum(held_out[self.rows], np.where(y.min(0) < 0, -np.inf, 1e-9 * y.max(0)))
-        chances = np.maximum(self.coding.indicators(held_out[self.rows]), 1e-12)
-        chances = chances * (1 if self.coding.emphasis is None else self.coding.emphasis)
-        return chances / chances.sum(axis=1, keepdims=True)
+    def _score(
+        self, like: Any, source: Callable[[str], Array], y: Array, part: Any, labels: Any = None
+    ) -> float:
+        """``source`` gives each method's predictions, of an estimator of the kind of ``like``."""
+        rows, scorer = self.rows[part], self._scorer
+        assert self.data.places is not None
+        X = None if adapter.needs_only_predictions(scorer) else take(self.X, self.data.places[rows])
+        stand_in = adapter.StandIn(Predictions(like, X, source, labels=labels))
+        weights = self.data.weights[rows]
+        weighted = np.ptp(weights) > 1e-9 * weights.max() and adapter.takes_weights(scorer)
+        # Constants and extreme thresholds leave a class unpredicted, of which some metrics warn.
+        with warnings.catch_warnings(action="ignore", category=UndefinedMetricWarning):
+            return float(scorer(stand_in, X, y, **({"sample_weight": weights} if weighted else {})))
 
-    def __call__(self, outputs: Array, factors: Array | None, part: Any = slice(None)) -> float:
-        """The score on ``part`` of the rows."""
-        return self._scored(outputs, factors, part)[0]
+    @cached_property
+    def _scorer(self) -> adapter.Scorer:
+        return adapter.checked_scorer(self.scoring)
 
-    def factors(self, chances: Array | None) -> Array | None:
-        """The best for these probabilities. None if the scorer asks for no labels."""
-        if self.coding.classes is None:
+
+class ClassScorer(HeldOutScorer):
+    """Scores probabilities. The class whose probability times its *factor* is most is predicted."""
+
+    def scorable(self, values: Array) -> Array:
+        odds = np.maximum(self.coding.indicators(values[self.rows]), 1e-12) * self.coding.emphasis
+        return odds / odds.sum(axis=1, keepdims=True)
+
+    def __call__(self, values: Array, factors: Array | None = None, part: Any = _ALL) -> float:
+        return self._score_and_methods(values, factors, part)[0]
+
+    def best_factors(self, values: Array) -> Array | None:
+        """One class at a time. None if the scorer asks for probabilities only."""
+        if "predict" not in self._score_and_methods(values, None, _ALL)[1]:
             return None
-        logs = np.zeros(len(self.coding.classes))
-        if chances is None:
-            return np.exp(logs)
-        if not self._scored(chances, np.exp(logs), slice(None))[1]:
-            return None
-        for own in range(len(logs) == 2, len(logs)):
-            logs[own] = self._best_log_factor(chances, logs, own)
+        logs = np.zeros(values.shape[1])
+        for own in range(1 if len(logs) == 2 else 0, len(logs)):
+            logs[own] = self._best_log_factor(values, logs, own)
         return np.exp(logs)
 
-    def _best_log_factor(self, chances: Array, logs: Array, own: int) -> float:
-        moved = np.log(np.maximum(chances, 1e-12)) + logs
+    def measure(self, held_out: HeldOut) -> Measure:
+        shares = self._constant(self.data.target.mean)
+        score = self(held_out.values[self.rows], held_out.class_factors)
+        return Measure(self.name, score, self(shares, self.best_factors(shares)))
+
+    def _best_log_factor(self, probabilities: Array, logs: Array, own: int) -> float:
+        """For the class ``own``, among values across those at which rows change their decision."""
+        moved = np.log(np.maximum(probabilities, 1e-12)) + logs
         needed = np.delete(moved, own, axis=1).max(axis=1) - moved[:, own]
         low, high = np.clip(np.quantile(needed, [0.001, 0.999]), -8, 8)
         grid = np.linspace(low - 0.01, high + 0.01, max(2 * _THRESHOLDS // len(logs), 12))
 
         def score(value: float) -> float:
-            return self(chances, np.exp(logs + value * (np.arange(len(logs)) == own)))
+            return self(probabilities, np.exp(logs + value * (np.arange(len(logs)) == own)))
 
         scores = np.nan_to_num([score(value) for value in grid], nan=-np.inf)
         # The best of many noisy scores is partly luck, which its neighbours do not share.
@@ -168,70 +145,45 @@ class Scorer:
 
     @cached_property
     def positive(self) -> int | None:
-        """For a named scorer and two classes, neither 1: the place of that which counts as 1.
+        """The place of the class that a named scorer, such as "f1", is told is the label 1.
 
-        It is the one that spells a yes, or else the rarer.
+        That is needed for two classes of which neither is 1. It is the one that spells a yes, or
+        else the rarer.
         """
-        classes = self.coding.classes
-        if classes is None or len(classes) > 2 or not isinstance(self.scoring, str):
+        assert self.coding.classes is not None
+        classes = self.coding.classes.tolist()
+        if len(classes) > 2 or 1 in classes or not isinstance(self.scoring, str):
             return None
-        if 1 in classes.tolist():
-            return None
-        truths = [str(each).lower() in _YES for each in classes]
-        return truths.index(True) if any(truths) else int(np.bincount(self._codes).argmin())
+        yes = [str(each).lower() in _YES for each in classes]
+        return yes.index(True) if any(yes) else int(np.bincount(self._codes).argmin())
 
     @cached_property
     def _codes(self) -> Array:
+        """Each scored row's place among the classes."""
         return self.coding.indicators(self.data.target.y[self.rows]).argmax(axis=1)
 
-    @cached_property
-    def _present(self) -> Array:
-        return np.unique(self._codes)
-
-    def _scored(self, outputs: Array, factors: Array | None, part: Any) -> tuple[float, bool]:
-        """The score, and whether it took ``predict``."""
-        rows, outputs, labels = self.rows[part], outputs[part], self.coding.classes
-        weights, asked = self.data.weights[rows], set()
-        if labels is None:
-            y, said = self.coding.decode(self.data.target.y[rows]), {}
-            said["predict"] = self.coding.decode(outputs)
-        else:
-            order = slice(None, None, -1 if self.positive == 0 else 1)
-            labels = labels if self.positive is None else np.arange(2)[order]
-            y, chosen = labels[self._codes[part]], outputs * (1 if factors is None else factors)
-            said = {"predict": labels[chosen.argmax(axis=1)], "predict_proba": outputs[:, order]}
-            labels = labels[order]
-            if len(labels) > len(self._present) > 1:  # in time, one may be among the earliest alone
-                chances = np.maximum(outputs[:, self._present], 1e-12)
-                said["predict_proba"] = chances / chances.sum(axis=1, keepdims=True)
-                labels = labels[self._present]
+    def _score_and_methods(
+        self, probabilities: Array, factors: Array | None, part: Any
+    ) -> tuple[float, set[str]]:
+        """The score, and the names of the methods that the scorer called."""
+        labels, probabilities, asked = self.coding.classes, probabilities[part], set()
+        assert labels is not None
+        shown = np.flatnonzero(np.bincount(self._codes))  # the classes that the scorer is told of
+        if len(shown) < 2:
+            shown = np.arange(len(labels))
+        if self.positive is not None:
+            labels = (np.arange(2) == self.positive).astype(int)
+            shown = np.argsort(labels)
+        outputs = {"predict": labels[decisions(probabilities, factors)]}
+        outputs["predict_proba"] = probabilities[:, shown]
+        if len(shown) < len(labels):  # with time, a class may occur only before the scored rows
+            kept = np.maximum(outputs["predict_proba"], 1e-12)
+            outputs["predict_proba"] = kept / kept.sum(axis=1, keepdims=True)
 
         def source(method: str) -> Array:
             asked.add(method)
-            return np.log(said["predict_proba"]) if method == "predict_log_proba" else said[method]
+            logs = method == "predict_log_proba"
+            return np.log(outputs["predict_proba"]) if logs else outputs[method]
 
-        model = DummyRegressor() if labels is None else DummyClassifier()
-        assert self.data.places is not None
-        X = None if self._is_made else take(self.X, self.data.places[rows])
-        stand_in, scorer = _OwnRows(Predictions(model, X, source, None, labels)), self._scorer
-        uneven = np.ptp(weights) > 1e-9 * weights.max() and self._takes_weights
-        # Constants and the far thresholds predict a class for no row.
-        with warnings.catch_warnings(action="ignore", category=UndefinedMetricWarning):
-            score = scorer(stand_in, X, y, **({"sample_weight": weights} if uneven else {}))
-        return float(score), "predict" in asked
-
-    @cached_property
-    def _scorer(self) -> Callable[..., float]:
-        return checked_scorer(self.scoring)
-
-    @cached_property
-    def _is_made(self) -> bool:
-        """Such a scorer does not look at X."""
-        return type(self._scorer) is type(get_scorer("r2"))
-
-    @cached_property
-    def _takes_weights(self) -> bool:
-        scorer: Any = self._scorer
-        if self._is_made:
-            return "sample_weight" in scorer.get_metadata_routing().score.requests
-        return "sample_weight" in inspect.signature(scorer).parameters
+        y = labels[self._codes[part]]
+        return self._score(DummyClassifier(), source, y, part, labels[shown]), asked

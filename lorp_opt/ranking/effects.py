@@ -1,8 +1,9 @@
 """The effects of columns with many labels, which the host adds to a family's fit.
 
-A family solves its own values on y without rough effects, where it would otherwise take them for
-noise. Those values are paid for however they were found, and the hat that they give is then ranked
-on y itself, with exact effects.
+This takes two stages. Rough effects, from a quick additive fit, are subtracted from y, and the
+family solves its own values on what is left; on y itself it would take the effects for noise. The
+hat with those values then gets exact effects, and is ranked on y itself. The solved values are paid
+for in code length, so it does not matter to the rank how they were found.
 """
 
 from dataclasses import dataclass, replace
@@ -13,19 +14,22 @@ from ..common.errors import ImpossibleCandidate
 from ..common.types import Array
 from ..data.dataset import Dataset, Rows
 from ..fitting.additive import additive_path
+from ..fitting.step import MemberStep
 from ..hats import Hat
 from ..hats.effects import EffectsHat, Labels
 from ..volumes import best_alpha
 
 
 @dataclass(frozen=True, eq=False)
-class Effects:
+class Effects(MemberStep):
     """What each label adds to a prediction.
 
     Attributes:
         places: Shape (k,), the columns of ``raw`` that hold codes.
         table: Shape (k, codes, q). It is 0 for code 0, an unknown label, and for the last code.
     """
+
+    name, title = "effects", "an effect for each of many labels"
 
     places: Array
     table: Array
@@ -35,20 +39,23 @@ class Effects:
         return cls(np.array(data.coded), hat.table())
 
     def at(self, rows: Rows) -> Array:
-        """Shape (n, q)."""
+        """The sum of each row's effects, shape (n, q)."""
         codes = np.clip(rows.raw[:, self.places], 0, self.table.shape[1] - 1).astype(np.intp)
         return self.table[np.arange(len(self.places)), codes].sum(axis=1)
 
+    def apply(self, values: Array, rows: Rows) -> Array:
+        return values + self.at(rows)
+
     def removed(self, data: Dataset, share: float = 1.0) -> Dataset:
-        """The rows without the effects, with this share of what is left about its mean."""
+        """The rows with the effects taken out of y, and its deviations multiplied by ``share``."""
         left = data.target.y - self.at(data)
         mean = np.average(left, axis=0, weights=data.weights)
         return replace(data, y=(mean + share * (left - mean)).reshape(data.y.shape))
 
 
 @dataclass(frozen=True, eq=False)
-class Rough:
-    """Effects from a quick additive fit, their ridges, and the rows without them."""
+class RoughEffects:
+    """Effects from a quick additive fit, each column's ridge, and the rows ``cleaned`` of them."""
 
     labels: Labels
     effects: Effects
@@ -56,8 +63,8 @@ class Rough:
     cleaned: Dataset
 
     @classmethod
-    def of(cls, data: Dataset) -> "Rough":
-        def compute() -> Rough:
+    def of(cls, data: Dataset) -> "RoughEffects":
+        def compute() -> RoughEffects:
             # Under this ridge, the features together are about as strong as the noise.
             labels, base = Labels(data), additive_path(data).at(data.p)
             hat = EffectsHat(base, 0.0, labels, data.target, np.ones(len(data.coded)))

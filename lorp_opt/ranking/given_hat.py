@@ -73,6 +73,7 @@ def as_target(y: ArrayLike, center: bool) -> Target:
 def _minimized(
     loss: LossFamily, hat: Hat, target: Target, params: Params, rest: list[tuple[str, Searched]]
 ) -> Rank:
+    """The lowest rank over the parameters in ``rest``, with ``params`` held."""
     if not rest:
         rank = loss.rank(hat, target, params)
         return replace(rank, params=params | rank.params)

@@ -1,11 +1,10 @@
 """The level of each group, and of a series: what its residuals say about its next rows.
 
-A level is a shrunken mean of residuals. In time, older ones count for less. The shrinkage and the
-memory are those that would have predicted the later residuals best from the earlier ones.
-Under a loss that drives the fit, the level that minimises it takes the place of the mean.
+A level is a shrunken mean of residuals. With time, older ones count for less. The ridge that
+shrinks it, and the memory, a half-life, are those that best predict later residuals from earlier.
+If another loss than squares is fitted, the level that minimises it takes the place of the mean.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,17 +13,21 @@ from ..common.types import Array
 from ..data.dataset import Rows
 from ..data.target import Target
 from ..fitting.fit_loss import FitLoss
+from ..fitting.links import InverseLink
 from ..fitting.reweighting import Solution
+from ..fitting.step import MemberStep
+from .member import Member
 
-_RIDGES = np.array([np.inf, 30, 10, 3, 1, 0.3, 0.1, 0.01, 1e-4])  # in rows of full weight
-_LASTING_RIDGE = 0.01  # likewise; it only keeps the level of a group of zeros finite
-_BISECTIONS = 30
-_SHORTEST, _MEMORY_STEP = 0.3, 2.0  # the least half-life, in times, and the factor to the next
-_ORIGINS, _AHEAD = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9), 0.15  # of the trial forecasts, as shares
+_RIDGES = np.array([np.inf, 30, 10, 3, 1, 0.3, 0.1, 0.01, 1e-4])  # that are tried, in rows
+_LASTING_RIDGE = 0.01  # in rows; it only keeps the log level of a group of zeros finite
+_BISECTIONS = 30  # in the search for the level that minimises a loss
+_SHORTEST, _MEMORY_STEP = 0.3, 2.0  # the shortest half-life tried, and the factor to the next
+# Trial forecasts start after these shares of the rows, and each covers this further share.
+_ORIGINS, _AHEAD = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9), 0.15
 
 
 @dataclass(frozen=True, eq=False)
-class Levels:
+class Levels(MemberStep):
     """What is added to predictions.
 
     Attributes:
@@ -32,19 +35,22 @@ class Levels:
         table: Shape (codes, q). With groups, it is 0 for code 0, which stands for a new one.
     """
 
+    name, title = "levels", "the level of each group or series"
+
     place: int | None
     table: Array
 
     @classmethod
-    def learn(cls, solution: Solution, predict: Callable[[Rows], Array]) -> "Levels":
-        """From the residuals of ``predict``, the solution's fit on the scale of its link."""
-        # No working response of classes is far from the fit, so one step from that serves.
-        driven = None if solution.driven is None or solution.driven.classes else solution.driven
-        data = driven or solution.data
+    def of(cls, solution: Solution, linear: Member) -> "Levels":
+        """From the residuals of ``linear``, the solution's fit before any inverse link."""
+        # For classes, the working response is never far from the fit, so its residuals will do.
+        # For counts and amounts they will not, and the loss is minimised on y itself.
+        original = None if solution.original and solution.original.classes else solution.original
+        data = original or solution.data
         rows = data.shuffled_rows()
         times = np.zeros(data.n, dtype=int) if data.time is None else data.time
         rows = rows[np.argsort(times[rows], kind="stable")]
-        fitted = np.reshape(predict(Rows(data.X[rows], data.raw[rows])), (len(rows), -1))
+        fitted = linear.predict(Rows(data.X[rows], data.raw[rows]))
         target = Target(data.target.y[rows], data.weights[rows])
         history = _History(
             _codes(data.group_place, data.raw[rows]),
@@ -52,19 +58,22 @@ class Levels:
             target.weights,
             target.y - fitted,
         )
-        if driven:
-            return cls(data.group_place, _levels_under_loss(history, driven.drive, target, fitted))
+        if original:
+            return cls(
+                data.group_place, _levels_under_loss(history, original.drive, target, fitted)
+            )
         memory, ridge = history.best()
         return cls(data.group_place, history.levels(data.n, memory)[ridge])
 
-    def at(self, rows: Rows) -> Array:
-        """Shape (n, q)."""
+    def apply(self, values: Array, rows: Rows) -> Array:
         codes = _codes(self.place, rows.raw)
-        return self.table[np.where(codes < len(self.table), codes, 0)]
+        return values + self.table[np.where(codes < len(self.table), codes, 0)]
 
-    def seen(self, raw: Array) -> Array:
-        """Whether each row is of the training rows' series, or of one of their groups."""
-        return np.full(len(raw), True) if self.place is None else raw[:, self.place] > 0
+
+def with_levels(member: Member, solution: Solution) -> Member:
+    """The fit of ``solution``, with levels added before its inverse link if it has one."""
+    linear = replace(member, steps=tuple(s for s in member.steps if not isinstance(s, InverseLink)))
+    return linear.followed_by(Levels.of(solution, linear), *member.steps[len(linear.steps) :])
 
 
 def _codes(place: int | None, raw: Array) -> Array:
@@ -81,7 +90,7 @@ class _History:
     residuals: Array
 
     def best(self) -> tuple[float, int]:
-        """The memory, and the place of the ridge."""
+        """The memory, and the index into ``_RIDGES``, under which the trial forecasts err least."""
         memories, life = [np.inf], _SHORTEST
         while life < self.times[-1]:
             memories.insert(1, life)
@@ -91,8 +100,8 @@ class _History:
         return memories[memory], int(ridge)
 
     def _errors(self, memory: float) -> Array:
-        """For each ridge."""
-        # No time is split. Where there is only one, the rows' own shuffled order serves.
+        """The trial forecasts' squared error, for each ridge."""
+        # Rows of one time stay together. If all have the same time, their shuffled order is used.
         order = self.times if self.times[-1] else np.arange(len(self.times))
         total = np.zeros(len(_RIDGES))
         for share in _ORIGINS:
@@ -104,7 +113,7 @@ class _History:
         return total
 
     def levels(self, count: int, memory: float) -> Array:
-        """Shape (ridges, codes, q), from the first ``count`` rows."""
+        """The levels under each ridge, shape (ridges, codes, q), from the first ``count`` rows."""
         weights = self.faded(count, memory)[:, None]
         totals = self.sums(weights) + _RIDGES[:, None, None]
         return self.sums(weights * self.residuals[:count]) / totals
@@ -117,7 +126,7 @@ class _History:
         return self.weights[:count] * 0.5 ** ((latest[codes] - times) / memory)
 
     def sums(self, values: Array) -> Array:
-        """Shape (codes, q), from values of the first rows."""
+        """Each group's sum, shape (codes, q), of values that are given for the first rows."""
         codes, size = self.codes[: len(values)], self.codes.max() + 1
         return np.column_stack([np.bincount(codes, each, size) for each in values.T])
 
@@ -125,12 +134,14 @@ class _History:
 def _levels_under_loss(history: _History, fit_loss: FitLoss, target: Target, eta: Array) -> Array:
     """The levels that minimise the loss, which may lie many Newton steps from the fit ``eta``.
 
-    The memory and the ridge are chosen on the working response about each group's lasting level.
+    First each group gets its lasting level, from all its rows. The working response about those
+    levels then chooses the memory and the ridge, as residuals do under squared error.
     """
     y, codes = target.y, history.codes
     reach = np.abs(fit_loss.inverse.forward(y) - eta).max()
 
     def solved(fit_loss: FitLoss, weights: Array, ridge: float) -> Array:
+        """Each group's level, by bisection on the gradient."""
         levels, step = np.zeros((codes.max() + 1, y.shape[1])), reach
         if np.isinf(ridge):
             return levels

@@ -1,4 +1,8 @@
-"""How the rivals of one search are ranked: all in closed form, or all sequentially."""
+"""Which of a study's candidates are ranked in closed form, and which sequentially, by refits.
+
+The closed form is valid only for a *fixed* hat: one that depends on y at most through solved values
+whose code length is paid.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -14,7 +18,7 @@ from ..plugin.regressor import RegressorFamily
 
 # Rows on which a family is probed before a search. Each trial probes again, on its own rows.
 _SURVEYED_ROWS = 1500
-# A family that defines neither of these has only a hat to offer.
+# A family that overrides neither of these methods cannot be ranked by refits.
 _REFITTING = ("predict", "has_fixed_hat")
 
 
@@ -24,9 +28,10 @@ class ScoreScale:
 
     Attributes:
         refitted: The families that have no fixed hat, and so are ranked sequentially.
-        copies: Whether rows that were merged as copies are charged for. Not in study format 1.
+        copies: Whether a rank pays for the duplicate rows that were merged.
         dependent: Whether the rows have groups or times, which makes every rank sequential.
-        apart: Whether the other families keep their exact ranks. If not, all share one scale.
+        separate: Whether the other families keep their closed-form ranks beside the ``refitted``.
+            If not, one refitted family makes every rank sequential.
     """
 
     refitted: tuple[str, ...] = ()
@@ -36,7 +41,7 @@ class ScoreScale:
 
     @property
     def sequential(self) -> bool:
-        """Whether every rank is."""
+        """Whether every family is ranked sequentially."""
         return self.dependent or (bool(self.refitted) and not self.separate)
 
     def is_sequential(self, family: str) -> bool:
@@ -48,9 +53,13 @@ class ScoreScale:
 
 
 def needs_refits(family: RegressorFamily, space: Mapping[str, Parameter], data: Dataset) -> bool:
-    """Whether the family lacks a fixed hat, at a start or at an end of a range, but can predict."""
+    """Whether the family lacks a fixed hat, and can be ranked by refits instead.
+
+    It is probed at each of its starts, and at the ends of each parameter's range.
+    """
     if all(getattr(type(family), name) is getattr(RegressorFamily, name) for name in _REFITTING):
-        return False  # its trials check its hat, and they may run in a worker that can be lost
+        # Its hat is not probed here but in its trials, where a crash costs only a worker.
+        return False
     data = data.sample(_SURVEYED_ROWS)
     for wish in [*family.starts(data), *varied(space, step=1)]:
         params = given(space, settled(space, wish))
@@ -63,7 +72,7 @@ def needs_refits(family: RegressorFamily, space: Mapping[str, Parameter], data: 
 def check_rankable(
     family: RegressorFamily, data: Dataset, params: Params, score_scale: ScoreScale
 ) -> None:
-    """Refuse a candidate whose score on this footing would be wrong."""
+    """Refuse a candidate whose score on this scale would be wrong."""
     if family.name in score_scale.refitted:
         if _can_predict(family, data, params):
             return
@@ -83,13 +92,20 @@ def check_rankable(
 
 
 def _confirmed(family: RegressorFamily, data: Dataset, params: Params) -> bool:
-    """A package is believed about its own families. A subclass from elsewhere is probed."""
+    """Whether a claim of a fixed hat holds.
+
+    It is believed if the family comes from the package that wrote its ``has_fixed_hat``. Otherwise,
+    as for a subclass of a bundled family, it is tested by shuffling y.
+    """
     claimant = next(base for base in type(family).__mro__ if "has_fixed_hat" in vars(base))
     packages = {each.__module__.partition(".")[0] for each in (claimant, type(family))}
     return len(packages) == 1 or probe_fixed_hat(family, data, params)
 
 
 def _can_predict(family: RegressorFamily, data: Dataset, params: Params) -> bool:
-    """The canonical regressor needs the hat of rows whose y is not known."""
+    """Whether the family has its own ``predict``, or the host can predict from its hat.
+
+    The host needs a hat that includes the new row, whose y is unknown, so the hat must not read y.
+    """
     own = type(family).predict is not RegressorFamily.predict
     return own or not hat_reads_y(family, data, params)

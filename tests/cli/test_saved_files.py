@@ -57,8 +57,14 @@ def test_a_row_without_features_is_located(predict, houses):
 
 
 def test_an_interval_is_predicted_once_with_one_note(predict, houses, monkeypatch):
-    calls, outputs = [], Model.outputs
-    monkeypatch.setattr(Model, "outputs", lambda *given: calls.append(1) or outputs(*given))
+    calls, outputs = [], Model.predict
+    monkeypatch.setattr(
+        Model,
+        "predict",
+        lambda *given, made_up=False: (
+            calls.extend([1] * (not made_up)) or outputs(*given, made_up=made_up)
+        ),
+    )
     done = predict(houses[:3].assign(région="Lac"), "--interval", 0.9)
     assert (len(calls), done.out.count("\n"), done.err.count("\n")) == (1, 4, 1)
     assert done.err.startswith("Note: Column 'région' has 3 row(s)")

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lorp_opt import load, save
-from lorp_opt.model import file as model_file
+from lorp_opt.model.file import archive as model_file
 from tests.helpers import fit, sample
 
 X, y = sample(20)

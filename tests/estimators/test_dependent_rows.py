@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import optuna
@@ -16,7 +17,8 @@ from lorp_opt import LossRankClassifier, LossRankObjective, LossRankRegressor, L
 from lorp_opt.data.schedule import schedule
 from lorp_opt.hats import RidgePath
 from lorp_opt.hats.left_out import LeftOut
-from lorp_opt.model import intervals
+from lorp_opt.model.held_out import HeldOut
+from lorp_opt.model.steps.residual_quantiles import ResidualQuantiles
 from lorp_opt.plugin import Dataset
 from lorp_opt_plugins import Pinball
 
@@ -247,8 +249,10 @@ def test_one_later_row_gives_a_model_that_says_how_little_it_knows():
 
 def test_forecasts_that_all_fell_short_do_not_make_an_interval_one_sided():
     X, y = np.arange(30.0)[:, None], 3 + np.random.default_rng(0).normal(size=(30, 1))
-    spread = intervals.calibrate(X, y, 0 * y, 1.0, drifts=True)
-    lower, upper = intervals.offsets(spread, X, X, 0 * y, np.array([-0.9, 0.9]))[:, 0].T
+    data = replace(Dataset.of(X, y), time=np.arange(30))
+    model = quick().fit(X, y[:, 0])._model
+    model = replace(model, steps=[ResidualQuantiles.of(HeldOut(data, 0 * y))])
+    lower, upper = model.quantiles(X, 0 * y, np.array([-0.9, 0.9]))[:, 0].T
     assert upper.min() > 3
     assert lower.max() < -3
 

@@ -71,8 +71,8 @@ def test_ordered_labels_become_their_places():
     sizes = pd.Categorical(["S", "XL", "M", None, "S"], ["S", "M", "L", "XL"], ordered=True)
     prepared = prepare(pd.DataFrame({"size": sizes}), np.arange(5.0))
     np.testing.assert_array_equal(prepared.data.raw, [[0, 0], [3, 0], [1, 0], [0.5, 1], [0, 0]])
-    new = prepared.preparation.rows(pd.DataFrame({"size": ["L", "xl"]}))
-    np.testing.assert_array_equal(new.raw, [[2, 0], [3, 0]])
+    new = prepared.preparation.encoded(pd.DataFrame({"size": ["L", "xl"]}))
+    np.testing.assert_array_equal(new, [[2, 0], [3, 0]])
 
 
 @pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
@@ -88,5 +88,5 @@ def test_an_unknown_ordered_label_is_the_median_and_not_a_gap():
     sizes = pd.Categorical(["s", "m", "l", None] * 5, ["s", "m", "l"], ordered=True)
     preparation = prepare(pd.DataFrame({"size": sizes}), np.arange(20.0)).preparation
     with pytest.warns(LossRankWarning, match="read as its median"):
-        rows = preparation.rows(pd.DataFrame({"size": ["xxl", "m", None]}))
-    assert rows.raw.tolist() == [[1, 0], [1, 0], [1, 1]]
+        rows = preparation.encoded(pd.DataFrame({"size": ["xxl", "m", None]}))
+    assert rows.tolist() == [[1, 0], [1, 0], [1, 1]]

@@ -24,7 +24,7 @@ def learned(values):
 
 
 def read(prepared, values):
-    return prepared.preparation.rows(pd.DataFrame({"c": values})).raw
+    return prepared.preparation.encoded(pd.DataFrame({"c": values}))
 
 
 @pytest.mark.parametrize(

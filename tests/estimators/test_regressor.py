@@ -15,7 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from lorp_opt import LossRankRegressor
-from lorp_opt.model.intervals import slope_cost
+from lorp_opt.model.steps.residual_quantiles import slope_cost
 from lorp_opt_plugins import KNN
 from tests.helpers import ROOT, SMOOTHERS, curve, error, fit, for_check, sample
 

@@ -86,12 +86,17 @@ def test_it_leads_with_what_predicts_though_another_family_won():
     X, y = sample(150)
     model = fit(X, y, families=["spline", "knn"], n_trials=8)
     fitted, loser = model._model, next(m for m in ("spline", "knn") if m != model.best_family_)
-    shares = 0.9 * np.eye(len(names := fitted.results["family"]))[names.index(loser)]
+    shares = 0.9 * np.eye(len(names := fitted.search.results["family"]))[names.index(loser)]
     shares[0] = 0.1
     members = [fitted.members[0], fit(X, y, families=[loser], n_trials=1)._model.members[0]]
-    results = fitted.results | {"blend_weight": shares.tolist()}
+    results = fitted.search.results | {"blend_weight": shares.tolist()}
     text = summarize(
-        replace(fitted, members=members, weights=np.array([0.1, 0.9]), results=results)
+        replace(
+            fitted,
+            members=members,
+            weights=np.array([0.1, 0.9]),
+            search=replace(fitted.search, results=results),
+        )
     )
     assert text.startswith(f"The model is a blend, led by {loser} (90%)")
     assert text.partition("\nFamilies\n")[2].splitlines()[1].split()[:2] == [loser, "90%"]

@@ -65,7 +65,7 @@ def test_a_ridge_fit_minimises_the_penalised_deviance():
         return 2 * np.sum(np.exp(eta) - y * eta) + penalty * b[1:] @ b[1:] / 2
 
     b = optimize.minimize(objective, np.zeros(4), tol=1e-10).x
-    predicted = found.fit()[0].at(found.adjustment.data)[:, 0]
+    predicted = found.fit()[0].predict(found.adjustment.data)[:, 0]
     np.testing.assert_allclose(np.log(predicted), b[0] + X @ b[1:], atol=1e-3)
 
 
@@ -98,11 +98,13 @@ def test_left_out_predictions_are_near_those_of_real_refits(loss, family, slack)
 
     def refit(row):
         others = replace(data.take(np.delete(np.arange(data.n), row)), counts=None)
-        return pair.fitted(pair.solved(others, params, own)).at(Rows(X_[[row]], data.raw[[row]]))
+        return pair.fitted(pair.solved(others, params, own)).predict(
+            Rows(X_[[row]], data.raw[[row]])
+        )
 
     X_, rows = data.X, np.arange(0, data.n, 2)
     real = np.vstack([refit(row) for row in rows])
-    fitted, held_out = (each[rows] for each in (found.fit()[0].at(data), found.held_out()))
+    fitted, held_out = (each[rows] for each in (found.fit()[0].predict(data), found.held_out()))
     assert np.abs(held_out - real).sum() < slack * np.abs(fitted - real).sum()
 
 

@@ -5,22 +5,26 @@ An error h steps ahead is taken as noise, plus an offset that lasts, plus a path
     E e(h)² = noise + offset + drift·hᵞ        E (e(h + k) − e(h))² = 2·noise + drift·kᵞ
 
 γ is 1 for a random walk and 2 for a wrong trend. A series has only a few held-out forecasts, which
-say little about the first mean. Their many pairs of errors say much about the second.
+say little about the mean on the left. Their many pairs of errors say much about that on the right.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.optimize import minimize
 
-from ..common.types import Array
-from ..data.dataset import Dataset, Rows
+from ...common.types import Array
+from ...data.dataset import Dataset, Rows
+from ..held_out import HeldOut
+from ..model import ModelStep, Quantiles
+from .training import ModelTraining
 
-_LAGS = 12  # distances in time at which errors are compared
+_LAGS = 12  # how many distances k in time the errors are compared at
 
 
 @dataclass(frozen=True, eq=False)
-class ForecastSpread:
+class ForecastSpread(ModelStep):
     """Factors on the errors' usual size.
 
     Attributes:
@@ -31,14 +35,27 @@ class ForecastSpread:
         growth: Shape (2, q): c and γ in the factor √(1 + c·hᵞ).
     """
 
+    name, title = "forecast_spread", "intervals that grow with the horizon"
+
     columns: Array
     clock: Array
     sizes: Array
     growth: Array
 
     @classmethod
-    def learn(cls, data: Dataset, errors: Array) -> tuple["ForecastSpread", Array]:
-        """From held-out errors of shape (n, q). Also each row's factor, which did not see it."""
+    def learn(cls, training: ModelTraining) -> tuple[Self, HeldOut] | None:
+        kind, held_out, data = training.kind, training.held_out, training.held_out.data
+        if data.time is None:
+            return None
+        predicted = kind.valid(held_out.values)
+        errors = (data.target.y - predicted) / kind.noise_scale(predicted)
+        step, factors = cls._fitted(data, errors)
+        independence = _independence(data, errors)
+        return step, replace(held_out, error_scales=factors, independence=independence)
+
+    @classmethod
+    def _fitted(cls, data: Dataset, errors: Array) -> tuple[Self, Array]:
+        """The step, and each training row's factor, found without that row's own block."""
         place, column = (-1 if each is None else each for each in (data.group_place, data.clock))
         codes = _codes(place, data)
         times = np.zeros(data.n) if column < 0 else data.X[:, column]
@@ -55,11 +72,11 @@ class ForecastSpread:
                 continue
             own = own / np.abs(own).mean()
             if column >= 0:
-                even = (
-                    own / _series_sizes(own, codes[rows], block[rows], len(sizes))[0][codes[rows]]
-                )
+                rough, _ = _series_sizes(own, codes[rows], block[rows], len(sizes))
                 paths = codes[rows] * len(data.orders[0]) + block[rows]
-                growth[0, j], growth[1, j], margin[j] = _growth(even, paths, ahead[rows])
+                growth[0, j], growth[1, j], margin[j] = _growth(
+                    own / rough[codes[rows]], paths, ahead[rows]
+                )
             wider = np.sqrt(1 + growth[0, j] * ahead[rows] ** growth[1, j])
             sizes[:, j], unseen = _series_sizes(own / wider, codes[rows], block[rows], len(sizes))
             factors[rows, j] = wider * unseen
@@ -67,22 +84,17 @@ class ForecastSpread:
         clock = np.array([times.max(), step])
         return cls(np.array([place, column]), clock, margin * sizes / unit, growth), factors / unit
 
-    @classmethod
-    def within(cls, arrays: dict[str, Array]) -> "ForecastSpread | None":
-        """The one among a calibration's arrays, if there is one."""
-        names = [each.name for each in fields(cls)]
-        return cls(*(arrays[name] for name in names)) if names[0] in arrays else None
-
-    def at(self, rows: Rows) -> Array:
-        """Shape (k, q)."""
+    def quantiles(self, quantiles: Quantiles) -> Quantiles:
+        rows = quantiles.rows
         (place, column), (last, step) = self.columns, self.clock
         codes = _codes(place, rows)
         ahead = np.ones(rows.n) if column < 0 else np.maximum((rows.X[:, column] - last) / step, 1)
         wider = np.sqrt(1 + self.growth[0] * ahead[:, None] ** self.growth[1])
-        return wider * self.sizes[np.where(codes < len(self.sizes), codes, 0)]
+        factors = wider * self.sizes[np.where(codes < len(self.sizes), codes, 0)]
+        return replace(quantiles, error_scales=quantiles.error_scales * factors)
 
 
-def fresh_share(data: Dataset, errors: Array) -> float:
+def _independence(data: Dataset, errors: Array) -> float:
     """A row's evidence, as a share of an independent row's: 1 − the errors' autocorrelation."""
     assert data.time is not None
     codes = _codes(-1 if data.group_place is None else data.group_place, data)
@@ -92,6 +104,7 @@ def fresh_share(data: Dataset, errors: Array) -> float:
 
 
 def _codes(place: int, rows: Rows) -> Array:
+    """Each row's series, from the encoded column at ``place``. Without one (−1), all are 0."""
     return np.zeros(rows.n, dtype=np.intp) if place < 0 else rows.raw[:, place].astype(np.intp)
 
 
@@ -100,6 +113,7 @@ def _series_sizes(errors: Array, codes: Array, block: Array, count: int) -> tupl
 
     A size is (Σ|e| + k·mean|e|)/(rows + k) to a power. The k and the power are those under which
     the other blocks predict each block's errors best, so series that are alike get one size.
+    ``count`` is the number of series.
     """
     sizes = np.abs(errors) / np.abs(errors).mean()
     cell = np.unique(codes * (block.max() + 1) + block, return_inverse=True)[1]
@@ -121,10 +135,11 @@ def _series_sizes(errors: Array, codes: Array, block: Array, count: int) -> tupl
 
 
 def _growth(errors: Array, paths: Array, ahead: Array) -> tuple[float, float, float]:
-    """c, γ, and the factor by which the errors fall short of what their own steps imply.
+    """c and γ of the growth with the horizon ``ahead``, and a factor of at least 1 on all errors.
 
     ``paths`` numbers the forecasts, one for each series and block. The search has chosen what did
-    well on these few, which flatters where they end, but not how they move.
+    well on these few, so their errors are too small. How the errors move from step to step is not
+    flattered in that way, and the factor raises them to the size that those moves imply.
     """
     order = np.lexsort((ahead, paths))
     errors, paths, ahead = errors[order], paths[order], ahead[order]
@@ -137,7 +152,7 @@ def _growth(errors: Array, paths: Array, ahead: Array) -> tuple[float, float, fl
         return 0.0, 1.0, 1.0
     lags, squares, counts = np.array(moments).T
     horizons, place = np.unique(np.round(np.sqrt(ahead), 1) ** 2, return_inverse=True)
-    shares = np.bincount(place) / len(ahead) * len(np.unique(paths))  # a forecast counts once
+    shares = np.bincount(place) / len(ahead) * len(np.unique(paths))  # they sum to the forecasts
     sizes = np.bincount(place, errors**2) / np.bincount(place)
 
     def cost(point: Array) -> float:

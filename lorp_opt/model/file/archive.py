@@ -14,30 +14,30 @@ from typing import Any
 
 import numpy as np
 
-from ..common.files import atomic_write
-from ..common.types import Array, Params
-from ..plugin import registry
-from ..plugin.regressor import RegressorFamily
+from ...common.files import atomic_write
+from ...common.types import Array, Params
+from ...old_formats.model_file import upgraded
+from ...plugin import registry
+from ...plugin.regressor import RegressorFamily
+from ...ranking.member import Member
+from ..model import Model
 from .document import KIND, Unusable, check_format, describe, restore
-from .member import Member
-from .model import Model
 
 _DOCUMENT = "model.json"
-_PROBES = 3  # stored predictions, by which a load knows that it has the right families
+_PROBES = 3  # predictions of each member are stored, and repeated on loading to check its family
 # A file may unpack to this many bytes, or to this many times its size, whichever is more.
 _UNPACKED_BYTES, _UNPACKED_RATIO = 100_000_000, 250
 _REMEDY = "Install its plugin, or pass the object that was fitted: load(path, families=[...])."
 
 
 def write_model(model: Model, path: str | os.PathLike[str]) -> None:
-    document = describe(model)
-    for entry, member in zip(document["models"], model.all_members, strict=True):
+    for member in model.all_members:
         for key in (key for key, each in member.state.items() if not isinstance(each, np.ndarray)):
             raise ValueError(
                 f"A model file holds only arrays, but {member.family.name} keeps {key!r} as an "
                 "object. Pickle the estimator, or wrap a scikit-learn estimator in BlackBox."
             )
-        entry["probes"] = _probes(model, member)
+    document = describe(model) | {"probes": [_probes(model, each) for each in model.all_members]}
     arrays: list[Array] = []
     text = json.dumps(_encode(document, arrays), allow_nan=False)
     content = _pack(text, arrays, zipfile.ZIP_DEFLATED)
@@ -51,15 +51,16 @@ def read_model(path: str | os.PathLike[str], given: Sequence[RegressorFamily]) -
     """``given`` families are used before installed ones of the same name."""
     content, installed = Path(path).read_bytes(), registry.current().families(RegressorFamily)
     with naming_damage(path):
-        document = _unpack(content, path)
-        model = restore(document, [_family(each, given, installed) for each in document["models"]])
-        for entry, member in zip(document["models"], model.all_members, strict=True):
-            _check_probes(model, member, entry["probes"])
+        document = upgraded(_unpack(content, path))
+        model = restore(document, partial(_family, given=given, installed=installed))
+        for member, stored in zip(model.all_members, document["probes"], strict=True):
+            _check_probes(model, member, stored)
     return model
 
 
 @contextmanager
 def naming_damage(path: object) -> Iterator[None]:
+    """Turns any error but ``Unusable`` into one that says that the file is damaged."""
     try:
         yield
     except Unusable:
@@ -90,11 +91,12 @@ def _unpack(content: bytes, path: object) -> Params:
         if document["kind"] != KIND:
             raise KeyError("kind")
         check_format(document, path)
-        # Cached, or naming one array many times would get round the limit.
+        # Each array is read once, or a document that names one many times could exceed the limit.
         return _decode(document, cache(partial(_array, archive)))
 
 
 def _limit(content: bytes) -> int:
+    """The bytes that this archive may unpack to."""
     return max(_UNPACKED_BYTES, _UNPACKED_RATIO * len(content))
 
 
@@ -116,11 +118,12 @@ def _array(archive: zipfile.ZipFile, index: int, as_objects: bool) -> Array:
     content = _entry(archive, f"{index:d}.npy")
     array = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
     if array.size > len(content):
-        raise ValueError("its items have no width")
+        raise ValueError("it declares more items than it has bytes")
     return array.astype(object) if as_objects else array
 
 
 def _family(entry: Params, given: Sequence[RegressorFamily], installed: Params) -> RegressorFamily:
+    """The family of a member's entry: by the name that it was fitted under, or its class's name."""
     name, known = entry["family"], installed | {family.name: family for family in given}
     family = copy(known.get(name) or installed.get(entry["plugin_family"]))
     if family is None:
@@ -130,7 +133,7 @@ def _family(entry: Params, given: Sequence[RegressorFamily], installed: Params) 
 
 
 def _probes(model: Model, member: Member) -> Array:
-    return member.outputs(model.preparation.standardized(model.raw[:_PROBES]))
+    return member.predict(model.preparation.standardized(model.raw[:_PROBES]))
 
 
 def _check_probes(model: Model, member: Member, stored: Array) -> None:
@@ -164,6 +167,7 @@ def _encode(value: Any, arrays: list[Array]) -> Any:
 
 
 def _decode(value: Any, array: Callable[[int, bool], Array]) -> Any:
+    """The inverse of :func:`_encode`. ``array`` reads the array of a number."""
     if isinstance(value, list):
         return [_decode(each, array) for each in value]
     if not isinstance(value, dict):

@@ -1,0 +1,1 @@
+"""Choosing the members of a model, and their weights."""

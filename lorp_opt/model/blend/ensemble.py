@@ -1,0 +1,105 @@
+"""The winner among the finalists, and the weights of their mean, from held-out predictions."""
+
+import warnings
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...common.types import Array
+from ...search.outcome import Outcome
+from ..held_out import HeldOut
+from ..scoring import HeldOutScorer
+from ..steps.loss_balance import LossBalance
+from ..targets.linked import IdentityLink
+from .finalists import Finalist, Finalists
+
+_SCORED_HALVES = 8  # random halves of the rows, on each of which a scorer picks a mixture
+_FAVOURITES = 3  # the scorer's best members, towards which those mixtures lean
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Finalists and their weights. The winner comes first, even if its weight is 0.
+
+    Attributes:
+        errors: The held-out error of every finalist alone, by its candidate's key.
+    """
+
+    finalists: list[Finalist]
+    weights: Array
+    errors: dict[str, float]
+
+    @property
+    def held_out(self) -> HeldOut:
+        own = [each.held_out for each in self.finalists]
+        values = np.tensordot(self.weights, [each.values for each in own], 1)
+        return HeldOut(own[0].data, values, float(self.weights @ [each.optimism for each in own]))
+
+    @property
+    def final(self) -> bool:
+        """Whether the aim of every member with any weight is to be left alone."""
+        pairs = zip(self.finalists, self.weights, strict=True)
+        return all(finalist.final for finalist, weight in pairs if weight)
+
+    @property
+    def winner(self) -> "Ensemble":
+        return replace(self, finalists=self.finalists[:1], weights=np.ones(1))
+
+
+def choose_ensemble(
+    finalists: Finalists, leaders: Collection[Outcome], scorer: HeldOutScorer | None, blend: bool
+) -> Ensemble:
+    """The blend, or without ``blend`` the winner alone.
+
+    The winner is that of the ``leaders`` with the least held-out error, since their scores cannot
+    be compared. If there is a scorer, it chooses among all the finalists.
+    """
+    kind, each, data = finalists.kind, finalists.each, finalists.each[0].held_out.data
+    without_errors = replace(data, weights=data.weights / finalists.outlier_variances)
+    held_out = [replace(finalist.held_out, data=without_errors) for finalist in each]
+    weights, errors = kind.blend_weights(held_out), list(map(kind.error, held_out))
+    if scorer:
+        weights, winner = _by_scorer(scorer, held_out, weights)
+    else:
+        places = [place for place, finalist in enumerate(each) if finalist.outcome in leaders]
+        winner = min(places, key=errors.__getitem__)
+    by_key = {f.outcome.candidate.key: error for f, error in zip(each, errors, strict=True)}
+    kept = [winner, *(place for place in np.flatnonzero(weights).tolist() if place != winner)]
+    ensemble = Ensemble([each[place] for place in kept], weights[kept], by_key)
+    if not blend:
+        return ensemble.winner
+    if isinstance(kind, IdentityLink) and not ensemble.final:
+        step = LossBalance(*kind.balance(ensemble.held_out))
+        moved = [
+            replace(f, member=f.member.followed_by(step), held_out=f.held_out.through(step))
+            for f in ensemble.finalists
+        ]
+        return replace(ensemble, finalists=moved)
+    return ensemble
+
+
+def _by_scorer(scorer: HeldOutScorer, members: list[HeldOut], weights: Array) -> tuple[Array, int]:
+    """The weights, moved towards the members that the scorer prefers, and its best member.
+
+    A scorer may be flat or jumpy, so it is not optimised. It only picks among a few mixtures, on
+    each of several halves of the rows, and the picks are averaged.
+    """
+    values = np.stack([scorer.scorable(each.values) for each in members], axis=2)
+    factors, alone = scorer.best_factors(values @ weights), np.eye(len(weights))
+
+    def scores(mixtures: Array, part: Array | slice = slice(None)) -> Array:
+        found = [scorer(values @ each, factors, part) for each in mixtures]
+        return np.nan_to_num(found, nan=-np.inf)
+
+    order = np.argsort(-scores(alone), kind="stable")
+    favourites, rng, picks = alone[order[:_FAVOURITES]], np.random.default_rng(0), []
+    mixtures = np.vstack([weights, (weights + favourites) / 2, favourites])
+    for _ in range(_SCORED_HALVES if len(weights) > 1 else 0):
+        half = np.sort(rng.permutation(len(values))[: len(values) // 2 + 1])
+        # A half may lack a class, which some scorers refuse and others warn of.
+        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            picks.append(mixtures[scores(mixtures, half).argmax()])
+    both = np.array([weights, np.mean(picks or [weights], axis=0)])
+    return both[scores(both).argmax()], int(order[0])

@@ -1,0 +1,168 @@
+"""The shortlisted candidates, fitted to all the rows and passed through their own steps."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...common.cores import sharing
+from ...common.deadline import Deadline, TimeIsUp, check_time, until
+from ...common.types import Array
+from ...hats import SpectralHat
+from ...held_out.refits import Refits
+from ...parameters.settings import code_length, owned, unsolved
+from ...ranking.evaluation import Evaluation, chance_gain
+from ...ranking.member import Member
+from ...search import budgets
+from ...search.outcome import Outcome
+from ...search.problem import Problem
+from ..held_out import HeldOut
+from ..steps.order import MEMBER_STEPS, SCALE_STEPS, learn_steps
+from ..steps.training import MemberTraining
+from ..targets.base import TargetKind
+from ..targets.kinds import fitted_kind
+from ..targets.linked import IdentityLink
+from .outliers import outlier_variances
+
+_HARDLY_TUNED = 12.0  # nats of code, up to which tuning leaves held-out predictions nearly honest
+_PROMISING = (
+    0.2  # the weight that a quick fit must earn beside each rival, for its bag to be fitted
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Finalist:
+    """A candidate for the blend.
+
+    Attributes:
+        final: Whether its aim is to be left alone, as that of the user's own estimator or of a
+            plain maximum-likelihood fit is.
+    """
+
+    outcome: Outcome
+    member: Member
+    held_out: HeldOut
+    final: bool
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Finalists:
+    """The finalists, the best by score first, and what that first one says about the target.
+
+    Attributes:
+        kind: The kind of target under its loss. All are judged by it.
+        outlier_variances: Above 1 for the rows whose y it takes for an error.
+        hurried: Whether time ran out for some candidates.
+    """
+
+    each: list[Finalist]
+    kind: TargetKind
+    outlier_variances: Array
+    hurried: bool
+
+
+def fit_finalists(
+    problem: Problem, kind: TargetKind, chosen: Sequence[Outcome], shrink_all: bool, spare: Deadline
+) -> Finalists:
+    """Those after the first are fitted only until ``spare``.
+
+    Without ``shrink_all``, a hardly tuned candidate is not shrunk, however little it gains.
+    """
+    finalists, hurried = list[Finalist](), False
+    first = Deadline(max(spare.end, time.monotonic() + budgets.LEAST_SECONDS), firm=False)
+    for outcome in chosen:
+        try:
+            with until(spare if finalists else first):
+                fitted = _fitted(problem, kind, outcome, finalists)
+        except TimeIsUp:
+            hurried = True
+            continue
+        if fitted is None:
+            continue
+        evaluation, member, held_out = fitted
+        misses_aim = _misses_aim(kind, evaluation)
+        # A bag is far better than the quick fits that it was ranked by, so beside rivals it is left
+        # to the blend to judge.
+        spared = misses_aim or (finalists and member.family._has_bag())
+        shrink = not spared and (shrink_all or evaluation.code_length > _HARDLY_TUNED)
+        training = MemberTraining(
+            kind=kind, held_out=held_out, evaluation=evaluation, shrink=shrink
+        )
+        scale_steps, held_out = learn_steps(SCALE_STEPS, training)
+        if not finalists:
+            kind = fitted_kind(kind.coding, evaluation, held_out)
+            variances = outlier_variances(evaluation, held_out)
+        final = _has_own_aim(evaluation) and not (misses_aim or problem.space.reason)
+        held_out = held_out.with_values(kind.valid(held_out.values))
+        training = replace(
+            training, kind=kind, held_out=held_out, final=final, outlier_variances=variances
+        )
+        steps, held_out = learn_steps(MEMBER_STEPS, training)
+        finalists.append(
+            Finalist(outcome, member.followed_by(*scale_steps, *steps), held_out, final)
+        )
+    return Finalists(each=finalists, kind=kind, outlier_variances=variances, hurried=hurried)
+
+
+def _fitted(
+    problem: Problem, kind: TargetKind, outcome: Outcome, rivals: list[Finalist]
+) -> tuple[Evaluation, Member, HeldOut] | None:
+    """The candidate on all the rows, or None for a bag that is not worth its time."""
+    check_time()
+    evaluation = problem.evaluation(outcome.candidate, problem.data.n, outcome.solved)
+    screened = rivals and evaluation.pair.family._has_bag() and kind.screens_bag(evaluation)
+    if screened and not _promising(evaluation, rivals):
+        return None
+    with sharing(evaluation.pair.threadsafe):
+        member, values = evaluation.fit()
+    return evaluation, member, HeldOut(problem.data, values, _optimism(evaluation))
+
+
+def _promising(evaluation: Evaluation, rivals: list[Finalist]) -> bool:
+    """Whether the last refit of its rank earns a fair weight in a blend with each single rival."""
+    if not isinstance(evaluation.source, Refits):
+        return True
+    data, (rows, own) = evaluation.adjustment.data, evaluation.source.last()
+    y, weights = data.target.y[rows], data.weights[rows]
+
+    def share(rival: Finalist) -> float:
+        move, errors = own - rival.held_out.values[rows], y - rival.held_out.values[rows]
+        return weights @ np.sum(move * errors, 1) / (weights @ np.sum(move**2, 1) + 1e-300)
+
+    return min(map(share, rivals)) > _PROMISING
+
+
+def _fits_loss_itself(evaluation: Evaluation) -> bool:
+    """Whether a loss is to be fitted, and the family has no hat or bag to do that with."""
+    pair = evaluation.pair
+    return pair.loss.drives_fit and not (pair.has_hat or pair.family._has_bag())
+
+
+def _misses_aim(kind: TargetKind, evaluation: Evaluation) -> bool:
+    """Whether such a family predicts y's mean rather than the loss's quantile, so needs a shift."""
+    if not (_fits_loss_itself(evaluation) and evaluation.pair.loss.link == "identity"):
+        return False
+    held_out = HeldOut(evaluation.adjustment.data, evaluation.held_out())
+    own_kind = fitted_kind(kind.coding, evaluation, held_out)
+    assert isinstance(own_kind, IdentityLink)
+    y, predicted, weights = held_out.judged()
+    to_mean = np.average((y - predicted)[:, 0], weights=weights)
+    return bool(abs(own_kind.balance(held_out)[1]) > abs(to_mean))
+
+
+def _has_own_aim(evaluation: Evaluation) -> bool:
+    """Whether the family fits the loss itself, or is a likelihood's fit without any penalty."""
+    pair, hat = evaluation.pair, evaluation.solution.hat
+    unpenalized = isinstance(hat, SpectralHat) and not hat.slack.any()
+    likelihood = pair.loss.drives_fit and pair.loss.link != "identity"
+    return _fits_loss_itself(evaluation) or (likelihood and unpenalized)
+
+
+def _optimism(evaluation: Evaluation) -> float:
+    """Tuning flatters held-out errors, by about what the tuned values would gain on pure noise."""
+    pair, n = evaluation.pair, evaluation.adjustment.data.n
+    tuned = owned(evaluation.params, pair.family.name)
+    if pair.sequential:  # each refit solves its values on earlier rows, which flatters nothing
+        tuned = unsolved(pair.family_space, tuned)
+    return float(np.exp(min(chance_gain(code_length(pair.family_space, tuned, n)) / n, 1)))

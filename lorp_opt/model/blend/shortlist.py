@@ -1,0 +1,68 @@
+"""Which of a search's candidates are worth fitting for the blend."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...parameters.settings import prefixed
+from ...ranking.candidate import Candidate
+from ...search.outcome import Outcome
+from ...search.problem import Problem
+
+_SMALL_TABLE = 2000  # rows
+_MOST, _MOST_ON_MANY_ROWS = 16, 3  # candidates that are taken by their rank
+_NEAR, _NEAR_BY_ROW = 10, 0.25  # nats that those may be behind the winner: in all, plus for a row
+
+
+def shortlist(
+    problem: Problem, ranked: Sequence[Outcome], bags: int, leaders_only: bool = False
+) -> list[Outcome]:
+    """From outcomes that are sorted by score.
+
+    A family whose scores cannot be compared with the others' sends its own best, ``bags`` at most.
+    With ``leaders_only``, each set of comparable scores sends just one.
+    """
+    is_separate = problem.space.score_scale.is_separate
+    shared = [each for each in ranked if not is_separate(each.candidate.family)]
+    found = _varied(problem, shared)[: 1 if leaders_only else None] if shared else []
+    for family in filter(is_separate, dict.fromkeys(each.candidate.family for each in ranked)):
+        own = [each for each in ranked if each.candidate.family == family]
+        found += _varied(problem, own)[: 1 if leaders_only else bags]
+    return [each for each in found if _aim(problem, each) == _aim(problem, found[0])]
+
+
+def _aim(problem: Problem, outcome: Outcome) -> str:
+    """What a candidate predicts: the mean, or what its loss of the residuals is least at."""
+    candidate = outcome.candidate
+    loss = problem.space.losses[candidate.loss]
+    if loss.drives_fit and loss.link == "identity":
+        return repr([loss.name, candidate.owned_by(loss.name)])
+    return "mean"
+
+
+def _varied(problem: Problem, ranked: Sequence[Outcome]) -> list[Outcome]:
+    """The winner, then the best of each kind of candidate among those that are not far behind.
+
+    They are ordered by loss rank alone, since a long code is no sign of poor predictions. A good
+    rank can also come from fitting another scale of y, or only the bulk of the rows, and then the
+    mean is missed. So each family's best plain fit of y gets a place however far behind it is; on
+    many rows, only the best of those does.
+    """
+    n, space, winner = problem.data.n, problem.space, ranked[0]
+
+    def behind(outcome: Outcome) -> float:
+        return -np.inf if outcome is winner else round(outcome.loss_rank - winner.score, 6)
+
+    def is_plain(candidate: Candidate) -> bool:
+        """Whether its loss has its first settings."""
+        own = prefixed(candidate.owned_by(candidate.family), candidate.family)
+        return space.candidate(candidate.family, candidate.loss, own).kind == candidate.kind
+
+    small = n <= _SMALL_TABLE
+    kinds = sorted({each.candidate.kind: each for each in reversed(ranked)}.values(), key=behind)
+    reach = np.inf if problem.data.dependent else _NEAR + _NEAR_BY_ROW * n
+    near = [each for each in kinds if behind(each) <= reach]
+    best_plain = {each.candidate.family: each for each in kinds[::-1] if is_plain(each.candidate)}
+    plain = [each for each in kinds if each in best_plain.values()]
+    chosen = near[:_MOST] + plain if small else near[:_MOST_ON_MANY_ROWS] + plain[:1]
+    return [each for each in kinds if each in chosen]

@@ -1,0 +1,1 @@
+"""How a model is stored. See docs/formats.md."""

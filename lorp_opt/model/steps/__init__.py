@@ -1,0 +1,1 @@
+"""The corrections that a prediction passes, one in each file. ``order.py`` lists them."""

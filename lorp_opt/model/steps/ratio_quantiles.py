@@ -1,0 +1,47 @@
+"""Quantiles of counts and amounts, from the ratios of held-out targets to their predicted means.
+
+Such noise changes its shape with the mean: a small mean has many zeros, and a large one none. So
+the rows are sorted by their mean into bands, and a new row's ratios are interpolated between those
+of the two nearest bands.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...common.types import Array
+from ..held_out import HeldOut
+from ..model import ModelStep, Quantiles
+from .training import ModelTraining
+
+_MOST_BANDS, _LEAST_ROWS_IN_BAND = 12, 100
+
+
+@dataclass(frozen=True, eq=False)
+class RatioQuantiles(ModelStep):
+    """A sample's held-out ``means``, ascending, and for each row y over that mean."""
+
+    name, title = "ratio_quantiles", "intervals from held-out ratios"
+
+    means: Array
+    ratios: Array
+
+    @classmethod
+    def learn(cls, training: ModelTraining) -> tuple[Self, HeldOut]:
+        held_out, rows = training.held_out, training.held_out.sample
+        y, means = held_out.data.target.y[rows, 0], training.kind.valid(held_out.values[rows, 0])
+        order = np.argsort(means, kind="stable")
+        return cls(means[order], (y / means)[order] ** held_out.optimism), held_out
+
+    def quantiles(self, quantiles: Quantiles) -> Quantiles:
+        count = int(np.clip(len(self.means) // _LEAST_ROWS_IN_BAND, 1, _MOST_BANDS))
+        centers = [np.log(band).mean() for band in np.array_split(self.means, count)]
+        # Weibull's plotting positions give a new row the right chance to lie below a quantile.
+        table = [
+            np.quantile(band, (1 + quantiles.reaches) / 2, method="weibull")
+            for band in np.array_split(self.ratios, count)
+        ]
+        means = quantiles.predictions
+        ratios = [np.interp(np.log(means), centers, each) for each in np.transpose(table)]
+        return quantiles.at_offsets(means[..., None] * (np.stack(ratios, axis=-1) - 1))

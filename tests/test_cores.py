@@ -103,7 +103,13 @@ def test_finalists_that_have_no_time_are_left_out_with_a_warning(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", [np.float32, np.float64])
-def test_lapack_without_the_gil(kind):
+@pytest.mark.parametrize("table", ["as it is", "gone"])
+def test_lapack_with_and_without_scipys_table_for_cython(kind, table, monkeypatch):
+    if table == "gone":
+        monkeypatch.setattr(lapack, "cython_lapack", object())
+        monkeypatch.setattr(lapack, "cython_blas", object())
+    else:
+        monkeypatch.setattr(lapack, "linalg", None)  # so that a silent fallback would fail
     root = np.tril(np.random.default_rng(0).uniform(0, 0.3, (7, 7))) + np.eye(7)
     found = lapack.cholesky_inverse(root.astype(kind))
     np.testing.assert_allclose(found, np.tril(np.linalg.inv(root @ root.T)), atol=1e-5)

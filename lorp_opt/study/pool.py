@@ -1,5 +1,7 @@
 """Worker processes on this machine, each of which keeps the task and its cache."""
 
+import inspect
+import multiprocessing
 import os
 import pickle
 import signal
@@ -12,17 +14,25 @@ from typing import Any
 
 import cloudpickle
 import joblib
-from joblib.externals.loky.backend.context import LokyContext
 
 from .task import Candidate, Result, Task
 
 _task: Task | None = None  # a worker's copy
 
 
+def can_start_pool() -> bool:
+    """Whether joblib has registered loky's start method, and its processes take an environment."""
+    try:
+        return "env" in inspect.signature(_Context({}).loky.Process).parameters
+    except ValueError:
+        return False
+
+
 class Pool:
     """The standard executor on loky's processes, which need no ``if __name__ == "__main__"``.
 
-    loky's own executor takes a cache that fills for a leak, and restarts the worker without it.
+    loky's own executor restarts a worker that has grown by 300 MB, as one does when its cache of
+    decompositions fills.
     """
 
     def __init__(self, task: Task, size: int, backend: Any) -> None:
@@ -57,15 +67,19 @@ class Pool:
             end.close()
 
 
-class _Context(LokyContext):
-    """Starts processes with more in their environment, and remembers them."""
+class _Context:
+    """loky's context, which here adds to its processes' environment, and remembers them."""
 
     def __init__(self, environment: dict[str, str]) -> None:
+        self.loky: Any = multiprocessing.get_context("loky")
         self._environment = environment
         self.processes: list[Any] = []
 
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.loky, name)
+
     def Process(self, **options: Any) -> Any:
-        self.processes.append(LokyContext.Process(env=self._environment, **options))
+        self.processes.append(self.loky.Process(env=self._environment, **options))
         return self.processes[-1]
 
 

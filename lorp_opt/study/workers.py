@@ -14,7 +14,8 @@ import joblib
 from ..common.cores import cores, count_working
 from ..common.deadline import Deadline, TimeIsUp, check_time, until
 from .cluster import Cluster, in_dask_worker
-from .pool import Pool
+from .pool import Pool, can_start_pool
+from .store import logger
 from .task import Candidate, Result, Task
 
 
@@ -42,8 +43,10 @@ def open_workers(task: Task, n_jobs: int | None, deadline: float) -> Iterator[Wo
             workers = Cluster(client, task, deadline, backend.wait_for_workers_timeout)
     elif not multiprocessing.current_process().daemon:  # which may have no children
         size = joblib.effective_n_jobs(configured if n_jobs is None else n_jobs)
-        if size > 1:
+        if size > 1 and can_start_pool():
             workers = Pool(task, size, backend)
+        elif size > 1:
+            logger.warning("This joblib cannot start lorp-opt's workers, so n_jobs has no effect.")
     with closing(workers):
         yield workers
 

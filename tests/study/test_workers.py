@@ -90,6 +90,14 @@ def test_a_worker_that_dies_costs_no_trial_and_the_users_threads_are_kept(tmp_pa
     assert model.best_params_["gaussian.threads"] == 3
 
 
+def test_trials_run_here_if_joblib_has_no_loky(monkeypatch, caplog):
+    real = multiprocessing.get_context
+    monkeypatch.setattr(multiprocessing, "get_context", lambda name: real(f"no {name}"))
+    model = fit(X, Y, families=[Witness()], n_trials=2, n_jobs=2)
+    assert processes(model) == {os.getpid()}
+    assert "n_jobs has no effect" in caplog.text
+
+
 def test_workers_share_the_cores_unless_told_otherwise(monkeypatch):
     backend = joblib.parallel.get_active_backend()[0]
     for name in backend.MAX_NUM_THREADS_VARS:

@@ -15,6 +15,7 @@ pytestmark = [
 PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("docs/tutorials/*.md")])]
 MODULES = ["model_selection", "criteria", "plots", "report", "testing", "plugin", "hats", "volumes"]
 EXAMPLES = {
+    "bagged_trees": r"expected error 0\.2\d; R² 0\.9\d\naccuracy (0\.9[5-9]|1\.00)",
     "custom_regressor": r"is about (0\.9|1\.[01])",
     "forest": r"forest wins; R² 0\.[789]",
     "forecast": r"period: 12 months\nerror on the next year: [01]\.\d",

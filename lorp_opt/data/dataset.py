@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy import linalg
 
 from ..common.errors import ImpossibleCandidate
 from ..common.types import Array
@@ -54,7 +55,7 @@ class Dataset(Rows):
     """Training rows with their targets.
 
     Attributes:
-        y: Shape (n,), or (n, q) for several outputs or class indicators.
+        y: Shape (n,), or (n, q) for several outputs or for the :func:`class_codes` of labels.
         weights: Shape (n,), relative precisions whose geometric mean is 1.
         names: The user's name for each input column, or its position if it has none.
         sources: Shape (P,). For each column of ``raw``, its place in ``names``.
@@ -72,7 +73,8 @@ class Dataset(Rows):
         weight_unit: Times ``weights``, the user's own. For a count's rate they are its exposure.
         places: Shape (n,). Each row's position in the user's table.
         layout: Where the user's columns lie in ``raw``, unless it is all numbers.
-        drive: For a family without a hat, the loss that drives the fit, if one does.
+        drive: The :class:`FitLoss` that a family without a hat is to minimise. None stands for
+            squared error.
 
     Example:
         >>> import numpy as np
@@ -111,6 +113,7 @@ class Dataset(Rows):
 
     @cached_property
     def target(self) -> Target:
+        """y in shape (n, q), with its weights and its mean."""
         y, jitter = self.y.reshape(self.n, -1), _LABEL_JITTER * self.classes
         return Target(y, self.weights, True, jitter, self.weight_unit)
 
@@ -130,12 +133,15 @@ class Dataset(Rows):
 
     @property
     def units(self) -> Array | None:
-        """Shape (n,). What rows are held out by, if they depend on each other."""
+        """Shape (n,). The times or else the groups, which no fold may split. None without them."""
         return self.groups if self.time is None else self.time
 
     @cached_property
     def orders(self) -> list[list[Block]]:
-        """The blocks of the sequential rank."""
+        """Splits that respect groups and time, for each of a few orders of the rows; in time, one.
+
+        Each split has the positions ``rows`` to predict, and the positions ``earlier`` to fit on.
+        """
         return schedule(self.n, groups=self.groups, time=self.time)
 
     @cached_property
@@ -175,6 +181,7 @@ class Dataset(Rows):
         return replace(self, weights=relative, weight_unit=unit)
 
     def take(self, rows: Array) -> "Dataset":
+        """The rows at these positions."""
         return replace(
             self.reweighted(self.weights[rows]),
             X=self.X[rows],
@@ -206,6 +213,20 @@ class Dataset(Rows):
     @cached_property
     def _order(self) -> Array:
         return np.random.default_rng(0).permutation(self.n) if self.order is None else self.order
+
+
+def class_codes(count: int) -> Array:
+    """Shape (count, count − 1): the row of ``data.y`` that stands for each of ``count`` classes.
+
+    A row's class is ``(data.y @ codes.T).argmax(axis=1)``. Probabilities of shape (k, count) are
+    predicted as ``probabilities @ codes``.
+
+    Example:
+        >>> codes = class_codes(3)
+        >>> (codes[[2, 0]] @ codes.T).argmax(axis=1).tolist()
+        [2, 0]
+    """
+    return linalg.helmert(count).T
 
 
 def unit_weights(weights: Array) -> Array:

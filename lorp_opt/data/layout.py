@@ -34,15 +34,18 @@ class Layout:
 
     @classmethod
     def of_numbers(cls, count: int) -> "Layout":
+        """For ``count`` columns that are all numbers."""
         places = np.arange(count)
         kinds, none = np.full(count, "number"), np.array([], dtype=str)
         return cls(places.astype(str), kinds, places, np.full(count, -1), 0 * places, none)
 
     def state(self) -> State:
+        """Its arrays, to add to a family's state."""
         return {f"layout_{key}": value for key, value in vars(self).items()}
 
     @classmethod
     def from_state(cls, state: State) -> "Layout":
+        """The inverse of :meth:`state`."""
         return cls(*(state[f"layout_{each.name}"] for each in fields(cls)))
 
     def without(self, start: int | None) -> "Layout":

@@ -43,6 +43,7 @@ class Target:
 
     @property
     def outputs(self) -> int:
+        """q, the number of columns of y."""
         return self.y.shape[1]
 
     @cached_property

@@ -8,11 +8,12 @@ from ..common.lapack import cholesky_inverse
 from ..common.minimize import minimize_on_grid
 from ..common.types import Array, Params, State
 from ..data.arrays import blocks, distinct_rows
-from ..data.dataset import Dataset, Rows
+from ..data.dataset import Dataset, Rows, class_codes
 from ..data.layout import Layout
 from ..data.neighbors import nearest_rows, nearest_runs
 from ..data.target import Target
 from ..fitting.estimator import configured
+from ..fitting.fit_loss import FitLoss
 from ..fitting.noise import Adjustment, noise_space, noise_starts
 from ..fitting.solving import solved_hat
 from ..fitting.weighting import weighted_fit
@@ -28,6 +29,7 @@ __all__ = [
     "Adjustment",
     "Array",
     "Dataset",
+    "FitLoss",
     "FittedRows",
     "Layout",
     "Parameter",
@@ -40,6 +42,7 @@ __all__ = [
     "blocks",
     "check_time",
     "cholesky_inverse",
+    "class_codes",
     "compiled",
     "configured",
     "distinct_rows",

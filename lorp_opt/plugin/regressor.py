@@ -29,6 +29,9 @@ class RegressorFamily(Family):
     losses: tuple[str, ...] | None = None
     #: The range of y that volumes are confined to. Rivals must agree on it.
     bounds: tuple[float, float] | None = None
+    #: Whether a fit may skip testing :meth:`bag` for leaks, which costs three small bags. The
+    #: conformance check tests it regardless. A subclass must say so again.
+    trusted_bag: bool = False
 
     def suits(self, data: Dataset) -> bool:
         """Whether a search that names no families should try this one, if it is a ``default``."""
@@ -67,8 +70,9 @@ class RegressorFamily(Family):
     def bag(self, data: Dataset, params: Params) -> tuple[State, Array]:
         """For a family without a hat: a better final fit than :meth:`fit`, if it has one.
 
-        Returns the state, and each row's prediction by a part of it that has not seen the row. Such
-        a family follows ``data.drive``, and for classes predicts probabilities.
+        Returns the state, and each row's prediction by a part of it that has not seen the row, in
+        the shape of ``data.y``. Such a family minimises ``data.drive`` if there is one. For classes
+        it predicts probabilities, times :func:`~lorp_opt.plugin.class_codes`.
         """
         raise NotImplementedError
 

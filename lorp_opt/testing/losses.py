@@ -51,7 +51,7 @@ def check_loss_family(loss: LossFamily | str) -> None:
             if loss.measure == "volume" and not isinstance(loss, Likelihood):
                 _check_volume(loss, data.take(np.arange(_VOLUME_ROWS)), params)
             if loss.drives_fit:
-                _check_drive(loss, data, params)
+                _check_fit_loss(loss, data, params)
         except ValueError as error:
             raise AssertionError(f"{loss.name} has no rank at {params}: {error}") from error
 
@@ -72,7 +72,8 @@ def _example_for(loss: LossFamily) -> Dataset:
     return replace(data, y=means) if loss.link == "log" else data
 
 
-def _check_drive(loss: LossFamily, data: Dataset, params: Params) -> None:
+def _check_fit_loss(loss: LossFamily, data: Dataset, params: Params) -> None:
+    """A loss that fits minimise: its gradient, its fit, and its probabilities of counts."""
     target, where = data.target, f"at {params}"
     fit_loss = FitLoss.of(loss, params, target)
     eta = fit_loss.constant(target) + 0 * target.y

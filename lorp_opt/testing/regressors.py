@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..common.errors import ImpossibleCandidate
+from ..common.errors import ImpossibleCandidate, PluginError
 from ..common.types import Array, Params
 from ..data.cache import Cache
 from ..data.dataset import Dataset, Rows, unit_weights
@@ -13,6 +13,7 @@ from ..fitting.weighting import weighted_fit
 from ..hats import DenseHat, Hat, RidgePath
 from ..parameters.settings import plain
 from ..plugin import registry
+from ..plugin.bagging import PROBED_ROWS, refuse_leaks, well_formed_bag
 from ..plugin.regressor import RegressorFamily
 from .cases import check_pickling, example, expect, settings
 
@@ -30,7 +31,8 @@ def check_regressor_family(family: RegressorFamily | str) -> None:
     come from a state of plain arrays. A fixed hat must be finite and repeatable, depend on y only
     through solved values that are paid for, follow the rows' order, and agree with its own dense
     form; the predictions must then shift and scale with y, and heed weights if the hat does.
-    A family without a fixed hat must be able to predict without one.
+    A family without a fixed hat must be able to predict without one. A bag's held-out predictions
+    must be finite, have the shape of y, and know nothing of their own rows' y.
 
     Args:
         family: The family, or its name.
@@ -54,6 +56,20 @@ def check_regressor_family(family: RegressorFamily | str) -> None:
                 raise AssertionError(f"{family.name} fails at {params}: {error}") from error
             checked += 1
     expect(family, checked > 0, "has no possible candidate on ordinary data")
+    if family._has_bag():
+        _check_bag(family, example(3, PROBED_ROWS))
+
+
+def _check_bag(family: RegressorFamily, data: Dataset) -> None:
+    for searched in settings(family, data):
+        try:
+            params = searched | plain(family.solve(data, searched))
+            well_formed_bag(family, data, params)
+            refuse_leaks(family, data, params)
+        except ImpossibleCandidate:
+            continue
+        except PluginError as error:
+            raise AssertionError(f"{error} The settings were {searched}.") from None
 
 
 def _check_candidate(family: RegressorFamily, data: Dataset, searched: Params) -> None:

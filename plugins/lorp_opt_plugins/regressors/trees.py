@@ -29,8 +29,8 @@ _FEWEST_COLUMNS = 4  # that a tree starts with, or it would miss their interacti
 _MOST_LABELS = 255  # in a column that is split as it is; the statistics serve any larger one
 _RATES, _RATE_ROWS = (0.04, 0.15), 10_000  # the learning rate grows as the root of rows over these
 _SURVEYED = 2000  # rows, for columns that move together
-_TIME_SHARE = 0.8
-_HASTE = 3  # times that rate, for the single fits of a sequential rank
+_TIME_SHARE = 0.8  # of the seconds that are left, which a bag's fits divide between them
+_HASTE = 3  # the factor on the learning rate where a rough fit will do
 _FEW_ROWS = 2000  # up to which random thresholds are worth a start
 _LARGE = 100_000  # rows times outputs, from which there are fewer starts
 # From these rows times columns times outputs, a bag has fewer fits and a column fewer thresholds.
@@ -64,7 +64,7 @@ class Trees(RegressorFamily):
     """
 
     name = "trees"
-    threadsafe = True
+    threadsafe = trusted_bag = True
 
     def suits(self, data: Dataset) -> bool:
         return data.n > (_LEAST_ROWS if data.classes else _LEAST_FOR_NUMBERS)
@@ -120,6 +120,8 @@ class Trees(RegressorFamily):
 
 
 class _Bag:
+    """The columns and LightGBM settings that the fits on all the folds share."""
+
     def __init__(self, data: Dataset, params: Params, haste: float) -> None:
         self.data, self.goal, layout = data, Goal.of(data), _layout(data)
         X, self.statistics = layout.values(data.raw), None
@@ -192,6 +194,7 @@ class _Bag:
 
 
 def _columns(state: State, X: Array) -> Array:
+    """The columns that the trees use, and the ratios of those that move together."""
     used = X if len(state["used"]) == X.shape[1] else X[:, state["used"]]
     return np.hstack([used, ratios(X, state["related"])]) if len(state["related"]) else used
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from lorp_opt import ImpossibleCandidate
-from lorp_opt.plugin import Array, Dataset, Params, Target, check_time
+from lorp_opt.plugin import Array, Dataset, Params, Target, check_time, class_codes
 
 from .forest import Forest
 
@@ -50,7 +50,7 @@ class Goal:
     def of(cls, data: Dataset) -> "Goal":
         target, fit_loss = data.target, data.drive
         if data.classes:
-            labels = (target.y @ linalg.helmert(target.outputs + 1)).argmax(axis=1)
+            labels = (target.y @ class_codes(target.outputs + 1).T).argmax(axis=1)
             logs = np.log(np.bincount(labels, data.weights, target.outputs + 1) + 0.5)
             return cls(data, "softmax", logs - logs[0], 1.0, labels[:, None])
         start = target.mean if fit_loss is None else fit_loss.constant(target)[0]
@@ -78,16 +78,16 @@ class Goal:
         classes = len(self.start) if self.link == "softmax" else 0
         outputs = [output] if not classes else list(range(classes == 2, classes))
         end = time.monotonic() + settings.pop("seconds", np.inf) / self.labels.shape[1]
-        driven = _CustomObjective(self, train, test) if self.data.drive and not classes else None
+        custom = _CustomObjective(self, train, test) if self.data.drive and not classes else None
         labelled, weights = settings.pop("labelled"), self.data.weights / self.data.weights.mean()
-        settings["objective"] = "none" if driven else {0: "l2", 2: "binary"}.get(classes, "softmax")
+        settings["objective"] = "none" if custom else {0: "l2", 2: "binary"}.get(classes, "softmax")
         settings |= {"num_class": len(outputs), "boost_from_average": False}
-        settings |= {"max_delta_step": 0 if self.link == "identity" else 1.0 if driven else 5.0}
+        settings |= {"max_delta_step": 0 if self.link == "identity" else 1.0 if custom else 5.0}
 
         def table(rows: Array, **options: Any) -> Any:
             start = np.tile(self.start[outputs], (len(rows), 1)).squeeze() if classes else None
             options |= {"weight": weights[rows], "init_score": start, "params": settings}
-            own = np.zeros(len(rows)) if driven else self.labels[rows, output]
+            own = np.zeros(len(rows)) if custom else self.labels[rows, output]
             return library.Dataset(X[rows], own, categorical_feature=labelled, **options)
 
         booster = library.Booster(settings, seen := table(train))
@@ -96,9 +96,9 @@ class Goal:
         best, least, first = 1, np.inf, None
         for count in range(1, int(rounds or _LONGEST / rate) + 1):
             check_time()
-            if booster.update(fobj=driven and driven.slopes):
+            if booster.update(fobj=custom and custom.slopes):
                 break
-            loss = -count if test is None else booster.eval_valid(driven and driven.loss)[0][2]
+            loss = -count if test is None else booster.eval_valid(custom and custom.loss)[0][2]
             first = first or abs(loss)
             if loss < least - _LEAST_GAIN * first:
                 best, least = count, loss
@@ -108,7 +108,7 @@ class Goal:
 
 
 class _CustomObjective:
-    """A loss that drives the fit, as LightGBM takes it."""
+    """The loss ``data.drive``, as the objective and the metric that LightGBM calls."""
 
     def __init__(self, goal: Goal, train: Array, test: Array | None) -> None:
         target, self._goal, self._count = goal.data.target, goal, 0
@@ -117,8 +117,10 @@ class _CustomObjective:
             for rows in (train, train if test is None else test)
         )
         self._stops = test is not None
-        # The judge keeps its first noise level, or its losses could not be compared.
-        self._fit_loss = self._judge = goal.data.drive.near(target, self._predicted(0 * target.y))
+        # Early stopping keeps the first noise level, or the rounds' losses would not compare.
+        self._fit_loss = self._stopping_loss = goal.data.drive.near(
+            target, self._predicted(0 * target.y)
+        )
 
     def slopes(self, sums: Array, table: Any) -> tuple[Array, Array]:
         """With a mean curvature of 1, so that LightGBM's penalties count in rows."""
@@ -131,9 +133,14 @@ class _CustomObjective:
     def loss(self, sums: Array, table: Any) -> tuple[str, float, bool]:
         self._measure(sums)
         test = self._test
-        return "loss", self._judge.mean_loss(test.y, self._predicted(sums), test.weights), False
+        return (
+            "loss",
+            self._stopping_loss.mean_loss(test.y, self._predicted(sums), test.weights),
+            False,
+        )
 
     def _measure(self, sums: Array) -> None:
+        """Every few rounds, tell the loss the noise level that the fit now leaves."""
         self._count += 1
         if self._count % _REMEASURED == 0:
             self._fit_loss = self._fit_loss.near(self._test, self._predicted(sums))
@@ -148,5 +155,5 @@ class _CustomObjective:
 def predictions(link: str, eta: Array) -> Array:
     """Of the encoded target, from the start plus the trees' sums."""
     if link == "softmax":
-        return special.softmax(eta, axis=1) @ linalg.helmert(eta.shape[1]).T
+        return special.softmax(eta, axis=1) @ class_codes(eta.shape[1])
     return np.exp(eta) if link == "log" else eta

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .old_formats.modules import alias_moved_modules
+from .old_formats.optuna_classes import accept_other_optuna_versions
 
 if TYPE_CHECKING:
     from . import plugin
@@ -78,9 +79,24 @@ __all__ = [
 alias_moved_modules()
 
 
-def _instance(package: str, name: str) -> Any:
-    """An empty object of a public class. Pickles call this, so it must stay as it is."""
+# Pickles call the next three functions by name, so their names and arguments must stay.
+
+
+def _empty(package: str, name: str) -> Any:
+    """An empty object of a public class."""
     return object.__new__(getattr(import_module(package), name))
+
+
+def _instance(package: str, name: str) -> Any:
+    """The same in the pickles of earlier releases, which may go on to name Optuna's classes."""
+    empty = _empty(package, name)
+    accept_other_optuna_versions()
+    return empty
+
+
+def _from_plain(version: int, kind: str, fields: dict[str, Any]) -> Any:
+    """An Optuna study or distribution."""
+    return import_module("lorp_opt.study.stored_study").from_plain(version, kind, fields)
 
 
 def _find(name: str) -> Any:

@@ -41,6 +41,15 @@ class LossRankWarning(UserWarning):
     """
 
 
+def check_pickle_format(version: int, newest: int, what: str) -> None:
+    """Refuse what a later release has pickled."""
+    if version > newest:
+        raise ValueError(
+            f"The pickled {what} has format {version}, and this lorp-opt reads up to {newest}. "
+            "Upgrade lorp-opt."
+        )
+
+
 def unknown(kind: str, name: object, valid: Iterable[object]) -> ValueError:
     """The error for a name that is not among the valid ones, with the nearest that is.
 

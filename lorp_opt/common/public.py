@@ -18,5 +18,5 @@ class PublicName:
         parents = kind.__module__.split(".")[:-1] if kind.__module__.startswith("lorp_opt") else []
         for package in accumulate(parents, "{}.{}".format):
             if getattr(sys.modules.get(package), kind.__name__, None) is kind:
-                return lorp_opt._instance, (package, kind.__name__), *usual[2:]
+                return lorp_opt._empty, (package, kind.__name__), *usual[2:]
         return usual

@@ -1,7 +1,12 @@
-"""An objective's place in a user's study, which other tables and parameters may share."""
+"""An objective's place in a user's study, which other tables and parameters may share.
+
+The first objective to run writes its *record* on the study: its table, families, ranges and score
+scale. A later one for the same y, but with other columns or families, is a *variant*. It is ranked
+on the record's scale, and keeps its results under a hash of its own.
+"""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from hashlib import sha256
@@ -15,7 +20,7 @@ from optuna.trial import BaseTrial
 from ..common.types import Params
 from ..parameters.settings import prefixed
 from ..ranking.candidate import Candidate
-from ..search.outcome import NAMESAKE
+from ..search.outcome import SUFFIX_MARK
 from ..search.problem import Problem
 from ..search.space import SearchSpace, loss_key
 from ..study import record
@@ -28,7 +33,8 @@ class Membership:
     """How a problem is searched in one study.
 
     Attributes:
-        stored: The study's record.
+        problem: With the study's ranges and score scale.
+        stored: The study's record, in today's form.
         variant: Empty if the table and the families are the record's, and else a hash of them.
     """
 
@@ -37,6 +43,7 @@ class Membership:
     variant: str
 
     def suggest(self, trial: BaseTrial) -> Candidate:
+        """The candidate that the trial's sampler chooses."""
         return self.problem.space.suggest(cast(BaseTrial, _Renaming(trial, self._name_for(trial))))
 
     def trial_params(self, candidate: Candidate, trial: BaseTrial | None = None) -> Params:
@@ -45,8 +52,11 @@ class Membership:
         kinds = space.distributions(candidate)
         return {name_for(k, kinds[k]): v for k, v in space.trial_params(candidate).items()}
 
-    def _name_for(self, trial: BaseTrial | None) -> Any:
-        """Optuna ties a name to its choices, so other choices need a name of their own."""
+    def _name_for(self, trial: BaseTrial | None) -> Callable[[str, BaseDistribution], str]:
+        """A function that gives the name under which to suggest a parameter.
+
+        Optuna ties a name to its choices, so other choices than the record's get a suffix.
+        """
         pairings = dict(self.stored["pairings"])
         taken: dict[str, BaseDistribution] = {"family": CategoricalDistribution(list(pairings))}
         taken |= {loss_key(pairings, f): CategoricalDistribution(v) for f, v in pairings.items()}
@@ -59,52 +69,51 @@ class Membership:
                 distributions.check_distribution_compatibility(taken[name], distribution)
             except (KeyError, ValueError):
                 shape = [type(distribution).__name__, getattr(distribution, "choices", None)]
-                return name + NAMESAKE + _hash([*shape, getattr(distribution, "log", None)])[:4]
+                return name + SUFFIX_MARK + _hash([*shape, getattr(distribution, "log", None)])[:4]
             return name
 
         return name_for
 
 
+def begin(study: optuna.Study, problem: Problem, target_key: str) -> Membership:
+    """Write a problem's record on a study that has none."""
+    stored = record.describe(problem.space, problem.data) | {_TARGET: target_key}
+    study.set_user_attr(record.ATTRIBUTE, stored)
+    return Membership(problem, record.read(stored, study.study_name), "")
+
+
 def join(
-    study: optuna.Study, problem: Problem, target_key: str, asked: Sequence[Any]
+    stored: Params, name: str, problem: Problem, target_key: str, asked: Sequence[Any]
 ) -> Membership:
-    """Record the problem on a new study, or fit it to an old one's record.
+    """Fit a problem to the record of the study ``name``, or refuse it if scores would not compare.
 
     ``problem`` has the space of the families and losses that were ``asked`` for.
     """
-    if optuna.study.StudyDirection.MINIMIZE not in study.directions:
-        raise ValueError("The loss rank is to be minimised: use direction='minimize'.")
-    space, data, name = problem.space, problem.data, study.study_name
-    stored = study.user_attrs.get(record.ATTRIBUTE)
-    if stored is None:
-        stored = record.describe(space, data) | {_TARGET: target_key}
-        study.set_user_attr(record.ATTRIBUTE, stored)
-        return Membership(problem, stored, "")
-    record.check_format(stored, name)
+    space, data = problem.space, problem.data
     if _TARGET in stored and stored[_TARGET] != target_key:
         raise ValueError(
             f"The study {name!r} was run on other data: y, its order, weights, groups or times "
-            "differ, so the "
-            "scores could not be compared. Pass the same y, or use another study."
+            "differ, so the scores could not be compared. Pass the same y, or use another study."
         )
     try:
         restored = record.restore(stored, data, asked[0], asked[1], name)
     except ValueError:
-        if _TARGET not in stored:  # an estimator's search, or one of format 1, has one table
+        if _TARGET not in stored:  # a study that an objective did not begin takes no variants
             raise
     else:
         return Membership(replace(problem, space=restored), stored, "")
 
     # Other columns may call for another loss, but one study has one measure.
-    if asked[1] is None and (space.reason or stored.get("reason")):
+    if asked[1] is None and (space.reason or stored["reason"]):
         space = SearchSpace(data, asked[0], record.used_losses(stored))
-        space.reason = stored.get("reason")
+        space.reason = stored["reason"]
     space = _on_stored_scale(copy(space), stored, name)
     variant = _hash([record.fingerprint(data), record.all_settings(space, data)])
     return Membership(replace(problem, space=space), stored, variant)
 
 
 def _on_stored_scale(space: SearchSpace, stored: Params, name: str) -> SearchSpace:
+    """The space, set to rank exactly or sequentially as the study does."""
     theirs, ours = record.score_scale(stored), space.score_scale
     if (measure := record.measure(space)) != stored["measure"]:
         raise ValueError(
@@ -130,7 +139,7 @@ class _Renaming:
     """A trial that suggests under the names that ``name_for`` gives."""
 
     trial: BaseTrial
-    name_for: Any
+    name_for: Callable[[str, BaseDistribution], str]
 
     def suggest_categorical(self, name: str, choices: Sequence[Any]) -> Any:
         name = self.name_for(name, CategoricalDistribution(choices))

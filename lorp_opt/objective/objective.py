@@ -1,14 +1,14 @@
 """LR + L as an Optuna objective."""
 
 import warnings
-from copy import copy
+from contextlib import suppress
 from dataclasses import astuple, replace
 from typing import Any
 
 import optuna
 from optuna.trial import BaseTrial, FrozenTrial
 
-from ..common.errors import ImpossibleCandidate, LossRankWarning, unknown
+from ..common.errors import ImpossibleCandidate, LossRankWarning, check_pickle_format, unknown
 from ..common.public import PublicName
 from ..common.types import Params
 from ..data.dataset import DEFAULT_MEMORY
@@ -17,6 +17,7 @@ from ..fitting.solving import PATH_PARAMETER
 from ..inputs.preparation import Prepared, prepare
 from ..inputs.targets import holds_labels
 from ..model.fitting import fit_model
+from ..old_formats.family_study import needs_old_reading, objective_state, with_either_reading
 from ..parameters.kinds import Searched
 from ..parameters.settings import plain
 from ..plugin import registry
@@ -28,8 +29,12 @@ from ..search.plan import Plan, sample_sizes
 from ..search.problem import Problem
 from ..search.space import SearchSpace, as_list
 from ..study import record
-from .membership import Membership, join
+from .membership import Membership, begin, join
 from .sampler import PlanSampler
+
+_PICKLE_FORMAT = 1
+# What _adopt derives from the user's arguments. A pickle leaves these out.
+_DERIVED = ("_prepared", "_own", "_table", "_member", "_outcomes", "_reported")
 
 
 class LossRankObjective(PublicName):
@@ -75,21 +80,47 @@ class LossRankObjective(PublicName):
         time: Any = None,
     ) -> None:
         classify = holds_labels(y) if classify is None else classify
-        prepared = prepare(
-            X, y, sample_weight, classify=classify, memory=max_memory, groups=groups, time=time
-        )
+        self._inputs = {"X": X, "y": y, "sample_weight": sample_weight, "classify": classify}
+        self._inputs |= {"memory": max_memory, "groups": groups, "time": time}
+        prepared = prepare(**self._inputs)
         for notice in prepared.notices:
             warnings.warn(notice, LossRankWarning, stacklevel=2)
         self._asked = [None if each is None else as_list(each) for each in (families, losses)]
         self._adopt(prepared)
 
-    def _adopt(self, prepared: Prepared) -> None:
-        self._prepared, space = prepared, SearchSpace(prepared.data, self._asked[0], self._asked[1])
+    def _adopt(self, prepared: Prepared, space: SearchSpace | None = None) -> None:
+        """Start afresh on this table, in no study. The default space is the one asked for."""
+        space = space or SearchSpace(prepared.data, self._asked[0], self._asked[1])
+        self._prepared, self._table = prepared, record.fingerprint(prepared.data)
         self._own = Problem(space, prepared.data, prepared.preparation.coding.log_unit)
-        self._table = record.fingerprint(prepared.data)
         self._member: Membership | None = None
         self._outcomes: dict[tuple[str, int], Outcome] = {}
-        self._reported: set[str] = set()
+        self._reported: set[str] = set()  # errors that have had their warning
+
+    def __getstate__(self) -> Params:
+        """The user's arguments, the families that they gave, and the record of its study."""
+        own = self._own.space
+        families, losses = list(own.families.values()), list(own.losses.values())
+        space = record.describe(own, self._own.data), families, losses
+        study = self._member and self._member.stored
+        state = {name: value for name, value in vars(self).items() if name not in _DERIVED}
+        return state | {"_pickled": {"format": _PICKLE_FORMAT, "space": space, "study": study}}
+
+    def __setstate__(self, state: Params) -> None:
+        vars(self).update(state if "_pickled" in state else objective_state(state))
+        pickled, name, space = vars(self).pop("_pickled"), "in the pickle", None
+        check_pickle_format(pickled["format"], _PICKLE_FORMAT, "objective")
+        prepared = prepare(**self._inputs)
+        if pickled["space"]:
+            described, families, losses = pickled["space"]
+            with suppress(ValueError):  # the table reads otherwise now, so needs a new space
+                stored = record.read(described, name)
+                space = record.restore(stored, prepared.data, families, losses, name)
+                space.named = self._asked[0] is not None
+        self._adopt(prepared, space)
+        if pickled["study"]:
+            with suppress(ValueError):  # raised again, with the study's name, by its next trial
+                self._enter(record.read(pickled["study"], name), name)
 
     def __call__(self, trial: BaseTrial) -> float:
         if isinstance(trial, optuna.Trial):
@@ -134,8 +165,7 @@ class LossRankObjective(PublicName):
             trial = trial.study.get_trials(deepcopy=False)[trial.number]
         if other := self._under_loss_of(trial if isinstance(trial, dict) else trial.params):
             return other.build(trial)
-        marks = {"rows", "worker", VARIANTS} & set(getattr(trial, "user_attrs", ()))
-        if marks == {"rows"} and self._member is None:  # an objective's trial of format 1
+        if self._member is None and needs_old_reading(trial):
             self._adopt(self._prepared.literally())
         candidate = self._candidate(trial) if isinstance(trial, dict) else self._of_trial(trial)
         problem = self._problem
@@ -154,14 +184,15 @@ class LossRankObjective(PublicName):
         space = self._problem.space
         if self._asked[1] is not None:
             return None
-        words = {key.partition(".")[0] for key in params}
-        words |= {value for key, value in params.items() if key.rpartition(".")[2] == "loss"}
+        named = {key.partition(".")[0] for key in params}
+        named |= {value for key, value in params.items() if key.rpartition(".")[2] == "loss"}
         for name, loss in registry.current().families(LossFamily).items():
-            if name in words and name not in space.losses and loss.default:
+            if name in named and name not in space.losses and loss.default:
                 families = [
-                    f for f in space.families.values() if f.symmetric >= loss.needs_symmetry
+                    f for f in space.families.values() if f.symmetric or not loss.needs_symmetry
                 ]
-                other = copy(self)
+                other = object.__new__(type(self))
+                vars(other).update(vars(self))
                 other._asked = [families, [loss]]
                 other._adopt(self._prepared)
                 return other
@@ -169,19 +200,30 @@ class LossRankObjective(PublicName):
 
     @property
     def _problem(self) -> Problem:
+        """With the ranges and score scale of its study, once it has met one."""
         return self._member.problem if self._member else self._own
 
     def _join(self, study: optuna.Study) -> Membership:
-        known = self._member and self._member.stored == study.user_attrs.get(record.ATTRIBUTE)
-        if not known:
-            try:
-                self._member = join(study, self._own, self._prepared.target_key, self._asked)
-            except record.OtherDataInFormat1:
-                self._adopt(self._prepared.literally())
-                self._member = join(study, self._own, self._prepared.target_key, self._asked)
-            self._outcomes = {}
+        """Its place in this study, which is worked out again only for another record."""
+        if optuna.study.StudyDirection.MINIMIZE not in study.directions:
+            raise ValueError("The loss rank is to be minimised: use direction='minimize'.")
+        name, stored = study.study_name, study.user_attrs.get(record.ATTRIBUTE)
+        if stored is None:
+            self._member, self._outcomes = begin(study, self._own, self._prepared.target_key), {}
+        elif self._member is None or self._member.stored != record.read(stored, name):
+            self._enter(record.read(stored, name), name)
         assert self._member is not None
         return self._member
+
+    def _enter(self, stored: Params, name: str) -> None:
+        """Become a member of the study that has this record."""
+
+        def joined(prepared: Prepared) -> Membership:
+            if prepared is not self._prepared:
+                self._adopt(prepared)
+            return join(stored, name, self._own, prepared.target_key, self._asked)
+
+        self._member, self._outcomes = with_either_reading(joined, self._prepared), {}
 
     def _run(self, trial: optuna.Trial, member: Membership) -> Outcome:
         """The trial's outcome: on all the rows, unless the plan or the pruner stops it sooner."""
@@ -204,7 +246,7 @@ class LossRankObjective(PublicName):
             outcome = self._attempt(candidate, rows)
             if planner:
                 planner.note(trial, member.variant, outcome)
-            # What a sample cannot support, all the rows may.
+            # A candidate that is impossible on a sample is not pruned: more rows may suffice.
             if reports and rows < problem.data.n and outcome.problem is None:
                 trial.report(outcome.score, step=rows)
                 if not planned and trial.should_prune():
@@ -212,12 +254,14 @@ class LossRankObjective(PublicName):
         return outcome
 
     def _attempt(self, candidate: Candidate, rows: int) -> Outcome:
+        """The candidate's outcome on that many rows, which is computed only once."""
         key = candidate.key, rows
         if key not in self._outcomes:
             self._outcomes[key] = self._problem.attempt(candidate, rows)
         return self._outcomes[key]
 
     def _of_trial(self, trial: FrozenTrial) -> Candidate:
+        """A trial's candidate. If several objectives shared the trial, that of the most alike."""
         entries = trial.user_attrs.get(VARIANTS, {"": {"table": self._table}})
 
         def likeness(variant: str) -> tuple[bool, bool]:
@@ -246,10 +290,15 @@ class LossRankObjective(PublicName):
         return replace(outcome.candidate, params=outcome.params) if whole else outcome.candidate
 
     def _blend(self, study: optuna.Study) -> Any:
+        """The estimator that blends the study's best trials on this table."""
         member, n = self._join(study), self._own.data.n
-        read = ((each.number, Outcome.read(each, member.variant)) for each in study.trials)
-        firsts = {(o.candidate.key, o.rows): (number, o) for number, o in list(read)[::-1] if o}
-        outcomes = dict(sorted(firsts.values(), key=lambda item: item[0]))
+        outcomes: dict[int, Outcome] = {}
+        seen = set()
+        for trial in study.trials:  # of those that repeat each other, the first counts
+            outcome = Outcome.read(trial, member.variant)
+            if outcome and (outcome.candidate.key, outcome.rows) not in seen:
+                seen.add((outcome.candidate.key, outcome.rows))
+                outcomes[trial.number] = outcome
         if not outcomes:
             raise ValueError(
                 f"The study {study.study_name!r} has no trial on these columns and families. Build "
@@ -257,12 +306,14 @@ class LossRankObjective(PublicName):
             )
         # A study may end before its best on a sample has been ranked on all the rows.
         sampled = [(k, o) for k, o in outcomes.items() if o.rows < n and o.problem is None]
-        for number, leader in sorted(sampled, key=lambda each: (-each[1].rows, each[1].score))[:1]:
-            if (leader.candidate.key, n) not in firsts:
+        if sampled:
+            number, leader = min(sampled, key=lambda each: (-each[1].rows, each[1].score))
+            if (leader.candidate.key, n) not in seen:
                 outcomes[number] = self._attempt(leader.candidate, n)
         return self._estimator(outcomes, study)
 
     def _estimator(self, outcomes: dict[int, Outcome], study: optuna.Study | None) -> Any:
+        """The fitted estimator for these outcomes, which are keyed by trial number."""
         prepared, (families, losses) = self._prepared, self._asked
         model = fit_model(
             self._problem, prepared.preparation, outcomes, prepared.notices, blend=True
@@ -271,8 +322,9 @@ class LossRankObjective(PublicName):
         return as_estimator(model, study, families=families, losses=losses, max_memory=memory)
 
     def _candidate(self, params: Params) -> Candidate:
+        """The candidate that a trial's parameters or ``best_params_`` describe, checked."""
         space = self._problem.space
-        if (stated := candidate_of(params)) is not None:  # a trial's, with the user's own left out
+        if (stated := candidate_of(params)) is not None:  # drops the user's own parameters
             params = stated.params | {"family": stated.family, "loss": stated.loss}
         named = {key.partition(".")[0] for key in params}
         chosen = []

@@ -1,5 +1,6 @@
 """The default plan as an Optuna sampler."""
 
+import pickle
 import re
 import threading
 from collections import OrderedDict
@@ -13,20 +14,20 @@ from optuna.trial import FrozenTrial
 from ..common.types import Params
 from ..data.cache import Cache
 from ..search.budgets import WIDTH
-from ..search.outcome import NAMESAKE, VARIANTS, Outcome, by_score
+from ..search.outcome import SUFFIX_MARK, VARIANTS, Outcome, by_score
 from ..search.plan import Plan
 from ..search.problem import Problem
 from ..search.tuner import Request, Seen, Steps
 
-_TPE_TURN = 4  # one trial in this many, among those on new tables
-_KEPT_PLANS = 8  # each holds a table; one that was let go is retraced from its trials
+_TPE_TURN = 4  # of the trials that are the first on their table, TPE chooses one in this many
+_KEPT_PLANS = 8  # each holds a table in memory; one that is dropped is retraced from its trials
 
 
 class PlanSampler(optuna.samplers.TPESampler):
     """TPE, but for the parameters of a ``LossRankObjective``, which follow the default plan.
 
     The objective asks for its next candidate, since only it knows which table the user's own
-    parameters have led to. Each table has a plan of its own.
+    parameters have led to. Each table has a plan of its own, under the hash ``variant``.
     """
 
     def __init__(self, seed: int) -> None:
@@ -35,6 +36,7 @@ class PlanSampler(optuna.samplers.TPESampler):
         self._forget()
 
     def _forget(self) -> None:
+        """Drop the plans that are under way. The study's trials are enough to retrace them."""
         self._lock = threading.Lock()
         self._plans: OrderedDict[tuple[Any, ...], _Progress] = OrderedDict()
         self._dictated: dict[tuple[str, int], Params] = {}
@@ -50,16 +52,17 @@ class PlanSampler(optuna.samplers.TPESampler):
                 self._plans.popitem(last=False)
             progress.read(trials, variant)
             if not progress.seen and (others := _other_outcomes(trials, problem)):
-                return _opening(others, problem)
+                return _first_on_new_table(others, problem)
             return progress.claim(trial.number)
 
     def note(self, trial: optuna.Trial, variant: str, outcome: Outcome) -> None:
-        """An outcome counts even if the user's function goes on to fail its trial."""
+        """Tell the plan of an outcome now, as the user's function may yet fail its trial."""
         with self._lock:
             if progress := self._plans.get((trial.study, variant)):
                 progress.seen[outcome.candidate.key, outcome.rows] = outcome
 
     def dictate(self, trial: optuna.Trial, values: Params) -> None:
+        """Have the trial's next suggestions return these values."""
         self._dictated[trial.study.study_name, trial.number] = values
 
     def infer_relative_search_space(
@@ -83,22 +86,28 @@ class PlanSampler(optuna.samplers.TPESampler):
         super().after_trial(study, trial, *rest)
 
     def __getstate__(self) -> Params:
-        return {k: v for k, v in vars(self).items() if k not in ("_lock", "_plans", "_dictated")}
+        """TPE's own state is packed, to be unpacked only by the Optuna that can read it."""
+        own = {k: v for k, v in vars(self).items() if k not in ("_lock", "_plans", "_dictated")}
+        return {"seed": self._plan_seed, "optuna": optuna.__version__, "packed": pickle.dumps(own)}
 
     def __setstate__(self, state: Params) -> None:
-        vars(self).update(state)
-        self._forget()
+        PlanSampler.__init__(self, state.get("seed", 0))
+        if "packed" not in state:  # an earlier release pickled the attributes as they were
+            vars(self).update(state)
+        elif state["optuna"] == optuna.__version__:
+            vars(self).update(pickle.loads(state["packed"]))
 
 
 def _own_names(trial: FrozenTrial) -> list[str]:
     """The parameters that an objective has suggested."""
     entries = trial.user_attrs.get(VARIANTS, {}).values()
     owners = {"family", "loss", *(name for each in entries for name in each["candidate"][:2])}
-    return [name for name in trial.params if re.split(f"[.{NAMESAKE}]", name)[0] in owners]
+    return [name for name in trial.params if re.split(f"[.{SUFFIX_MARK}]", name)[0] in owners]
 
 
 def _steps(problem: Problem, seed: int) -> Steps:
-    # The plan ranks nothing, so it need not keep the objective's decompositions alive.
+    """The default plan, and after it further trials without end."""
+    # The plan ranks nothing, so it need not keep the objective's cache of decompositions alive.
     data = replace(problem.data, cache=Cache(0))
     plan = Plan(replace(problem, data=data), None, seed, WIDTH)
     yield from plan.steps()
@@ -117,11 +126,13 @@ def _other_outcomes(trials: list[FrozenTrial], problem: Problem) -> list[Outcome
     return [o for o in found if o and o.candidate.loss in pairings.get(o.candidate.family, ())]
 
 
-def _opening(others: list[Outcome], problem: Problem) -> Request | None:
-    """The first trial on a new table, which may be its last: a real parameter never repeats.
+def _first_on_new_table(others: list[Outcome], problem: Problem) -> Request | None:
+    """The request for a table that has had no trial, given the outcomes on ``others``.
 
-    So these trials must make a search between them. Each start is tried once. After that, the best
-    settings so far are used, but for TPE's turn: other settings hide which table is best.
+    If the user's parameters are real numbers, no table comes twice, so no plan gets past its first
+    trial. These first trials must then make a search between them. Each start is tried once. After
+    that the best settings so far are repeated, so that differences in score are due to the tables.
+    Now and then None is returned, which lets TPE try other settings.
     """
     space, tried = problem.space, {outcome.candidate.kind for outcome in others}
     starts = Plan(problem, None, 0, WIDTH).starts()
@@ -135,7 +146,10 @@ def _opening(others: list[Outcome], problem: Problem) -> Request | None:
 
 @dataclass
 class _Progress:
-    """A plan that is under way: the batch that it waits for, and which trial runs what."""
+    """A plan that is under way: the batch that it waits for, and which trial runs what.
+
+    ``running`` and ``finished`` hold trial numbers.
+    """
 
     steps: Steps
     batch: list[Request] | None = None
@@ -144,6 +158,7 @@ class _Progress:
     finished: set[int] = field(default_factory=set)
 
     def read(self, trials: list[FrozenTrial], variant: str) -> None:
+        """Take in the outcomes of the trials that have finished since the last call."""
         for trial in trials:
             if trial.number not in self.finished and trial.state.is_finished():
                 self.finished.add(trial.number)
@@ -152,6 +167,7 @@ class _Progress:
                     self.seen[outcome.candidate.key, outcome.rows] = outcome
 
     def claim(self, number: int) -> Request | None:
+        """Give this trial a request that no other has, moving on to a new batch if need be."""
         if self.batch is None:
             self.batch = next(self.steps, [])
         while self.batch and all(key in self.seen for key in self._keys()):

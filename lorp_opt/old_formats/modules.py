@@ -5,6 +5,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+from .optuna_classes import accept_other_optuna_versions
+
 _PICKLES = "old_formats.pickles"
 _MOVED = {
     "estimators.fitted": [_PICKLES],
@@ -14,6 +16,7 @@ _MOVED = {
     "plugin.noise": ["fitting.noise"],
     "plugin.parameters": ["parameters.kinds"],
     "plugin.target_scale": ["fitting.target_scale"],
+    "ranking.footing": [_PICKLES],
     "search.blend": [_PICKLES],
     "search.model": [_PICKLES],
     "space": ["parameters.kinds"],
@@ -29,6 +32,7 @@ class _MovedModule(ModuleType):
         homes = [] if name.startswith("__") else _MOVED[self.__name__.removeprefix("lorp_opt.")]
         for home in homes:
             if hasattr(module := import_module(f"lorp_opt.{home}"), name):
+                accept_other_optuna_versions()
                 return getattr(module, name)
         raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
 

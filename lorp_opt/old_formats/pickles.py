@@ -14,7 +14,7 @@ class Fields:
         raise AttributeError(name)
 
 
-Fitted = Sample = Blend = BackTransform = TargetScale = Fields
+Fitted = Sample = Blend = BackTransform = TargetScale = Footing = Fields
 
 
 class Model(Fields):

@@ -8,11 +8,13 @@ from optuna.trial import BaseTrial, FrozenTrial, TrialState
 from ..common.types import Params
 from ..ranking.candidate import Candidate
 
-#: The attribute in which objectives keep their outcomes apart, by a hash of their X and families.
-#: Those that the study began with have an empty one.
+#: The trial attribute in which each objective keeps its outcome, under a hash of its X and
+#: families. For the objective that began the study, that hash is the empty string.
 VARIANTS = "lorp_opt_variants"
-#: What follows this mark in a parameter's name only keeps it apart from a namesake.
-NAMESAKE = "#"
+#: Begins the suffix that tells a parameter from one of the same name with other choices.
+SUFFIX_MARK = "#"
+# The fields of an outcome that a trial stores under their own names.
+_FIGURES = ("loss_rank", "code_length", "degrees_of_freedom", "standard_error", "seconds", "clear")
 
 
 @dataclass(frozen=True)
@@ -20,10 +22,10 @@ class Outcome:
     """A candidate's result on ``rows`` rows.
 
     Attributes:
-        solved: Values found inside the trial.
+        solved: Parameters that the trial fitted itself, such as a ridge, and that are not searched.
         problem: Why there is no rank, if there is none.
         failed: Whether the problem is an error in a plugin, not an impossible setting.
-        clear: Whether it beats a constant by more than any search would on noise.
+        clear: Whether it beats a constant prediction by more than a search could by chance.
     """
 
     candidate: Candidate
@@ -57,6 +59,7 @@ class Outcome:
         }
 
     def record(self, trial: BaseTrial) -> None:
+        """Write :meth:`attributes` on the trial."""
         for key, value in self.attributes().items():
             trial.set_user_attr(key, value)
 
@@ -78,9 +81,6 @@ class Outcome:
         return cls(candidate, attributes["rows"], solved=solved, **figures)
 
 
-_FIGURES = ("loss_rank", "code_length", "degrees_of_freedom", "standard_error", "seconds", "clear")
-
-
 def by_score(outcomes: list[Outcome]) -> list[Outcome]:
     """The best first. Rounded, so that ties go to the earlier trial whatever the last digits."""
     lowest = min((outcome.score for outcome in outcomes), default=0)
@@ -89,16 +89,11 @@ def by_score(outcomes: list[Outcome]) -> list[Outcome]:
 
 def candidate_of(trial_params: Params) -> Candidate | None:
     """The candidate among a trial's parameters, of which others may be the user's own."""
-    params = trial_params | {
-        name.partition(NAMESAKE)[0]: value
-        for name, value in trial_params.items()
-        if NAMESAKE in name
-    }
+    params = {name: value for name, value in trial_params.items() if SUFFIX_MARK not in name}
+    params |= {k.partition(SUFFIX_MARK)[0]: v for k, v in trial_params.items() if SUFFIX_MARK in k}
     family = params.get("family")
     loss = params.pop(f"{family}.loss", None) or params.get("loss")
     if not (family and loss):
         return None
     ours = (f"{family}.", f"{loss}.")
-    return Candidate(
-        family, loss, {k: v for k, v in params.items() if k.startswith(ours) and NAMESAKE not in k}
-    )
+    return Candidate(family, loss, {k: v for k, v in params.items() if k.startswith(ours)})

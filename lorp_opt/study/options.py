@@ -11,6 +11,7 @@ from sklearn.utils import check_random_state
 from ..common.public import PublicName
 from ..common.types import Params
 from .passwords import DiscreetUrl, Withheld, is_url, redact
+from .stored_study import without_optuna
 
 DEFAULT_STUDY = "lorp-opt"
 
@@ -84,7 +85,7 @@ class StudyOwner(PublicName, BaseEstimator):
         return params
 
     def __getstate__(self) -> Params:
-        """Without a password, unless it is yet to be fitted and goes to a local worker."""
+        """With Optuna's objects as plain data, and no password but on its way to a local worker."""
         state, storage = dict(super().__getstate__()), self.storage
         fitted = state.get("study_") is not None
         url = storage.url if isinstance(storage, optuna.storages.RDBStorage) else storage
@@ -92,9 +93,16 @@ class StudyOwner(PublicName, BaseEstimator):
             state["storage"] = None
         elif is_url(url) and (hidden := redact(str(url), url)) != url:
             state["storage"] = hidden if fitted else Withheld(storage, hidden)
+        wrapped: dict[int, Withheld] = {}  # by identity, as ``study`` and ``study_`` may be one
+        for name, value in state.items():
+            if isinstance(value, optuna.Study) and not fitted:
+                continue  # a fit is yet to use its sampler and its storage
+            if (stand_in := without_optuna(value)) is not value:
+                state[name] = wrapped.setdefault(id(value), Withheld(value, stand_in))
         return state
 
     def __setstate__(self, state: Params) -> None:
-        if isinstance(storage := state.get("storage"), Withheld):  # a copy, not a pickle
-            state = state | {"storage": storage.value}
-        super().__setstate__(state)
+        # Only copy.copy hands over the state with its wrappers still on.
+        super().__setstate__(
+            {k: v.value if isinstance(v, Withheld) else v for k, v in state.items()}
+        )

@@ -9,6 +9,8 @@ from ..common.types import Params
 from ..data.arrays import stable_digest
 from ..data.dataset import Dataset
 from ..inputs.dependence import dependence_marks
+from ..old_formats.family_study import OtherDataInFormat1 as OtherDataInFormat1
+from ..old_formats.family_study import other_data, upgraded
 from ..parameters.kinds import Choice, Float, Int, Searched
 from ..parameters.settings import plain
 from ..plugin.family import Family
@@ -18,10 +20,6 @@ from ..search.space import SearchSpace
 STUDY_FORMAT = 3
 ATTRIBUTE = "lorp_opt"
 _KINDS: dict[str, type[Searched]] = {"int": Int, "float": Float, "choice": Choice}
-
-
-class OtherDataInFormat1(ValueError):
-    """A study of format 1 has another fingerprint, perhaps since tables were read otherwise."""
 
 
 def describe(space: SearchSpace, data: Dataset) -> Params:
@@ -50,12 +48,14 @@ def fingerprint(data: Dataset) -> str:
     return stable_digest(data.raw, data.y, data.weights / data.weights.max(), *marks)
 
 
-def check_format(record: Params, name: str) -> None:
+def read(record: Params, name: str) -> Params:
+    """A stored record in today's form, which is what the functions below take."""
     if record["format"] > STUDY_FORMAT:
         raise ValueError(
             f"The study {name!r} has format {record['format']}, and this lorp-opt reads up to "
             f"{STUDY_FORMAT}. Upgrade lorp-opt."
         )
+    return upgraded(record)
 
 
 def measure(space: SearchSpace) -> str:
@@ -65,9 +65,9 @@ def measure(space: SearchSpace) -> str:
 
 
 def score_scale(record: Params) -> ScoreScale:
-    refitted = tuple(record.get("refitted", ()))
-    dependent, separate = (record.get(key, False) for key in ("dependent", "apart"))
-    return ScoreScale(refitted, record["format"] > 1, dependent, separate)
+    return ScoreScale(
+        tuple(record["refitted"]), record["copies"], record["dependent"], separate=record["apart"]
+    )
 
 
 def searched(record: Params) -> dict[str, dict[str, Searched]]:
@@ -87,11 +87,11 @@ def used_losses(record: Params) -> list[str]:
 
 def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str) -> SearchSpace:
     """The space that a study began with, whatever has been installed or upgraded since."""
-    check_format(record, name)
     if record["fingerprint"] != fingerprint(data):
-        raise (OtherDataInFormat1 if record["format"] == 1 else ValueError)(
+        raise other_data(
+            record,
             f"The study {name!r} was run on other data: the rows, their order, weights, groups or "
-            "times differ. Pass the same data, or choose another study name or storage."
+            "times differ. Pass the same data, or choose another study name or storage.",
         )
     pairings = dict(record["pairings"])
     try:
@@ -103,12 +103,8 @@ def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str
             f"The study {name!r} searched {_listed(record['settings'])}, not {_listed(asked)}. "
             "Pass the same families and losses, or choose another study name or storage."
         )
-    space.pairings, space.score_scale, space.named = (
-        pairings,
-        score_scale(record),
-        families is not None,
-    )
-    space.reason = record.get("reason")
+    space.pairings, space.score_scale = pairings, score_scale(record)
+    space.named, space.reason = families is not None, record["reason"]
     space.families = {family: space.families[family] for family in pairings}
     for owner, stored in searched(record).items():
         # A parameter that a later version has added stays out of the study.
@@ -122,6 +118,7 @@ def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str
 
 
 def _spec(parameter: Searched) -> Params:
+    """A parameter's kind and fields, without the infinite limits that JSON cannot hold."""
     kind = next(name for name, cls in _KINDS.items() if isinstance(parameter, cls))
     fields = plain(asdict(parameter)).items()
     return {"kind": kind} | {k: v for k, v in fields if not (isinstance(v, float) and isinf(v))}

@@ -47,9 +47,8 @@ def run_search(
         problem = Problem(_open_study(store, options.name, data, options), data, log_unit)
 
         def plan(workers: int) -> Steps:
-            return Plan(
-                problem, options.n_trials, options.seed, max(budgets.WIDTH, workers)
-            ).steps()
+            width = max(budgets.WIDTH, workers)
+            return Plan(problem, options.n_trials, options.seed, width).steps()
 
         if options.timeout and any(each._has_bag() for each in problem.space.families.values()):
             deadline -= budgets.KEPT_FOR_BAGS * options.timeout
@@ -66,7 +65,7 @@ def _open_study(store: Store, name: str, data: Dataset, options: Options) -> Sea
     stored = join_study(store, name, record.ATTRIBUTE, record.describe(space, data))
     if stored is None:
         return space
-    return record.restore(stored, data, options.families, options.losses, name)
+    return record.restore(record.read(stored, name), data, options.families, options.losses, name)
 
 
 class _Families:
@@ -88,15 +87,11 @@ class _Families:
         return candidate.key
 
     def threaded(self, candidates: Sequence[Candidate], rows: int) -> int:
-        if not all(self.problem.space.pair(each).threadsafe for each in candidates):
+        """How many such trials may run at once in threads, or 0 if they are not to use threads."""
+        threadsafe = all(self.problem.space.pair(each).threadsafe for each in candidates)
+        if not threadsafe or rows < _THREADED_ROWS:
             return 0
-        return (
-            0
-            if rows < _THREADED_ROWS
-            else 1
-            if rows * self.problem.data.p > _CROWDED
-            else budgets.WIDTH
-        )
+        return 1 if rows * self.problem.data.p > _CROWDED else budgets.WIDTH
 
     def attempt(self, candidates: Sequence[Candidate], rows: int) -> list[Outcome]:
         return [self.problem.attempt(candidate, rows) for candidate in candidates]

@@ -1,0 +1,48 @@
+"""Studies of families and losses in formats 1 and 2, and objectives in earlier pickles."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from ..common.types import Params
+from ..inputs.preparation import Prepared
+from ..search.outcome import VARIANTS
+
+T = TypeVar("T")
+
+
+class OtherDataInFormat1(ValueError):
+    """A study of format 1 has another fingerprint, perhaps since tables were read otherwise."""
+
+
+def upgraded(record: Params) -> Params:
+    """A study's record with all of today's keys, and ``copies``, which only format 1 has false."""
+    added = {"refitted": [], "dependent": False, "apart": False, "reason": None}
+    return added | record | {"copies": record["format"] > 1}
+
+
+def other_data(record: Params, message: str) -> ValueError:
+    """The error for a table that is not the one that this record's study began on."""
+    return OtherDataInFormat1(message) if record["format"] == 1 else ValueError(message)
+
+
+def with_either_reading(use_study: Callable[[Prepared], T], prepared: Prepared) -> T:
+    """``use_study`` of the table as it is read today, or else as format 1 read it."""
+    try:
+        return use_study(prepared)
+    except OtherDataInFormat1:
+        return use_study(prepared.literally())
+
+
+def needs_old_reading(trial: Any) -> bool:
+    """Whether an objective of format 1 ran this trial. It noted the rows, but not its table."""
+    return {"rows", "worker", VARIANTS} & set(getattr(trial, "user_attrs", ())) == {"rows"}
+
+
+def objective_state(old: Params) -> Params:
+    """Today's state of an objective, from the inner objects that earlier releases pickled."""
+    call, member = old["_prepared"].literally, old["_member"]
+    table = dict(zip(("X", "y", "sample_weight"), call.args, strict=True)) | call.keywords
+    return old | {
+        "_inputs": table | {"literal": False},
+        "_pickled": {"format": 1, "space": None, "study": member and member.stored},
+    }

@@ -1,45 +1,51 @@
 """Every budget of the default search, from the first sample to the blend.
 
-Work is counted in *effort*: decompositions of a hat, as each family's ``effort`` reports them, and
-never in seconds. So a search does not depend on the machine. ``docs/methods.md`` says how a budget
-earns its place.
+A search runs in *stages*: on a large table it begins on a sample, and the leaders are *promoted* to
+more and more rows. Work is counted in *effort*: decompositions of a hat, as each family's
+``effort`` reports them, and never in seconds. So a search does not depend on the machine. A family
+is *named* if the user listed it. ``docs/methods.md`` says how a budget earns its place.
 """
 
 from math import inf
 
-# Rows. A large table is searched on a sample, and the leaders are promoted to more and more rows.
-SAMPLE_ROWS = 800  # the first rung
-SMALL_TABLE = 2 * SAMPLE_ROWS  # up to which there is no other
-GROWTH = 6  # from one rung to the next, for a named family, which is retuned on each
-WIDE_GROWTH = 30  # the same for the default families, as a rung costs each of them much
-LEAST_STEP = 4  # such a rung is left out unless the table is this much larger still
+# The rows of each stage.
+SAMPLE_ROWS = 800  # in the first stage
+SMALL_TABLE = 2 * SAMPLE_ROWS  # a table of up to these rows has one stage, on all of them
+GROWTH = 6  # the factor from one sample to the next, for a family that is searched alone
+WIDE_GROWTH = 30  # the same for families that are searched together, where a stage costs more
+LEAST_STEP = 4  # for those, a later sample is skipped unless the table is this many times larger
 
-# Effort on the first rung.
-SMALL_SPACE = 32  # candidates that are all tried on a small table
-REFINE, EXPLORE = 4, 2  # for moving the leaders' settings, and for Optuna's sampler
-CHEAP_ROWS, CHEAP_LIMIT = 400, 3  # both grow as (these rows/n)², up to this factor
-ALONE, ALONE_SAMPLED = 10, 3  # their factors for a named family, on a small table and on a sample
-WIDTH = 4  # proposals in a batch, unless there are more workers
-PATIENCE = 2  # batches that gain nothing before exploring stops
-GAIN, SMALL_GAIN = 0.25, 0.05  # nats that earn another batch, and another round of moves
-# Tuning may close a gap of these nats, plus this multiple of √rows; with trials to spare, also this
-# much a row.
+# The first stage.
+SMALL_SPACE = 32  # on a small table, a space of up to this many candidates is tried whole
+REFINE = 4  # effort for moving the leaders' settings, before the factors below
+EXPLORE = 2  # effort for Optuna's sampler, for each unit by which such a factor exceeds 1
+CHEAP_ROWS, CHEAP_LIMIT = 400, 3  # for the default families the factor is (400/rows)², from 1 to 3
+NAMED_FACTOR, NAMED_FACTOR_SAMPLED = 10, 3  # for a named family: on all the rows, and on a sample
+WIDTH = 4  # the sampler's proposals in one batch, unless there are more workers
+PATIENCE = 2  # batches without a gain, after which the sampler stops
+GAIN = 0.25  # nats by which a batch must lower the best score, to count as a gain
+SMALL_GAIN = 0.05  # nats by which a round of moves must lower it, to earn another round
+# A family is tuned if it trails the leader by no more than REACH + REACH_BY_ROOT·√rows nats. With
+# trials to spare, REACH_BY_ROW·rows is added to that.
 REACH, REACH_BY_ROOT, REACH_BY_ROW = 5, 0.75, 0.05
 
 # Promotion.
-COSTLY = 4  # the effort above which a candidate starts late, and is not retuned on more rows
-# Up to these rows: how many leaders are promoted, and the effort of retuning a named family.
+COSTLY = 4  # a candidate of more effort starts after the others, and is not retuned on more rows
+# For a stage of up to these rows: how many leaders enter it, and the effort to retune a named one.
 PROMOTION = ((10_000, 6, 12), (50_000, 3, 4), (inf, 2, 0))
-FINALISTS, OF_ONE_FAMILY = 3, 2  # the most that are ranked on all the rows; among default families
-CLOSING, CLOSING_ALONE = 0.15, 0.01  # nats a row that more rows may close: between families, in one
-# Above these rows, a family that has only costly starts must lead by these nats a row, which is
-# about the share by which its error is lower.
+FINALISTS = 3  # the most candidates that are promoted to all the rows
+OF_ONE_FAMILY = 2  # the most that are promoted if, of several families, one has all the leaders
+# A candidate is promoted if it trails by no more than REACH plus these nats a row: among several
+# families, and in a family that is searched alone.
+CLOSING, CLOSING_ALONE = 0.15, 0.01
+# Above HUGE_TABLE rows, a family whose starts are all costly is promoted only if it leads the
+# others by CLEAR_LEAD nats a row, which is about the share by which its error is lower.
 HUGE_TABLE, CLEAR_LEAD = 96_000, 0.05
-REWEIGHTED = 8  # times as dear as least squares is a trial under a loss that drives the fit
+REWEIGHTED = 8  # rows that each counts for in that limit, if fits take reweighted least squares
 
-# A set number of trials.
-KEPT_SHARE = 0.25  # of them, for the rungs after the first
-LEAST_TRIALS = 3  # for each rung; with fewer, every trial has all the rows
+# If the user sets the number of trials.
+KEPT_SHARE = 0.25  # the share of them that is kept for the stages after the first
+LEAST_TRIALS = 3  # that each stage needs; with fewer, there is one stage, on all the rows
 
 # The blend.
 BLEND_ROWS, MEMBERS, FEW_MEMBERS = 2000, 16, 3  # members by rank, up to these rows and beyond
@@ -48,7 +54,7 @@ BAGS_FOR_LABELS = 2  # of a family such as the trees; numbers get one
 PROMISING = 0.2  # the share of a mixture of two that its quick fit must earn, to be bagged
 DEAR_BAG = 100_000  # rows times classes but one, from which that holds for labels too
 
-# A timeout, in shares of it.
-KEPT_FOR_BAGS = 0.25  # the search ends this much earlier, since a bag is fitted after it
-OVERRUN = 0.1  # by which the finalists' fits may pass it
-LEAST_SECONDS = 1.0  # that the first finalist has in any case
+# If the user sets a timeout.
+KEPT_FOR_BAGS = 0.25  # the share of it that the search leaves over, if a bag is fitted afterwards
+OVERRUN = 0.1  # the share of it by which the final fits may run late
+LEAST_SECONDS = 1.0  # that the winner's final fit may plan for, even if the time is up

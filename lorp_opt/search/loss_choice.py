@@ -1,9 +1,9 @@
 """Which losses a search uses, where those on offer do not measure the same thing.
 
-A count, a volume and their mixture cannot be compared. So a quick additive model is fitted under
-each likelihood, and one scorer judges them all: the nats that code y, as finely as it was recorded,
-from their left-out predictions. The other losses are represented by normal noise, on y or on its
-log.
+Ranks that measure a count, a volume or a mixture of the two cannot be compared. So a quick additive
+model is fitted under each likelihood, and all are judged by one code length: the nats needed to
+send y, as finely as it was recorded, given the fit's held-out predictions. Losses that are not
+likelihoods are represented by normal noise, on y or on its log.
 """
 
 from collections.abc import Mapping, Sequence
@@ -29,14 +29,13 @@ from ..parameters.settings import code_length, given, settled
 from ..plugin.likelihood import Likelihood
 from ..plugin.loss import LossFamily, penalized_guide
 
-_ROWS = 10_000
-# Nats by which a likelihood must lead, to replace the default losses. Without zeros those can fit
-# log y, and do more with it than the quick fit shows.
+_ROWS = 10_000  # the most that a quick fit uses
+# Nats by which a likelihood must lead, to replace the default losses. It needs more if y is all
+# positive: the default losses can then fit log y, and gain more by that than the quick fit shows.
 _CLEAR, _CLEAR_OF_LOGS = 2.0, 5.0
-# The noise's variance over the squared mean, beyond which a fit of log y says little about the
-# mean.
-_LONG_TAIL = 1.5
-_WIDE_BULK = 10.0  # the ninth decile over the first, as log-normal noise of about that variance has
+# Noise is long-tailed if y/prediction has a mean square about 1 of more than _LONG_TAIL, and its
+# ninth decile is more than _WIDE_BULK times its first, as for log-normal noise of that variance.
+_LONG_TAIL, _WIDE_BULK = 1.5, 10.0
 
 
 @dataclass(frozen=True)
@@ -72,21 +71,22 @@ class QuickFit:
         return cls(loss, settings, held_out, data)
 
     def nats(self) -> float:
+        """The code length of y and of the loss's settings. ∞ if it needs counts and y has none."""
         target, loss = self.data.target, self.loss
         length = code_length(loss.configured_space(self.data), self.settings, self.data.n)
         if loss.measure == "count":
-            whole = target.exposure is not None
-            return (
-                length + loss.rank_held_out(target, self.held_out, self.settings) if whole else inf
-            )
+            if target.exposure is None:
+                return inf
+            return length + loss.rank_held_out(target, self.held_out, self.settings)
         spread, cells = _spread(target)
         own = loss.rank_held_out(replace(spread, center=False), self.held_out, self.settings)
-        # A volume's rank is less than its code, by this much.
-        return length + own + cells + (loss.measure == "volume") * log(np.pi * self.data.n) / 2
+        # A log volume falls short of the code length by ½·log(πn).
+        shortfall = log(np.pi * self.data.n) / 2 if loss.measure == "volume" else 0.0
+        return length + own + cells + shortfall
 
     @property
     def long_tailed(self) -> bool:
-        """Whether the noise is that wide, and not for the sake of a few outliers."""
+        """Whether the noise is so wide that a fit of log y says little about y's mean."""
         target = self.data.target
         ratios = (target.y / self.held_out)[:, 0]
         low, high = np.quantile(ratios, [0.1, 0.9])
@@ -95,7 +95,7 @@ class QuickFit:
 
 
 def suited_loss(likelihoods: Sequence[LossFamily], data: Dataset) -> tuple[LossFamily, str] | None:
-    """The one that y calls for in place of the default losses, and why."""
+    """The likelihood that describes y clearly better than normal noise, if any, and why."""
     reasons: dict[LossFamily, str] = {}
     for loss in likelihoods:
         with suppress(ImpossibleCandidate, np.linalg.LinAlgError):
@@ -128,26 +128,34 @@ def best_measure(losses: Mapping[str, LossFamily], data: Dataset) -> str:
 
 
 def _spread(target: Target) -> tuple[Target, float]:
-    """Counts above 0 spread over their cells, and minus the log of those cells' widths.
+    """Counts as continuous values, and the nats to add to a density's code length for them.
 
-    A density's code for such values bounds that of the counts, however sharp its peaks are.
+    Each count above 0 is moved to some place within ±½ of itself. A density could otherwise gain
+    without limit by peaks at the whole numbers. For a rate, that interval is 1/exposure wide, and
+    the nats are minus the log of those widths.
     """
     if (exposure := target.exposure) is None:
         return target, 0.0
     y = target.y[:, 0]
-    # The golden ratio spreads evenly, and by rank, so that the order of the rows hardly matters.
+    # Multiples of the golden ratio spread evenly. They go by y's rank, not by the rows' order.
     offsets = (stats.rankdata(y * exposure, "ordinal") * 0.6180339887) % 1 - 0.5
     spread = np.where(y != 0, y + offsets / exposure, 0)
     return replace(target, y=spread[:, None]), float(np.log(exposure[y != 0]).sum())
 
 
 def _normal_nats(data: Dataset, logs: bool) -> float:
-    """Under normal noise, on y or else on log y. A 0 stands for any value up to it."""
+    """y's code length under normal noise: on y, or with ``logs`` on log y if that is shorter.
+
+    If y is never negative, a 0 is taken as censored: it stands for any value that rounds to 0 or
+    lies below it.
+    """
     target, cells = _spread(data.target)
     y, root = target.y[:, 0], target.root_weights[:, 0]
     zero = (y == 0) & (y.min() >= 0)
     edges = 0 * y if data.target.exposure is None else 0.5 / data.target.exposure
-    scales = [(y, 0.0)] + [(np.log(y), np.log(y).sum()) for _ in range(int(logs and y.min() > 0))]
+    scales = [(y, 0.0)]  # each with the nats that its change of variable costs
+    if logs and y.min() > 0:
+        scales.append((np.log(y), np.log(y).sum()))
 
     def nats(values: Array) -> float:
         rows, path = replace(data, y=values), additive_path(data)
@@ -163,7 +171,7 @@ def _normal_nats(data: Dataset, logs: bool) -> float:
             return float(np.where(zero, -special.log_ndtr(ratios), densities).sum())
 
         start = np.array([0, 1, log(np.mean((root * (observed - fitted)) ** 2) + 1e-20) / 2])
-        # A fit that takes zeros at their word is too flat, so its line is fitted again.
+        # The fit took censored zeros for exact values, so is too flat. Its slope is fitted again.
         bounds = [(-100, 100), (0, 100), (-25, 5)]
         return minimize(at, start, bounds=bounds).fun if zero.any() else at(start)
 

@@ -25,11 +25,12 @@ from .tuner import STEPS, Request, Seen, Steps, Tuner
 def sample_sizes(problem: Problem, families: Collection[str]) -> list[int]:
     """The growing numbers of rows that these families' candidates are ranked on."""
     sizes: list[int] = []
-    size, data = budgets.SAMPLE_ROWS, problem.data
-    if not all(problem.space.families[name].streams(data) for name in families):
-        while (budgets.LEAST_STEP if sizes and len(families) > 1 else 2) * size < data.n:
-            sizes.append(size)
-            size *= budgets.GROWTH if len(families) == 1 else budgets.WIDE_GROWTH
+    size, data, together = budgets.SAMPLE_ROWS, problem.data, len(families) > 1
+    if all(problem.space.families[name].streams(data) for name in families):
+        return [data.n]  # their trials are so cheap that samples would save nothing
+    while (budgets.LEAST_STEP if sizes and together else 2) * size < data.n:
+        sizes.append(size)
+        size *= budgets.WIDE_GROWTH if together else budgets.GROWTH
     return [*sizes, data.n]
 
 
@@ -50,6 +51,7 @@ class Plan:
         self.seen: Seen = {}
 
     def steps(self) -> Steps:
+        """The whole search. A family whose ranks are on a scale of their own is searched alone."""
         names = list(self.space.families)
         if self.n_trials and (everything := self.space.enumerate(self.n_trials)):
             yield from self._tuner(names, self.n).attempt(everything)
@@ -67,14 +69,14 @@ class Plan:
         yield from self._spend(self._tuner(list(self.space.families), self.n))
 
     def starts(self) -> list[Candidate]:
+        """The settings that each family asks to have tried first."""
         return self._tuner(list(self.space.families), self.n).starts()
 
     def _tuner(self, families: Sequence[str], rows: int) -> Tuner:
-        tuner = Tuner(self.space, self.problem.data, families, self.seen, rows)
-        tuner.limit = self.limit
-        return tuner
+        return Tuner(self.space, self.problem.data, families, self.seen, rows, self.limit)
 
     def _search(self, families: list[str]) -> Steps:
+        """All the stages, for families that compete with each other."""
         few = budgets.SMALL_SPACE if self.n <= budgets.SMALL_TABLE else 1
         if self.n_trials is None and (everything := self.space.enumerate(few, families)):
             yield from self._tuner(families, self.n).attempt(everything)
@@ -85,16 +87,17 @@ class Plan:
         tuner = self._tuner(families, first)
         if later and self.n_trials:
             tuner.limit -= max(int(budgets.KEPT_SHARE * self.n_trials), 1 + len(later))
-        yield from self._screen(tuner, sampled=bool(later))
+        yield from self._first_stage(tuner, sampled=bool(later))
         for place, rows in enumerate(later):
-            left = (self.limit - len(self.seen)) / (len(later) - place)
-            tuner.limit = len(self.seen) + max(left, 1)
+            share = (self.limit - len(self.seen)) / (len(later) - place)  # of the trials left
+            tuner.limit = len(self.seen) + max(share, 1)
             yield from self._promote(tuner, rows)
 
-    def _screen(self, tuner: Tuner, *, sampled: bool) -> Steps:
+    def _first_stage(self, tuner: Tuner, *, sampled: bool) -> Steps:
+        """Start, refine and explore, with more effort for a named family and on few rows."""
         factor = min(max((budgets.CHEAP_ROWS / tuner.rows) ** 2, 1), budgets.CHEAP_LIMIT)
         if self.space.named:
-            factor = budgets.ALONE_SAMPLED if sampled else budgets.ALONE
+            factor = budgets.NAMED_FACTOR_SAMPLED if sampled else budgets.NAMED_FACTOR
         elif sampled:
             factor = 1
         large = tuner.rows > budgets.SMALL_TABLE
@@ -102,42 +105,39 @@ class Plan:
         tuner.effort = budgets.REFINE * factor
         yield from tuner.refine(STEPS, sparing=large)
         if not large:
-            tuner.effort = budgets.EXPLORE * (
-                factor - 1
-            )  # on the least budget, so few draws gain nothing
+            # Nothing at a factor of 1, since so few proposals would gain nothing.
+            tuner.effort = budgets.EXPLORE * (factor - 1)
             yield from tuner.explore(self.seed, self.width)
         if sampled and self.n_trials:
             yield from self._spend(tuner)
 
     def _promote(self, tuner: Tuner, rows: int) -> Steps:
-        """The leaders on more rows, with what is cheap retuned: the best k grows with n."""
+        """A later stage. Cheap leaders are tuned again, as the best settings change with n."""
         count, effort = next(rest for most, *rest in budgets.PROMOTION if rows <= most)
         if rows * (budgets.REWEIGHTED if self.space.drives_fit else 1) > budgets.HUGE_TABLE:
             tuner.families = self._worth_many_rows(tuner)
-        yield from tuner.promote(
-            rows, int(min(count, budgets.FINALISTS) if rows == self.n else count)
-        )
-        tuner.effort = inf if tuner.thorough else effort if self.space.named else 0
+        if rows == self.n:
+            count = min(count, budgets.FINALISTS)
+        yield from tuner.promote(rows, int(count))
+        tuner.effort = effort if self.space.named else 0
+        if tuner.thorough:
+            tuner.effort = inf
         yield from tuner.refine(STEPS[1:3], sparing=True)
 
     def _worth_many_rows(self, tuner: Tuner) -> list[str]:
-        """Without the families that have no cheap candidate, unless they clearly lead the rest."""
+        """The tuner's families that have a cheap start, and those that clearly lead all such."""
         scores: dict[str, float] = {}
         for outcome in self.seen.values():
             name = outcome.candidate.family
             if outcome.rows == tuner.rows and outcome.problem is None and name in tuner.families:
                 scores[name] = min(outcome.loss_rank, scores.get(name, inf))
-        cheap = {
-            start.family
-            for start in tuner.starts()
-            if self.space.families[start.family].effort(start.owned_by(start.family))
-            <= budgets.COSTLY
-        }
+        cheap = {each.family for each in tuner.starts() if tuner.effort_of(each) <= budgets.COSTLY}
         rival = min((scores[name] for name in cheap & scores.keys()), default=inf)
         bar = rival - budgets.CLEAR_LEAD * tuner.rows
         return [name for name in tuner.families if name in cheap or scores.get(name, inf) < bar]
 
     def _spend(self, tuner: Tuner) -> Steps:
+        """Refine and explore at any effort, until the trials or the candidates run out."""
         tuner.thorough, tuner.effort = True, inf
         yield from tuner.refine(STEPS, sparing=tuner.rows > budgets.SMALL_TABLE)
         yield from tuner.explore(self.seed, self.width)

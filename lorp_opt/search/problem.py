@@ -17,7 +17,10 @@ from .space import SearchSpace
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """All that a worker needs. ``log_unit`` takes a volume back to the user's units."""
+    """All that a worker needs to rank candidates.
+
+    ``log_unit`` is added for each dimension of a log volume, to undo the standardising of y.
+    """
 
     space: SearchSpace
     data: Dataset
@@ -26,7 +29,7 @@ class Problem:
     def evaluation(
         self, candidate: Candidate, rows: int, solved: Params | None = None
     ) -> Evaluation:
-        """The ranked hat. It is cached, since the leaders are needed again to be fitted."""
+        """The ranked candidate. On all the rows it is cached, for the leaders' final fits."""
 
         def compute() -> Evaluation:
             values = candidate.params | (solved or {})
@@ -34,18 +37,18 @@ class Problem:
             with own_threads(pair.threadsafe), sharing(pair.threadsafe):
                 return evaluate(pair, self.data.sample(rows), values)
 
-        return (
-            self.data.cached((self, candidate.key, rows), compute)
-            if rows == self.data.n
-            else compute()
-        )
+        if rows != self.data.n:
+            return compute()
+        return self.data.cached((self, candidate.key, rows), compute)
 
     def attempt(self, candidate: Candidate, rows: int) -> Outcome:
         """Rank a candidate on a sample of the rows. A plugin's error becomes the outcome."""
         began, data = time.perf_counter(), self.data
         try:
             pair = self.space.pair(candidate)
-            if pair.has_hat:  # a sample is no use if all the rows would not fit
+            if (
+                pair.has_hat
+            ):  # a rank on a sample is no use if the whole hat would not fit in memory
                 needed = pair.family.memory(data, candidate.owned_by(candidate.family))
                 data.require(needed, f"The hat of {candidate.family}")
             found = self.evaluation(candidate, rows)
@@ -53,12 +56,15 @@ class Problem:
             return Outcome(candidate, rows, problem=str(error) or "it is impossible")
         except Exception as error:
             return Outcome(candidate, rows, problem=f"{type(error).__name__}: {error}", failed=True)
-        counts = found.adjustment.data.counts if pair.charges_copies else None
-        dimensions = (rows if counts is None else counts.sum()) - 1
+        rank = found.rank.value
+        if pair.loss.measure == "volume":
+            # It has a dimension for each row, with the copies if they are charged, less the mean.
+            counts = found.adjustment.data.counts if pair.charges_copies else None
+            rank += ((rows if counts is None else counts.sum()) - 1) * self.log_unit
         return Outcome(
             candidate,
             rows,
-            float(found.rank.value + (pair.loss.measure == "volume") * dimensions * self.log_unit),
+            float(rank),
             self.space.choice_length(candidate.family) + float(found.code_length),
             found.freedom,
             float(found.rank.standard_error),

@@ -1,4 +1,8 @@
-"""Family × loss × their parameters, as one conditional space with a code."""
+"""Family × loss × their parameters, as one conditional search space.
+
+A parameter's *owner* is its family or loss. A loss's *measure* is what its ranks count, such as a
+volume or whole numbers; ranks of different measures cannot be compared.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -31,12 +35,14 @@ from .loss_choice import QuickFit, best_measure, suited_loss
 class SearchSpace:
     """The families, the losses that each may be ranked by, and everyone's parameters.
 
-    Without ``suit_y``, the default losses are those of least squares, whatever y holds.
+    With ``suit_y``, a likelihood replaces the default losses if it describes y clearly better.
 
     Attributes:
         named: Whether the user named the families, and so wants each searched in full.
-        reason: Why y calls for its loss, if that was chosen for it.
-        notices: About losses that were named, and are left out.
+        pairings: For each family, the names of the losses that rank it.
+        parameters: For each owner, its parameters with the user's settings applied.
+        reason: Why a likelihood replaced the default losses, if one did.
+        notices: Warnings about losses that the user named and that y does not allow.
     """
 
     def __init__(
@@ -50,7 +56,7 @@ class SearchSpace:
             suited = {name: each for name, each in self.families.items() if each.suits(data)}
             self.families = suited or self.families
         self.losses: dict[str, LossFamily] = _chosen(losses, LossFamily)
-        self.losses = self._defaults(suit_y) if losses is None else self._usable()
+        self.losses = self._default_losses(suit_y) if losses is None else self._usable_losses()
         pairings = {
             name: self._losses_for(family, data, default=losses is None)
             for name, family in self.families.items()
@@ -75,29 +81,31 @@ class SearchSpace:
             if isinstance(loss, Likelihood):
                 self._start_from_quick_fit(loss, self.parameters[name])
 
-    def _defaults(self, suit_y: bool) -> dict[str, LossFamily]:
-        """Those for this kind of target, unless a family that was named asks for others."""
+    def _default_losses(self, suit_y: bool) -> dict[str, LossFamily]:
+        """The losses for this kind of target, unless a family that was named asks for others."""
         data, families = self._data, self.families.values()
-        wishes = [set(f.losses) for f in families if self.named and f.losses is not None]
+        demands = [set(f.losses) for f in families if self.named and f.losses is not None]
         offered = {n: loss for n, loss in self.losses.items() if n not in self.families}
-        logs = {name: loss for name, loss in offered.items() if loss.measure == LOG_LOSS}
-        if data.classes and logs and all(logs.keys() & each for each in wishes):
-            return logs
+        log_losses = {name: loss for name, loss in offered.items() if loss.measure == LOG_LOSS}
+        if data.classes and log_losses and all(log_losses.keys() & each for each in demands):
+            return log_losses
         likelihoods = [
             loss
             for name, loss in offered.items()
             if isinstance(loss, Likelihood)
             and not misfit(loss, data)
-            and all(name in each for each in wishes)
+            and all(name in each for each in demands)
             and any(loss.suits(family, data) for family in families)
         ]
         if suit_y and (found := suited_loss(likelihoods, data)):
             loss, self.reason = found
             return {loss.name: loss}
-        return {n: loss for n, loss in offered.items() if n not in logs and not loss.drives_fit}
+        return {
+            n: loss for n, loss in offered.items() if n not in log_losses and not loss.drives_fit
+        }
 
-    def _usable(self) -> dict[str, LossFamily]:
-        """The named losses whose domain holds y, and of their measures the one that suits it."""
+    def _usable_losses(self) -> dict[str, LossFamily]:
+        """The named losses that allow y. If their measures differ, those of the best measure."""
         faults = {name: misfit(loss, self._data) for name, loss in self.losses.items()}
         if not (losses := {name: loss for name, loss in self.losses.items() if not faults[name]}):
             raise ValueError(next(iter(faults.values())))
@@ -109,7 +117,10 @@ class SearchSpace:
         return {name: loss for name, loss in losses.items() if loss.measure == measure}
 
     def _start_from_quick_fit(self, loss: LossFamily, space: dict[str, Parameter]) -> None:
-        """Rivals are then compared near the loss's best settings."""
+        """Start the loss's real parameters where a quick fit finds them best.
+
+        Families are then compared near the loss's best settings from their first trials on.
+        """
         for key, parameter in space.items():
             if isinstance(parameter, Float) and parameter.values() is None:
                 with suppress(ImpossibleCandidate, np.linalg.LinAlgError):
@@ -117,11 +128,12 @@ class SearchSpace:
                     space[key] = replace(parameter, start=start)
 
     def _losses_for(self, family: RegressorFamily, data: Dataset, *, default: bool) -> list[str]:
+        """The losses that rank this family. ``default`` says that the user named none."""
         valid = [
             n for n, loss in self.losses.items() if family.symmetric or not loss.needs_symmetry
         ]
         if self.drives_fit and not self.named and not family.symmetric and family._has_hat():
-            return []  # such a hat costs many times as much under these losses, and adds little
+            return []  # an unsymmetric hat costs far more under such losses, and adds little
         if not default:
             return valid
         if family.losses is not None:
@@ -129,6 +141,7 @@ class SearchSpace:
         return [name for name in valid if self.losses[name].suits(family, data)] or valid[:1]
 
     def _check_comparable(self) -> None:
+        """Refuse families and losses that cannot be ranked in one search, or on these rows."""
         if shared := self.families.keys() & self.losses.keys():
             raise ValueError(f"{shared.pop()!r} names both a family and a loss. Rename one.")
         measures = {name: loss.measure for name, loss in self.losses.items()}
@@ -146,31 +159,35 @@ class SearchSpace:
 
     @property
     def drives_fit(self) -> bool:
+        """Whether fits minimise the losses themselves, in place of squared error."""
         return all(loss.drives_fit for loss in self.losses.values())
 
     @property
     def threadsafe(self) -> bool:
-        """Whether any family is, so that the cores are better spent on threads than on BLAS."""
+        """Whether any family may run in threads, which then use the cores better than BLAS."""
         return any(family._threadsafe() for family in self.families.values())
 
     def _counts_labellings(self) -> bool:
-        """Such a rank has no sequential form."""
+        """Whether a loss ranks by counting the possible targets, which cannot be done by refits."""
         losses = self.losses.values()
         return any(not (loss.drives_fit or loss.measure in ("volume", LOG_LOSS)) for loss in losses)
 
     def candidate(self, family: str, loss: str, wishes: Params) -> Candidate:
+        """The candidate nearest to ``wishes``. What they leave out takes its starting value."""
         params: Params = {}
         for owner in (family, loss):
             params |= prefixed(settled(self.parameters[owner], owned(wishes, owner)), owner)
         return Candidate(family, loss, params)
 
     def searched(self, name: str) -> Searched:
+        """The searched parameter with a full name such as ``knn.k``."""
         owner, _, key = name.partition(".")
         parameter = self.parameters[owner][key]
         assert isinstance(parameter, Searched)
         return parameter
 
     def suggest(self, trial: BaseTrial, families: Sequence[str] | None = None) -> Candidate:
+        """The candidate that the trial's sampler chooses, among these families or all."""
         family = trial.suggest_categorical("family", list(families or self.families))
         loss = trial.suggest_categorical(loss_key(self.pairings, family), self.pairings[family])
         params: Params = {}
@@ -183,15 +200,14 @@ class SearchSpace:
         return Candidate(family, loss, params)
 
     def trial_params(self, candidate: Candidate) -> Params:
-        chosen = {
-            "family": candidate.family,
-            loss_key(self.pairings, candidate.family): candidate.loss,
-        }
-        return chosen | candidate.params
+        """The values with which :meth:`suggest` gives this candidate."""
+        key = loss_key(self.pairings, candidate.family)
+        return {"family": candidate.family, key: candidate.loss} | candidate.params
 
     def distributions(
         self, candidate: Candidate, families: Sequence[str] | None = None
     ) -> dict[str, BaseDistribution]:
+        """Optuna's distribution for each of :meth:`trial_params`."""
         losses = CategoricalDistribution(self.pairings[candidate.family])
         return {
             "family": CategoricalDistribution(list(families or self.families)),
@@ -201,9 +217,10 @@ class SearchSpace:
 
     @cached_property
     def score_scale(self) -> ScoreScale:
-        """Found on first use, since a stored study has its own.
+        """Which families are ranked by refits. Found on first use, as a stored study has its own.
 
-        To name a family without a hat or a bag beside others is to ask for one scale for them all.
+        Beside them, the others keep their exact ranks. But if the user has named a family with
+        neither a hat nor a bag, all are ranked by refits, so that it can be compared with them.
         """
         if self._counts_labellings():
             return ScoreScale()
@@ -212,11 +229,12 @@ class SearchSpace:
             for name, family in self.families.items()
             if needs_refits(family, self.parameters[name], self._data)
         )
-        asked = self.named and not all(self.families[name]._has_bag() for name in refitted)
-        separate = not asked and 0 < len(refitted) < len(self.families)
+        shared = self.named and not all(self.families[name]._has_bag() for name in refitted)
+        separate = not shared and 0 < len(refitted) < len(self.families)
         return ScoreScale(refitted, dependent=self._data.dependent, separate=separate)
 
     def pair(self, candidate: Candidate) -> Pair:
+        """The candidate's family and loss as objects, ready to be ranked."""
         family, loss = self.families[candidate.family], self.losses[candidate.loss]
         spaces = self.parameters[family.name], self.parameters[loss.name]
         return Pair(family, loss, *spaces, self.score_scale)
@@ -240,6 +258,7 @@ class SearchSpace:
         return found
 
     def _grid(self, names: list[tuple[str, str]], params: Params) -> Iterator[Params | None]:
+        """``params`` with each combination of these parameters. None marks a continuous one."""
         if not names:
             yield params
             return
@@ -255,17 +274,21 @@ class SearchSpace:
 
 
 def loss_key(pairings: Mapping[str, Sequence[str]], family: str) -> str:
-    """Optuna freezes a name's choices, so families with different losses need their own."""
+    """The trial parameter that holds this family's loss.
+
+    Optuna ties a name to its choices, so families that differ in their losses each need their own.
+    """
     return "loss" if len(set(map(tuple, pairings.values()))) == 1 else f"{family}.loss"
 
 
 def as_list(items: Any) -> list[Any]:
-    return (
-        [items] if isinstance(items, str | Family | type) or hasattr(items, "fit") else list(items)
-    )
+    """Several families or losses, or a single one, as a list."""
+    single = isinstance(items, str | Family | type) or hasattr(items, "fit")
+    return [items] if single else list(items)
 
 
 def _chosen(items: Any, kind: type[Any]) -> dict[str, Any]:
+    """The families or losses that the user listed, or else the default ones, by name."""
     if items is None:
         chosen = [family for family in registry.current().families(kind).values() if family.default]
     else:

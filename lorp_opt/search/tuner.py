@@ -1,6 +1,11 @@
-"""The moves of a search: start, refine, explore and promote. ``plan.py`` puts them in order."""
+"""The moves of a search: start, refine, explore and promote. ``plan.py`` puts them in order.
+
+A *start* is a setting that a family asks to have tried first. A candidate's *kind* is its family,
+its loss and its choices by name, without its numbers. ``budgets.py`` defines *effort* and *stage*.
+"""
 
 from collections.abc import Generator, Iterable, Sequence
+from dataclasses import dataclass
 from math import inf, sqrt
 
 from ..common.types import Params
@@ -15,13 +20,15 @@ from .space import SearchSpace
 
 Request = tuple[Candidate, int]
 Steps = Generator[list[Request], list[Outcome], None]
-Seen = dict[tuple[str, int], Outcome]
+Seen = dict[tuple[str, int], Outcome]  # by a candidate's key and the number of rows
 
 STEPS = (0.16, 0.08, 0.04, 0.02)  # shares of a range that refinement moves by, coarse to fine
-_CODES_WEIGHT = 0.1  # in choosing what to promote, since a code grows far slower than the rows
-_CODES_WEIGHT_BY_LABELS = 0.02  # for labels, whose ranks lie closer together
+# The share of its code length that counts when candidates are promoted, since that length grows far
+# slower with the rows than the loss rank does. Less for classes, whose ranks lie closer together.
+_CODES_WEIGHT, _CODES_WEIGHT_FOR_CLASSES = 0.1, 0.02
 
 
+@dataclass
 class Tuner:
     """Searches some families together, on ``rows`` rows. It sees only those families' outcomes.
 
@@ -32,12 +39,14 @@ class Tuner:
         thorough: Whether the user has set the trials, which are then all to be spent.
     """
 
-    def __init__(
-        self, space: SearchSpace, data: Dataset, families: Sequence[str], seen: Seen, rows: int
-    ) -> None:
-        self.space, self.data, self.families, self.seen = space, data, list(families), seen
-        self.rows, self.limit, self.effort = rows, inf, inf
-        self.thorough = False
+    space: SearchSpace
+    data: Dataset
+    families: Sequence[str]
+    seen: Seen
+    rows: int
+    limit: float
+    effort: float = inf
+    thorough: bool = False
 
     def attempt(self, candidates: Iterable[Candidate]) -> Steps:
         """Evaluate those that are new and affordable."""
@@ -45,7 +54,7 @@ class Tuner:
         for candidate in candidates:
             known = (candidate.key, self.rows) in self.seen or candidate.key in fresh
             room = len(self.seen) + len(fresh) + 1 <= self.limit
-            if not known and room and (effort := self._effort(candidate)) <= self.effort:
+            if not known and room and (effort := self.effort_of(candidate)) <= self.effort:
                 fresh[candidate.key] = candidate
                 self.effort -= effort
         if fresh:
@@ -53,6 +62,7 @@ class Tuner:
             self.seen |= {(key, self.rows): each for key, each in zip(fresh, outcomes, strict=True)}
 
     def starts(self) -> list[Candidate]:
+        """Each family's starts, under its first loss."""
         space = self.space
         found = [
             space.candidate(name, space.pairings[name][0], prefixed(start, name))
@@ -62,36 +72,42 @@ class Tuner:
         return list({candidate.key: candidate for candidate in found}.values())
 
     def start(self) -> Steps:
-        """Cheap starts, the loss on the leaders, then the costly starts on top of what has won."""
+        """Try the cheap starts, then the losses on the leaders, and last the costly starts."""
         starts, pairings = self.starts(), self.space.pairings
-        least = min(map(self._effort, starts))
+        least = min(map(self.effort_of, starts))
         firsts = {candidate.family: candidate for candidate in reversed(starts)}
         # A family that has no cheap start waits until the others have chosen the loss.
-        early = [f for f in self.families if self._effort(firsts[f]) <= max(budgets.COSTLY, least)]
+        early = [
+            f for f in self.families if self.effort_of(firsts[f]) <= max(budgets.COSTLY, least)
+        ]
         cheap = [
             each
             for each in starts
-            if each.family in early and self._effort(each) <= self._effort(firsts[each.family])
+            if each.family in early and self.effort_of(each) <= self.effort_of(firsts[each.family])
         ]
         yield from self.attempt(firsts[family] for family in early)
         yield from self.attempt(cheap if self._ranked() else starts)
         if not self._ranked():
             return
-        # The best family of each set of losses, since another scale of y can close any gap.
-        for family in {tuple(pairings[f]): f for f in self._standings()[::-1]}.values():
+        # Families may differ in their losses. The best one with each set of losses tries them,
+        # however far it trails, since a loss that transforms y can close any gap.
+        worst_first = list(dict.fromkeys(o.candidate.family for o in self._ranked()))[::-1]
+        for family in {tuple(pairings[f]): f for f in worst_first}.values():
             yield from self._choose_loss(family)
         leader = self._leader()
-        yield from self.attempt(self._under(c.family, c.owned_by(c.family), leader) for c in cheap)
+        yield from self.attempt(self._with_loss_of(leader, each) for each in cheap)
         sampled = self.rows < self.data.n and len(self.families) > 1
         if sampled and self.space.drives_fit and not any(each.clear for each in self._ranked()):
-            return  # they could not be promoted
+            return  # with no clear gain on this sample, only cheap starts will be promoted
         yield from self.attempt(self._costly_starts([c for c in starts if c not in cheap]))
 
     def _costly_starts(self, starts: list[Candidate]) -> list[Candidate]:
-        """Each on top of its family's best, under the loss settings that lead among its losses.
+        """These starts, adapted to what the cheap ones have shown.
 
-        A family that has only costly starts runs each under the loss's own first settings too. They
-        fit y as it is, which the blend needs where another scale ranks better but misses the mean.
+        Each takes the settings that it leaves open from its family's best, and the loss of the best
+        candidate whose loss it can have. A family that has had no trial yet gets that loss for its
+        first start only, and tries all its starts with the default loss. That one fits y
+        untransformed, which the blend needs where a transform ranks better but misses the mean.
         """
         found: list[Candidate] = []
         for start in starts:
@@ -101,16 +117,20 @@ class Tuner:
                 for wish in self.space.families[name].starts(self.data)
                 if self.space.candidate(name, start.loss, prefixed(wish, name)) == start
             )
-            own = [outcome.candidate.owned_by(name) for outcome in self._ranked(name)] or [{}]
-            models = [o.candidate for o in self._ranked() if o.candidate.loss in losses] or [start]
-            if self._ranked(name) or not any(each.family == name for each in found):
-                found.append(self._under(name, own[0] | wishes, models[0]))
-            if not self._ranked(name):
-                found.append(self._under(name, wishes, start))
+            ranked = self._ranked(name)
+            best = ranked[0].candidate.owned_by(name) if ranked else {}
+            rivals = (o.candidate for o in self._ranked() if o.candidate.loss in losses)
+            if ranked or not any(each.family == name for each in found):
+                found.append(self._with_loss_of(next(rivals, start), start, best | wishes))
+            if not ranked:
+                found.append(self._with_loss_of(start, start, wishes))
         return found
 
     def refine(self, steps: Sequence[float], *, sparing: bool = False) -> Steps:
-        """Move the contenders' settings. ``sparing`` is for many rows, where trials are dear."""
+        """Tune the families that may still win, by moves of these shares of each range.
+
+        ``sparing`` is for many rows: moves are tried one at a time, and costly leaders are left.
+        """
         for step in steps:
             for family in self._contenders():
                 yield from self._climb(family, step, sparing)
@@ -131,8 +151,22 @@ class Tuner:
             idle = 0 if improved or self.thorough else idle + 1
 
     def promote(self, rows: int, count: int) -> Steps:
-        """Rank ``count`` leaders on more rows: each family's best, and each costly kind's."""
-        weight = _CODES_WEIGHT_BY_LABELS if self.data.classes else _CODES_WEIGHT
+        """Go on to a stage of ``rows`` rows, and rank up to ``count`` leaders there."""
+        chosen = self._worth_promoting()
+        if not any(outcome.clear for outcome in self._ranked()) and len(self.families) > 1:
+            # The sample has shown next to nothing, as with rare events, so its order means little.
+            chosen = self._fresh_starts(chosen) or chosen
+        chosen = chosen[:count]
+        if len(self.families) > 1 and len({each.family for each in chosen}) == 1:
+            chosen = chosen[: budgets.OF_ONE_FAMILY]
+        self.rows, self.effort = rows, inf
+        yield from self.attempt(chosen)
+        if not self._ranked():
+            yield from self.attempt(self.starts())
+
+    def _worth_promoting(self) -> list[Candidate]:
+        """Of the families near the lead: the best of each, and the best of each costly kind."""
+        weight = _CODES_WEIGHT_FOR_CLASSES if self.data.classes else _CODES_WEIGHT
 
         def promise(outcome: Outcome) -> float:
             return outcome.loss_rank + weight * outcome.code_length
@@ -142,51 +176,37 @@ class Tuner:
         margin = budgets.REACH + closing * self.rows
         near = [o for o in ranked if promise(o) <= promise(ranked[0]) + margin]
         by_family = {o.candidate.family: o for o in reversed(near)}
-        # Few labels cannot order the cheap kinds.
+        # A sample of class labels says too little to choose among the cheap kinds, so all count.
         least = 0 if self.data.classes else budgets.COSTLY
-        kinds = {o.candidate.kind: o for o in ranked[::-1] if self._effort(o.candidate) > least}
+        kinds = {o.candidate.kind: o for o in ranked[::-1] if self.effort_of(o.candidate) > least}
         costly = [o for o in kinds.values() if o.candidate.family in by_family]
         chosen = sorted([*by_family.values(), *costly], key=promise)
-        finalists = list({o.candidate.key: o.candidate for o in chosen}.values())
-        if not any(outcome.clear for outcome in ranked) and len(self.families) > 1:
-            # These rows have shown next to nothing, as with rare events. So each family starts
-            # anew.
-            firsts = {each.family: each for each in reversed(self.starts())}
-            cheap = [
-                firsts[name]
-                for name in self.families
-                if self._effort(firsts[name]) <= budgets.COSTLY
-            ]
-            if self.space.drives_fit:
-                cheap = [c for c in cheap if self.space.families[c.family].streams(self.data)]
-            elif ranked:
-                cheap = [self._under(c.family, c.owned_by(c.family), finalists[0]) for c in cheap]
-            finalists = cheap or finalists
-        self.rows, self.effort = rows, inf
-        finalists = finalists[:count]
-        if len(self.families) > len({each.family for each in finalists}) == 1:
-            finalists = finalists[: budgets.OF_ONE_FAMILY]
-        yield from self.attempt(finalists)
-        if not self._ranked():
-            yield from self.attempt(self.starts())
+        return list({o.candidate.key: o.candidate for o in chosen}.values())
 
-    def _effort(self, candidate: Candidate) -> float:
+    def _fresh_starts(self, leaders: list[Candidate]) -> list[Candidate]:
+        """Each family's first start, if that is cheap on many rows."""
+        firsts = {each.family: each for each in reversed(self.starts())}
+        cheap = [firsts[f] for f in self.families if self.effort_of(firsts[f]) <= budgets.COSTLY]
+        if self.space.drives_fit:  # each trial is then many fits
+            return [each for each in cheap if self.space.families[each.family].streams(self.data)]
+        return [self._with_loss_of(leaders[0], each) for each in cheap] if leaders else cheap
+
+    def effort_of(self, candidate: Candidate) -> float:
         return self.space.families[candidate.family].effort(candidate.owned_by(candidate.family))
 
     def _outcomes(self, family: str | None = None) -> list[Outcome]:
+        """Those of this stage: of one family, or of all this tuner's."""
         wanted = self.families if family is None else [family]
         return [
             o for o in self.seen.values() if o.rows == self.rows and o.candidate.family in wanted
         ]
 
     def _ranked(self, family: str | None = None) -> list[Outcome]:
+        """Those of them that have a score, the best first."""
         return by_score([each for each in self._outcomes(family) if each.problem is None])
 
     def _leader(self, family: str | None = None) -> Candidate:
         return self._ranked(family)[0].candidate
-
-    def _standings(self) -> list[str]:
-        return list(dict.fromkeys(outcome.candidate.family for outcome in self._ranked()))
 
     def _best_score(self) -> float:
         return min((outcome.score for outcome in self._ranked()), default=inf)
@@ -195,19 +215,25 @@ class Tuner:
         """The families whose best is near enough to the lead that tuning might close the gap."""
         ranked, rows = self._ranked(), self.rows
         margin = budgets.REACH + budgets.REACH_BY_ROOT * sqrt(rows)
-        margin += self.thorough * budgets.REACH_BY_ROW * rows
+        margin += budgets.REACH_BY_ROW * rows if self.thorough else 0
         near = [o.candidate.family for o in ranked if o.score <= ranked[0].score + margin]
-        return list(dict.fromkeys(near)) or self.families
+        return list(dict.fromkeys(near)) or list(self.families)
 
-    def _under(self, family: str, params: Params, model: Candidate) -> Candidate:
-        """A family's settings, with the loss settings of ``model`` as far as they apply."""
-        losses = self.space.pairings[family]
+    def _with_loss_of(
+        self, model: Candidate, candidate: Candidate, params: Params | None = None
+    ) -> Candidate:
+        """``candidate``, with the loss settings of ``model`` as far as its family can have them.
+
+        ``params`` replace its family's settings.
+        """
+        family, losses = candidate.family, self.space.pairings[candidate.family]
+        params = candidate.owned_by(family) if params is None else params
         loss = model.loss if model.loss in losses else losses[0]
         wishes = prefixed(params, family) | prefixed(model.owned_by(model.loss), loss)
         return self.space.candidate(family, loss, wishes)
 
     def _choose_loss(self, family: str) -> Steps:
-        """Each loss's starts on the family's best, each on top of what has won so far."""
+        """Try each start of each loss in turn, as a change to the family's best so far."""
         for loss in self.space.pairings[family]:
             for start in self.space.losses[loss].starts(self.data):
                 for outcome in self._ranked(family)[:1]:
@@ -219,13 +245,13 @@ class Tuner:
         """Move one parameter at a time from the family's best, while that pays."""
         while ranked := self._ranked(family):
             best = ranked[0]
-            if sparing and not self.thorough and self._effort(best.candidate) > budgets.COSTLY:
+            if sparing and not self.thorough and self.effort_of(best.candidate) > budgets.COSTLY:
                 return
             for name in best.candidate.params:
                 now, parameter = self._leader(family), self.space.searched(name)
-                named = isinstance(parameter, Choice) and isinstance(parameter.first(), str)
-                # A choice that has lost is not reopened at the price of many rows.
-                if name not in now.params or (named and sparing):
+                is_word = isinstance(parameter, Choice) and isinstance(parameter.first(), str)
+                # A choice between words, such as of a kernel, is not tried again on many rows.
+                if name not in now.params or (is_word and sparing):
                     continue
                 moves = [
                     self.space.candidate(family, now.loss, now.params | {name: value})

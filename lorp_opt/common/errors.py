@@ -41,11 +41,11 @@ class LossRankWarning(UserWarning):
     """
 
 
-def check_pickle_format(version: int, newest: int, what: str) -> None:
-    """Refuse what a later release has pickled."""
+def check_version(what: str, version: int, newest: int) -> None:
+    """Refuse what a later release has written."""
     if version > newest:
         raise ValueError(
-            f"The pickled {what} has format {version}, and this lorp-opt reads up to {newest}. "
+            f"{what} has format {version}, and this lorp-opt reads up to {newest}. "
             "Upgrade lorp-opt."
         )
 

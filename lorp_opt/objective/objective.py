@@ -8,7 +8,7 @@ from typing import Any
 import optuna
 from optuna.trial import BaseTrial, FrozenTrial
 
-from ..common.errors import ImpossibleCandidate, LossRankWarning, check_pickle_format, unknown
+from ..common.errors import ImpossibleCandidate, LossRankWarning, check_version, unknown
 from ..common.public import PublicName
 from ..common.types import Params
 from ..data.dataset import DEFAULT_MEMORY
@@ -109,7 +109,7 @@ class LossRankObjective(PublicName):
     def __setstate__(self, state: Params) -> None:
         vars(self).update(state if "_pickled" in state else objective_state(state))
         pickled, name, space = vars(self).pop("_pickled"), "in the pickle", None
-        check_pickle_format(pickled["format"], _PICKLE_FORMAT, "objective")
+        check_version("The pickled objective", pickled["format"], _PICKLE_FORMAT)
         prepared = prepare(**self._inputs)
         if pickled["space"]:
             described, families, losses = pickled["space"]

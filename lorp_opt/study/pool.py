@@ -42,10 +42,10 @@ class Pool:
         self._start()
 
     def _start(self) -> None:
-        self._context: Any = _Context(self._environment)
-        self._lifeline = self._context.Pipe(duplex=False)
+        context: Any = _Context(self._environment)
+        self._processes, self._lifeline = context.processes, context.Pipe(duplex=False)
         arguments = self._task, self._lifeline[0]
-        self._executor = ProcessPoolExecutor(self.size, self._context, _install, arguments)
+        self._executor = ProcessPoolExecutor(self.size, context, _install, arguments)
 
     def submit(self, candidates: Sequence[Candidate], rows: int) -> Future[Sequence[Result]]:
         try:
@@ -59,7 +59,7 @@ class Pool:
         """A worker that dies fails its future, so there is nothing to watch."""
 
     def close(self) -> None:
-        for process in self._context.processes:
+        for process in self._processes:
             if process.is_alive():
                 process.terminate()
         self._executor.shutdown()

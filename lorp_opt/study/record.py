@@ -5,6 +5,7 @@ from dataclasses import asdict
 from math import isinf
 from typing import Any
 
+from ..common.errors import check_version
 from ..common.types import Params
 from ..data.arrays import stable_digest
 from ..data.dataset import Dataset
@@ -50,11 +51,7 @@ def fingerprint(data: Dataset) -> str:
 
 def read(record: Params, name: str) -> Params:
     """A stored record in today's form, which is what the functions below take."""
-    if record["format"] > STUDY_FORMAT:
-        raise ValueError(
-            f"The study {name!r} has format {record['format']}, and this lorp-opt reads up to "
-            f"{STUDY_FORMAT}. Upgrade lorp-opt."
-        )
+    check_version(f"The study {name!r}", record["format"], STUDY_FORMAT)
     return upgraded(record)
 
 

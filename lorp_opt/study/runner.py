@@ -11,7 +11,7 @@ from ..common.types import Params
 from ..data.dataset import Dataset
 from ..ranking.candidate import Candidate
 from ..search import budgets
-from ..search.outcome import Outcome, candidate_of
+from ..search.outcome import Outcome
 from ..search.plan import Plan
 from ..search.problem import Problem
 from ..search.space import SearchSpace
@@ -79,9 +79,6 @@ class _Families:
 
     def suggest(self, trial: BaseTrial) -> Candidate:
         return self.problem.space.suggest(trial)
-
-    def candidate(self, trial_params: Params) -> Candidate | None:
-        return candidate_of(trial_params)
 
     def bundle(self, candidate: Candidate) -> Hashable:
         return candidate.key

@@ -14,7 +14,7 @@ from optuna.trial import FrozenTrial, TrialState, create_trial
 
 import lorp_opt
 
-from ..common.errors import check_pickle_format
+from ..common.errors import check_version
 from ..common.quiet import quiet_optuna
 from ..common.types import Params
 from .store import Lost, Store
@@ -42,48 +42,42 @@ class StoredStudy(optuna.Study):
 
     last_seen: tuple[Params, list[FrozenTrial]]
 
-    def read(self) -> tuple[Params, list[FrozenTrial]]:
-        """Its attributes and trials now, or as last seen if the storage does not answer."""
-        with closing(Store(self.study_name, deadline=-inf)) as store, suppress(Lost):
-            self.last_seen = store.call(lambda: (self.user_attrs, self.trials), retry=False)
-        return self.last_seen
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return PlainStudy(self).__reduce__()
+        return _StandIn("study", self).__reduce__()
 
 
 @dataclass
-class PlainStudy:
-    """Pickles as a study's contents, and loads as a study in memory with the default sampler."""
-
-    study: optuna.Study
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        study = self.study
-        stored = isinstance(study, StoredStudy) and study.read()
-        attributes, trials = stored or (study.user_attrs, study.get_trials(deepcopy=False))
-        fields = {
-            "name": study.study_name,
-            "directions": [direction.name.lower() for direction in study.directions],
-            "attributes": attributes,
-            "trials": [
-                {name: without_optuna(getattr(trial, name)) for name in _TRIAL_FIELDS}
-                | {"state": trial.state.name}
-                for trial in trials
-            ],
-        }
-        return lorp_opt._from_plain, (_FORMAT, "study", fields)
-
-
-@dataclass
-class _PlainDistribution:
-    """Pickles as a distribution's arguments, and loads as that distribution."""
+class _StandIn:
+    """Pickles as the contents of a study or a distribution. :func:`from_plain` loads those."""
 
     kind: str
-    arguments: Params
+    value: Any
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return lorp_opt._from_plain, (_FORMAT, self.kind, self.arguments)
+        if self.kind == "study":
+            fields = _study_fields(self.value)
+        else:
+            fields = {name: getattr(self.value, name) for name in _DISTRIBUTIONS[self.kind][1]}
+        return lorp_opt._from_plain, (_FORMAT, self.kind, fields)
+
+
+def _study_fields(study: optuna.Study) -> Params:
+    if isinstance(study, StoredStudy):
+        with closing(Store(study.study_name, deadline=-inf)) as store, suppress(Lost):
+            study.last_seen = store.call(lambda: (study.user_attrs, study.trials), retry=False)
+        attributes, trials = study.last_seen
+    else:
+        attributes, trials = study.user_attrs, study.get_trials(deepcopy=False)
+    return {
+        "name": study.study_name,
+        "directions": [direction.name.lower() for direction in study.directions],
+        "attributes": attributes,
+        "trials": [
+            {name: without_optuna(getattr(trial, name)) for name in _TRIAL_FIELDS}
+            | {"state": trial.state.name}
+            for trial in trials
+        ],
+    }
 
 
 def without_optuna(value: Any) -> Any:
@@ -92,10 +86,10 @@ def without_optuna(value: Any) -> Any:
     If it holds none, it is returned itself.
     """
     if isinstance(value, optuna.Study):
-        return PlainStudy(value)
-    for kind, (cls, names) in _DISTRIBUTIONS.items():
+        return _StandIn("study", value)
+    for kind, (cls, _) in _DISTRIBUTIONS.items():
         if isinstance(value, cls):
-            return _PlainDistribution(kind, {name: getattr(value, name) for name in names})
+            return _StandIn(kind, value)
     if type(value) not in (dict, list, tuple):
         return value
     old = list(value.values()) if isinstance(value, dict) else value
@@ -106,8 +100,8 @@ def without_optuna(value: Any) -> Any:
 
 
 def from_plain(version: int, kind: str, fields: Params) -> Any:
-    """The study or distribution that a stand-in was pickled for."""
-    check_pickle_format(version, _FORMAT, kind)
+    """The study or distribution that was pickled. A study is in memory, with a new sampler."""
+    check_version(f"The pickled {kind}", version, _FORMAT)
     if kind != "study":
         return _DISTRIBUTIONS[kind][0](**fields)
     trials = []

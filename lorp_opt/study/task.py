@@ -61,9 +61,6 @@ class TrialTask(Task, Protocol):
 
     def suggest(self, trial: BaseTrial) -> Candidate: ...
 
-    def candidate(self, trial_params: Params) -> Candidate | None:
-        """The inverse of :meth:`trial_params`, or None if values are missing."""
-
     def read(self, trial: FrozenTrial) -> Result | None:
         """The result of a finished trial, or None if it left none."""
 

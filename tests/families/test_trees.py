@@ -151,3 +151,9 @@ def test_weights_and_several_outputs():
     model = fit(X, np.c_[y + 9 * spoilt, -100 * y], np.where(spoilt, 1e-4, 1), **ONE)
     errors = model.predict(X) / [1, -100] - truth.to_numpy()[:, None]
     assert np.abs(errors).mean(axis=0).max() < 0.3
+
+
+def test_a_bag_of_two_classes_can_stop_on_a_single_row():
+    data = prepare(np.arange(8.0)[:, None], np.arange(8) % 2, classify=True).data
+    params = {"style": "greedy", "leaves": 4, "leaf_rows": 1, "columns": 1.0}
+    assert Trees().bag(data, params)[1].shape == (8, 1)

@@ -85,7 +85,7 @@ class Goal:
         settings |= {"max_delta_step": 0 if self.link == "identity" else 1.0 if custom else 5.0}
 
         def table(rows: Array, **options: Any) -> Any:
-            start = np.tile(self.start[outputs], (len(rows), 1)).squeeze() if classes else None
+            start = np.repeat(self.start[outputs], len(rows)) if classes else None
             options |= {"weight": weights[rows], "init_score": start, "params": settings}
             own = np.zeros(len(rows)) if custom else self.labels[rows, output]
             return library.Dataset(X[rows], own, categorical_feature=labelled, **options)

@@ -132,11 +132,15 @@ def cases() -> Iterator[Case]:
             yield shuffled(LossRankRegressor(losses=[Pinball(level=LEVEL)]), table)
             X, y = table.frame()  # and beyond the range of the column that matters most
             column = X[X.select_dtypes("number").corrwith(y).abs().idxmax()]
-            yield Case(LossRankRegressor(), X, y, (column.rank(method="first") > 0.8 * len(y)).values)
+            yield Case(
+                LossRankRegressor(), X, y, (column.rank(method="first") > 0.8 * len(y)).values
+            )
         for table, group in PANELS.items():
             X, y = table.frame()
             X[group] = X[group].astype(str)
-            new = X[group].isin(rng.choice(X[group].unique(), X[group].nunique() // 5, replace=False))
+            new = X[group].isin(
+                rng.choice(X[group].unique(), X[group].nunique() // 5, replace=False)
+            )
             test = new.to_numpy() | (rng.random(len(y)) < 0.25)
             yield Case(LossRankRegressor(), X, y, test, {"groups": group})
             later = (X["year"] > X["year"].quantile(0.6 + 0.1 * seed)).to_numpy()
@@ -196,7 +200,13 @@ def main() -> None:
         own = pd.DataFrame(changed[name], columns=["blend", "winner", "intervals"])
         worst = f"{own['blend'].max():.3g}" if len(own) else ""
         rows.append([name, len(own), *(mean(own[key]) for key in own), worst])
-    header = ["switched off", f"fits changed, of {count}", "loss", "winner's loss", "interval score"]
+    header = [
+        "switched off",
+        f"fits changed, of {count}",
+        "loss",
+        "winner's loss",
+        "interval score",
+    ]
     publish("benchmarks.md", "steps", [*header, "worst loss ratio"], rows)
 
 

@@ -27,9 +27,9 @@ from ..estimators.regressor import LossRankRegressor
 from ..explain.summary import family_ranking
 from ..held_out.scorer_adapter import is_for_classes
 from ..inputs.labels import unify
+from ..old_formats.family_study import OtherDataInFormat1
 from ..plugin import registry
 from ..study.passwords import is_url
-from ..study.record import OtherDataInFormat1
 from .console import note
 from .options import Dialect, split_names
 from .tables import Table, checked_exposure, read_table

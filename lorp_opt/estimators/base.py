@@ -23,6 +23,7 @@ from ..model.fitting import fit_model
 from ..model.model import Model
 from ..model.results import best_rows, search_warnings
 from ..model.scoring import HeldOutScorer
+from ..old_formats.family_study import with_either_reading
 from ..old_formats.pickles import upgraded_state
 from ..plugin import registry
 from ..plugin.loss import LossFamily
@@ -31,7 +32,6 @@ from ..search.outcome import Outcome
 from ..search.space import as_list
 from ..study.dispatch import deadline_of
 from ..study.options import Options, StudyOwner, check_positive
-from ..study.record import OtherDataInFormat1
 from ..study.runner import run_search
 from ..study.workers import off_cluster
 
@@ -81,10 +81,7 @@ class LossRankEstimator(StudyOwner):
             loss = _loss_that_minimises(*metric) if one_output else None
             options = replace(options, losses=loss and [loss], suit_y=metric[0] not in _SQUARED)
         prepared = prepare(X, y, sample_weight, classify=classify, memory=self.max_memory, **given)
-        try:
-            self._search(X, prepared, options, deadline)
-        except OtherDataInFormat1:
-            self._search(X, prepared.literally(), options, deadline)
+        with_either_reading(lambda table: self._search(X, table, options, deadline), prepared)
         for note in self._model.search.warnings:
             warnings.warn(note, LossRankWarning, stacklevel=3)
         return self

@@ -1,4 +1,4 @@
-"""Every budget of the default search, from the first sample to the blend.
+"""Every budget of the default search, from the first sample to the final fits.
 
 A search runs in *stages*: on a large table it begins on a sample, and the leaders are *promoted* to
 more and more rows. Work is counted in *effort*: decompositions of a hat, as each family's
@@ -46,13 +46,6 @@ REWEIGHTED = 8  # rows that each counts for in that limit, if fits take reweight
 # If the user sets the number of trials.
 KEPT_SHARE = 0.25  # the share of them that is kept for the stages after the first
 LEAST_TRIALS = 3  # that each stage needs; with fewer, there is one stage, on all the rows
-
-# The blend.
-BLEND_ROWS, MEMBERS, FEW_MEMBERS = 2000, 16, 3  # members by rank, up to these rows and beyond
-NEAR, NEAR_BY_ROW = 10, 0.25  # nats that a member may be behind the winner
-BAGS_FOR_LABELS = 2  # of a family such as the trees; numbers get one
-PROMISING = 0.2  # the share of a mixture of two that its quick fit must earn, to be bagged
-DEAR_BAG = 100_000  # rows times classes but one, from which that holds for labels too
 
 # If the user sets a timeout.
 KEPT_FOR_BAGS = 0.25  # the share of it that the search leaves over, if a bag is fitted afterwards

@@ -10,7 +10,6 @@ from ..common.types import Params
 from ..data.arrays import stable_digest
 from ..data.dataset import Dataset
 from ..inputs.dependence import dependence_marks
-from ..old_formats.family_study import OtherDataInFormat1 as OtherDataInFormat1
 from ..old_formats.family_study import other_data, upgraded
 from ..parameters.kinds import Choice, Float, Int, Searched
 from ..parameters.settings import plain

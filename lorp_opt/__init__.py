@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .plugin.likelihood import Likelihood
     from .plugin.loss import LossFamily, Rank
     from .plugin.loss_kinds import AdditiveLoss, DiscreteLoss
-    from .plugin.provider import HatProvider
+    from .plugin.provider import HatProvider, PathProvider
     from .plugin.registry import register, unregister
     from .plugin.regressor import RegressorFamily
     from .ranking.given_hat import loss_rank
@@ -37,7 +37,7 @@ _HOMES = {
     "plugin.loss": ("LossFamily", "Rank"),
     "plugin.loss_kinds": ("AdditiveLoss", "DiscreteLoss"),
     "parameters.kinds": ("Choice", "Float", "Int", "Subset"),
-    "plugin.provider": ("HatProvider",),
+    "plugin.provider": ("HatProvider", "PathProvider"),
     "plugin.registry": ("register", "unregister"),
     "plugin.regressor": ("RegressorFamily",),
     "ranking.given_hat": ("loss_rank",),
@@ -61,6 +61,7 @@ __all__ = [
     "LossRankRegressor",
     "LossRankSearch",
     "LossRankWarning",
+    "PathProvider",
     "PluginError",
     "Rank",
     "RegressorFamily",

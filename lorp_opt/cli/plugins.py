@@ -7,7 +7,7 @@ from ..data.dataset import Dataset
 from ..parameters.kinds import Choice, Float, Int, Parameter
 from ..plugin import registry
 from ..plugin.loss import LossFamily
-from ..plugin.provider import HatProvider
+from ..plugin.provider import HatProvider, PathProvider
 from ..plugin.regressor import RegressorFamily
 
 
@@ -30,11 +30,12 @@ def list_plugins() -> None:
             for key, parameter in space.items():
                 click.echo(f"      {key:<18} {_described(parameter)}")
         click.echo()
-    click.echo("Hat providers")
-    for (_, name), entry in entries.items():
-        if isinstance(entry.offer, HatProvider):
-            click.echo(f"  {name}  (plugin {entry.plugin}, {entry.origin})")
-    click.echo()
+    for title, provider in (("Hat providers", HatProvider), ("Path providers", PathProvider)):
+        click.echo(title)
+        for (_, name), entry in entries.items():
+            if isinstance(entry.offer, provider):
+                click.echo(f"  {name}  (plugin {entry.plugin}, {entry.origin})")
+        click.echo()
     click.echo("Ranges depend on the data; these are for 200 rows of 3 features.")
     click.echo(f"To switch plugins off, list their names in {registry.DISABLE}.")
 

@@ -24,7 +24,7 @@ from ..volumes import LOG_LOSS
 from .outputs import Labels, Loss, Numbers, Said
 from .predictions import Predictions, Score, chunk_means
 from .splits import Split, sequential_splits, shuffled_splits
-from .table import Table
+from .table import UserData
 
 
 class RankJudge:
@@ -58,7 +58,7 @@ class RankJudge:
             raise ValueError("The loss rank requires y to be passed, but the target y is None.")
         X, y = indexable(X, y if hasattr(y, "iloc") else _dense(y))
         given_weights = None if sample_weight is None else _weights(sample_weight, len(y))
-        self.table = Table(X, y, params or {}, given_weights)
+        self.table = UserData(X, y, params or {}, given_weights)
         weights = np.ones(len(y)) if given_weights is None else given_weights
         self.kept, self._seed, self._robust = np.flatnonzero(weights), seed, robust
         self.keys: dict[str, Array] = {}

@@ -18,7 +18,7 @@ from ..fitting.estimator import class_name, last_step
 from .metrics import row_terms
 from .predictions import Predictions, Score, StandIn, chunk_means
 from .splits import Split
-from .table import Table, sliced, take
+from .table import UserData, sliced, take
 
 _MADE = type(make_scorer(d2_tweedie_score))  # such a scorer asks for predictions alone
 # Classes with a ``score`` of their own that is a usual one.
@@ -47,7 +47,7 @@ class ScorerJudge:
         self,
         estimator: Any,
         scoring: Any,
-        table: Table,
+        table: UserData,
         *,
         main: str | None = None,
         params: Params | None = None,

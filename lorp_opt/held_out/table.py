@@ -23,7 +23,7 @@ class Fold:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class UserData:
     """X is only ever sliced by rows, and by columns too if it holds a kernel or distances.
 
     Attributes:

@@ -20,7 +20,7 @@ def score_epochs(
     """Enter the setting with its last scores, and return whether it was pruned."""
     task = race.task
     with lock:
-        [entry] = race.enter([setting])
+        [entrant] = race.enter([setting])
     estimator = task.learner(setting).whole
     extra = {"classes": np.unique(task.table.y)} if is_classifier(estimator) else {}
     estimators = [copy.deepcopy(estimator) for _ in task.splits]
@@ -37,8 +37,8 @@ def score_epochs(
                 if error_score == "raise":
                     raise
                 score = task.judge.failure(error, split)
-            entry.scores[step] = replace(score, fit_time=seconds[place])
-        trial.report(-entry.mean(race.steps), epoch)
+            entrant.scores[step] = replace(score, fit_time=seconds[place])
+        trial.report(-entrant.mean(race.steps), epoch)
         if trial.should_prune():
             return True
     return False

@@ -7,20 +7,22 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
+import numpy as np
 from sklearn.pipeline import Pipeline
 
 from ..common.types import Array, Params
 from ..fitting.estimator import fit, routing
 from ..held_out.predictions import Predictions
-from ..held_out.table import Fold, Table
-from .paths import Path, path_of
+from ..held_out.table import Fold, UserData, count_rows
+from ..plugin.provider import FittedRows, PathProvider
+from .paths import Path, find_path
 
 #: Gives the value of a key, from a cache or by computing it.
 Remember = Callable[[Hashable, Callable[[], Fold]], Fold]
 
 
 @dataclass(frozen=True)
-class Step:
+class PipelineStep:
     """One of a pipeline's leading steps. Its ``key`` is equal for pipelines alike up to here."""
 
     name: str
@@ -34,29 +36,32 @@ class Learner:
 
     Attributes:
         whole: As the user would build it.
+        steps: A pipeline's leading steps.
         final: The step that predicts.
         prefix: Of that step's parameters, such as ``ridge__``.
-        path: Serves ``parameter`` of ``final``, which has ``value`` here.
-        bundle: Equal for the learners that differ only along their path.
+        bundle: Equal for the learners that differ only in their path's parameter, so that one fit
+            can serve them all.
+        value: Of that parameter.
     """
 
     whole: Any
-    steps: tuple[Step, ...]
+    steps: tuple[PipelineStep, ...]
     final: Any
     prefix: str
     bundle: Hashable
     path: Path | None = None
-    parameter: str = ""
     value: Any = 0
 
 
 def as_one(estimator: Any) -> Learner:
-    """A learner that shares nothing."""
+    """A learner that is fitted whole, and shares no work with any other."""
     return Learner(estimator, (), estimator, "", object())
 
 
-def take_apart(estimator: Any, values: Params, table: Table) -> Learner:
-    """``values`` are those of the estimator's parameters that differ between settings."""
+def take_apart(
+    estimator: Any, values: Params, table: UserData, paths: Sequence[PathProvider]
+) -> Learner:
+    """A learner that shares what it can. ``values`` are the estimator's searched parameters."""
     marks = {name: _identity(value) for name, value in sorted(values.items())}
     params, steps, final, prefix = table.fit_params(estimator), [], estimator, ""
     if _separable(estimator, params):
@@ -65,15 +70,15 @@ def take_apart(estimator: Any, values: Params, table: Table) -> Learner:
             later = names[place + 1 :]
             key = tuple(item for item in marks.items() if item[0].partition("__")[0] not in later)
             if step is not None and not isinstance(step, str):
-                steps.append(Step(name, step, (place, key)))
+                steps.append(PipelineStep(name, step, (place, key)))
         final, prefix = estimator.steps[-1][1], f"{names[-1]}__"
     learner = Learner(estimator, tuple(steps), final, prefix, tuple(marks.items()))
-    if (found := path_of(final, _own(params, prefix))) is None or prefix + found[1] not in marks:
+    if (path := find_path(paths, final, _own(values, prefix), _own(params, prefix))) is None:
         return learner
-    path, name, value = found
-    others = tuple(item for item in marks.items() if item[0] != prefix + name)
-    bundle = others, name, path.regime(value)
-    return replace(learner, bundle=bundle, path=path, parameter=prefix + name, value=value)
+    name = prefix + path.parameter
+    others = tuple(item for item in marks.items() if item[0] != name)
+    bundle = others, name, path.provider.name
+    return replace(learner, bundle=bundle, path=path, value=values[name])
 
 
 def transformed(learner: Learner, rows: Callable[[], Fold], remember: Remember) -> Fold:
@@ -91,58 +96,58 @@ def transformed(learner: Learner, rows: Callable[[], Fold], remember: Remember) 
 
 
 def predictions(learners: Sequence[Learner], fold: Fold) -> Iterator[tuple[int, Any]]:
-    """Each learner's place, with its predictions or its error. Several make up one bundle."""
-    path = learners[0].path if len(learners) > 1 else None
-    for places, fitted, copies in fits(learners, fold, path):
-        if isinstance(fitted, Exception):
-            yield places[0], fitted
-        elif path is None or path.predict is None or len(places) == 1:
-            for place, each in zip(places, copies, strict=True):
-                yield place, Predictions(each, copy.copy(fold.X_new))
-        else:
-            values = [learners[place].value for place in places]
-            together = cache(partial(path.predict, fitted, values, fold.X_new))
-            for index, place in enumerate(places):
-                yield place, Predictions(fitted, fold.X_new, partial(_pick, together, index))
+    """For each learner of one bundle: its index, and its predictions or the error of its fit."""
+    path = learners[0].path
+    for served in fits(learners, fold, path):
+        if len(served) > 1 and path is not None and path.defines("predict"):
+            largest = next(iter(served.values()))
+            values = [learners[index].value for index in served]
+            together = cache(partial(path.predict, largest, values, fold.X_new))
+            for place, index in enumerate(served):
+                source = _from_path(together, place, learners[index], fold)
+                yield index, Predictions(largest, fold.X_new, source)
+            continue
+        for index, fitted in served.items():
+            failed = isinstance(fitted, Exception)
+            yield index, fitted if failed else Predictions(fitted, copy.copy(fold.X_new))
 
 
-def fits(
-    learners: Sequence[Learner], fold: Fold, path: Path | None
-) -> Iterator[tuple[list[int], Any, list[Any]]]:
-    """The places of the learners that one fit serves; that fit, or its error; and a fit for each.
+def fits(learners: Sequence[Learner], fold: Fold, path: Path | None) -> Iterator[dict[int, Any]]:
+    """For each fit: from the indices of the learners that it serves to an estimator or an error.
 
     The largest value comes first. It is fitted in the ordinary way, which checks the data and the
-    other settings.
+    other settings. If the path cannot serve the rest from that fit, the next largest is tried.
     """
-    waiting = sorted(range(len(learners)), key=lambda place: learners[place].value)
+    waiting = sorted(range(len(learners)), key=lambda index: learners[index].value)[::-1]
     while waiting:
-        first = waiting.pop()
-        learner = learners[first]
-        shared = bool(waiting or learner.steps)
-        own = copied(fold) if shared else fold
-        try:
-            fitted = copy.deepcopy(learner.final)  # it is a clone, and this is quicker
-            fit(fitted, own.X, own.y, own.params | (path.watch(fitted) if path else {}))
-        except Exception as error:
-            yield [first], error, []
-            continue
-        del own
-        copies = None
+        first, *waiting = waiting
+        learner, fitted = learners[first], None
         if path and waiting:
-            with suppress(Exception):  # separate fits then succeed, or give each its own error
-                values = [learners[place].value for place in reversed(waiting)]
-                copies = (
-                    path.copies(fitted, values, fold) if path.copies else [fitted] * len(values)
-                )
-        if copies is None:
-            yield [first], fitted, [fitted]
+            with suppress(Exception):  # the plain fit below shows whether the path is to blame
+                fitted = _fit(learner, copied(fold), path)
+        if path and fitted is not None:
+            values = [learners[index].value for index in waiting]
+            if others := path.estimators(fitted, values, fitted_rows(fold)):
+                yield dict(zip([first, *waiting], [fitted, *others], strict=True))
+                return
         else:
-            yield [first, *reversed(waiting)], fitted, [fitted, *copies]
-            return
+            try:
+                fitted = _fit(learner, copied(fold) if waiting or learner.steps else fold)
+            except Exception as error:
+                fitted = error
+        yield {first: fitted}
+
+
+def fitted_rows(fold: Fold) -> FittedRows:
+    """The fold's training rows, as a plugin is shown them."""
+    y, weights = np.asarray(fold.y), fold.params.get("sample_weight")
+    if weights is not None:
+        weights = np.broadcast_to(np.asarray(weights, dtype=float), count_rows(fold.X))
+    return FittedRows(fold.X, y, weights)
 
 
 def copied(fold: Fold) -> Fold:
-    """For a fold that is used again: an estimator may be set to overwrite its input."""
+    """A copy of a fold that is used again, since an estimator may overwrite its input."""
     X, y, X_new = (
         part.copy() if hasattr(part, "copy") else copy.copy(part)
         for part in (fold.X, fold.y, fold.X_new)
@@ -150,8 +155,24 @@ def copied(fold: Fold) -> Fold:
     return Fold(X, y, fold.params, X_new)
 
 
-def _pick(together: Callable[[str], list[Array]], index: int, method: str) -> Array:
-    return together(method)[index]
+def _fit(learner: Learner, fold: Fold, path: Path | None = None) -> Any:
+    estimator = copy.deepcopy(learner.final)  # it is a clone already, and copying is quicker
+    extra = path.provider.fit_params(estimator) if path else {}
+    return fit(estimator, fold.X, fold.y, fold.params | extra)
+
+
+def _from_path(
+    together: Callable[[str], list[Array] | None], place: int, learner: Learner, fold: Fold
+) -> Callable[[str], Array]:
+    """From a method to this learner's part of a path's answer, or to that of a fit of its own."""
+    refitted = cache(lambda: _fit(learner, copied(fold)))
+
+    def predict(method: str) -> Array:
+        if (answers := together(method)) is None:
+            return getattr(refitted(), method)(copy.copy(fold.X_new))
+        return answers[place]
+
+    return predict
 
 
 def _separable(estimator: Any, params: Params) -> bool:
@@ -163,7 +184,7 @@ def _separable(estimator: Any, params: Params) -> bool:
     return not params or (addressed and not routing())
 
 
-def _transform(step: Step, fold: Fold) -> Fold:
+def _transform(step: PipelineStep, fold: Fold) -> Fold:
     transformer, params = copy.deepcopy(step.transformer), _own(fold.params, f"{step.name}__")
     if hasattr(transformer, "fit_transform"):
         X = transformer.fit_transform(fold.X, fold.y, **params)
@@ -174,9 +195,10 @@ def _transform(step: Step, fold: Fold) -> Fold:
 
 
 def _own(params: Params, prefix: str) -> Params:
+    """The parameters that are addressed to one step of a pipeline, without its prefix."""
     return {key.removeprefix(prefix): v for key, v in params.items() if key.startswith(prefix)}
 
 
 def _identity(value: Any) -> Any:
-    """Equal values of unlike types, such as 1 and 1.0, may mean unlike things."""
+    """A hashable stand-in for a value. It tells 1 from 1.0, as ``max_features`` does."""
     return (type(value), value) if isinstance(value, str | int | float) else id(value)

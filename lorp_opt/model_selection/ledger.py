@@ -15,7 +15,7 @@ from ..held_out.predictions import Score
 from ..study.shared_results import SharedResults
 from ..study.store import Lost, Store
 from ..study.stored_study import StoredStudy, study_in_memory
-from .task import Result, Setting, SettingsTask
+from .task import Setting, SettingsTask, StepResult
 from .trials import SETTING
 
 _PREFIX = "lorp_opt:result:"
@@ -34,12 +34,12 @@ class SearchLedger(SharedResults):
         self._id = store.call(lambda: store.backend.get_study_id_from_name(name))
         self._attributes = store.call(lambda: self._study.user_attrs)
         self._read: set[str] = set()
-        self._unsaved: list[Result] = []
+        self._unsaved: list[StepResult] = []
         self._unwritten: list[FrozenTrial] = []
         self.trials = store.call(self._fetch)
         self._read_others()
 
-    def add(self, outcomes: Iterable[Result]) -> None:
+    def add(self, outcomes: Iterable[StepResult]) -> None:
         for result in outcomes:
             self._mine.pop((result.candidate.key, result.rows), None)
             self.outcomes[result.candidate.key, result.rows] = result
@@ -96,7 +96,7 @@ class SearchLedger(SharedResults):
                 for key, step, scores in attributes[name]:
                     own = tuple(Score(**each | {"terms": tuple(each["terms"])}) for each in scores)
                     self.outcomes.setdefault(
-                        (key, step), Result(Setting(json.loads(key)), step, own)
+                        (key, step), StepResult(Setting(json.loads(key)), step, own)
                     )
 
 

@@ -10,10 +10,10 @@ from ..common.types import Array
 from ..fitting.estimator import fit
 from ..held_out.predictions import Predictions
 from ..held_out.splits import Split
-from ..held_out.table import Table, take
+from ..held_out.table import UserData, take
 
 
-def lenient_predictions(estimator: Any, table: Table, split: Split) -> Predictions:
+def lenient_predictions(estimator: Any, table: UserData, split: Split) -> Predictions:
     """Classes are numbered without gaps, as XGBoost needs. Rows that it refuses are marked.
 
     A ``OneHotEncoder``, for one, refuses a row with a label that it has not seen.

@@ -19,7 +19,7 @@ from sklearn.utils.validation import check_is_fitted
 from ..common.quiet import quiet_optuna
 from ..common.types import Params
 from ..explain.progress import show_progress
-from ..held_out.table import Table, sliced, take
+from ..held_out.table import UserData, sliced, take
 from ..study.options import check_positive, seed_of
 from ..study.task import Request
 from .epochs import score_epochs
@@ -29,7 +29,7 @@ from .running import attempt_here, follow_here
 from .sampling import heats
 from .scored_search import ScoredSearch
 from .sklearn_searches import GridSearchCV
-from .task import Result, Setting
+from .task import Setting, StepResult
 from .trials import SETTING
 
 
@@ -129,7 +129,7 @@ class OptunaSearchCV(ScoredSearch):
         X, y = indexable(X, y)
         params |= {} if groups is None else {"groups": groups}
         routed = self._get_routed_params_for_fit(params)
-        whole = table = Table(X, y, dict(routed.estimator.fit))
+        whole = table = UserData(X, y, dict(routed.estimator.fit))
         unseeded = self.random_state is None and self.storage is not None
         random = check_random_state(0 if unseeded else self.random_state)
         size = self.subsample if isinstance(self.subsample, Integral) else self.subsample * whole.n
@@ -137,7 +137,7 @@ class OptunaSearchCV(ScoredSearch):
         if size < whole.n:
             rows = self.sample_indices_ = np.sort(random.choice(rows, int(size), replace=False))
             routed = self._get_routed_params_for_fit(sliced(params, rows, whole.n))
-            table = Table(take(X, rows), take(y, rows), dict(routed.estimator.fit))
+            table = UserData(take(X, rows), take(y, rows), dict(routed.estimator.fit))
         with show_progress(self.verbose, str) as progress:
             if self._optuna_leads():
                 race = self._optimize(table, routed, seed_of(random))
@@ -178,13 +178,13 @@ class OptunaSearchCV(ScoredSearch):
                 if not isinstance(each, BaseDistribution):
                     raise ValueError(f"The value of {name} must be an Optuna distribution.")
 
-    def _optimize(self, table: Table, routed: Any, seed: int) -> Race:
+    def _optimize(self, table: UserData, routed: Any, seed: int) -> Race:
         """Each trial of the study's own sampler is a heat of one."""
         listed, lock = Listed([]), threading.Lock()
         race = self._new_race(listed.values, table, routed)
         race.expect_draws(self.n_trials or inf)
 
-        def attempt(batch: list[Request]) -> list[Result]:
+        def attempt(batch: list[Request]) -> list[StepResult]:
             results = attempt_here(race.task, batch)
             for result in results:
                 self._see(race.task, result)
@@ -200,15 +200,15 @@ class OptunaSearchCV(ScoredSearch):
                 pruned = score_epochs(race, setting, trial, self.max_iter, self.error_score, lock)
             else:
                 follow_here(race.heat([[setting]]), attempt, lock)
-                pruned = not race.complete(race.entries[setting.key])
+                pruned = not race.complete(race.entrants[setting.key])
             with lock:
                 board = self._scoreboard(race)
-                attributes = board.attributes(entry := race.entries[setting.key])
+                attributes = board.attributes(entrant := race.entrants[setting.key])
             for name, value in attributes.items():
                 trial.set_user_attr(name, value)
             mean = attributes[f"mean_test_{board.main}"]
             if pruned and not self.enable_pruning:
-                trial.report(mean, len(entry.splits))  # which is what a sampler learns from
+                trial.report(mean, len(entrant.splits))  # which is what a sampler learns from
             if pruned:
                 raise optuna.TrialPruned
             return mean
@@ -224,9 +224,11 @@ class OptunaSearchCV(ScoredSearch):
 
     def _set_results(self, race: Race) -> None:
         """From the study, which may hold earlier trials too."""
-        entries = [entry for entry in race.standing() if entry.scores]
-        board, trials = self._conclude(race, entries), self.study_.trials
-        own = {entry.setting.key: race.task.values(entry.setting.labels) for entry in entries}
+        entrants = [entrant for entrant in race.standing() if entrant.scores]
+        board, trials = self._conclude(race, entrants), self.study_.trials
+        own = {
+            entrant.setting.key: race.task.values(entrant.setting.labels) for entrant in entrants
+        }
         params = [own.get(trial.system_attrs.get(SETTING, ""), trial.params) for trial in trials]
         names = dict.fromkeys(name for trial in trials for name in trial.user_attrs)
         results: Params = {name: [t.user_attrs.get(name, np.nan) for t in trials] for name in names}

@@ -13,7 +13,7 @@ from scipy import special
 
 from ..held_out.predictions import Score
 from ..study.task import Steps
-from .task import FIRST_SPLIT, LEFT_OUT, SAMPLE, Result, Setting, SettingsTask
+from .task import FIRST_SPLIT, LEFT_OUT, SAMPLE, Setting, SettingsTask, StepResult
 
 _STAGES = 5
 _SAMPLE_QUOTA = 0.5
@@ -35,11 +35,11 @@ _THRIFTY, _MANY_DRAWS = Quotas((0.1, 0.05, 0.05, 0.05), 1), 24
 
 
 @dataclass(eq=False)
-class Entry:
+class Entrant:
     """A setting, and its scores so far.
 
     Attributes:
-        trial: Its trial's place in the race. A booster's rounds are several entries of one trial.
+        trial: Its trial's place in the race. A booster's rounds are several entrants of one trial.
         scores: By step. One fit on all the rows fills those of every split.
         one_fit: Whether it did.
     """
@@ -78,15 +78,15 @@ class Race:
 
     Attributes:
         steps: Those of all the splits.
-        trials: The entries of each trial, in the order of their entering.
+        trials: The entrants of each trial, in the order of their entering.
         finished: How many of the trials have had their heat run to its end.
     """
 
     def __init__(self, task: SettingsTask, prune: bool = True) -> None:
         self.task, self._prune = task, prune
         self.steps = list(range(FIRST_SPLIT, task.rows + 1))
-        self.trials: list[list[Entry]] = []
-        self.entries: dict[str, Entry] = {}
+        self.trials: list[list[Entrant]] = []
+        self.entrants: dict[str, Entrant] = {}
         self.finished = 0
         self._one_fit: bool | None = None
         self._quotas, self._heats = _USUAL, 0
@@ -98,9 +98,12 @@ class Race:
     def heat(self, trials: Sequence[Sequence[Setting]]) -> Steps:
         """Each trial is a setting that is new to the race, or a few that differ in their rounds."""
         heat = [self.enter(settings) for settings in trials]
-        running, stages = [entry for entries in heat for entry in entries], self._next_stages()
+        running, stages = (
+            [entrant for entrants in heat for entrant in entrants],
+            self._next_stages(),
+        )
         if self._one_fit is None:
-            self._one_fit = self.task.suits_left_out([entry.setting for entry in running])
+            self._one_fit = self.task.suits_left_out([entrant.setting for entrant in running])
         if self._prune and self.task.sample and len(self.trials) > 2 * _USUAL.least:
             yield from self._run([each for each in running if not self._cheap(each)], [SAMPLE])
             running = self._survivors(running, [SAMPLE], _SAMPLE_QUOTA)
@@ -109,53 +112,57 @@ class Race:
             yield from self._run([revived], self.steps)
         self.finished += len(trials)
 
-    def enter(self, settings: Sequence[Setting]) -> list[Entry]:
-        entries = [Entry(setting, len(self.trials)) for setting in settings]
-        self.trials.append(entries)
-        self.entries |= {entry.setting.key: entry for entry in entries}
-        return entries
+    def enter(self, settings: Sequence[Setting]) -> list[Entrant]:
+        entrants = [Entrant(setting, len(self.trials)) for setting in settings]
+        self.trials.append(entrants)
+        self.entrants |= {entrant.setting.key: entrant for entrant in entrants}
+        return entrants
 
-    def take(self, result: Result) -> None:
-        if (entry := self.entries.get(result.candidate.key)) is None:
+    def take(self, result: StepResult) -> None:
+        if (entrant := self.entrants.get(result.candidate.key)) is None:
             return
         steps = self.steps if result.rows == LEFT_OUT else [result.rows]
-        entry.scores.update(zip(steps, result.scores, strict=False))
-        entry.one_fit |= result.rows == LEFT_OUT and bool(result.scores)
+        entrant.scores.update(zip(steps, result.scores, strict=False))
+        entrant.one_fit |= result.rows == LEFT_OUT and bool(result.scores)
 
-    def complete(self, entry: Entry) -> bool:
-        return len(entry.splits) == len(self.steps)
+    def complete(self, entrant: Entrant) -> bool:
+        return len(entrant.splits) == len(self.steps)
 
-    def winner(self) -> Entry | None:
+    def winner(self) -> Entrant | None:
         """The best of those that have a score on every split. The first wins a tie."""
-        ranked = (entry for entry in self.entries.values() if entry.has(self.steps))
-        return min(ranked, key=lambda entry: entry.mean(self.steps), default=None)
+        ranked = (entrant for entrant in self.entrants.values() if entrant.has(self.steps))
+        return min(ranked, key=lambda entrant: entrant.mean(self.steps), default=None)
 
-    def standing(self) -> list[Entry]:
-        """For each trial, its entry that came furthest, and then did best."""
-        return [min(entries, key=progress) for entries in self.trials]
+    def standing(self) -> list[Entrant]:
+        """For each trial, its entrant that came furthest, and then did best."""
+        return [min(entrants, key=progress) for entrants in self.trials]
 
-    def finalists(self) -> list[Entry]:
+    def finalists(self) -> list[Entrant]:
         """The trials that ran to the end and are not clearly behind the winner, the best first."""
-        ranked = [entry for entry in self.standing() if entry.has(self.steps)]
-        ranked.sort(key=lambda entry: entry.mean(self.steps))
-        return [entry for entry in ranked if not _clearly_behind(entry, ranked[0], self.steps)]
+        ranked = [entrant for entrant in self.standing() if entrant.has(self.steps)]
+        ranked.sort(key=lambda entrant: entrant.mean(self.steps))
+        return [
+            entrant for entrant in ranked if not _clearly_behind(entrant, ranked[0], self.steps)
+        ]
 
-    def estimate(self, entry: Entry, winner: Entry | None) -> float:
+    def estimate(self, entrant: Entrant, winner: Entrant | None) -> float:
         """Its mean loss. If it was dropped: the winner's, plus what it lost by where they met."""
-        if self.complete(entry) or winner is None or entry.failing:
-            return entry.mean(entry.splits) if entry.splits else inf
+        if self.complete(entrant) or winner is None or entrant.failing:
+            return entrant.mean(entrant.splits) if entrant.splits else inf
         best = winner.mean(self.steps)
-        return best + max(self._behind(entry, winner), _SLIGHTLY * (abs(best) or 1))
+        return best + max(self._behind(entrant, winner), _SLIGHTLY * (abs(best) or 1))
 
-    def requests(self, entries: Iterable[Entry], steps: Sequence[int]) -> list[tuple[Setting, int]]:
+    def requests(
+        self, entrants: Iterable[Entrant], steps: Sequence[int]
+    ) -> list[tuple[Setting, int]]:
         """Those that share a pipeline's leading steps come in a row, while these are cached."""
         firsts: dict[Hashable, int] = {}
 
-        def preparation(entry: Entry) -> list[int]:
-            steps = self.task.learner(entry.setting).steps
+        def preparation(entrant: Entrant) -> list[int]:
+            steps = self.task.learner(entrant.setting).steps
             return [firsts.setdefault(step.key, len(firsts)) for step in steps]
 
-        ordered = sorted(entries, key=preparation)
+        ordered = sorted(entrants, key=preparation)
         return [(e.setting, step) for step in steps for e in ordered if step not in e.scores]
 
     def _next_stages(self) -> list[list[int]]:
@@ -169,9 +176,9 @@ class Race:
         self._heats += 1
         return [part.tolist() for part in np.array_split(order, min(count, _STAGES))]
 
-    def _through_stages(self, running: list[Entry], stages: list[list[int]]) -> Steps:
+    def _through_stages(self, running: list[Entrant], stages: list[list[int]]) -> Steps:
         if self._one_fit:
-            yield from self._run([entry for entry in running if not entry.splits], [LEFT_OUT])
+            yield from self._run([entrant for entrant in running if not entrant.splits], [LEFT_OUT])
         seen: list[int] = []
         for stage in stages:
             yield from self._run(running, stage)
@@ -180,67 +187,67 @@ class Race:
                 place = min(max(round(_STAGES * len(seen) / len(self.steps)), 1), _STAGES - 1)
                 running = self._survivors(running, seen, self._quotas.shares[place - 1])
 
-    def _revived(self, heat: list[list[Entry]]) -> Entry | None:
-        """A dropped entry that beat the winner where they met. Any, if all others have failed."""
-        bests = (min(entries, key=progress) for entries in heat)
-        dropped, best = [entry for entry in bests if not self.complete(entry)], self.winner()
+    def _revived(self, heat: list[list[Entrant]]) -> Entrant | None:
+        """A dropped entrant that beat the winner where they met. Any, if all others have failed."""
+        bests = (min(entrants, key=progress) for entrants in heat)
+        dropped, best = [entrant for entrant in bests if not self.complete(entrant)], self.winner()
         if best is None:
             return min(dropped, key=progress, default=None)
-        ahead = [entry for entry in dropped if self._behind(entry, best) < 0]
-        return min(ahead, key=lambda entry: self._behind(entry, best), default=None)
+        ahead = [entrant for entrant in dropped if self._behind(entrant, best) < 0]
+        return min(ahead, key=lambda entrant: self._behind(entrant, best), default=None)
 
-    def _run(self, entries: list[Entry], steps: list[int]) -> Steps:
-        if batch := self.requests(entries, steps):
+    def _run(self, entrants: list[Entrant], steps: list[int]) -> Steps:
+        if batch := self.requests(entrants, steps):
             for result in (yield batch):
                 self.take(result)
 
-    def _survivors(self, running: list[Entry], seen: list[int], quota: float) -> list[Entry]:
+    def _survivors(self, running: list[Entrant], seen: list[int], quota: float) -> list[Entrant]:
         """Those that are in the best share of the trials, and not clearly behind the leader.
 
         One that has failed goes on, so that its failures are counted as scikit-learn counts them.
         """
-        ranked = [entry for entry in self.entries.values() if entry.has(seen)]
-        ranked.sort(key=lambda entry: entry.mean(seen))
-        bests: dict[int, list[Entry]] = {}
-        for entry in ranked:
-            bests.setdefault(entry.trial, []).append(entry)
+        ranked = [entrant for entrant in self.entrants.values() if entrant.has(seen)]
+        ranked.sort(key=lambda entrant: entrant.mean(seen))
+        bests: dict[int, list[Entrant]] = {}
+        for entrant in ranked:
+            bests.setdefault(entrant.trial, []).append(entrant)
         room = max(ceil(quota * len(self.trials)), self._quotas.least)
         if not (placed := list(bests.values())[:room]):
             return running
         limit = placed[-1][0].mean(seen)  # a tie with the last is not broken by chance
 
-        def hopeful(entry: Entry) -> bool:
-            own = bests[entry.trial]
-            close = seen == [SAMPLE] or not _clearly_behind(entry, ranked[0], seen)
-            return entry in own[: self._quotas.least] and own[0].mean(seen) <= limit and close
+        def hopeful(entrant: Entrant) -> bool:
+            own = bests[entrant.trial]
+            close = seen == [SAMPLE] or not _clearly_behind(entrant, ranked[0], seen)
+            return entrant in own[: self._quotas.least] and own[0].mean(seen) <= limit and close
 
         return [e for e in running if not e.has(seen) or e.failing or self._cheap(e) or hopeful(e)]
 
-    def _cheap(self, entry: Entry) -> bool:
+    def _cheap(self, entrant: Entrant) -> bool:
         """Then dropping it would save nothing."""
-        path = self.task.learner(entry.setting).path
-        return path is not None and path.cheap
+        path = self.task.learner(entrant.setting).path
+        return path is not None and path.provider.cheap
 
-    def _behind(self, entry: Entry, winner: Entry) -> float:
-        met = shared_steps(entry, winner)
-        return entry.mean(met) - winner.mean(met) if met else inf
-
-
-def shared_steps(entry: Entry, winner: Entry) -> list[int]:
-    """The splits that the entry has, or else the sample if both have it."""
-    return entry.splits or [SAMPLE] * (entry.has([SAMPLE]) and winner.has([SAMPLE]))
+    def _behind(self, entrant: Entrant, winner: Entrant) -> float:
+        met = shared_steps(entrant, winner)
+        return entrant.mean(met) - winner.mean(met) if met else inf
 
 
-def progress(entry: Entry) -> tuple[bool, int, float]:
-    """Sorts entries by how far they came, and then by their loss. Failures come last."""
-    steps = entry.splits or list(entry.scores)
-    loss = entry.mean(steps) if steps and entry.has(steps) else inf
-    return entry.failing, -len(entry.splits), loss
+def shared_steps(entrant: Entrant, winner: Entrant) -> list[int]:
+    """The splits that the entrant has, or else the sample if both have it."""
+    return entrant.splits or [SAMPLE] * (entrant.has([SAMPLE]) and winner.has([SAMPLE]))
 
 
-def _clearly_behind(entry: Entry, leader: Entry, seen: list[int]) -> bool:
+def progress(entrant: Entrant) -> tuple[bool, int, float]:
+    """Sorts entrants by how far they came, and then by their loss. Failures come last."""
+    steps = entrant.splits or list(entrant.scores)
+    loss = entrant.mean(steps) if steps and entrant.has(steps) else inf
+    return entrant.failing, -len(entrant.splits), loss
+
+
+def _clearly_behind(entrant: Entrant, leader: Entrant, seen: list[int]) -> bool:
     """A paired t-test: on chunks of rows, or on whole splits if a score has no terms."""
-    pairs = [(entry.scores[step], leader.scores[step]) for step in seen]
+    pairs = [(entrant.scores[step], leader.scores[step]) for step in seen]
     if all(len(own.terms) == len(other.terms) > 0 for own, other in pairs):
         gaps = np.concatenate([np.subtract(own.terms, other.terms) for own, other in pairs])
     else:

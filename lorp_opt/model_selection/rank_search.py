@@ -25,7 +25,7 @@ from ..study.storage import open_store
 from ..study.store import Store
 from ..study.workers import off_cluster
 from .grid import Grid
-from .race import Entry, Race, progress, shared_steps
+from .race import Entrant, Race, progress, shared_steps
 from .rank import block_ranks, sequential_task
 from .running import Runner, check_record, join, open_runner
 from .sampling import heats
@@ -97,56 +97,58 @@ class RankSearch:
         for trial in runner.ledger.trials:  # a study keeps the scale that it began with
             if trial.state == TrialState.COMPLETE and "held_out" in trial.user_attrs:
                 shift = trial.values[0] - trial.user_attrs["held_out"]
-        entries = [entry for entry in race.standing() if entry.scores]
-        display = Display(self._params, (self._grid.values(e.setting.labels) for e in entries))
+        entrants = [entrant for entrant in race.standing() if entrant.scores]
+        display = Display(self._params, (self._grid.values(e.setting.labels) for e in entrants))
 
-        def trials(chosen: Sequence[Entry]) -> list[FrozenTrial]:
-            found = [self._trial(race, entry, winner, display, shift) for entry in chosen]
+        def trials(chosen: Sequence[Entrant]) -> list[FrozenTrial]:
+            found = [self._trial(race, entrant, winner, display, shift) for entrant in chosen]
             if winner in chosen:
                 found[chosen.index(winner)].user_attrs["loss_rank"] = rank
             return found
 
         study = runner.study(trials)
-        entries.sort(key=lambda entry: (entry is not winner, progress(entry)))
-        rows = [self._row(entry, winner) for entry in entries]
+        entrants.sort(key=lambda entrant: (entrant is not winner, progress(entrant)))
+        rows = [self._row(entrant, winner) for entrant in entrants]
         rows[0] |= {"loss_rank": rank, "note": rows[0]["note"] or note}
         return Found(study, rows, runner.stopped, race)
 
-    def _sequential_rank(self, entry: Entry, stored: list[FrozenTrial]) -> tuple[float, str | None]:
+    def _sequential_rank(
+        self, entrant: Entrant, stored: list[FrozenTrial]
+    ) -> tuple[float, str | None]:
         for trial in stored:
             if (
-                trial.system_attrs.get(SETTING) == entry.setting.key
+                trial.system_attrs.get(SETTING) == entrant.setting.key
                 and "loss_rank" in trial.user_attrs
             ):
                 return trial.user_attrs["loss_rank"], None
         judge = self._judge
         task = sequential_task(self._estimator, self._grid.values, judge, self._options.seed)
-        found = [block_ranks(task, judge, [entry.setting], b)[0] for b in range(len(task.splits))]
+        found = [block_ranks(task, judge, [entrant.setting], b)[0] for b in range(len(task.splits))]
         notes = (score.error or score.note for _, score in found)
         return float(sum(rank for rank, _ in found)), next(filter(None, notes), None)
 
-    def _row(self, entry: Entry, winner: Entry | None) -> Params:
-        scores = [entry.scores[step] for step in entry.splits]
+    def _row(self, entrant: Entrant, winner: Entrant | None) -> Params:
+        scores = [entrant.scores[step] for step in entrant.splits]
         problem = next((score.error for score in scores if score.error), None)
-        met = [] if problem or winner is None else shared_steps(entry, winner)
+        met = [] if problem or winner is None else shared_steps(entrant, winner)
         return {
-            "params": self._grid.values(entry.setting.labels),
+            "params": self._grid.values(entrant.setting.labels),
             "loss_rank": None,
             "blocks": None if problem else len(scores),
-            "behind": len(met) * (entry.mean(met) - winner.mean(met)) if winner and met else None,
-            "seconds": entry.seconds,
+            "behind": len(met) * (entrant.mean(met) - winner.mean(met)) if winner and met else None,
+            "seconds": entrant.seconds,
             "problem": problem,
             "note": next((score.note for score in scores if score.note), None),
         }
 
     def _trial(
-        self, race: Race, entry: Entry, winner: Entry | None, display: Display, shift: float
+        self, race: Race, entrant: Entrant, winner: Entrant | None, display: Display, shift: float
     ) -> FrozenTrial:
-        row, total = self._row(entry, winner), len(race.steps) * race.estimate(entry, winner)
+        row, total = self._row(entrant, winner), len(race.steps) * race.estimate(entrant, winner)
         attributes = {"error": row["problem"]} if row["problem"] else {"held_out": total}
-        curve = [] if row["problem"] else accumulate(entry.scores[s].loss for s in entry.splits)
-        shown, pruned = display.trial(row["params"]), not race.complete(entry)
-        return frozen_trial(shown, entry, total + shift, list(curve), attributes, pruned)
+        curve = [] if row["problem"] else accumulate(entrant.scores[s].loss for s in entrant.splits)
+        shown, pruned = display.trial(row["params"]), not race.complete(entrant)
+        return frozen_trial(shown, entrant, total + shift, list(curve), attributes, pruned)
 
     def _record(self) -> Params:
         table = self._judge.table

@@ -16,15 +16,15 @@ from ..study.store import Lost, Store
 from ..study.task import Request, Steps
 from ..study.workers import off_cluster
 from .ledger import MemoryLedger, SearchLedger
-from .race import Entry, Race, progress
-from .task import Result, SettingsTask
+from .race import Entrant, Race, progress
+from .task import SettingsTask, StepResult
 
 STUDY_FORMAT = 2
 ATTRIBUTE = "lorp_opt_search"
 _DATA = ("data", "column_types")
 _OTHER_DATA = "other data: X, y, the weights, the groups or the times differ"
 
-Trials = Callable[[Sequence[Entry]], list[FrozenTrial]]
+Trials = Callable[[Sequence[Entrant]], list[FrozenTrial]]
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Runner:
         self,
         plan: Callable[[int], Steps],
         display: Progress,
-        check: Callable[[Result], None] = lambda result: None,
+        check: Callable[[StepResult], None] = lambda result: None,
     ) -> None:
         """Afterwards the race has a winner, unless every setting has failed.
 
@@ -93,12 +93,12 @@ class Runner:
         """
         race, ledger = self.race, self.ledger
 
-        def notify(result: Result) -> None:
+        def notify(result: StepResult) -> None:
             check(result)
             race.take(result)
-            entry = race.entries[result.candidate.key]
-            failing, behind, loss = progress(entry)
-            values = race.task.values(entry.setting.labels)
+            entrant = race.entrants[result.candidate.key]
+            failing, behind, loss = progress(entrant)
+            values = race.task.values(entrant.setting.labels)
             display.notify(Leader(values, -behind, loss, "failed" if failing else None))
 
         dispatcher = Dispatcher(race.task, ledger, self._store.deadline, notify)
@@ -122,12 +122,12 @@ class Runner:
             self.stopped = lost(Lost(self._store.lost))
         return self.ledger.final_study(unfinished)
 
-    def _complete_a_leader(self, notify: Callable[[Result], None]) -> None:
+    def _complete_a_leader(self, notify: Callable[[StepResult], None]) -> None:
         race = self.race
-        for entry in sorted(race.entries.values(), key=progress):
-            if race.winner() is not None or not entry.scores:
+        for entrant in sorted(race.entrants.values(), key=progress):
+            if race.winner() is not None or not entrant.scores:
                 return
-            for result in attempt_here(race.task, race.requests([entry], race.steps)):
+            for result in attempt_here(race.task, race.requests([entrant], race.steps)):
                 self.ledger.add([result])
                 notify(result)
 
@@ -139,7 +139,7 @@ def open_runner(race: Race, store: Store, options: Options) -> Iterator[Runner]:
         yield runner
 
 
-def attempt_here(task: SettingsTask, batch: Sequence[Request]) -> list[Result]:
+def attempt_here(task: SettingsTask, batch: Sequence[Request]) -> list[StepResult]:
     """The results of a batch, in its order, from this process."""
     bundles: dict[Any, list[Any]] = {}
     for setting, step in batch:
@@ -153,7 +153,7 @@ def attempt_here(task: SettingsTask, batch: Sequence[Request]) -> list[Result]:
 
 
 def follow_here(
-    steps: Steps, attempt: Callable[[list[Request]], list[Result]], lock: Any = None
+    steps: Steps, attempt: Callable[[list[Request]], list[StepResult]], lock: Any = None
 ) -> None:
     """Follow a plan without a study. Threads that share a race hold ``lock`` to change it."""
     held: AbstractContextManager[Any] = lock or nullcontext()
@@ -166,7 +166,7 @@ def follow_here(
         results = attempt(batch)
 
 
-def _send(steps: Steps, results: list[Result]) -> list[Request] | None:
+def _send(steps: Steps, results: list[StepResult]) -> list[Request] | None:
     try:
         return steps.send(results)
     except StopIteration:

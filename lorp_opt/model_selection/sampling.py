@@ -36,7 +36,7 @@ def heats(
     size = max(_HEAT, workers)
     while wanted := min(size, count - len(race.trials)):
         heat: list[tuple[list[Setting], FrozenTrial]] = []
-        taken = set(race.entries)
+        taken = set(race.entrants)
         for study in [guided] * size + [random] * _REDRAWS:
             trial = study.ask()
             setting = Setting(grid.suggest(trial))
@@ -52,8 +52,8 @@ def heats(
         yield from race.heat([settings for settings, _ in heat])
         after_heat()
         winner = race.winner()
-        for entries, (_, drawn) in zip(race.trials[-len(heat) :], heat, strict=True):
-            best = min(entries, key=progress)
+        for entrants, (_, drawn) in zip(race.trials[-len(heat) :], heat, strict=True):
+            best = min(entrants, key=progress)
             loss = race.estimate(best, winner)
             told: Params = {"params": best.setting.labels, "distributions": drawn.distributions}
             guided.add_trial(create_trial(**told, value=loss if isfinite(loss) else inf))
@@ -62,9 +62,9 @@ def heats(
 def _curve(race: Race, grid: Grid, setting: Setting) -> list[Setting]:
     """The setting, and for a booster the same with fewer rounds, which its fits also give."""
     learner = race.task.learner(setting)
-    if learner.path is None or not learner.path.rounds:
+    if learner.path is None or not learner.path.provider.rounds:
         return [setting]
-    label, kind = grid.axis_of(setting.labels, learner.parameter)
+    label, kind = grid.axis_of(setting.labels, learner.prefix + learner.path.parameter)
     if not isinstance(kind, IntDistribution):
         return [setting]
     wanted = np.maximum(setting.labels[label] / _RUNG ** np.arange(_RUNGS), kind.low)

@@ -11,7 +11,7 @@ from sklearn.exceptions import FitFailedWarning
 
 from ..common.types import Array, Params
 from ..held_out.predictions import Score
-from .race import Entry, Race, shared_steps
+from .race import Entrant, Race, shared_steps
 
 
 class Scoreboard:
@@ -30,15 +30,15 @@ class Scoreboard:
     def __init__(self, race: Race, main: Any, train: bool) -> None:
         self._race, self._winner = race, race.winner()
         self._parts = ("test", "train") if train else ("test",)
-        scores = (score for entry in race.entries.values() for score in entry.scores.values())
+        scores = (score for entrant in race.entrants.values() for score in entrant.scores.values())
         keyed = next((score.test for score in scores if isinstance(score.test, dict)), None)
         self.several, self.metrics = keyed is not None, list(keyed or ["score"])
         self.main = main if main in self.metrics else self.metrics[0]
 
-    def rows(self, entry: Entry) -> list[Params]:
+    def rows(self, entrant: Entrant) -> list[Params]:
         """For each split, what scikit-learn's ``_format_results`` takes."""
-        table = {part: self._filled(entry, part) for part in self._parts}
-        times = {name: self._times(entry, name) for name in ("fit_time", "score_time")}
+        table = {part: self._filled(entrant, part) for part in self._parts}
+        times = {name: self._times(entrant, name) for name in ("fit_time", "score_time")}
 
         def cell(part: str, split: int) -> Any:
             values = {name: each[split] for name, each in table[part].items()}
@@ -50,54 +50,57 @@ class Scoreboard:
             for split in range(len(self._race.steps))
         ]
 
-    def missed(self, entry: Entry) -> list[str]:
+    def missed(self, entrant: Entrant) -> list[str]:
         """The columns of ``cv_results_`` in which it has no score of its own."""
-        splits = (i for i, step in enumerate(self._race.steps) if step not in entry.scores)
+        splits = (i for i, step in enumerate(self._race.steps) if step not in entrant.scores)
         return [
             f"split{i}_{p}_{name}" for i in splits for p in self._parts for name in self.metrics
         ]
 
-    def attributes(self, entry: Entry) -> Params:
+    def attributes(self, entrant: Entrant) -> Params:
         """The user attributes that Optuna's own search gives a trial."""
-        arrays = {name: self._times(entry, name) for name in ("fit_time", "score_time")}
+        arrays = {name: self._times(entrant, name) for name in ("fit_time", "score_time")}
         found: Params = {}
         for part in self._parts:
-            for name, values in self._filled(entry, part).items():
+            for name, values in self._filled(entrant, part).items():
                 arrays[f"{part}_{name}"] = values
                 found |= {f"split{i}_{part}_{name}": v for i, v in enumerate(values.tolist())}
         with np.errstate(invalid="ignore"):
             for name, values in arrays.items():
                 found |= {f"mean_{name}": float(values.mean()), f"std_{name}": float(values.std())}
-        missed = self.missed(entry)
+        missed = self.missed(entrant)
         return {name: value for name, value in found.items() if name not in missed}
 
-    def curve(self, entry: Entry) -> list[float]:
+    def curve(self, entrant: Entrant) -> list[float]:
         """Its mean score after each split."""
-        values = [_value(entry.scores[step], "test", self.main) for step in entry.splits]
+        values = [_value(entrant.scores[step], "test", self.main) for step in entrant.splits]
         return (np.cumsum(values) / np.arange(1, len(values) + 1)).tolist()
 
-    def _filled(self, entry: Entry, part: str) -> dict[str, Array]:
-        return {name: self._column(entry, part, name) for name in self.metrics}
+    def _filled(self, entrant: Entrant, part: str) -> dict[str, Array]:
+        return {name: self._column(entrant, part, name) for name in self.metrics}
 
-    def _column(self, entry: Entry, part: str, name: str) -> Array:
-        def values(of: Entry, steps: Sequence[int]) -> Array:
+    def _column(self, entrant: Entrant, part: str, name: str) -> Array:
+        def values(of: Entrant, steps: Sequence[int]) -> Array:
             return np.array([_value(of.scores.get(step), part, name) for step in steps], float)
 
         race, winner = self._race, self._winner
-        own, missed = values(entry, race.steps), [step not in entry.scores for step in race.steps]
-        if not any(missed) or winner is None or entry.failing:
+        own, missed = (
+            values(entrant, race.steps),
+            [step not in entrant.scores for step in race.steps],
+        )
+        if not any(missed) or winner is None or entrant.failing:
             return own
-        best, met = values(winner, race.steps), shared_steps(entry, winner)
+        best, met = values(winner, race.steps), shared_steps(entrant, winner)
         if (part, name) == ("test", self.main):
-            gap = winner.mean(race.steps) - race.estimate(entry, winner)
+            gap = winner.mean(race.steps) - race.estimate(entrant, winner)
         else:
-            gap = float(np.mean(values(entry, met) - values(winner, met))) if met else nan
+            gap = float(np.mean(values(entrant, met) - values(winner, met))) if met else nan
         own[missed] = best[missed] + (gap * len(own) - np.nansum(own - best)) / sum(missed)
         return own
 
-    def _times(self, entry: Entry, name: str) -> Array:
-        known = {step: getattr(score, name) for step, score in entry.scores.items()}
-        usual = np.mean([known[step] for step in entry.splits or known])
+    def _times(self, entrant: Entrant, name: str) -> Array:
+        known = {step: getattr(score, name) for step, score in entrant.scores.items()}
+        usual = np.mean([known[step] for step in entrant.splits or known])
         return np.array([known.get(step, usual) for step in self._race.steps])
 
 

@@ -22,7 +22,7 @@ from ..fitting.estimator import configured, fit
 from ..held_out.fingerprint import column_types, fingerprint, parameter_contents
 from ..held_out.scorers import ScorerJudge
 from ..held_out.splits import given_splits
-from ..held_out.table import Table
+from ..held_out.table import UserData
 from ..study.dispatch import deadline_of
 from ..study.options import StudyOwner
 from ..study.storage import open_store
@@ -30,10 +30,10 @@ from ..study.task import Steps
 from ..study.workers import off_cluster
 from .blend import blended, delegated
 from .checks import warn_of_own_loss
-from .race import Entry, Race
+from .race import Entrant, Race
 from .running import join, open_runner
 from .scoreboard import Scoreboard, report_failures
-from .task import SAMPLE, Result, SettingsTask
+from .task import SAMPLE, SettingsTask, StepResult
 from .trials import Display, frozen_trial
 
 #: From a function to call after each heat, and the number of workers.
@@ -46,7 +46,7 @@ class ScoredSearch(StudyOwner, BaseSearchCV):
     _parameter_constraints: ClassVar[Params] = {"blend": ["boolean"]}
     blend = False
 
-    def _new_race(self, values: Callable[[Params], Params], table: Table, routed: Any) -> Race:
+    def _new_race(self, values: Callable[[Params], Params], table: UserData, routed: Any) -> Race:
         """``table`` and ``routed`` are for the rows that are searched on."""
         if self.scoring is None:
             warn_of_own_loss(self.estimator, "scoring=")
@@ -89,7 +89,7 @@ class ScoredSearch(StudyOwner, BaseSearchCV):
                 runner.run(steps, progress, partial(self._see, race.task))
                 self.study_ = runner.study(trials)
         if runner.stopped:
-            count = sum(bool(entry.scores) for entry in race.standing())
+            count = sum(bool(entrant.scores) for entrant in race.standing())
             message = f"The search {runner.stopped}; this is the best of {count} setting(s)."
             # To Optuna's search, a timeout is an ordinary way to end.
             if not (self._ends_by_time() and "time" in runner.stopped):
@@ -106,7 +106,7 @@ class ScoredSearch(StudyOwner, BaseSearchCV):
     def _ends_by_time(self) -> bool:
         return False
 
-    def _see(self, task: SettingsTask, result: Result) -> None:
+    def _see(self, task: SettingsTask, result: StepResult) -> None:
         if result.failed and self.error_score == "raise" and result.rows != SAMPLE:
             # A worker's error is only text, so it is brought about again here.
             task.attempt([result.candidate], result.rows, strict=True)
@@ -122,16 +122,21 @@ class ScoredSearch(StudyOwner, BaseSearchCV):
     def _scoreboard(self, race: Race) -> Scoreboard:
         return Scoreboard(race, self.refit, self.return_train_score)
 
-    def _trials(self, race: Race, grids: Any, entries: Sequence[Entry]) -> list[FrozenTrial]:
+    def _trials(self, race: Race, grids: Any, entrants: Sequence[Entrant]) -> list[FrozenTrial]:
         board, values = self._scoreboard(race), race.task.values
-        display = Display(grids, (values(entry.setting.labels) for entry in race.entries.values()))
+        display = Display(
+            grids, (values(entrant.setting.labels) for entrant in race.entrants.values())
+        )
 
-        def trial(entry: Entry) -> FrozenTrial:
-            attributes, shown = board.attributes(entry), display.trial(values(entry.setting.labels))
-            mean, pruned = attributes[f"mean_test_{board.main}"], not race.complete(entry)
-            return frozen_trial(shown, entry, mean, board.curve(entry), attributes, pruned)
+        def trial(entrant: Entrant) -> FrozenTrial:
+            attributes, shown = (
+                board.attributes(entrant),
+                display.trial(values(entrant.setting.labels)),
+            )
+            mean, pruned = attributes[f"mean_test_{board.main}"], not race.complete(entrant)
+            return frozen_trial(shown, entrant, mean, board.curve(entrant), attributes, pruned)
 
-        return list(map(trial, entries))
+        return list(map(trial, entrants))
 
     def _record(self, task: SettingsTask, grids: Any) -> Params:
         table, judge = task.table, task.judge
@@ -150,9 +155,9 @@ class ScoredSearch(StudyOwner, BaseSearchCV):
             "refit": self.refit if isinstance(self.refit, str) else None,
         }
 
-    def _conclude(self, race: Race, entries: Sequence[Entry]) -> Scoreboard:
+    def _conclude(self, race: Race, entrants: Sequence[Entrant]) -> Scoreboard:
         """Report the failures, and set what tells of the scorers."""
-        scores = [entry.scores[step] for entry in entries for step in entry.splits]
+        scores = [entrant.scores[step] for entrant in entrants for step in entrant.splits]
         report_failures(scores, self.error_score)
         board = self._scoreboard(race)
         self.multimetric_ = board.several
@@ -165,7 +170,7 @@ class ScoredSearch(StudyOwner, BaseSearchCV):
             self.scorer_ = {name: check_scoring(self.estimator, each) for name, each in given}
         return board
 
-    def _refit(self, race: Race, table: Table, progress: Progress) -> None:
+    def _refit(self, race: Race, table: UserData, progress: Progress) -> None:
         def refit(values: Params) -> Any:
             return fit(configured(self.estimator, values), table.X, table.y, table.params)
 

@@ -14,7 +14,7 @@ from ..common.errors import LossRankWarning
 from ..common.types import Params
 from ..explain.progress import Progress, show_progress
 from ..fitting.estimator import configured, fit
-from ..held_out.table import Table
+from ..held_out.table import UserData
 from ..study.options import StudyOwner
 from ..study.workers import off_cluster
 from .blend import blended, delegated, predictor, predictor_has
@@ -142,7 +142,7 @@ class LossRankSearch(MetaEstimatorMixin, StudyOwner):
         self.study_, self.results_ = found.study, _columns(rows)
         self.best_params_, self.best_score_ = rows[0]["params"], -rows[0]["loss_rank"]
         progress.final_fit()
-        table = Table(X, y, given["params"], given["sample_weight"])
+        table = UserData(X, y, given["params"], given["sample_weight"])
 
         def refit(values: Params) -> Any:
             estimator = configured(self.estimator, values, options.seed)

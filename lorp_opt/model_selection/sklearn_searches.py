@@ -10,7 +10,7 @@ from sklearn.utils import indexable
 
 from ..common.types import Params
 from ..explain.progress import show_progress
-from ..held_out.table import Table
+from ..held_out.table import UserData
 from ..study.task import Steps
 from .grid import Listed
 from .race import Race
@@ -38,7 +38,7 @@ class _ListedSearch(ScoredSearch):
         grids, candidates = self._candidates()
         if not candidates:
             raise ValueError("No fits were performed. Were there no candidates?")
-        table, listed = Table(X, y, dict(routed.estimator.fit)), Listed(candidates)
+        table, listed = UserData(X, y, dict(routed.estimator.fit)), Listed(candidates)
         race, settings = self._new_race(listed.values, table, routed), map(Setting, listed.labels)
         keys = [(setting.key, setting) for setting in settings]
 
@@ -62,17 +62,17 @@ class _ListedSearch(ScoredSearch):
         return own or watched or sklearn.get_config()["array_api_dispatch"]
 
     def _set_results(self, race: Race, keys: list[str], candidates: list[Params]) -> None:
-        begun = [place for place, key in enumerate(keys) if race.entries[key].scores]
-        entries = [race.entries[keys[place]] for place in begun]
-        board = self._conclude(race, entries)
+        begun = [place for place, key in enumerate(keys) if race.entrants[key].scores]
+        entrants = [race.entrants[keys[place]] for place in begun]
+        board = self._conclude(race, entrants)
         results = self._format_results(
             [candidates[place] for place in begun],
             self.n_splits_,
-            [row for entry in entries for row in board.rows(entry)],
-            {"pruned": [not race.complete(entry) for entry in entries]},
+            [row for entrant in entrants for row in board.rows(entrant)],
+            {"pruned": [not race.complete(entrant) for entrant in entrants]},
         )
-        for place, entry in enumerate(entries):
-            for column in board.missed(entry):
+        for place, entrant in enumerate(entrants):
+            for column in board.missed(entrant):
                 results[column][place] = np.nan
         self.cv_results_ = results
         if self.refit or not board.several:

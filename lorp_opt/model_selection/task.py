@@ -16,8 +16,9 @@ from ..data.dataset import DEFAULT_MEMORY
 from ..fitting.estimator import configured
 from ..held_out.predictions import Judge, Score
 from ..held_out.splits import Split
-from ..held_out.table import Fold, Table
+from ..held_out.table import Fold, UserData
 from ..plugin import registry
+from ..plugin.provider import HatProvider, PathProvider
 from .learners import Learner, Remember, as_one, predictions, take_apart, transformed
 from .left_out import left_out, on_rows, suits_left_out
 from .leniency import lenient_predictions
@@ -42,7 +43,7 @@ class Setting:
 
 
 @dataclass(frozen=True)
-class Result:
+class StepResult:
     """What a step found. ``LEFT_OUT`` gives a score for every split, or none.
 
     Attributes:
@@ -85,7 +86,7 @@ class SettingsTask:
         self,
         estimator: Any,
         values: Callable[[Params], Params],
-        table: Table,
+        table: UserData,
         splits: Sequence[Split],
         judge: Judge,
         *,
@@ -96,7 +97,9 @@ class SettingsTask:
         self.estimator, self.values, self.table, self.judge = estimator, values, table, judge
         self.splits, self.seed, self.rows = list(splits), seed, FIRST_SPLIT + len(splits) - 1
         self.sample = _sample(splits[0]) if shortcuts else None
-        self._providers = registry.current().providers() if shortcuts and independent else []
+        self._paths = registry.current().providers(PathProvider)
+        one_fit = shortcuts and independent
+        self._providers = registry.current().providers(HatProvider) if one_fit else []
         self._config = sklearn.get_config()  # a worker has its own
         self._cache = Cache(DEFAULT_MEMORY, entries=_KEPT_STEPS)
         self._cached_step: int | None = None
@@ -107,7 +110,7 @@ class SettingsTask:
             values = self.values(setting.labels)
             made = configured(self.estimator, values, self.seed)
             whole = self.judge.needs_estimator(made)
-            learner = as_one(made) if whole else take_apart(made, values, self.table)
+            learner = as_one(made) if whole else take_apart(made, values, self.table, self._paths)
             self._learners[setting.key] = learner
         return self._learners[setting.key]
 
@@ -120,11 +123,13 @@ class SettingsTask:
             return False
         return suits_left_out(learners, self.table, self._providers, self._remember(LEFT_OUT))
 
-    def failure(self, setting: Setting, step: int, reason: str) -> Result:
+    def failure(self, setting: Setting, step: int, reason: str) -> StepResult:
         score = self.judge.failure(RuntimeError(reason), self.splits[-1])
-        return Result(setting, step, () if step == LEFT_OUT else (score,))
+        return StepResult(setting, step, () if step == LEFT_OUT else (score,))
 
-    def attempt(self, settings: Sequence[Setting], step: int, strict: bool = False) -> list[Result]:
+    def attempt(
+        self, settings: Sequence[Setting], step: int, strict: bool = False
+    ) -> list[StepResult]:
         """Score the settings of one bundle. Their errors are raised only if ``strict``."""
         with sklearn.config_context(**self._config):
             learners = [self.learner(setting) for setting in settings]
@@ -136,7 +141,7 @@ class SettingsTask:
             scoring = sum(seconds for _, seconds in found.values())
             fitting = (time.perf_counter() - began - scoring) / len(settings)
         return [
-            Result(setting, step, _timed(*found.get(place, ((), 0)), fitting))
+            StepResult(setting, step, _timed(*found.get(place, ((), 0)), fitting))
             for place, setting in enumerate(settings)
         ]
 

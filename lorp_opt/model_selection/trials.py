@@ -20,7 +20,7 @@ from ..common.described import described
 from ..common.types import Params
 from ..parameters.kinds import Choice, Float
 from .grid import storable
-from .race import Entry
+from .race import Entrant
 
 SETTING = "lorp_opt:setting"  # the system attribute by which a trial is known again
 
@@ -62,7 +62,7 @@ class Display:
 
 def frozen_trial(
     shown: tuple[Params, dict[str, BaseDistribution], Params],
-    entry: Entry,
+    entrant: Entrant,
     value: float,
     curve: Sequence[float],
     attributes: Params,
@@ -77,11 +77,11 @@ def frozen_trial(
         params=params,
         distributions=distributions,
         user_attrs=attributes | others,
-        system_attrs={SETTING: entry.setting.key},
+        system_attrs={SETTING: entrant.setting.key},
         intermediate_values=dict(enumerate(curve, start=1)),
     )
     trial.datetime_complete = datetime.now()
-    trial.datetime_start = trial.datetime_complete - timedelta(seconds=entry.seconds)
+    trial.datetime_start = trial.datetime_complete - timedelta(seconds=entrant.seconds)
     return trial
 
 

@@ -19,7 +19,7 @@ from ..fitting.estimator import routing
 from ..held_out.predictions import Score
 from ..held_out.scorers import ScorerJudge
 from ..held_out.splits import given_splits
-from ..held_out.table import Table
+from ..held_out.table import UserData
 from .checks import warn_of_own_loss
 from .scoreboard import report_failures
 from .task import FIRST_SPLIT, LEFT_OUT, Setting, SettingsTask
@@ -101,7 +101,7 @@ def _task(
             router.add(**{name: part}, method_mapping=mapping)
         routed = process_routing(router, "fit", **params)
         split, params, score = routed.splitter.split, routed.estimator.fit, routed.scorer.score
-    table, groups = Table(X, y, dict(params)), split.get("groups")
+    table, groups = UserData(X, y, dict(params)), split.get("groups")
     splits = given_splits(cv, X, y, is_classifier(estimator), split)
     if not splits:
         raise ValueError("No fits were performed. Was the CV iterator empty?")

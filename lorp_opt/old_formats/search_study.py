@@ -97,7 +97,7 @@ class Contest:
 
     def cheap(self, setting: Setting) -> bool:
         path = self._task.learner(setting).path
-        return path is not None and path.cheap
+        return path is not None and path.provider.cheap
 
     def failure(self, setting: Setting, rows: int, reason: str) -> Lap:
         return Lap(setting, rows, reason)

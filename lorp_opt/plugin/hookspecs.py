@@ -1,11 +1,11 @@
-"""The hooks through which a plugin offers its families and hat providers."""
+"""The hooks through which a plugin offers its families and providers."""
 
 from collections.abc import Iterable
 
 import pluggy
 
 from .loss import LossFamily
-from .provider import HatProvider
+from .provider import HatProvider, PathProvider
 from .regressor import RegressorFamily
 
 PROJECT = "lorp_opt"
@@ -29,4 +29,10 @@ def lorp_loss_families() -> Iterable[LossFamily]:
 @hookspec
 def lorp_hat_providers() -> Iterable[HatProvider]:
     """The plugin's hat providers, which give other libraries' estimators left-out predictions."""
+    return ()
+
+
+@hookspec
+def lorp_path_providers() -> Iterable[PathProvider]:
+    """The plugin's path providers, which serve many values of a parameter from one fit."""
     return ()

@@ -1,10 +1,10 @@
-"""The extension point that gives a fitted estimator's left-out predictions."""
+"""The extension points that save fits in a search over the user's estimator."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from ..common.types import Array
+from ..common.types import Array, Params
 
 T = TypeVar("T")
 
@@ -37,7 +37,16 @@ class FittedRows:
         return self._cache[key]
 
 
-class HatProvider:
+class Provider:
+    """What hat providers and path providers share: a name, by which the registry lists them."""
+
+    name: str = ""
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
+class HatProvider(Provider):
     """Predicts each row as if it had been left out of a fit, from that one fit.
 
     A search without ``cv`` then needs no folds. The predictions may be approximate, but a row's own
@@ -54,8 +63,6 @@ class HatProvider:
         ...         return {"predict": others} if rows.weights is None else None
     """
 
-    name: str = ""
-
     def accepts(self, estimator: Any, X: Any) -> bool:
         """Whether it can serve this unfitted estimator, which is never a pipeline, on X."""
         raise NotImplementedError(f"{type(self).__name__} must define accepts(estimator, X).")
@@ -67,5 +74,48 @@ class HatProvider:
         """
         raise NotImplementedError(f"{type(self).__name__} must define left_out(fitted, rows).")
 
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}()"
+
+class PathProvider(Provider):
+    """Serves many positive values of one parameter from the fit at the largest.
+
+    Define :meth:`parameter`, and :meth:`estimators` or :meth:`predict` or both. They must give what
+    separate fits would. Where a method raises, the search makes those fits.
+
+    Attributes:
+        rounds: Whether the parameter counts a booster's rounds. Each number of rounds that a
+            sampler draws is then also scored at a few smaller ones.
+        cheap: Whether a further value costs next to nothing, so that a race never drops one.
+
+    Example:
+        >>> from sklearn.ensemble import AdaBoostRegressor
+        >>> class Ada(PathProvider):
+        ...     name, rounds = "ada", True
+        ...     def parameter(self, estimator, fit_params):
+        ...         return "n_estimators" if type(estimator) is AdaBoostRegressor else None
+        ...     def predict(self, fitted, values, X, method):
+        ...         stages = list(fitted.staged_predict(X))
+        ...         return [stages[:count][-1] for count in values]
+    """
+
+    rounds: bool = False
+    cheap: bool = False
+
+    def parameter(self, estimator: Any, fit_params: Collection[str]) -> str | None:
+        """The parameter that it serves for this unfitted estimator, or None.
+
+        ``estimator`` is a pipeline's last step, if the user's is a pipeline. ``fit_params`` names
+        what its ``fit`` is given besides X and y.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define parameter().")
+
+    def fit_params(self, estimator: Any) -> Params:
+        """Further arguments for the one fit, such as a callback that records each round."""
+        return {}
+
+    def estimators(self, fitted: Any, values: Sequence[Any], rows: FittedRows) -> list[Any] | None:
+        """For each value, an estimator as if fitted with it. None asks for separate fits."""
+        return None
+
+    def predict(self, fitted: Any, values: Sequence[Any], X: Any, method: str) -> list[Array]:
+        """For each value, what ``method``, such as ``"predict_proba"``, would give for X."""
+        raise NotImplementedError(f"{type(self).__name__} does not define predict().")

@@ -14,15 +14,18 @@ from ..common.errors import LossRankWarning, PluginError, unknown
 from . import hookspecs
 from .family import Family
 from .loss import LossFamily
-from .provider import HatProvider
+from .provider import HatProvider, PathProvider, Provider
 from .regressor import RegressorFamily
 
 F = TypeVar("F", bound=Family)
+P = TypeVar("P", bound=Provider)
 
-_HOOKS: dict[str, type[Family | HatProvider]] = {
-    "lorp_regressor_families": RegressorFamily,
-    "lorp_loss_families": LossFamily,
-    "lorp_hat_providers": HatProvider,
+# For each hook: the class of what it offers, and the noun under which such names must be unique.
+_HOOKS: dict[str, tuple[type[Family | Provider], str]] = {
+    "lorp_regressor_families": (RegressorFamily, "family"),
+    "lorp_loss_families": (LossFamily, "family"),
+    "lorp_hat_providers": (HatProvider, "hat provider"),
+    "lorp_path_providers": (PathProvider, "path provider"),
 }
 DISABLE = "LORP_OPT_DISABLE"
 # Bundled families whose names were free in earlier releases. A plugin that uses one keeps it.
@@ -31,12 +34,15 @@ _YIELDING = ("absolute", "gamma", "logistic", "pinball", "poisson", "trees", "tw
 
 @dataclass(frozen=True)
 class Entry:
-    offer: Family | HatProvider
+    """A family or a provider, with its plugin's name and the package that it came from."""
+
+    offer: Family | Provider
     plugin: str
     origin: str
 
     @property
     def yields(self) -> bool:
+        """Whether it gives way to another plugin's family of the same name."""
         return self.plugin == "bundled" and self.offer.name in _YIELDING
 
 
@@ -78,7 +84,7 @@ class Registry:
             self._manager.register(plugin, name)
             self._manager.check_pending()
             self._offers[name] = self._offered(plugin, name, origin)
-            self._gather()
+            self._merge_offers()
         except Exception as error:
             self._manager.unregister(name=name)
             if isinstance(error, pluggy.PluginValidationError):
@@ -93,29 +99,27 @@ class Registry:
             raise unknown("plugin", name, dict(self._manager.list_name_plugin()))
         self._manager.unregister(name=name)
         del self._offers[name]
-        self._gather()
+        self._merge_offers()
 
-    def _gather(self) -> None:
+    def _merge_offers(self) -> None:
         entries: dict[tuple[str, str], Entry] = {}
         for offers in self._offers.values():
             entries |= {k: each for k, each in offers.items() if not (each.yields and k in entries)}
         self.entries = entries
 
     def _offered(self, plugin: object, name: str, origin: str) -> dict[tuple[str, str], Entry]:
+        """Call the hooks of this one plugin, and check what they return."""
         others = self._manager.get_plugins() - {plugin}
         found: dict[tuple[str, str], Entry] = {}
-        for hook, kind in _HOOKS.items():
+        for hook, (kind, noun) in _HOOKS.items():
             for offered in self._manager.subset_hook_caller(hook, others)():
                 for item in offered:
                     offer = item() if isinstance(item, type) else item
                     if not isinstance(offer, kind):
                         raise TypeError(f"{hook} returned {offer!r}, not a {kind.__name__}")
                     check_name(offer)
-                    noun = "family" if isinstance(offer, Family) else "hat provider"
-                    entry, rival = (
-                        Entry(offer, name, origin),
-                        (self.entries | found).get((noun, offer.name)),
-                    )
+                    entry = Entry(offer, name, origin)
+                    rival = (self.entries | found).get((noun, offer.name))
                     if rival and not (rival.yields or entry.yields):
                         raise PluginError(
                             f"The plugin {name!r} offers a {noun} named {offer.name!r}, "
@@ -133,28 +137,20 @@ class Registry:
         offers = (entry.offer for entry in self.entries.values())
         return {offer.name: offer for offer in offers if isinstance(offer, kind)}
 
-    def providers(self) -> list[HatProvider]:
+    def providers(self, kind: type[P]) -> list[P]:
         """The last to be registered comes first, and the bundled ones last."""
         latest = reversed(self.entries.values())
         entries = sorted(latest, key=lambda entry: entry.plugin == "bundled")
-        return [entry.offer for entry in entries if isinstance(entry.offer, HatProvider)]
+        return [entry.offer for entry in entries if isinstance(entry.offer, kind)]
 
 
 class _OneOffer:
-    def __init__(self, offer: Family | HatProvider) -> None:
-        self.offer = offer
+    """The plugin that :func:`register` makes of a single family or provider."""
 
-    @hookspecs.hookimpl
-    def lorp_regressor_families(self) -> list[RegressorFamily]:
-        return [self.offer] if isinstance(self.offer, RegressorFamily) else []
-
-    @hookspecs.hookimpl
-    def lorp_loss_families(self) -> list[LossFamily]:
-        return [self.offer] if isinstance(self.offer, LossFamily) else []
-
-    @hookspecs.hookimpl
-    def lorp_hat_providers(self) -> list[HatProvider]:
-        return [self.offer] if isinstance(self.offer, HatProvider) else []
+    def __init__(self, offer: Family | Provider) -> None:
+        for hook, (kind, _) in _HOOKS.items():
+            if isinstance(offer, kind):
+                setattr(self, hook, hookspecs.hookimpl(lambda: [offer]))
 
 
 _lock = threading.RLock()
@@ -191,7 +187,7 @@ def register(plugin: object, *, name: str | None = None) -> str:
         >>> unregister(register(Mine()))
     """
     plugin = plugin() if isinstance(plugin, type) else plugin
-    if isinstance(plugin, Family | HatProvider):
+    if isinstance(plugin, Family | Provider):
         name, plugin = name or plugin.name, _OneOffer(plugin)
     name = name or str(getattr(plugin, "__name__", type(plugin).__name__))
     current().add(plugin, name, "registered in this process")
@@ -233,7 +229,7 @@ def resolve(item: object, kind: type[F]) -> F:
     return family
 
 
-def check_name(family: Family | HatProvider) -> None:
+def check_name(family: Family | Provider) -> None:
     if not re.fullmatch(r"[\w-]+", family.name) or family.name in ("family", "loss"):
         raise ValueError(
             f"{type(family).__name__} has the name {family.name!r}. It needs a name of "

@@ -1,6 +1,6 @@
 """The plugins that come with lorp-opt. They use only what any other plugin may import."""
 
-from lorp_opt import HatProvider, LossFamily, RegressorFamily, hookimpl
+from lorp_opt import HatProvider, LossFamily, PathProvider, RegressorFamily, hookimpl
 
 from .losses.deviances import Gamma, Poisson, Tweedie
 from .losses.huber import Huber
@@ -11,10 +11,11 @@ from .losses.pinball import Absolute, Pinball
 from .losses.quadratic import Quadratic
 from .losses.rho_norm import RhoNorm
 from .losses.zero_one import ZeroOne
-from .providers import linear
-from .providers.forests import Forests
+from .providers import boosters, linear
+from .providers.forests import FewerTrees, Forests
 from .providers.kernels import KernelRidgeProvider, SupportVectors
-from .providers.neighbors import Neighbors
+from .providers.neighbors import FewerNeighbors, Neighbors
+from .providers.penalties import ElasticNetPenalty, RidgePenalty
 from .regressors.black_box import BlackBox
 from .regressors.geometry import Geometry
 from .regressors.kernel import Kernel
@@ -62,11 +63,25 @@ def lorp_regressor_families() -> list[RegressorFamily]:
 
 @hookimpl
 def lorp_loss_families() -> list[LossFamily]:
-    driving = [Poisson(), Gamma(), Tweedie(), Absolute(), Pinball(), Logistic()]
-    return [Quadratic(), Penalized(), RhoNorm(), Huber(), ZeroOne(), LogLoss(), *driving]
+    fitted_losses = [Poisson(), Gamma(), Tweedie(), Absolute(), Pinball(), Logistic()]
+    return [Quadratic(), Penalized(), RhoNorm(), Huber(), ZeroOne(), LogLoss(), *fitted_losses]
 
 
 @hookimpl
 def lorp_hat_providers() -> list[HatProvider]:
     models = [linear.LeastSquares(), linear.Tweedie(), linear.Logistic(), linear.LinearSVM()]
     return [*models, KernelRidgeProvider(), SupportVectors(), Neighbors(), Forests()]
+
+
+@hookimpl
+def lorp_path_providers() -> list[PathProvider]:
+    staged = [boosters.GradientBoosting(), boosters.HistGradientBoosting()]
+    libraries = [boosters.LightGBM(), boosters.XGBoost(), *map(boosters.CatBoost, (True, False))]
+    return [
+        RidgePenalty(),
+        ElasticNetPenalty(),
+        FewerNeighbors(),
+        FewerTrees(),
+        *staged,
+        *libraries,
+    ]

@@ -5,15 +5,18 @@ import pandas as pd
 import pytest
 from lightgbm import LGBMClassifier, LGBMRegressor
 from scipy import sparse
-from sklearn import ensemble
+from sklearn import ensemble, model_selection
 from sklearn.base import clone, is_classifier
 from sklearn.linear_model import ElasticNet, Lasso, Ridge
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from xgboost import XGBClassifier, XGBRegressor, XGBRFRegressor
 
-from lorp_opt.held_out.table import Fold, Table
+from lorp_opt import PathProvider, register
+from lorp_opt.held_out.table import Fold, UserData
+from lorp_opt.model_selection import GridSearchCV
 from lorp_opt.model_selection.learners import predictions, take_apart
-from lorp_opt.model_selection.paths import path_of
+from lorp_opt.model_selection.paths import find_path
+from lorp_opt.plugin import registry
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -24,6 +27,14 @@ LABELS = np.digitize(Y, [-1, 1])
 WEIGHTS = RNG.uniform(0.2, 5, 60)
 ALPHAS, COUNTS = [0.1, 0.001, 1.0, 0.01], [3, 1, 7, 4]
 QUIET = {"verbose": -1, "n_jobs": 1, "min_child_samples": 3}
+
+
+def providers():
+    return registry.current().providers(PathProvider)
+
+
+def path_of(estimator, fit_params=()):
+    return find_path(providers(), estimator, estimator.get_params(), fit_params)
 
 
 def compare(estimator, name, values, monkeypatch, X=X, y=None, weights=None):
@@ -38,9 +49,10 @@ def compare(estimator, name, values, monkeypatch, X=X, y=None, weights=None):
     methods = [
         m for m in ("predict", "predict_proba", "decision_function") if hasattr(fitted[0], m)
     ]
-    table = Table(X, y, options and {"sample_weight": np.r_[weights, np.ones(30)]})
+    table = UserData(X, y, options and {"sample_weight": np.r_[weights, np.ones(30)]})
     learners = [
-        take_apart(rival, {name: v}, table) for rival, v in zip(rivals, values, strict=True)
+        take_apart(rival, {name: v}, table, providers())
+        for rival, v in zip(rivals, values, strict=True)
     ]
 
     fits, fit = [], type(estimator).fit
@@ -139,3 +151,63 @@ def test_no_path_is_taken_where_it_would_be_wrong():
         XGBRFRegressor(n_estimators=5),
     ):
         assert path_of(estimator) is None, estimator
+    assert path_of(LGBMRegressor(), ["sample_weight"]) is not None
+    assert path_of(LGBMRegressor(), ["callbacks"]) is None
+
+
+class Ada(PathProvider):
+    """A third party's path, for a booster that no bundled one serves."""
+
+    name = "ada"
+
+    def parameter(self, estimator, fit_params):
+        return "n_estimators" if type(estimator) is ensemble.AdaBoostRegressor else None
+
+    def predict(self, fitted, values, X, method):
+        stages = list(fitted.staged_predict(X))
+        return [stages[:count][-1] for count in values]
+
+
+def fits_of_a_search(monkeypatch):
+    """Checks the scores against scikit-learn's, and returns the number of fits that they took."""
+    booster = ensemble.AdaBoostRegressor(random_state=0)
+    # A callable refit keeps every setting in the race.
+    arguments = {"param_grid": {"n_estimators": COUNTS}, "cv": 2, "refit": lambda results: 0}
+    expected = model_selection.GridSearchCV(booster, **arguments).fit(X, Y).cv_results_
+    fits, fit = [], type(booster).fit
+    monkeypatch.setattr(type(booster), "fit", lambda *a, **k: fits.append(1) or fit(*a, **k))
+    found = GridSearchCV(booster, **arguments).fit(X, Y).cv_results_
+    np.testing.assert_allclose(found["mean_test_score"], expected["mean_test_score"])
+    return len(fits) - 1  # without the winner's refit
+
+
+def test_an_estimator_without_a_path_is_refitted(monkeypatch):
+    assert fits_of_a_search(monkeypatch) == 2 * len(COUNTS)
+
+
+def test_a_third_partys_path_takes_one_fit_a_split(fresh_registry, monkeypatch):
+    register(Ada())
+    assert fits_of_a_search(monkeypatch) == 2
+
+
+def broken(*arguments):
+    raise RuntimeError("the library has changed")
+
+
+@pytest.mark.parametrize(
+    ("method", "fault"),
+    [
+        *((method, broken) for method in ("parameter", "fit_params", "estimators", "predict")),
+        ("fit_params", lambda *arguments: {"no_such_option": 1}),
+        ("estimators", lambda *arguments: None),
+        ("predict", lambda *arguments: []),
+    ],
+)
+def test_a_path_that_fails_gives_way_to_separate_fits(method, fault, fresh_registry, monkeypatch):
+    register(type("Faulty", (Ada,), {method: fault}))
+    assert fits_of_a_search(monkeypatch) >= 2 * len(COUNTS)
+
+
+def test_the_host_has_no_path_of_its_own(fresh_registry, monkeypatch):
+    registry.unregister("bundled")
+    assert compare(LGBMRegressor(**QUIET), "n_estimators", COUNTS, monkeypatch) == len(COUNTS)

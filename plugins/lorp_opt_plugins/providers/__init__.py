@@ -1,1 +1,1 @@
-"""Hat providers for scikit-learn's estimators."""
+"""Hat providers and path providers, for scikit-learn's estimators and for boosters."""

@@ -1,5 +1,7 @@
 """What the providers share."""
 
+import copy
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -27,8 +29,18 @@ def weights_of(rows: FittedRows) -> Array:
     return np.ones(len(rows.y)) if rows.weights is None else rows.weights
 
 
+def only_weights(fit_params: Collection[str]) -> bool:
+    return all(name == "sample_weight" for name in fit_params)
+
+
+def copy_with(fitted: Any, **attributes: Any) -> Any:
+    changed = copy.copy(fitted)
+    vars(changed).update(attributes)
+    return changed
+
+
 def indicators(fitted: Any, rows: FittedRows) -> Array | None:
-    """Shape (n, K), or None for several columns of labels."""
+    """Marks each row's class, shape (n, K). None for several columns of labels."""
     return rows.y.reshape(-1, 1) == fitted.classes_ if rows.y.size == len(rows.y) else None
 
 
@@ -37,10 +49,8 @@ def from_probabilities(fitted: Any, p: Array) -> dict[str, Array]:
 
 
 def from_decisions(fitted: Any, values: Array) -> dict[str, Array]:
-    """Shape (n, K), or (n, 1) for the second of two classes."""
+    """``values`` has shape (n, K), or (n, 1) for the second of two classes."""
     if values.shape[1] == 1:
-        return {
-            "decision_function": values[:, 0],
-            "predict": fitted.classes_[1 * (values[:, 0] > 0)],
-        }
+        labels = fitted.classes_[(values[:, 0] > 0).astype(int)]
+        return {"decision_function": values[:, 0], "predict": labels}
     return {"decision_function": values, "predict": fitted.classes_[values.argmax(axis=1)]}

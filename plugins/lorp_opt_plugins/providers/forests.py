@@ -1,34 +1,35 @@
-"""Left-out predictions of bagged forests."""
+"""Left-out predictions of bagged forests, and the path over their number of trees."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn import ensemble
 
-from lorp_opt import HatProvider
+from lorp_opt import HatProvider, PathProvider
 from lorp_opt.plugin import Array, FittedRows
 
-from .common import from_probabilities, matrix
+from .common import copy_with, from_probabilities, matrix, only_weights
 
-# A row is out of the bag of about 37% of the trees. Fewer than this would do the forest injustice.
+# Only about 37% of the trees predict a left-out row, which makes a smaller forest look too poor.
 _LEAST_TREES = 30
+_KINDS = (
+    ensemble.RandomForestRegressor,
+    ensemble.RandomForestClassifier,
+    ensemble.ExtraTreesRegressor,
+    ensemble.ExtraTreesClassifier,
+)
 
 
 class Forests(HatProvider):
     """Each row is predicted by the trees whose bag it is not in."""
 
     name = "forests"
-    _KINDS = (
-        ensemble.RandomForestRegressor,
-        ensemble.RandomForestClassifier,
-        ensemble.ExtraTreesRegressor,
-        ensemble.ExtraTreesClassifier,
-    )
 
     def accepts(self, estimator: Any, X: Any) -> bool:
-        return type(estimator) in self._KINDS
+        return type(estimator) in _KINDS
 
     def left_out(self, fitted: Any, rows: FittedRows) -> Mapping[str, Array] | None:
         classify, n = hasattr(fitted, "classes_"), len(rows.y)
@@ -36,7 +37,7 @@ class Forests(HatProvider):
             return None
         if classify and fitted.n_outputs_ > 1:
             return None
-        X = rows.cached("float32", lambda: _single(matrix(rows)))
+        X = rows.cached("float32", lambda: _float32(matrix(rows)))
         sums = np.zeros((n, len(fitted.classes_) if classify else fitted.n_outputs_))
         counts = np.zeros((n, 1))
         for tree, bag in zip(fitted.estimators_, fitted.estimators_samples_, strict=True):
@@ -53,8 +54,22 @@ class Forests(HatProvider):
         return {"predict": mean[:, 0] if mean.shape[1] == 1 else mean}
 
 
-def _single(X: Any) -> Any:
-    """As the trees take it unchecked."""
+class FewerTrees(PathProvider):
+    """A forest draws its trees' seeds in turn, so its first trees are the smaller forest."""
+
+    name = "forests"
+
+    def parameter(self, estimator: Any, fit_params: Collection[str]) -> str | None:
+        known = type(estimator) in _KINDS and isinstance(estimator.n_estimators, Integral)
+        return "n_estimators" if known and only_weights(fit_params) else None
+
+    def estimators(self, fitted: Any, values: Sequence[int], rows: FittedRows) -> list[Any]:
+        trees = fitted.estimators_
+        return [copy_with(fitted, n_estimators=k, estimators_=trees[:k]) for k in values]
+
+
+def _float32(X: Any) -> Any:
+    """X in the form that a tree takes when it does not check its input."""
     if not sparse.issparse(X):
         return np.ascontiguousarray(X, dtype=np.float32)
     parts = X.data.astype(np.float32), X.indices.astype(np.int32), X.indptr.astype(np.int32)

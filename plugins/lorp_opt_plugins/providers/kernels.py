@@ -15,10 +15,11 @@ from lorp_opt.plugin import Array, FittedRows, blocks
 from .common import dense, from_decisions, indicators, matrix, weights_of
 
 _MOST_FREE = 3000  # support vectors on the margin, whose kernel is inverted
-_BOUND = 1 - 1e-8  # of C, from which a coefficient is at its bound
-_FAINT = 0.25  # of the margin
-_JITTER = 1e-8  # for equal rows on the margin
-# Rows would change roles if most on the margin have no span, or one moves by so many deviations.
+_BOUND = 1 - 1e-8  # the share of C from which a dual coefficient counts as at its bound
+_FAINT = 0.25  # the least deviation of a classifier's decision values, in margins
+_JITTER = 1e-8  # keeps the kernel invertible where rows on the margin are equal
+# Leaving out a row would change which others are support vectors if the median span is below
+# _DEPENDENT, or if a decision value moves by more than _WILD standard deviations.
 _DEPENDENT, _WILD = 100 * _JITTER, 5
 
 
@@ -67,7 +68,7 @@ class SupportVectors(HatProvider):
             return None
         kernel, bounds = _kernel(fitted, X), fitted.C * weights
         if type(fitted) is svm.SVR:
-            values = _machine(kernel, support, fitted.dual_coef_[0], bounds, len(X))
+            values = _left_out_decisions(kernel, support, fitted.dual_coef_[0], bounds, len(X))
             return None if values is None else {"predict": values + fitted.intercept_[0]}
         if (own := indicators(fitted, rows)) is None:
             return None
@@ -77,7 +78,7 @@ class SupportVectors(HatProvider):
             ours = np.isin(codes[support], (first, second))
             places = np.where(codes[support] == first, second - 1, first)[ours]
             alphas = fitted.dual_coef_[places, np.flatnonzero(ours)]
-            values = _machine(kernel, support[ours], alphas, bounds, len(X), _FAINT)
+            values = _left_out_decisions(kernel, support[ours], alphas, bounds, len(X), _FAINT)
             if values is None:
                 return None
             columns.append(values + fitted.intercept_[pair])
@@ -111,7 +112,7 @@ def _kernel(fitted: Any, X: Array) -> Kernel:
     return kernel
 
 
-def _machine(
+def _left_out_decisions(
     kernel: Kernel, support: Array, alphas: Array, bounds: Array, n: int, faint: float = 0
 ) -> Array | None:
     """One machine's left-out decision values, without its intercept.
@@ -154,7 +155,7 @@ def _machine(
 
 
 def _isolated(kernel: Kernel, support: Array, n: int) -> bool:
-    """Whether rows hardly see each other. Only the intercept then moves, against a row's class."""
+    """Whether the kernel is nearly diagonal, so that only the intercept predicts a left-out row."""
     rows = support[:: len(support) // 50 + 1]
     own = kernel(rows, None)
     return len(rows) > 0 and bool(np.median(np.abs(kernel(rows, slice(n))).sum(1) - 1.5 * own) < 0)

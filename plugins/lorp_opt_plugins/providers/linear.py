@@ -1,7 +1,7 @@
 """Left-out predictions of linear models, by a Newton step from their one fit.
 
 A classifier's intercept stays put, as it does in stratified folds. Otherwise each row would lower
-its own class's share, and a faint model would rank the rows backwards.
+its own class's share, and a weak model would rank the rows backwards.
 """
 
 from collections.abc import Mapping
@@ -18,13 +18,14 @@ from lorp_opt.plugin import Array, FittedRows
 from .common import from_decisions, from_probabilities, indicators, matrix, weights_of
 from .newton import LinearFit, Spectrum, multinomial_step
 
-_CROWDED = 0.4  # columns for each row
+_CROWDED = 0.4  # a lasso's non-zero coefficients for each row, above which it is not served
 
 # Beyond so many unknowns, a decomposition costs more than five fits. Those on sparse X are quick.
 _MOST_DENSE, _MOST_SPARSE = 1500, 300
 
 
 def _narrow(X: Any, classes: int = 1) -> bool:
+    """Whether X is small enough, in rows or in columns, for a decomposition to pay."""
     return min(X.shape) * classes <= (_MOST_SPARSE if sparse.issparse(X) else _MOST_DENSE)
 
 
@@ -34,7 +35,7 @@ def _coefficients(fitted: Any) -> Array:
 
 
 def _linear(fitted: Any, rows: FittedRows) -> Array:
-    """η, shape (n, outputs)."""
+    """The linear predictor η, shape (n, outputs)."""
     return np.asarray(matrix(rows) @ _coefficients(fitted) + fitted.intercept_, dtype=float)
 
 
@@ -114,11 +115,8 @@ class Tweedie(HatProvider):
         identity = link == "identity" or (link == "auto" and power <= 0)
         if identity and power:
             return None
-        y, weights, eta = (
-            rows.y.ravel().astype(float),
-            weights_of(rows),
-            _linear(fitted, rows)[:, 0],
-        )
+        y, weights = rows.y.ravel().astype(float), weights_of(rows)
+        eta = _linear(fitted, rows)[:, 0]
         slope, curvature = eta - y, np.ones(len(y))
         if not identity:
             rising, falling = np.exp((2 - power) * eta), y * np.exp((1 - power) * eta)
@@ -170,7 +168,7 @@ class Logistic(HatProvider):
         return found | from_decisions(fitted, eta)
 
     def _penalties(self, fitted: Any) -> tuple[float, float]:
-        """The ridge and the lasso. Newer releases name them by ``l1_ratio`` alone."""
+        """The ridge and lasso penalties. Newer scikit-learn sets them by ``l1_ratio`` alone."""
         penalty = getattr(fitted, "penalty", "deprecated")
         if penalty is None or np.isinf(fitted.C):
             return 0.0, 0.0
@@ -197,15 +195,17 @@ class LinearSVM(HatProvider):
         own = indicators(fitted, rows)
         if own is None or (own.shape[1] > 2 and fitted.class_weight is not None):
             return None
-        eta, signs, lasso = _linear(fitted, rows), _signs(own), fitted.penalty == "l1"
+        eta, signs = _linear(fitted, rows), _signs(own)
+        ridge, lasso = (0.0, 1.0) if fitted.penalty == "l1" else (1.0, 0.0)
         for k, slopes in enumerate(fitted.coef_):
             inside = signs[:, k] * eta[:, k] < 1
-            curvature = np.maximum(2 * fitted.C * _class_weighted(fitted, rows) * inside, 1e-300)
+            weights = np.where(inside, _class_weighted(fitted, rows), 0)
+            curvature = np.maximum(2 * fitted.C * weights, 1e-300)
             spectrum = Spectrum(
                 matrix(rows), curvature, fitted.fit_intercept, (slopes != 0) | (not lasso)
             )
             slope = (curvature * (eta[:, k] - signs[:, k]))[:, None]
-            fit = LinearFit(slopes[:, None], eta[:, [k]], slope, 1.0 - lasso, lasso)
+            fit = LinearFit(slopes[:, None], eta[:, [k]], slope, ridge, lasso)
             if (change := spectrum.step(fit, hold_intercept=True)) is None:
                 return None
             eta[:, k] += change[:, 0]

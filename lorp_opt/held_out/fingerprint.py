@@ -12,12 +12,12 @@ from ..common.described import described
 
 
 def fingerprint(*parts: Any) -> str:
-    """Of what the parts hold, however they lie in memory."""
+    """A hash of the parts' values, which does not depend on how they lie in memory."""
     return str(joblib.hash([_contents(each) for each in parts]))
 
 
 def column_types(X: Any) -> list[str]:
-    """What an estimator may treat otherwise though the values are the same, such as categories."""
+    """Each column's type and categories, as text. An estimator may depend on them."""
     if isinstance(X, pd.DataFrame):
         return [
             described([list(kind.categories), kind.ordered])
@@ -46,5 +46,5 @@ def _contents(data: Any) -> Any:
         names = getattr(data, "column_names", data.columns)
         return [(str(name), _contents(data[name].to_numpy())) for name in names]
     array = np.fromiter(data, dtype=object) if isinstance(data, list | tuple) else np.asarray(data)
-    # A pickle of objects shows which of them are one and the same, and their text does not.
+    # Objects are hashed as text, since their pickle differs by which of them are one object.
     return described(array.tolist()) if array.dtype.kind in "OU" else np.ascontiguousarray(array)

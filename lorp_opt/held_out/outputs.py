@@ -14,19 +14,20 @@ from ..data.target import Target
 from ..inputs.targets import TargetCoding
 from ..plugin.loss import LossFamily
 from ..volumes.sequential import (
-    block_rank,
     decision_code,
-    doubted_code,
+    log_ball,
     probability_code,
     robust_code,
+    smoothed_code,
 )
 from .splits import Split
 
+#: A rank, and each row's loss if the rank is a sum over the rows or grows with such a sum.
 Ranked = tuple[float, Array | None]
 
 
 @dataclass(frozen=True)
-class Said:
+class OutputPrediction:
     """What ``method`` gave, with a column for each of ``classes`` unless it is ``predict``.
 
     Rows that are ``refused`` are predicted by the fitted rows' mean or class shares.
@@ -39,24 +40,24 @@ class Said:
 
 
 @dataclass(frozen=True)
-class Loss:
-    """A loss family at fixed settings. ``unit`` takes weights back to the user's."""
+class FixedLoss:
+    """A loss family at fixed settings. The weights here times ``unit`` are the user's."""
 
     family: LossFamily
     settings: Params
     unit: float = 1.0
 
     def rank(self, y: Array, predicted: Array, weights: Array, center: bool = False) -> float:
-        """Volumes are taken of √w·y at weights whose geometric mean is 1, so they are y's own."""
+        """The weights are scaled to a geometric mean of 1, at which √w·y has the volumes of y."""
         relative = weights / np.exp(np.log(weights).mean())
         target = Target(y, relative, center, weight_unit=self.unit * weights[0] / relative[0])
         return self.family.rank_held_out(target, predicted, self.settings)
 
 
-class Numbers:
+class NumericOutput:
     """One output of a regressor. A weight is a row's relative precision."""
 
-    def __init__(self, y: Array, weights: Array, loss: Loss | None) -> None:
+    def __init__(self, y: Array, weights: Array, loss: FixedLoss | None) -> None:
         self._y, self._weights, self._loss = y, weights, loss
         kept = Target(y[weights > 0, None], weights[weights > 0])
         self._resolution, self._variance = kept.resolution, kept.total / len(kept.y)
@@ -65,15 +66,16 @@ class Numbers:
         """The rows that come first in an order are charged about their own mean."""
         return self._ranked(rows, np.full(len(rows), self._mean(rows)), center=True)[0]
 
-    def rank(self, split: Split, said: Said | None) -> Ranked:
+    def rank(self, split: Split, prediction: OutputPrediction | None) -> Ranked:
         predicted = np.full(len(split.test), self._mean(split.train))
-        if said is not None:
-            given = np.asarray(said.values, dtype=float)
-            predicted = given if said.refused is None else np.where(said.refused, predicted, given)
+        if prediction is not None:
+            given = np.asarray(prediction.values, dtype=float)
+            predicted = (
+                given
+                if prediction.refused is None
+                else np.where(prediction.refused, predicted, given)
+            )
         return self._ranked(split.test, predicted, center=False)
-
-    def covered(self, split: Split) -> bool:
-        return True
 
     def _mean(self, rows: Array) -> float:
         return float(np.average(self._y[rows], weights=self._weights[rows]))
@@ -85,23 +87,24 @@ class Numbers:
         if self._loss is not None:
             return self._loss.rank(y[:, None], predicted[:, None], weights, center), None
         residuals = np.sqrt(weights) * (y - predicted)
-        volume = (
-            block_rank(residuals, self._resolution, len(y) - center) - np.log(weights).sum() / 2
-        )
+        dimensions = len(y) - 1 if center else len(y)
+        squares = max(float(residuals @ residuals), dimensions * self._resolution**2)
+        volume = log_ball(squares, dimensions) - np.log(weights).sum() / 2
         return volume, residuals**2 / self._variance
 
 
-class Labels:
+class ClassOutput:
     """One output of a classifier. A weight is how much a row's log loss counts.
 
     Attributes:
         codes: Each row's place among the sorted classes.
+        code: From the probabilities of ``predict_proba`` to nats.
     """
 
-    def __init__(self, y: Array, weights: Array, loss: Loss | None, robust: bool = True) -> None:
+    def __init__(self, y: Array, weights: Array, loss: FixedLoss | None) -> None:
         self._classes, self.codes = np.unique(y, return_inverse=True)
         self._weights, self._loss = weights, loss
-        self._code = robust_code if robust else probability_code
+        self.code = robust_code
         listed = self._classes.tolist()
         # An estimator may return True as 1, or as the text "True".
         self._places = {str(each): k for k, each in enumerate(listed)}
@@ -114,44 +117,58 @@ class Labels:
             return float(self._weights[rows].sum() * np.log(count))
         return self._under_loss(rows, np.full((len(rows), count), 1 / count))
 
-    def rank(self, split: Split, said: Said | None) -> Ranked:
+    def rank(self, split: Split, prediction: OutputPrediction | None) -> Ranked:
         codes, weights, seen = self.codes[split.test], self._weights[split.test], len(split.train)
         counts = self._counts(split.train) + 0.5  # so that a class not yet seen stays possible
         shares = counts / counts.sum()
-        if said is not None and said.method != "predict" and not np.isfinite(said.values).all():
+        if (
+            prediction is not None
+            and prediction.method != "predict"
+            and not np.isfinite(prediction.values).all()
+        ):
             raise ValueError("its predictions are not all finite")
         if self._loss is not None:
-            return self._under_loss(split.test, self._probabilities(said, shares, len(codes))), None
-        if said is None:
+            return self._under_loss(
+                split.test, self._probabilities(prediction, shares, len(codes))
+            ), None
+        if prediction is None:
             nats = probability_code(shares[codes], shares[codes], weights, seen)
-        elif said.method == "decision_function":
-            own = self._find(said.classes) == codes[:, None]
-            values = said.values if said.refused is None else said.values * ~said.refused[:, None]
+        elif prediction.method == "decision_function":
+            own = self._find(prediction.classes) == codes[:, None]
+            values = prediction.values
+            if prediction.refused is not None:
+                values = np.where(prediction.refused[:, None], 0, values)
             nats = decision_code(values, own, shares[codes], weights, seen)
         else:
-            given = self._probabilities(said, shares, len(codes))[np.arange(len(codes)), codes]
-            if said.method == "predict":
-                nats = doubted_code(given, shares[codes], weights)
+            given = self._probabilities(prediction, shares, len(codes))[
+                np.arange(len(codes)), codes
+            ]
+            if prediction.method == "predict":
+                nats = smoothed_code(given, shares[codes], weights)
             else:
-                nats = self._code(given, shares[codes], weights, seen)
+                nats = self.code(given, shares[codes], weights, seen)
         return float(nats.sum()), nats
 
-    def covered(self, split: Split) -> bool:
-        return bool(self._counts(split.train)[self.codes[split.test]].all())
+    def has_unseen_class(self, split: Split) -> bool:
+        return not self._counts(split.train)[self.codes[split.test]].all()
 
-    def _probabilities(self, said: Said | None, shares: Array, rows: int) -> Array:
+    def _probabilities(
+        self, prediction: OutputPrediction | None, shares: Array, rows: int
+    ) -> Array:
         """Shape (rows, K). Without probabilities, the predicted label has them all."""
-        if said is None:
+        if prediction is None:
             return np.tile(shares, (rows, 1))
         found = np.zeros((rows, len(shares)))
-        if said.method == "predict":
-            found[np.arange(rows), self._find(said.values)] = 1
-        elif said.method == "decision_function":
-            found[np.arange(rows), self._find(said.classes)[said.values.argmax(axis=1)]] = 1
+        if prediction.method == "predict":
+            found[np.arange(rows), self._find(prediction.values)] = 1
+        elif prediction.method == "decision_function":
+            found[
+                np.arange(rows), self._find(prediction.classes)[prediction.values.argmax(axis=1)]
+            ] = 1
         else:
-            found[:, self._find(said.classes)] = said.values
-        if said.refused is not None:
-            found[said.refused] = shares
+            found[:, self._find(prediction.classes)] = prediction.values
+        if prediction.refused is not None:
+            found[prediction.refused] = shares
         return found
 
     def _under_loss(self, rows: Array, probabilities: Array) -> float:
@@ -162,6 +179,7 @@ class Labels:
         return self._loss.rank(y, probabilities @ corners, weights)
 
     def _find(self, labels: Any) -> Array:
+        """Each label's place among the sorted classes."""
         places, distinct = pd.factorize(np.asarray(labels), use_na_sentinel=False)
         found = [self._places.get(each, self._places.get(str(each))) for each in distinct.tolist()]
         if None in found:

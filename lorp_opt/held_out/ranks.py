@@ -21,24 +21,24 @@ from ..plugin.likelihood import misfit
 from ..plugin.loss import LossFamily
 from ..plugin.loss_kinds import DiscreteLoss
 from ..volumes import LOG_LOSS
-from .outputs import Labels, Loss, Numbers, Said
+from .outputs import ClassOutput, FixedLoss, NumericOutput, OutputPrediction
 from .predictions import Predictions, Score, chunk_means
-from .splits import Split, sequential_splits, shuffled_splits
+from .sequential import SequentialRank
+from .splits import Split, sequential_orders, shuffled_splits
 from .table import UserData
 
 
 class RankJudge:
     """Checks the user's data, and ranks predictions of it. Rows of weight 0 are left out.
 
-    Args:
-        robust: False takes probabilities as they are, and ignores decision values.
-
     Attributes:
+        kept: The positions of the rows that have a weight.
         keys: The codes of the kept rows' ``groups`` and ``time``, of those that are given.
-        orders: The splits of the sequential rank.
+        outputs: One for each column of y.
     """
 
     lenient = True
+    reads_decision_values = True  # of a classifier that has no probabilities
 
     def __init__(
         self,
@@ -52,31 +52,33 @@ class RankJudge:
         time: Any = None,
         params: Params | None = None,
         seed: int = 0,
-        robust: bool = True,
     ) -> None:
         if y is None:
             raise ValueError("The loss rank requires y to be passed, but the target y is None.")
         X, y = indexable(X, y if hasattr(y, "iloc") else _dense(y))
         given_weights = None if sample_weight is None else _weights(sample_weight, len(y))
         self.table = UserData(X, y, params or {}, given_weights)
+        self.table.fit_params(estimator)  # raises if the estimator takes no weights
         weights = np.ones(len(y)) if given_weights is None else given_weights
-        self.kept, self._seed, self._robust = np.flatnonzero(weights), seed, robust
+        self.kept, self._seed = np.flatnonzero(weights), seed
         self.keys: dict[str, Array] = {}
         for name, value, codes in (("groups", groups, group_codes), ("time", time, time_codes)):
             if (values := named_or_given(X, name, value, len(y))) is not None:
                 self.keys[name] = codes(values.iloc[self.kept])
-        self.orders = sequential_splits(self.kept, seed, self.keys)
+        self.sequential = SequentialRank(
+            sequential_orders(self.kept, seed, self.keys), self._opening
+        )
         self._classify, relative = is_classifier(estimator), weights / weights[self.kept].mean()
-        self._outputs: list[Labels | Numbers] = [
-            Labels(column, relative, _loss(loss, column, weights, True), robust)
+        self.outputs: list[ClassOutput | NumericOutput] = [
+            ClassOutput(column, relative, _loss(loss, column, weights, True))
             if self._classify
-            else Numbers(column, relative, _loss(loss, column, weights, False))
+            else NumericOutput(column, relative, _loss(loss, column, weights, False))
             for column in _columns(y, self._classify)
         ]
 
     def folds(self) -> list[Split]:
-        """Splits that fit on most of the rows."""
-        classes = getattr(self._outputs[0], "codes", None)
+        """The splits that a search races on. Each fits on most of the rows."""
+        classes = getattr(self.outputs[0], "codes", None)
         return shuffled_splits(self.kept, self._seed, self.keys, classes)
 
     def needs_estimator(self, estimator: Any) -> bool:
@@ -84,10 +86,10 @@ class RankJudge:
 
     def score(self, predictions: Predictions | None, split: Split, X_train: Any = None) -> Score:
         """Without predictions, the rows are predicted by the fitted rows' mean or class shares."""
-        said = (
-            [None] * len(self._outputs) if predictions is None else self._said(predictions, split)
-        )
-        found = [output.rank(split, each) for output, each in zip(self._outputs, said, strict=True)]
+        parts: list[Any] = [None] * len(self.outputs)
+        if predictions is not None:
+            parts = self._by_output(predictions, split)
+        found = [output.rank(split, each) for output, each in zip(self.outputs, parts, strict=True)]
         total = float(sum(rank for rank, _ in found))
         if not np.isfinite(total):
             raise ValueError("its rank is not finite")
@@ -97,32 +99,37 @@ class RankJudge:
         return Score(total, total, terms=chunk_means(np.sum(rows, 0) if rows else None, units))
 
     def failure(self, error: Exception, split: Split) -> Score:
-        """Too few rows, or a class that they lack, is not the setting's fault."""
+        """The score of a fit that failed.
+
+        On an early block, or with a class that the fitted rows lack, the setting may not be at
+        fault. The rows are then predicted without it, and the error is only a note.
+        """
         text = " ".join(f"{type(error).__name__}: {error}".split())
         early = len(split.train) + len(split.test) < len(self.kept)
-        if early or not all(output.covered(split) for output in self._outputs):
-            spared = self.score(None, split)
-            return Score(spared.loss, spared.test, terms=spared.terms, note=text)
+        labels = (output for output in self.outputs if isinstance(output, ClassOutput))
+        if early or any(output.has_unseen_class(split) for output in labels):
+            return replace(self.score(None, split), note=text)
         return Score(inf, inf, error=text)
 
-    def opening(self, rows: Array) -> float:
-        return sum(output.opening(rows) for output in self._outputs)
+    def _opening(self, rows: Array) -> float:
+        return sum(output.opening(rows) for output in self.outputs)
 
-    def _said(self, predictions: Predictions, split: Split) -> list[Any]:
-        rows, count, refused = len(split.test), len(self._outputs), predictions.refused
+    def _by_output(self, predictions: Predictions, split: Split) -> list[Any]:
+        """For each output, the most informative of the predictions that the estimator offers."""
+        rows, count, refused = len(split.test), len(self.outputs), predictions.refused
         # Classifiers disagree on the form of several outputs' probabilities.
         if self._classify and count == 1:
             if predictions.offers("predict_proba"):
                 values = np.asarray(predictions("predict_proba"), dtype=float)
-                return [Said(values, "predict_proba", predictions.classes, refused)]
-            if self._robust and (values := _decisions(predictions, rows)) is not None:
-                return [Said(values, "decision_function", predictions.classes, refused)]
+                return [OutputPrediction(values, "predict_proba", predictions.classes, refused)]
+            if self.reads_decision_values and (values := _decisions(predictions, rows)) is not None:
+                return [OutputPrediction(values, "decision_function", predictions.classes, refused)]
         values = _dense(predictions("predict"))
         if values.size != rows * count:
             raise ValueError(
                 f"predict gave shape {values.shape} for {rows} rows of {count} output(s)"
             )
-        return [Said(column, refused=refused) for column in values.reshape(rows, -1).T]
+        return [OutputPrediction(column, refused=refused) for column in values.reshape(rows, -1).T]
 
 
 def _decisions(predictions: Predictions, rows: int) -> Any:
@@ -136,7 +143,7 @@ def _decisions(predictions: Predictions, rows: int) -> Any:
     return None if pairs or values.shape[1] != len(predictions.classes) else values
 
 
-def _loss(loss: Any, y: Array, weights: Array, classify: bool) -> Loss | None:
+def _loss(loss: Any, y: Array, weights: Array, classify: bool) -> FixedLoss | None:
     """The loss at its first settings, or None for the default: squared error, or the log loss."""
     if loss is None:
         return None
@@ -159,7 +166,7 @@ def _loss(loss: Any, y: Array, weights: Array, classify: bool) -> Loss | None:
         settings["values"] = np.unique(coded, axis=0)
         if len(settings["values"]) > family.max_levels and not classify:
             raise ValueError(f"The {family.name} loss needs at most {family.max_levels} values.")
-    return Loss(family, settings, float(weights[kept].mean()))
+    return FixedLoss(family, settings, float(weights[kept].mean()))
 
 
 def _dense(values: Any) -> Array:
@@ -167,6 +174,7 @@ def _dense(values: Any) -> Array:
 
 
 def _columns(y: Any, classify: bool) -> list[Array]:
+    """The columns of y, checked."""
     if not classify and pd.api.types.infer_dtype(np.ravel(y)) == "string":
         raise ValueError("y holds text, but the estimator is not a scikit-learn classifier.")
     y = check_array(y, ensure_2d=False, dtype=None if classify else float, input_name="y")

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import inf, log, sqrt
+from functools import partial
+from math import inf, sqrt
 
 import numpy as np
 
@@ -13,13 +14,17 @@ from ..data.schedule import Block
 from ..data.target import Target
 from ..fitting.fit_loss import FitLoss
 from ..plugin.loss import LossFamily, Rank
-from ..volumes import LOG_LOSS, label_ranks, log_unit_ball
+from ..volumes import LOG_LOSS, label_ranks
+from ..volumes.sequential import log_ball
+from .sequential import SequentialRank
 
-# Above these, further orders cost more than they are worth.
+# With more rows than this, and more groups if there are any, one order of the rows is enough.
 _ONE_ORDER_ROWS, _ONE_ORDER_GROUPS = 1500, 100
 
 #: Fits the first rows, and predicts the second.
 Refit = Callable[[Dataset, Rows], Array]
+Predict = Callable[[Block], Array]
+Orders = list[list[Block]]
 
 
 class Refits:
@@ -32,22 +37,20 @@ class Refits:
 
     def rank(self, loss: LossFamily, settings: Params) -> Rank:
         """The mean over the orders. Its standard error is that of the gain over a constant."""
-        target = self._data.target
-        orders = self._orders[
-            : 1 if self._data.n > _ONE_ORDER_ROWS and not self._few_groups() else None
-        ]
+        target, orders = self._data.target, self._orders
+        if self._data.n > _ONE_ORDER_ROWS and not self._few_groups():
+            orders = orders[:1]
 
         def constant(block: Block) -> Array:
             return _constant(loss, settings, target, block.earlier)
 
-        own, null = (
-            np.array([_order_rank(loss, settings, target, blocks, predict) for blocks in orders])
-            for predict in (self._predicted, constant)
-        )
+        joint = loss.measure == LOG_LOSS or loss.drives_fit
+        ranks = partial(_joint_ranks if joint else _summed_ranks, loss, settings, target, orders)
+        own, null = np.array(ranks(self._predicted)), np.array(ranks(constant))
         if not np.isfinite(own).all():
             return Rank(inf)
         gains = null - own
-        # One order shows no spread. A chi-square on the gain gives its usual size.
+        # One order shows no spread. Take the gain for a chi-square: variance = 2 · mean.
         error = gains.std(ddof=1) / sqrt(len(gains)) if len(gains) > 1 else sqrt(2 * abs(gains[0]))
         return Rank(float(own.mean()), {}, float(error), float(gains.mean()))
 
@@ -66,7 +69,7 @@ class Refits:
         return block.rows, self._predicted(block)
 
     def _few_groups(self) -> bool:
-        """Many rows of few groups are still little evidence."""
+        """Whether there are so few groups that even many rows are little evidence."""
         groups = self._data.groups
         return groups is not None and len(np.unique(groups)) <= _ONE_ORDER_GROUPS
 
@@ -89,32 +92,46 @@ def _constant(loss: LossFamily, settings: Params, target: Target, rows: Array) -
     return fit_loss.inverse(fit_loss.constant(part))[0]
 
 
-def _order_rank(
-    loss: LossFamily,
-    settings: Params,
-    target: Target,
-    blocks: list[Block],
-    predict: Callable[[Block], Array],
-) -> float:
-    """The sum of the blocks' log volumes, each that of its residuals under a hat of zeros.
+def _joint_ranks(
+    loss: LossFamily, settings: Params, target: Target, orders: Orders, predict: Predict
+) -> list[float]:
+    """Each order's rank under a loss that takes all the rows' predictions at once."""
+    ranks = []
+    for order in orders:
+        predicted = np.empty(target.y.shape)
+        predicted[:] = _constant(loss, settings, target, order[0].earlier)  # for the opening rows
+        for block in order:
+            predicted[block.rows] = predict(block)
+        if loss.drives_fit:
+            ranks.append(loss.rank_held_out(replace(target, center=False), predicted, settings))
+        else:
+            rows = np.concatenate([block.rows for block in order])
+            ranks.append(min(label_ranks(target, predicted, rows)))
+    return ranks
+
+
+def _summed_ranks(
+    loss: LossFamily, settings: Params, target: Target, orders: Orders, predict: Predict
+) -> list[float]:
+    """Each order's rank as the sum of the log volumes of its blocks' residuals.
 
     Each block has a radius of its own, which makes the product of their balls smaller than one
-    ball around the same residuals. That is paid back, so the mean ranks as it does in closed form.
+    ball around the same residuals. So each block's standard ball is taken off, and that of all the
+    rows is added. The mean then ranks as it does in closed form.
     """
-    opening = blocks[0].earlier
-    if loss.measure == LOG_LOSS or loss.drives_fit:
-        rows = np.concatenate([block.rows for block in blocks])
-        predicted = _constant(loss, settings, target, opening) + 0 * target.y
-        predicted[rows] = np.vstack([predict(b) + 0 * target.y[b.rows] for b in blocks])
-        if loss.drives_fit:
-            return loss.rank_held_out(replace(target, center=False), predicted, settings)
-        return min(label_ranks(target, predicted, rows))
-    parts = [replace(target, y=target.y[opening], weights=target.weights[opening])]
-    for block in blocks:
+
+    def rank_opening(rows: Array) -> float:
+        part = replace(target, y=target.y[rows], weights=target.weights[rows])
+        return _block_rank(loss, settings, part)
+
+    def rank_block(block: Block) -> float:
         residuals = target.y[block.rows] - predict(block)
         residuals[np.abs(residuals) < target.resolution] = target.resolution
-        parts.append(Target(residuals, target.weights[block.rows], False, target.jitter))
-    return _standard_ball(target) + sum(_block_rank(loss, settings, part) for part in parts)
+        part = Target(residuals, target.weights[block.rows], False, target.jitter)
+        return _block_rank(loss, settings, part)
+
+    sums = SequentialRank(orders, rank_opening).of_each_order(rank_block)
+    return [_standard_ball(target) + each for each in sums]
 
 
 def _block_rank(loss: LossFamily, settings: Params, part: Target) -> float:
@@ -130,11 +147,11 @@ def _block_rank(loss: LossFamily, settings: Params, part: Target) -> float:
 
 
 def _ball(target: Target) -> float:
-    size = target.m * target.outputs
-    return size / 2 * log(target.total) + log_unit_ball(size)
+    """The log volume under squared error."""
+    return log_ball(target.total, target.m * target.outputs)
 
 
 def _standard_ball(target: Target) -> float:
     """The log volume of the ball around residuals whose mean square is 1."""
     size = target.m * target.outputs
-    return size / 2 * log(size) + log_unit_ball(size)
+    return log_ball(size, size)

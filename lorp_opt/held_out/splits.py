@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, StratifiedKFold, check_cv
 
 from ..common.types import Array, Params
-from ..data.schedule import schedule
+from ..data.schedule import Block, schedule
 
 FOLDS = 5
 _MANY_UNITS = 10_000  # rows or groups above which one order can tell close rivals apart
@@ -33,17 +33,17 @@ def given_splits(cv: Any, X: Any, y: Any, classify: bool, params: Params) -> lis
             "cv.split and cv.get_n_splits return inconsistent results. "
             f"Expected {expected} splits, got {len(splits)}"
         )
+    if not splits:
+        raise ValueError("No fits were performed. Was the CV iterator empty?")
     return splits
 
 
-def sequential_splits(rows: Array, seed: int, keys: Mapping[str, Array]) -> list[list[Split]]:
-    """For each order of ``rows``, its blocks, each with all the rows before it.
-
-    ``keys`` may hold the codes of their ``groups`` and ``time``.
-    """
+def sequential_orders(rows: Array, seed: int, keys: Mapping[str, Array]) -> list[list[Block]]:
+    """The blocks of each order of ``rows``. ``keys`` may hold their ``groups`` and ``time``."""
     orders = schedule(len(rows), seed, **keys)
-    kept = orders[: 1 if count_units(rows, keys) > _MANY_UNITS else None]
-    return [[Split(rows[block.earlier], rows[block.rows]) for block in order] for order in kept]
+    if len(np.unique(keys.get("time", keys.get("groups", rows)))) > _MANY_UNITS:
+        orders = orders[:1]
+    return [[Block(rows[block.earlier], rows[block.rows]) for block in order] for order in orders]
 
 
 def shuffled_splits(
@@ -51,18 +51,13 @@ def shuffled_splits(
 ) -> list[Split]:
     """Folds of whole groups, or else with even shares of each class. In time, forward blocks."""
     if "time" in keys:
-        return sequential_splits(rows, seed, keys)[0]
+        return [Split(each.earlier, each.rows) for each in sequential_orders(rows, seed, keys)[0]]
     units = keys.get("groups", np.arange(len(rows)))
     order = np.random.default_rng(seed).permutation(units.max() + 1)
     if classes is not None and "groups" not in keys:
         order = order[np.argsort(classes[rows][order], kind="stable")]
     folds = np.argsort(order)[units] % FOLDS
     return [Split(rows[folds != fold], rows[folds == fold]) for fold in np.unique(folds)]
-
-
-def count_units(rows: Array, keys: Mapping[str, Array]) -> int:
-    """The distinct times, or else groups, or else rows."""
-    return len(np.unique(keys.get("time", keys.get("groups", rows))))
 
 
 def _positions(rows: Any) -> Array:

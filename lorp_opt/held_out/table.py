@@ -24,7 +24,7 @@ class Fold:
 
 @dataclass(frozen=True, eq=False)
 class UserData:
-    """X is only ever sliced by rows, and by columns too if it holds a kernel or distances.
+    """What the user passed to ``fit``. X is only sliced: by rows, and a kernel by columns too.
 
     Attributes:
         params: For ``fit``. Those with a value for each row are sliced with the rows.
@@ -79,6 +79,7 @@ def count_rows(data: Any) -> int:
 
 
 def _has_rows(value: Any, n: int) -> bool:
+    """Whether a fit parameter has a value for each of n rows."""
     if isinstance(value, str | dict) or getattr(value, "shape", None) == ():
         return False
     listed = sparse.issparse(value) or hasattr(value, "__len__") or hasattr(value, "__array__")

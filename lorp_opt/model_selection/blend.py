@@ -20,8 +20,9 @@ _MEMBERS = 4  # trials in a blend, at most
 class Blend(BaseEstimator):
     """The weighted mean of fitted estimators' predictions.
 
-    Classifiers mix their probabilities, or else their decision values. They vote on a row for which
-    one does not predict its likeliest class, as with a threshold of its own, and on several labels.
+    Classifiers mix their probabilities, or else their decision values. They vote instead if y has
+    several columns, and on any row where one of them does not predict its likeliest class, as may
+    happen with a tuned threshold.
 
     Attributes:
         estimators_: The best comes first.
@@ -44,17 +45,17 @@ class Blend(BaseEstimator):
     def predict(self, X: Any, **params: Any) -> Array:
         if not is_classifier(self):
             return self._mean("predict", X, params)
-        said = [each.predict(X, **params) for each in self.estimators_]
-        labels = np.array([each.toarray() if sparse.issparse(each) else each for each in said])
+        predicted = [each.predict(X, **params) for each in self.estimators_]
+        labels = np.array([each.toarray() if sparse.issparse(each) else each for each in predicted])
         votes = [np.tensordot(self.weights_, labels == each, 1) for each in labels]
         voted = np.take_along_axis(labels, np.argmax(votes, axis=0)[None], 0)[0]
         method = next(filter(self._all_have, ("predict_proba", "decision_function")), None)
         if method is None or voted.size > len(voted) or np.ndim(self.classes_[0]):
-            return type(said[0])(voted) if sparse.issparse(said[0]) else voted
+            return type(predicted[0])(voted) if sparse.issparse(predicted[0]) else voted
         values = [getattr(each, method)(X, **params) for each in self.estimators_]
-        plain = labels.reshape(len(labels), -1) == [self._likeliest(each) for each in values]
+        agrees = labels.reshape(len(labels), -1) == [self._likeliest(each) for each in values]
         mixed = self._likeliest(np.tensordot(self.weights_, values, 1))
-        return np.where(plain.all(axis=0), mixed, voted.ravel()).reshape(voted.shape)
+        return np.where(agrees.all(axis=0), mixed, voted.ravel()).reshape(voted.shape)
 
     @available_if(lambda self: self._all_have("predict_proba"))
     def predict_proba(self, X: Any, **params: Any) -> Array:
@@ -75,7 +76,8 @@ class Blend(BaseEstimator):
         return float(metric(y, self.predict(X), sample_weight=sample_weight))
 
     def _likeliest(self, values: Array) -> Array:
-        return self.classes_[values.argmax(axis=1) if values.ndim > 1 else 1 * (values > 0)]
+        places = values.argmax(axis=1) if values.ndim > 1 else (values > 0).astype(int)
+        return self.classes_[places]
 
     def _mean(self, method: str, X: Any, params: Params) -> Any:
         values = [getattr(each, method)(X, **params) for each in self.estimators_]
@@ -84,31 +86,26 @@ class Blend(BaseEstimator):
         return np.tensordot(self.weights_, values, 1)
 
     def _all_have(self, method: str) -> bool:
-        pairs = (
-            method == "decision_function"
-            and len(self.classes_) > 2
-            and any(
-                value == "ovo"
-                for each in self.estimators_
-                for name, value in each.get_params().items()
-                if name.endswith("decision_function_shape")
-            )
-        )
-        return not pairs and all(hasattr(each, method) for each in self.estimators_)
+        """Whether the method can be mixed. Decision values for pairs of classes cannot."""
+        if method == "decision_function" and len(self.classes_) > 2:
+            params = (item for each in self.estimators_ for item in each.get_params().items())
+            if any(k.endswith("decision_function_shape") and v == "ovo" for k, v in params):
+                return False
+        return all(hasattr(each, method) for each in self.estimators_)
 
     def __sklearn_tags__(self) -> Tags:
         return get_tags(self.estimators_[0])
 
 
 def blended(race: Race, best: Any, refit: Callable[[Params], Any]) -> Blend:
-    """``best`` is the winner, fitted on all the rows.
+    """The mixture of a race's finalists. ``best`` is the winner, already fitted on all the rows.
 
     The weights fall evenly with the place. That serves any scorer, and did about as well as weights
     fitted to the held-out predictions.
     """
     members, winner = race.finalists()[:_MEMBERS], race.winner()
     weights = np.arange(_MEMBERS, 0, -1)[: len(members)]
-    fitted = [best if e is winner else refit(race.task.values(e.setting.labels)) for e in members]
+    fitted = [best if e is winner else refit(race.values(e)) for e in members]
     return Blend.of(fitted, weights / weights.sum())
 
 
@@ -118,6 +115,8 @@ def predictor(search: Any) -> Any:
 
 
 def predictor_has(name: str) -> Callable[[Any], bool]:
+    """The condition, for ``available_if``, on which a search has the method ``name``."""
+
     def check(search: Any) -> bool:
         if not getattr(search, "refit", True):
             raise AttributeError(
@@ -132,6 +131,8 @@ def predictor_has(name: str) -> Callable[[Any], bool]:
 
 
 def delegated(name: str) -> Any:
+    """A method for a search, which calls that of its :func:`predictor`."""
+
     def method(self: Any, X: Any, **params: Any) -> Any:
         check_is_fitted(self)
         return getattr(predictor(self), name)(X, **params)

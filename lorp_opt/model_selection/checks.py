@@ -6,19 +6,22 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
+import optuna
+from optuna.study import StudyDirection
+from optuna.trial import BaseTrial
 from sklearn.base import clone
 
 from ..common.errors import LossRankWarning, unknown
 from ..common.types import Params
 from ..fitting.estimator import last_step, own_loss
 
-_MISSPELT = 0.9  # an unlisted name that is this like a listed one may be a slip
+_MISSPELT = 0.9  # the similarity to a listed name from which an unlisted one may be a typo
 
 
 def check_names(estimator: Any, settings: Iterable[Params]) -> None:
-    """The estimator judges its own names. This only adds the nearest to one that it refuses.
+    """Raise for a parameter's name that the estimator refuses, and suggest the nearest.
 
-    LightGBM and XGBoost take any name, so there a likely slip gets a warning.
+    LightGBM and XGBoost take any name, so there a likely typo gets a warning.
     """
     for values in settings:
         made, listed = clone(estimator), estimator.get_params()
@@ -39,7 +42,7 @@ def check_names(estimator: Any, settings: Iterable[Params]) -> None:
 
 
 def warn_of_own_loss(estimator: Any, remedy: str) -> None:
-    """For a search that has been given no measure, and so goes by squared error."""
+    """Warn if a regressor that fits another loss is about to be judged by squared error."""
     if (loss := own_loss(estimator)) is not None:
         warnings.warn(
             f"{type(last_step(estimator)).__name__} has {loss}, but is judged by squared error. "
@@ -47,6 +50,13 @@ def warn_of_own_loss(estimator: Any, remedy: str) -> None:
             LossRankWarning,
             stacklevel=3,
         )
+
+
+def study_directions(trial: BaseTrial | None) -> list[StudyDirection]:
+    """Those of the study of the user's ``trial``, or none if it has no study."""
+    if trial is not None and not isinstance(trial, BaseTrial):
+        raise TypeError(f"trial must be an Optuna trial, not {trial!r}.")
+    return trial.study.directions if isinstance(trial, optuna.Trial) else []
 
 
 def _takes_any_name(estimator: Any) -> bool:

@@ -10,18 +10,15 @@ import optuna
 from sklearn.base import is_classifier
 
 from ..held_out.predictions import Predictions
-from .race import Race
-from .task import Setting
+from .race import Entrant, Race
 
 
 def score_epochs(
-    race: Race, setting: Setting, trial: optuna.Trial, epochs: int, error_score: Any, lock: Any
+    race: Race, entrant: Entrant, trial: optuna.Trial, epochs: int, error_score: Any
 ) -> bool:
-    """Enter the setting with its last scores, and return whether it was pruned."""
+    """Give the entrant the scores of its last pass, and return whether it was pruned."""
     task = race.task
-    with lock:
-        [entrant] = race.enter([setting])
-    estimator = task.learner(setting).whole
+    estimator = task.learner(entrant.setting).whole
     extra = {"classes": np.unique(task.table.y)} if is_classifier(estimator) else {}
     estimators = [copy.deepcopy(estimator) for _ in task.splits]
     seconds = np.zeros(len(estimators))

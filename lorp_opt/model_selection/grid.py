@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from math import inf, isfinite, prod
 from typing import Any
@@ -58,7 +59,7 @@ def suggest(trial: BaseTrial, name: str, kind: Any) -> Any:
 
 
 class Grid:
-    """A setting is known by its labels: the parameters of the sampler's trial."""
+    """The user's ``params``. A setting is known by its labels, which a study can store."""
 
     def __init__(self, params: Any) -> None:
         grids = [params] if isinstance(params, Mapping) else params
@@ -104,8 +105,11 @@ class Grid:
             name: suggest(trial, name, axis.distribution) for name, axis in axes
         }
 
-    def complete(self, labels: Params) -> bool:
-        return (GRID in labels or not self._several) and self._axes(labels).keys() <= labels.keys()
+    def distributions(self, labels: Params) -> dict[str, optuna_kinds.BaseDistribution]:
+        """What each of a setting's labels is drawn from."""
+        grids = optuna_kinds.CategoricalDistribution(range(len(self._grids)))
+        axes = {label: axis.distribution for label, axis in self._axes(labels).items()}
+        return {GRID: grids} | axes if self._several else axes
 
     def values(self, labels: Params) -> Params:
         """The setting, for ``set_params``."""
@@ -127,6 +131,7 @@ class Grid:
         return next((label, axis.distribution) for label, axis in axes if axis.name == name)
 
     def _head(self, index: int) -> Params:
+        """The label that says which grid a setting is from, if there are several."""
         return {GRID: index} if self._several else {}
 
     def _axes(self, labels: Params) -> dict[str, Axis]:
@@ -134,17 +139,20 @@ class Grid:
 
 
 class Listed:
-    """Settings that are given one by one. One that is given twice has the same labels twice."""
+    """Settings that are given one by one. Each is labelled by its text, so repeats are alike."""
 
     def __init__(self, settings: Sequence[Params]) -> None:
         self._values: dict[str, Params] = {}
-        self.labels = [self.add(values) for values in settings]
+        self._labels = [self.add(values) for values in settings]
+
+    def __iter__(self) -> Iterator[Params]:
+        return iter(self._labels)
 
     def values(self, labels: Params) -> Params:
         return self._values[labels["setting"]]
 
     def add(self, values: Params) -> Params:
-        """Its labels. Unlike objects, such as two lambdas, may be described alike."""
+        """Return the setting's labels. Primes tell apart objects of one text, as two lambdas."""
         text = described(values)
         while not _same_values(self._values.setdefault(text, values), values):
             text += "'"
@@ -156,9 +164,10 @@ def _same_values(one: Params, other: Params) -> bool:
 
 
 def _axis(name: str, given: Any) -> Axis:
+    """From a list or any kind of distribution. A SciPy distribution's label is a quantile."""
     if getattr(getattr(given, "dist", None), "name", None) == "randint":
         low, high = map(int, given.support())
-        given = optuna_kinds.IntDistribution(low, high)  # so that none is repeated
+        given = optuna_kinds.IntDistribution(low, high)  # two quantiles may give one number
     if isinstance(given, Choice | Float):
         given = given.distribution()
     if isinstance(given, optuna_kinds.CategoricalDistribution):
@@ -167,7 +176,8 @@ def _axis(name: str, given: Any) -> Axis:
         return Axis(name, given, _same, repr(given))
     if hasattr(given, "ppf") and hasattr(given, "dist"):
         text = f"quantile of {given.dist.name}({described([given.args, given.kwds])})"
-        return Axis(name, optuna_kinds.FloatDistribution(_TAIL, 1 - _TAIL), _Quantile(given), text)
+        shares = optuna_kinds.FloatDistribution(_TAIL, 1 - _TAIL)
+        return Axis(name, shares, partial(_quantile, given), text)
     if isinstance(given, str) or not isinstance(given, Sequence | np.ndarray) or not len(given):
         raise ValueError(
             f"params[{name!r}] is {given!r}. Give a list of one value or more, an Optuna or SciPy "
@@ -182,13 +192,9 @@ def _axis(name: str, given: Any) -> Axis:
     return Axis(name, kind, dict(zip(labels, values, strict=True)).__getitem__, described(values))
 
 
-@dataclass(frozen=True)
-class _Quantile:
-    frozen: Any
-
-    def __call__(self, share: float) -> float:
-        value = float(self.frozen.ppf(share))
-        return int(value) if hasattr(self.frozen, "pmf") else value
+def _quantile(distribution: Any, share: float) -> float:
+    value = float(distribution.ppf(share))
+    return int(value) if hasattr(distribution, "pmf") else value
 
 
 def _same(label: Any) -> Any:
@@ -196,4 +202,5 @@ def _same(label: Any) -> Any:
 
 
 def storable(value: Any) -> bool:
+    """Whether a study can hold it as it is."""
     return isinstance(value, str | int | None) or (isinstance(value, float) and isfinite(value))

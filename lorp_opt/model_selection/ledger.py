@@ -22,13 +22,17 @@ _PREFIX = "lorp_opt:result:"
 
 
 class SearchLedger(SharedResults):
-    """A partial result is one of the study's system attributes, so its trials are settings alone.
+    """Keeps scores on single splits in the study's system attributes, and settings as its trials.
 
     A failure is not stored, and so a rerun tries it once more: its cause may be mended.
+
+    Args:
+        lasting: False for a study that nothing can resume or share, which needs no such scores.
     """
 
-    def __init__(self, store: Store, name: str, task: SettingsTask) -> None:
+    def __init__(self, store: Store, name: str, task: SettingsTask, lasting: bool) -> None:
         super().__init__(store, name, task)
+        self._lasting = lasting
         kind = optuna.Study if store.location is None else StoredStudy
         self._study = store.call(lambda: kind(name, store.backend))
         self._id = store.call(lambda: store.backend.get_study_id_from_name(name))
@@ -43,7 +47,7 @@ class SearchLedger(SharedResults):
         for result in outcomes:
             self._mine.pop((result.candidate.key, result.rows), None)
             self.outcomes[result.candidate.key, result.rows] = result
-            if not result.failed:
+            if self._lasting and not result.failed:
                 self._unsaved.append(result)
 
     def save(self) -> None:
@@ -57,14 +61,14 @@ class SearchLedger(SharedResults):
             self._unsaved = []
 
     def publish(self, trials: Sequence[FrozenTrial]) -> None:
-        """Add the trials that the study lacks. Those that cannot be written are kept."""
+        """Add the trials that the study lacks. If the storage is lost, they are kept in memory."""
         self._unwritten += trials
         with suppress(Lost), self._claims.alone("trials"):
             self.trials = self._store.call(partial(self._append, list(self._unwritten)))
             self._unwritten = []
 
     def final_study(self, unfinished: Sequence[FrozenTrial]) -> optuna.Study:
-        """The study, or a copy with further trials: a rerun is to finish those in the storage."""
+        """The study. Unfinished trials go only into a copy, so that a rerun can finish them."""
         extra = _lacking([*self._unwritten, *unfinished], self.trials)
         if extra or self._store.lost:
             name, direction = self._study.study_name, self._study.direction
@@ -88,6 +92,8 @@ class SearchLedger(SharedResults):
         return self._fetch()
 
     def _read_others(self) -> None:
+        if not self._lasting:
+            return
         backend = self._store.backend
         attributes = self._store.call(lambda: dict(backend.get_study_system_attrs(self._id)))
         for name in attributes.keys() - self._read:
@@ -100,18 +106,8 @@ class SearchLedger(SharedResults):
                     )
 
 
-class MemoryLedger(SearchLedger):
-    """For a study that nothing can resume or share, and that so needs no partial results."""
-
-    def save(self) -> None:
-        self._unsaved = []
-
-    def _read_others(self) -> None:
-        pass
-
-
 def _lacking(trials: Iterable[FrozenTrial], known: Sequence[FrozenTrial]) -> list[FrozenTrial]:
-    """A setting that failed gets a second trial if it now has a score."""
+    """The trials that are not yet known. A setting that failed gets another once it has a score."""
 
     def mark(trial: FrozenTrial) -> tuple[object, bool]:
         return trial.system_attrs.get(SETTING), trial.state == TrialState.FAIL

@@ -14,9 +14,9 @@ from ..held_out.table import UserData, take
 
 
 def lenient_predictions(estimator: Any, table: UserData, split: Split) -> Predictions:
-    """Classes are numbered without gaps, as XGBoost needs. Rows that it refuses are marked.
+    """Fit with the classes renumbered without gaps, as XGBoost needs, and predict what rows it can.
 
-    A ``OneHotEncoder``, for one, refuses a row with a label that it has not seen.
+    The other rows are marked as refused. A ``OneHotEncoder``, for one, refuses an unseen label.
     """
     fold, labels = table.fold(split, estimator), None
     y = np.asarray(fold.y)
@@ -25,7 +25,8 @@ def lenient_predictions(estimator: Any, table: UserData, split: Split) -> Predic
         if 1 < len(present) < len(np.unique(table.y)):
             y, labels = codes, present
     fitted = fit(copy.deepcopy(estimator), fold.X, fold.y if labels is None else y, fold.params)
-    fitted.predict(take(table.fold(split, estimator).X, np.arange(1)))  # or no row would do
+    # If even a training row is refused, raise now and spare the search for refused rows.
+    fitted.predict(take(table.fold(split, estimator).X, np.arange(1)))
     refused = np.zeros(len(split.test), dtype=bool)
     refused[_refused(fitted, fold.X_new, np.arange(len(refused)))] = True
     if refused.all():
@@ -41,6 +42,7 @@ def lenient_predictions(estimator: Any, table: UserData, split: Split) -> Predic
 
 
 def _refused(fitted: Any, X: Any, rows: Array) -> list[int]:
+    """Those of the rows on which ``predict`` raises, found by halving."""
     try:
         fitted.predict(take(X, rows))
     except ValueError:

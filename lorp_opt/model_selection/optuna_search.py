@@ -1,8 +1,8 @@
-"""``OptunaSearchCV``."""
+"""``OptunaSearchCV``: a race of the settings that TPE, or the user's own study, draws."""
 
 import threading
 from collections.abc import Callable, Mapping
-from functools import partial
+from contextlib import suppress
 from math import inf
 from numbers import Integral
 from typing import Any, ClassVar, Self
@@ -18,18 +18,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..common.quiet import quiet_optuna
 from ..common.types import Params
-from ..explain.progress import show_progress
+from ..explain.progress import Progress
 from ..held_out.table import UserData, sliced, take
 from ..study.options import check_positive, seed_of
-from ..study.task import Request
 from .epochs import score_epochs
 from .grid import Grid, Listed, suggest
-from .race import Race
-from .running import attempt_here, follow_here
-from .sampling import heats
+from .race import Entrant
+from .running import attempt_here
+from .scored_job import ScoredJob
 from .scored_search import ScoredSearch
 from .sklearn_searches import GridSearchCV
-from .task import Setting, StepResult
+from .task import Setting
 from .trials import SETTING
 
 
@@ -138,23 +137,22 @@ class OptunaSearchCV(ScoredSearch):
             rows = self.sample_indices_ = np.sort(random.choice(rows, int(size), replace=False))
             routed = self._get_routed_params_for_fit(sliced(params, rows, whole.n))
             table = UserData(take(X, rows), take(y, rows), dict(routed.estimator.fit))
-        with show_progress(self.verbose, str) as progress:
-            if self._optuna_leads():
-                race = self._optimize(table, routed, seed_of(random))
-            else:
-                grid = Grid(self.param_distributions)
-                race = self._new_race(grid.values, table, routed)
-                plan = partial(heats, race, grid, self.n_trials or inf, seed_of(random))
-                self._run_race(race, plan, self.param_distributions, progress)
-            self._set_results(race)
-            self._refit(race, whole, progress)
+        grids = self.param_distributions
+        space = Listed([]) if self._optuna_leads() else Grid(grids)
+        self._search(self._new_job(space, grids, table, routed, seed_of(random)), whole)
         return self
 
     def _optuna_leads(self) -> bool:
+        """Whether an option needs the loop to be that of ``study.optimize``."""
         return bool(self.study is not None or self.callbacks or self.catch or self.enable_pruning)
 
-    def _ends_by_time(self) -> bool:
-        return True
+    def _race(self, job: Any, progress: Progress) -> tuple[Any, str | None]:
+        if self._optuna_leads():
+            self._optimize(job, job.space)
+            return job, None
+        job, stopped = super()._race(job, progress)
+        # As in Optuna's own search, a timeout is an ordinary way to end, and draws no warning.
+        return job, None if stopped == "ran out of time" else stopped
 
     def _check_options(self) -> None:
         self._validate_params()
@@ -178,32 +176,36 @@ class OptunaSearchCV(ScoredSearch):
                 if not isinstance(each, BaseDistribution):
                     raise ValueError(f"The value of {name} must be an Optuna distribution.")
 
-    def _optimize(self, table: UserData, routed: Any, seed: int) -> Race:
-        """Each trial of the study's own sampler is a heat of one."""
-        listed, lock = Listed([]), threading.Lock()
-        race = self._new_race(listed.values, table, routed)
-        race.expect_draws(self.n_trials or inf)
+    def _optimize(self, job: ScoredJob, listed: Listed) -> None:
+        """Set ``study_`` by ``study.optimize``. Each of its trials is raced as a batch of one."""
+        race, lock = job.race, threading.Lock()  # a thread holds the lock to touch the race
+        race.expect_draws(job.count)
 
-        def attempt(batch: list[Request]) -> list[StepResult]:
-            results = attempt_here(race.task, batch)
-            for result in results:
-                self._see(race.task, result)
-            return results
+        def run(entrant: Entrant) -> None:
+            steps = race.run_batch([[entrant]])
+            results: Any = None
+            with suppress(StopIteration):
+                while True:
+                    with lock:
+                        requests = steps.send(results)
+                    results = attempt_here(race.task, requests)
+                    for result in results:
+                        job.see(result)
 
         def objective(trial: optuna.Trial) -> float:
             given = self.param_distributions.items()
             values = {name: suggest(trial, name, kind) for name, kind in given}
             with lock:
                 # Its number keeps a repeated setting apart from the one that is still running.
-                setting = Setting(listed.add(values) | {"trial": trial.number})
+                [entrant] = race.enter([Setting(listed.add(values) | {"trial": trial.number})])
             if self.enable_pruning:
-                pruned = score_epochs(race, setting, trial, self.max_iter, self.error_score, lock)
+                pruned = score_epochs(race, entrant, trial, self.max_iter, self.error_score)
             else:
-                follow_here(race.heat([[setting]]), attempt, lock)
-                pruned = not race.complete(race.entrants[setting.key])
+                run(entrant)
+                pruned = not race.complete(entrant)
             with lock:
-                board = self._scoreboard(race)
-                attributes = board.attributes(entrant := race.entrants[setting.key])
+                board = job.scoreboard()
+                attributes = board.attributes(entrant)
             for name, value in attributes.items():
                 trial.set_user_attr(name, value)
             mean = attributes[f"mean_test_{board.main}"]
@@ -214,21 +216,18 @@ class OptunaSearchCV(ScoredSearch):
             return mean
 
         with quiet_optuna():
-            sampler = optuna.samplers.TPESampler(seed=seed)
+            sampler = optuna.samplers.TPESampler(seed=job.seed)
             study = self.study or optuna.create_study(direction="maximize", sampler=sampler)
             self.study_ = study
             study.optimize(
                 objective, self.n_trials, self.timeout, self.n_jobs or 1, self.catch, self.callbacks
             )
-        return race
 
-    def _set_results(self, race: Race) -> None:
-        """From the study, which may hold earlier trials too."""
-        entrants = [entrant for entrant in race.standing() if entrant.scores]
-        board, trials = self._conclude(race, entrants), self.study_.trials
-        own = {
-            entrant.setting.key: race.task.values(entrant.setting.labels) for entrant in entrants
-        }
+    def _set_results(self, job: ScoredJob) -> list[str]:
+        """They are read from the study, which may hold earlier trials too."""
+        entrants = job.race.scored()
+        board, trials = self._conclude(job, entrants), self.study_.trials
+        own = {entrant.setting.key: job.race.values(entrant) for entrant in entrants}
         params = [own.get(trial.system_attrs.get(SETTING, ""), trial.params) for trial in trials]
         names = dict.fromkeys(name for trial in trials for name in trial.user_attrs)
         results: Params = {name: [t.user_attrs.get(name, np.nan) for t in trials] for name in names}
@@ -242,3 +241,4 @@ class OptunaSearchCV(ScoredSearch):
         best = self.study_.best_trial
         self.best_index_, self.best_score_ = best.number, best.value
         self.best_params_ = params[best.number]
+        return []

@@ -1,7 +1,7 @@
 """Which settings are scored on which splits, so that most fits go to the close rivals.
 
 The race depends only on the results, never on the clock, so a rerun or a second process retraces
-it and skips what is already done.
+it and skips what is already done. A *step* numbers what a setting is scored on: see ``task.py``.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
@@ -11,14 +11,15 @@ from math import ceil, inf, isfinite
 import numpy as np
 from scipy import special
 
+from ..common.types import Params
 from ..held_out.predictions import Score
 from ..study.task import Steps
 from .task import FIRST_SPLIT, LEFT_OUT, SAMPLE, Setting, SettingsTask, StepResult
 
-_STAGES = 5
-_SAMPLE_QUOTA = 0.5
+_STAGES = 5  # parts into which the splits are cut. Settings are dropped between them
+_SAMPLE_QUOTA = 0.5  # the share of the trials that go on after a first fit on a sample
 _SLIGHTLY = 1e-12  # a dropped setting is put behind the winner by this share at least
-_CHANCE = special.ndtr(-2.5)  # of being so far behind the leader by luck, for a setting to go
+_P_VALUE = special.ndtr(-2.5)  # below which a setting is clearly behind the leader
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,8 @@ class Quotas:
 
 
 _USUAL = Quotas((0.5, 0.3, 0.2, 0.2), 3)
-# A sampler that has had a few heats proposes close rivals, which need not all be told apart.
-_THRIFTY, _MANY_DRAWS = Quotas((0.1, 0.05, 0.05, 0.05), 1), 24
+# A sampler that has had a few batches proposes close rivals, which need not all be told apart.
+_STRICT, _MANY_DRAWS = Quotas((0.1, 0.05, 0.05, 0.05), 1), 24
 
 
 @dataclass(eq=False)
@@ -39,21 +40,21 @@ class Entrant:
     """A setting, and its scores so far.
 
     Attributes:
-        trial: Its trial's place in the race. A booster's rounds are several entrants of one trial.
-        scores: By step. One fit on all the rows fills those of every split.
-        one_fit: Whether it did.
+        trial: Its trial's index in the race. A trial has one entrant, or for a booster one for
+            each of a few numbers of rounds.
+        scores: By step. Left-out predictions fill those of every split at once.
     """
 
     setting: Setting
     trial: int
     scores: dict[int, Score] = field(default_factory=dict)
-    one_fit: bool = False
 
     def mean(self, steps: Iterable[int]) -> float:
         losses = [self.scores[step].loss for step in steps]
         return sum(losses) / len(losses)
 
     def has(self, steps: Iterable[int]) -> bool:
+        """Whether it has a finite loss on each of these steps."""
         return all(step in self.scores and isfinite(self.scores[step].loss) for step in steps)
 
     @property
@@ -65,21 +66,26 @@ class Entrant:
         return sum(score.fit_time + score.score_time for score in self.scores.values())
 
     @property
+    def error(self) -> str | None:
+        """Why its first failed fit on a split failed."""
+        return next(filter(None, (self.scores[step].error for step in self.splits)), None)
+
+    @property
     def failing(self) -> bool:
         scores = (self.scores[step] for step in self.splits)
         return any(each.error is not None or not isfinite(each.loss) for each in scores)
 
 
 class Race:
-    """Takes trials in heats. Each is compared with those of every heat so far.
+    """Takes trials in batches. Each trial is compared with those of every batch so far.
 
     Args:
         prune: False scores every setting on every split.
 
     Attributes:
-        steps: Those of all the splits.
+        steps: The step of each split.
         trials: The entrants of each trial, in the order of their entering.
-        finished: How many of the trials have had their heat run to its end.
+        finished: How many of the trials belong to batches that have ended.
     """
 
     def __init__(self, task: SettingsTask, prune: bool = True) -> None:
@@ -89,41 +95,42 @@ class Race:
         self.entrants: dict[str, Entrant] = {}
         self.finished = 0
         self._one_fit: bool | None = None
-        self._quotas, self._heats = _USUAL, 0
+        self._quotas, self._batches = _USUAL, 0
 
     def expect_draws(self, count: float) -> None:
-        """So many trials will come from a sampler."""
-        self._quotas = _THRIFTY if count >= _MANY_DRAWS else _USUAL
+        """Choose the quotas for a race in which a sampler will draw so many trials."""
+        self._quotas = _STRICT if count >= _MANY_DRAWS else _USUAL
 
-    def heat(self, trials: Sequence[Sequence[Setting]]) -> Steps:
-        """Each trial is a setting that is new to the race, or a few that differ in their rounds."""
-        heat = [self.enter(settings) for settings in trials]
-        running, stages = (
-            [entrant for entrants in heat for entrant in entrants],
-            self._next_stages(),
-        )
+    def run_batch(self, batch: Sequence[list[Entrant]]) -> Steps:
+        """Race trials that have been entered. It yields requests, and is sent their results."""
+        running, stages = [entrant for trial in batch for entrant in trial], self._next_stages()
         if self._one_fit is None:
             self._one_fit = self.task.suits_left_out([entrant.setting for entrant in running])
         if self._prune and self.task.sample and len(self.trials) > 2 * _USUAL.least:
             yield from self._run([each for each in running if not self._cheap(each)], [SAMPLE])
             running = self._survivors(running, [SAMPLE], _SAMPLE_QUOTA)
         yield from self._through_stages(running, stages)
-        while revived := self._revived(heat):
+        while revived := self._revived(batch):
             yield from self._run([revived], self.steps)
-        self.finished += len(trials)
+        self.finished += len(batch)
 
     def enter(self, settings: Sequence[Setting]) -> list[Entrant]:
+        """Add a trial: one new setting, or a few that differ only in a booster's rounds."""
         entrants = [Entrant(setting, len(self.trials)) for setting in settings]
         self.trials.append(entrants)
         self.entrants |= {entrant.setting.key: entrant for entrant in entrants}
         return entrants
 
     def take(self, result: StepResult) -> None:
+        """Record a result. One for a setting that this race lacks is ignored."""
         if (entrant := self.entrants.get(result.candidate.key)) is None:
             return
         steps = self.steps if result.rows == LEFT_OUT else [result.rows]
         entrant.scores.update(zip(steps, result.scores, strict=False))
-        entrant.one_fit |= result.rows == LEFT_OUT and bool(result.scores)
+
+    def values(self, entrant: Entrant) -> Params:
+        """Its setting, for ``set_params``."""
+        return self.task.values(entrant.setting.labels)
 
     def complete(self, entrant: Entrant) -> bool:
         return len(entrant.splits) == len(self.steps)
@@ -135,7 +142,11 @@ class Race:
 
     def standing(self) -> list[Entrant]:
         """For each trial, its entrant that came furthest, and then did best."""
-        return [min(entrants, key=progress) for entrants in self.trials]
+        return [min(entrants, key=standing_order) for entrants in self.trials]
+
+    def scored(self) -> list[Entrant]:
+        """Those of :meth:`standing` that have any score. A race that is cut short has others."""
+        return [entrant for entrant in self.standing() if entrant.scores]
 
     def finalists(self) -> list[Entrant]:
         """The trials that ran to the end and are not clearly behind the winner, the best first."""
@@ -146,7 +157,7 @@ class Race:
         ]
 
     def estimate(self, entrant: Entrant, winner: Entrant | None) -> float:
-        """Its mean loss. If it was dropped: the winner's, plus what it lost by where they met."""
+        """Its mean loss. If it was dropped: the winner's, plus their gap on the steps it ran."""
         if self.complete(entrant) or winner is None or entrant.failing:
             return entrant.mean(entrant.splits) if entrant.splits else inf
         best = winner.mean(self.steps)
@@ -155,7 +166,7 @@ class Race:
     def requests(
         self, entrants: Iterable[Entrant], steps: Sequence[int]
     ) -> list[tuple[Setting, int]]:
-        """Those that share a pipeline's leading steps come in a row, while these are cached."""
+        """The scores that they lack, in an order that reuses a pipeline's cached leading steps."""
         firsts: dict[Hashable, int] = {}
 
         def preparation(entrant: Entrant) -> list[int]:
@@ -166,17 +177,19 @@ class Race:
         return [(e.setting, step) for step in steps for e in ordered if step not in e.scores]
 
     def _next_stages(self) -> list[list[int]]:
-        """A fit on more rows is more like the final one, and comes first.
+        """The steps of each stage, for the next batch.
 
-        Among equals each heat begins with another split, or a sampler would learn to please one.
+        Splits with more training rows come first, being most like the final fit. Among equals each
+        batch begins with another split, or a sampler would overfit the first.
         """
         sizes, count = np.array([len(each.train) for each in self.task.splits]), len(self.steps)
-        turn = (np.arange(count) - self._heats) % count
+        turn = (np.arange(count) - self._batches) % count
         order = FIRST_SPLIT + np.lexsort((turn, -np.round(10 * sizes / (sizes.max() or 1))))
-        self._heats += 1
+        self._batches += 1
         return [part.tolist() for part in np.array_split(order, min(count, _STAGES))]
 
     def _through_stages(self, running: list[Entrant], stages: list[list[int]]) -> Steps:
+        """Try left-out predictions, then score the rest stage by stage and drop the hopeless."""
         if self._one_fit:
             yield from self._run([entrant for entrant in running if not entrant.splits], [LEFT_OUT])
         seen: list[int] = []
@@ -187,12 +200,12 @@ class Race:
                 place = min(max(round(_STAGES * len(seen) / len(self.steps)), 1), _STAGES - 1)
                 running = self._survivors(running, seen, self._quotas.shares[place - 1])
 
-    def _revived(self, heat: list[list[Entrant]]) -> Entrant | None:
-        """A dropped entrant that beat the winner where they met. Any, if all others have failed."""
-        bests = (min(entrants, key=progress) for entrants in heat)
+    def _revived(self, batch: Sequence[list[Entrant]]) -> Entrant | None:
+        """A dropped entrant that beat the winner on the steps it ran. Without a winner, any."""
+        bests = (min(entrants, key=standing_order) for entrants in batch)
         dropped, best = [entrant for entrant in bests if not self.complete(entrant)], self.winner()
         if best is None:
-            return min(dropped, key=progress, default=None)
+            return min(dropped, key=standing_order, default=None)
         ahead = [entrant for entrant in dropped if self._behind(entrant, best) < 0]
         return min(ahead, key=lambda entrant: self._behind(entrant, best), default=None)
 
@@ -224,7 +237,7 @@ class Race:
         return [e for e in running if not e.has(seen) or e.failing or self._cheap(e) or hopeful(e)]
 
     def _cheap(self, entrant: Entrant) -> bool:
-        """Then dropping it would save nothing."""
+        """Whether its score comes almost free with another's, so that dropping it saves nothing."""
         path = self.task.learner(entrant.setting).path
         return path is not None and path.provider.cheap
 
@@ -234,11 +247,13 @@ class Race:
 
 
 def shared_steps(entrant: Entrant, winner: Entrant) -> list[int]:
-    """The splits that the entrant has, or else the sample if both have it."""
-    return entrant.splits or [SAMPLE] * (entrant.has([SAMPLE]) and winner.has([SAMPLE]))
+    """The steps to compare them on: the entrant's splits, or else the sample if both have it."""
+    if entrant.splits:
+        return entrant.splits
+    return [SAMPLE] if entrant.has([SAMPLE]) and winner.has([SAMPLE]) else []
 
 
-def progress(entrant: Entrant) -> tuple[bool, int, float]:
+def standing_order(entrant: Entrant) -> tuple[bool, int, float]:
     """Sorts entrants by how far they came, and then by their loss. Failures come last."""
     steps = entrant.splits or list(entrant.scores)
     loss = entrant.mean(steps) if steps and entrant.has(steps) else inf
@@ -246,7 +261,7 @@ def progress(entrant: Entrant) -> tuple[bool, int, float]:
 
 
 def _clearly_behind(entrant: Entrant, leader: Entrant, seen: list[int]) -> bool:
-    """A paired t-test: on chunks of rows, or on whole splits if a score has no terms."""
+    """A paired t-test: on chunks of rows, or on whole splits if a score has no chunks."""
     pairs = [(entrant.scores[step], leader.scores[step]) for step in seen]
     if all(len(own.terms) == len(other.terms) > 0 for own, other in pairs):
         gaps = np.concatenate([np.subtract(own.terms, other.terms) for own, other in pairs])
@@ -255,4 +270,4 @@ def _clearly_behind(entrant: Entrant, leader: Entrant, seen: list[int]) -> bool:
     if len(gaps) < 2 or not gaps.std():
         return bool(len(gaps) > 1 and gaps.mean() > 0)
     error = gaps.std(ddof=1) / np.sqrt(len(gaps))
-    return bool(special.stdtr(len(gaps) - 1, -gaps.mean() / error) < _CHANCE)
+    return bool(special.stdtr(len(gaps) - 1, -gaps.mean() / error) < _P_VALUE)

@@ -1,30 +1,22 @@
 """Running a race on a study: with its storage, workers, progress, deadline and Ctrl-C."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import optuna
-from optuna.trial import FrozenTrial
 
 from ..common.types import Params
 from ..explain.progress import Progress
-from ..study.dispatch import Dispatcher, follow, join_study, lost
+from ..study.dispatch import Dispatcher, follow, lost
 from ..study.options import Options
 from ..study.store import Lost, Store
-from ..study.task import Request, Steps
+from ..study.task import Request
 from ..study.workers import off_cluster
-from .ledger import MemoryLedger, SearchLedger
-from .race import Entrant, Race, progress
+from .job import Job
+from .ledger import SearchLedger
+from .race import standing_order
 from .task import SettingsTask, StepResult
-
-STUDY_FORMAT = 2
-ATTRIBUTE = "lorp_opt_search"
-_DATA = ("data", "column_types")
-_OTHER_DATA = "other data: X, y, the weights, the groups or the times differ"
-
-Trials = Callable[[Sequence[Entrant]], list[FrozenTrial]]
 
 
 @dataclass(frozen=True)
@@ -40,134 +32,64 @@ class Leader:
         return ", ".join(f"{name}={value}" for name, value in self.values.items())
 
 
-def join(
-    store: Store, options: Options, record: Callable[[], Params], maximize: bool
-) -> Params | None:
-    """Begin a study, or return the record of one that has begun. See docs/formats.md."""
-    # Nothing can resume a study in memory, so the data need not be hashed.
-    own = {"format": STUDY_FORMAT} | ({} if options.storage is None else record())
-    stored = join_study(store, options.name, ATTRIBUTE, own, maximize)
-    if stored is not None and stored["format"] >= STUDY_FORMAT:
-        check_record(stored, own, options.name)
-    return stored
-
-
-def check_record(stored: Params, record: Params, name: str) -> None:
-    if stored["format"] > STUDY_FORMAT:
-        raise ValueError(
-            f"The study {name!r} has format {stored['format']}, and this lorp-opt reads up to "
-            f"{STUDY_FORMAT}. Upgrade lorp-opt."
-        )
-    for part, own in record.items():
-        if stored.get(part) != own:
-            was = _OTHER_DATA if part in _DATA else f"{part} {stored.get(part)}, not {own}"
-            raise ValueError(
-                f"The study {name!r} was run with {was}. Pass the same "
-                f"{'data' if part in _DATA else part}, or choose another study name or storage."
-            )
-
-
 class Runner:
-    """Carries out a race, and writes its trials.
+    """Carries out a job's race, and writes its trials.
 
     Attributes:
+        ledger: The caller closes it.
         stopped: Why the race was cut short, if it was.
     """
 
-    def __init__(self, race: Race, store: Store, options: Options) -> None:
-        self.race, self._store, self._options = race, store, options
-        kind = MemoryLedger if options.storage is None else SearchLedger
-        self.ledger = kind(store, options.name, race.task)
+    def __init__(self, job: Job, store: Store, options: Options, progress: Progress) -> None:
+        self._job, self._race, self._store = job, job.race, store
+        self._n_jobs, self._progress = options.n_jobs, progress
+        self.ledger = SearchLedger(store, options.name, job.race.task, options.storage is not None)
         self.stopped: str | None = None
-        self._published = 0
+        self._written = 0
 
-    def run(
-        self,
-        plan: Callable[[int], Steps],
-        display: Progress,
-        check: Callable[[StepResult], None] = lambda result: None,
-    ) -> None:
-        """Afterwards the race has a winner, unless every setting has failed.
+    def run(self) -> optuna.Study:
+        """Returns the study with every trial. The race has a winner, unless all settings failed."""
+        job, race, store = self._job, self._race, self._store
+        dispatcher = Dispatcher(race.task, self.ledger, store.deadline, self._notify)
+        plan = partial(job.plan, self._write_trials)
+        self.stopped = follow(dispatcher, plan, store, self._n_jobs)
+        with off_cluster():
+            if self.stopped:
+                self._complete_a_leader()
+            job.finish(self.ledger.trials)
+        self._write_trials()
+        if self.stopped is None and store.lost:
+            self.stopped = lost(Lost(store.lost))
+        unfinished = [each for each in race.standing()[race.finished :] if each.scores]
+        return self.ledger.final_study(job.trials(unfinished))
 
-        ``check`` sees each new result, and may raise.
-        """
-        race, ledger = self.race, self.ledger
+    def _notify(self, result: StepResult) -> None:
+        self._job.see(result)
+        self._race.take(result)
+        entrant = self._race.entrants[result.candidate.key]
+        failing, _, loss = standing_order(entrant)
+        values, problem = self._race.values(entrant), "failed" if failing else None
+        self._progress.notify(Leader(values, len(entrant.splits), loss, problem))
 
-        def notify(result: StepResult) -> None:
-            check(result)
+    def _write_trials(self) -> None:
+        """Those of the batches that have ended since the last call."""
+        race = self._race
+        self.ledger.publish(self._job.trials(race.standing()[self._written : race.finished]))
+        self._written = race.finished
+
+    def _complete_a_leader(self) -> None:
+        """Give a race that was cut short a winner: score its best setting on every split."""
+        race = self._race
+        for result in self.ledger.outcomes.values():
             race.take(result)
-            entrant = race.entrants[result.candidate.key]
-            failing, behind, loss = progress(entrant)
-            values = race.task.values(entrant.setting.labels)
-            display.notify(Leader(values, -behind, loss, "failed" if failing else None))
-
-        dispatcher = Dispatcher(race.task, ledger, self._store.deadline, notify)
-        self.stopped = follow(dispatcher, plan, self._store, self._options.n_jobs)
-        if self.stopped:
-            for result in ledger.outcomes.values():
-                race.take(result)
-            with off_cluster():
-                self._complete_a_leader(notify)
-
-    def publish(self, trials: Trials) -> None:
-        """Write the trials of the heats that have ended."""
-        self.ledger.publish(trials(self.race.standing()[self._published : self.race.finished]))
-        self._published = self.race.finished
-
-    def study(self, trials: Trials) -> optuna.Study:
-        """The study with every trial, finished or not."""
-        self.publish(trials)
-        unfinished = trials([e for e in self.race.standing()[self.race.finished :] if e.scores])
-        if self.stopped is None and self._store.lost:
-            self.stopped = lost(Lost(self._store.lost))
-        return self.ledger.final_study(unfinished)
-
-    def _complete_a_leader(self, notify: Callable[[StepResult], None]) -> None:
-        race = self.race
-        for entrant in sorted(race.entrants.values(), key=progress):
+        for entrant in sorted(race.entrants.values(), key=standing_order):
             if race.winner() is not None or not entrant.scores:
                 return
             for result in attempt_here(race.task, race.requests([entrant], race.steps)):
                 self.ledger.add([result])
-                notify(result)
+                self._notify(result)
 
 
-@contextmanager
-def open_runner(race: Race, store: Store, options: Options) -> Iterator[Runner]:
-    runner = Runner(race, store, options)
-    with closing(runner.ledger):
-        yield runner
-
-
-def attempt_here(task: SettingsTask, batch: Sequence[Request]) -> list[StepResult]:
-    """The results of a batch, in its order, from this process."""
-    bundles: dict[Any, list[Any]] = {}
-    for setting, step in batch:
-        bundles.setdefault((task.bundle(setting), step), []).append(setting)
-    found = {
-        (result.candidate.key, step): result
-        for (_, step), settings in bundles.items()
-        for result in task.attempt(settings, step)
-    }
-    return [found[setting.key, step] for setting, step in batch]
-
-
-def follow_here(
-    steps: Steps, attempt: Callable[[list[Request]], list[StepResult]], lock: Any = None
-) -> None:
-    """Follow a plan without a study. Threads that share a race hold ``lock`` to change it."""
-    held: AbstractContextManager[Any] = lock or nullcontext()
-    results = None
-    while True:
-        with held:
-            batch = next(steps, None) if results is None else _send(steps, results)
-        if batch is None:
-            return
-        results = attempt(batch)
-
-
-def _send(steps: Steps, results: list[StepResult]) -> list[Request] | None:
-    try:
-        return steps.send(results)
-    except StopIteration:
-        return None
+def attempt_here(task: SettingsTask, requests: Sequence[Request]) -> list[StepResult]:
+    """The results of the requests of one setting, computed in this process."""
+    return [task.attempt([setting], step)[0] for setting, step in requests]

@@ -15,8 +15,10 @@ from .race import Entrant, Race, shared_steps
 
 
 class Scoreboard:
-    """A setting that was dropped gets the winner's score on the splits that it missed, less what
-    it lost by where they met. So its mean can be compared with the others'.
+    """Reports each setting's scores, with estimates on the splits that a dropped one missed.
+
+    Those are the winner's scores, less the gap between the two on the splits that both ran. So the
+    means of all settings can be compared.
 
     Args:
         main: The metric that settings were compared by, if there are several.
@@ -80,6 +82,8 @@ class Scoreboard:
         return {name: self._column(entrant, part, name) for name in self.metrics}
 
     def _column(self, entrant: Entrant, part: str, name: str) -> Array:
+        """One metric on every split, estimated where missing. ``part`` is test or train."""
+
         def values(of: Entrant, steps: Sequence[int]) -> Array:
             return np.array([_value(of.scores.get(step), part, name) for step in steps], float)
 
@@ -99,13 +103,14 @@ class Scoreboard:
         return own
 
     def _times(self, entrant: Entrant, name: str) -> Array:
+        """The seconds on every split. A split that it missed gets its mean."""
         known = {step: getattr(score, name) for step, score in entrant.scores.items()}
         usual = np.mean([known[step] for step in entrant.splits or known])
         return np.array([known.get(step, usual) for step in self._race.steps])
 
 
 def report_failures(scores: Sequence[Score], error_score: Any) -> None:
-    """In scikit-learn's words, which programs filter by."""
+    """Warn of failures, or raise if all failed. Programs filter on scikit-learn's wording."""
     for note in dict.fromkeys(score.note for score in scores if score.note):
         warnings.warn(
             "Scoring failed. The score on this train-test partition for these parameters will be "
@@ -131,6 +136,6 @@ def report_failures(scores: Sequence[Score], error_score: Any) -> None:
 
 
 def _value(score: Score | None, part: str, name: str) -> float:
-    """A fit that failed has one number for every metric."""
+    """One metric of a score. A fit that failed has a single number, which stands for all."""
     value = nan if score is None else getattr(score, part)
     return value[name] if isinstance(value, dict) else value

@@ -1,6 +1,5 @@
 """A search over any scikit-learn estimator's parameters, in nats."""
 
-import warnings
 from collections import Counter
 from copy import deepcopy
 from typing import Any, Self
@@ -10,17 +9,17 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from ..common.errors import LossRankWarning
 from ..common.types import Params
-from ..explain.progress import Progress, show_progress
-from ..fitting.estimator import configured, fit
+from ..fitting.estimator import configured
+from ..held_out.ranks import RankJudge
 from ..held_out.table import UserData
-from ..study.options import StudyOwner
-from ..study.workers import off_cluster
-from .blend import blended, delegated, predictor, predictor_has
+from .base import RaceSearch
+from .blend import delegated, predictor, predictor_has
 from .checks import check_names, warn_of_own_loss
 from .grid import Grid
-from .rank_search import RankSearch
+from .race import Race
+from .rank_job import RankJob
+from .task import SettingsTask
 
 _DRAWS = 40  # settings tried from distributions, unless the user says how many
 _REASONS = 2  # distinct errors that a message quotes
@@ -31,7 +30,7 @@ def _borrowed(name: str) -> property:
     return property(lambda self: getattr(self.best_estimator_, name), doc="Of ``best_estimator_``.")
 
 
-class LossRankSearch(MetaEstimatorMixin, StudyOwner):
+class LossRankSearch(MetaEstimatorMixin, RaceSearch):
     """Chooses an estimator's parameters under a loss family, and refits it on all the rows.
 
     Args:
@@ -67,9 +66,7 @@ class LossRankSearch(MetaEstimatorMixin, StudyOwner):
         {'alpha': 0.1}
     """
 
-    # For pickles from before these parameters.
-    loss: Any = None
-    blend = False
+    loss: Any = None  # for pickles from before this parameter
 
     def __init__(
         self,
@@ -119,48 +116,33 @@ class LossRankSearch(MetaEstimatorMixin, StudyOwner):
         """
         if self.loss is None:
             warn_of_own_loss(self.estimator, "loss=")
+        seed, grid = self._study_options().seed, Grid(self.params)
+        firsts = [grid.values(labels) for labels in grid.firsts()]
+        check_names(self.estimator, firsts)
+        first = configured(self.estimator, firsts[0])
         given = {"sample_weight": sample_weight, "groups": groups, "time": time}
-        with show_progress(self.verbose, str) as progress:
-            notes = self._search(X, y, progress, params=fit_params, loss=self.loss, **given)
-        for note in notes:
-            warnings.warn(note, LossRankWarning, stacklevel=2)
+        judge = RankJudge(first, X, y, loss=self.loss, params=fit_params, seed=seed, **given)
+        options: Params = {"seed": seed, "shortcuts": True, "independent": not judge.keys}
+        task = SettingsTask(
+            self.estimator, grid.values, judge.table, judge.folds(), judge, **options
+        )
+        count = self.n_trials or (grid.size if grid.listed else _DRAWS)
+        job = RankJob(Race(task), grid, self.params, count, seed, judge, self.loss)
+        self._search(job, UserData(X, y, fit_params, sample_weight))
         return self
 
-    def _search(self, X: Any, y: Any, progress: Progress, **given: Any) -> list[str]:
-        """Set the fitted attributes, and return what the user should be warned of."""
-        options, grid = self._study_options(), Grid(self.params)
-        check_names(self.estimator, map(grid.values, grid.firsts()))
-        count = options.n_trials or (grid.size if grid.listed else _DRAWS)
-        found = RankSearch(self.estimator, self.params, count, options, X, y, given).run(progress)
-        rows = found.rows
+    def _set_results(self, job: RankJob) -> list[str]:
+        rows = job.rows()
         if rows[0]["problem"]:
-            # As the estimator itself would, for data of the wrong type.
+            # Data of the wrong type raises a TypeError, as it would in the estimator itself.
             mistyped = all(row["problem"].startswith("TypeError") for row in rows)
             raise (TypeError if mistyped else ValueError)(
                 f"All {len(rows)} setting(s) failed. {_reasons(rows)}"
             )
-        self.study_, self.results_ = found.study, _columns(rows)
+        self.results_ = _columns(rows)
         self.best_params_, self.best_score_ = rows[0]["params"], -rows[0]["loss_rank"]
-        progress.final_fit()
-        table = UserData(X, y, given["params"], given["sample_weight"])
+        return _failure_notes(rows)
 
-        def refit(values: Params) -> Any:
-            estimator = configured(self.estimator, values, options.seed)
-            return fit(estimator, X, y, table.fit_params(estimator))
-
-        self.__dict__.pop("blend_", None)
-        with off_cluster():
-            self.best_estimator_ = refit(self.best_params_)
-            if self.blend and found.race is None:
-                raise ValueError("A study of format 1 cannot blend. Choose another study name.")
-            if self.blend and found.race is not None:
-                self.blend_ = blended(found.race, self.best_estimator_, refit)
-        return _notes(rows, found.stopped)
-
-    predict = delegated("predict")
-    predict_proba = delegated("predict_proba")
-    predict_log_proba = delegated("predict_log_proba")
-    decision_function = delegated("decision_function")
     transform = delegated("transform")
     inverse_transform = delegated("inverse_transform")
     classes_ = _borrowed("classes_")
@@ -193,23 +175,22 @@ def _columns(rows: list[Params]) -> dict[str, list[Any]]:
     }
 
 
-def _notes(rows: list[Params], stopped: str | None) -> list[str]:
+def _failure_notes(rows: list[Params]) -> list[str]:
+    """One warning for all the settings that failed, or none."""
     failed = [row for row in rows if row["problem"]]
-    spared = [row for row in rows if row["note"] and not row["problem"]]
+    partly = [row for row in rows if row["note"] and not row["problem"]]
     parts = []
     if failed:
         parts.append(f"{len(failed)} of {len(rows)} settings failed. {_reasons(failed)}")
-    if spared:
+    if partly:
         parts.append(
-            f"{len(spared)} of {len(rows)} settings failed only on early blocks, which were "
-            f"predicted without them. {_reasons(spared)}"
+            f"{len(partly)} of {len(rows)} settings failed only on early blocks, which were "
+            f"predicted without them. {_reasons(partly)}"
         )
-    notes = [" ".join(parts)] if parts else []
-    if stopped:
-        notes.append(f"The search {stopped}; this is the best of {len(rows)} setting(s).")
-    return notes
+    return [" ".join(parts)] if parts else []
 
 
 def _reasons(rows: list[Params]) -> str:
+    """The commonest errors of these settings, as sentences."""
     counts = Counter(row["problem"] or row["note"] for row in rows)
     return " ".join(f"{text.rstrip('.')}." for text, _ in counts.most_common(_REASONS))

@@ -1,6 +1,5 @@
 """``GridSearchCV`` and ``RandomizedSearchCV``."""
 
-from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,11 +8,9 @@ from sklearn import model_selection
 from sklearn.utils import indexable
 
 from ..common.types import Params
-from ..explain.progress import show_progress
 from ..held_out.table import UserData
-from ..study.task import Steps
 from .grid import Listed
-from .race import Race
+from .scored_job import ScoredJob
 from .scored_search import ScoredSearch
 from .task import Setting
 
@@ -38,17 +35,8 @@ class _ListedSearch(ScoredSearch):
         grids, candidates = self._candidates()
         if not candidates:
             raise ValueError("No fits were performed. Were there no candidates?")
-        table, listed = UserData(X, y, dict(routed.estimator.fit)), Listed(candidates)
-        race, settings = self._new_race(listed.values, table, routed), map(Setting, listed.labels)
-        keys = [(setting.key, setting) for setting in settings]
-
-        def plan(after_heat: Callable[[], None], workers: int) -> Steps:
-            return race.heat([[setting] for setting in dict(keys).values()])
-
-        with show_progress(self.verbose, str) as progress:
-            self._run_race(race, plan, grids, progress)
-            self._set_results(race, [key for key, _ in keys], candidates)
-            self._refit(race, table, progress)
+        table = UserData(X, y, dict(routed.estimator.fit))
+        self._search(self._new_job(Listed(candidates), grids, table, routed), table)
         return self
 
     def _candidates(self) -> tuple[Any, list[Params]]:
@@ -56,17 +44,18 @@ class _ListedSearch(ScoredSearch):
         raise NotImplementedError
 
     def _only_scikit_learn_can(self) -> bool:
-        """Its callbacks, other array libraries and a subclass's own search need its own loop."""
+        """Whether scikit-learn's loop must run: for callbacks, array API or own ``_run_search``."""
         own = type(self)._run_search.__module__ != model_selection.GridSearchCV.__module__
         watched = bool(getattr(self, "_skl_callbacks", None))
         return own or watched or sklearn.get_config()["array_api_dispatch"]
 
-    def _set_results(self, race: Race, keys: list[str], candidates: list[Params]) -> None:
-        begun = [place for place, key in enumerate(keys) if race.entrants[key].scores]
-        entrants = [race.entrants[keys[place]] for place in begun]
-        board = self._conclude(race, entrants)
+    def _set_results(self, job: ScoredJob) -> list[str]:
+        race = job.race
+        listed = (race.entrants[Setting(labels).key] for labels in job.space)
+        entrants = [entrant for entrant in listed if entrant.scores]
+        board = self._conclude(job, entrants)
         results = self._format_results(
-            [candidates[place] for place in begun],
+            [dict(race.values(entrant)) for entrant in entrants],
             self.n_splits_,
             [row for entrant in entrants for row in board.rows(entrant)],
             {"pruned": [not race.complete(entrant) for entrant in entrants]},
@@ -80,6 +69,7 @@ class _ListedSearch(ScoredSearch):
             if not callable(self.refit):
                 self.best_score_ = results[f"mean_test_{board.main}"][self.best_index_]
             self.best_params_ = results["params"][self.best_index_]
+        return []
 
 
 class GridSearchCV(_ListedSearch, model_selection.GridSearchCV):

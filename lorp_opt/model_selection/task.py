@@ -23,12 +23,13 @@ from .learners import Learner, Remember, as_one, predictions, take_apart, transf
 from .left_out import left_out, on_rows, suits_left_out
 from .leniency import lenient_predictions
 
-# A request names its step: a sample of the first split, one fit on all the rows, or a split.
+# The steps that a setting can be scored on: a sample of the first split's training rows; left-out
+# predictions from one fit on all the rows; and then each split in turn.
 SAMPLE, LEFT_OUT, FIRST_SPLIT = 1, 2, 3
 _SAMPLE_ROWS = 5000  # at least. Fewer would be unfair to flexible settings
 _SAMPLE_SHARE = 1 / 8
-_LARGE = 4 * _SAMPLE_ROWS  # fitted rows, from which a sample saves much
-_KEPT_STEPS = 2  # results of a pipeline's steps: the shared part, and the part that varies
+_LARGE = 4 * _SAMPLE_ROWS  # with fewer training rows than this, a sample saves too little
+_KEPT_STEPS = 2  # cached outputs of a pipeline's steps: the shared part, and the one that varies
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ class StepResult:
     """What a step found. ``LEFT_OUT`` gives a score for every split, or none.
 
     Attributes:
-        rows: The step, by the name that a dispatcher knows it by.
+        rows: The step. The dispatcher, which also serves other searches, gives it this name.
     """
 
     candidate: Setting
@@ -78,8 +79,12 @@ class SettingsTask:
     Args:
         values: From a setting's labels to the arguments of ``set_params``.
         seed: For each ``random_state`` of the estimator that is unset. None leaves them.
-        shortcuts: Whether the splits are the search's own, so that it may do without them.
+        shortcuts: Whether a sample and left-out predictions may stand in for the splits. They may
+            not if the user chose the splits.
         independent: False if the rows have groups or times, and so cannot be left out singly.
+
+    Attributes:
+        rows: The last step.
     """
 
     def __init__(
@@ -145,22 +150,19 @@ class SettingsTask:
             for place, setting in enumerate(settings)
         ]
 
-    def _split(self, step: int) -> Split:
-        return self.sample if step == SAMPLE and self.sample else self.splits[step - FIRST_SPLIT]
-
-    def _predictions(self, learners: Sequence[Learner], step: int) -> Iterator[tuple[int, Any]]:
-        rows = partial(self.table.fold, self._split(step), learners[0].whole)
-        try:
-            fold = transformed(learners[0], rows, self._remember(step))
-        except Exception as error:
-            return enumerate([error] * len(learners))
-        return predictions(learners, fold)
-
     def _fit(self, learners: Sequence[Learner], step: int) -> Iterator[tuple[int, Any]]:
-        for place, found in self._predictions(learners, step):
-            yield place, partial(self._score, learners[place], found, self._split(step))
+        """Fit the learners. Yields each one's index, and a function that scores it."""
+        split = self.sample if step == SAMPLE and self.sample else self.splits[step - FIRST_SPLIT]
+        rows = partial(self.table.fold, split, learners[0].whole)
+        try:
+            outcomes = predictions(learners, transformed(learners[0], rows, self._remember(step)))
+        except Exception as error:
+            outcomes = enumerate([error] * len(learners))
+        for place, found in outcomes:
+            yield place, partial(self._score, learners[place], found, split)
 
     def _score(self, learner: Learner, found: Any, split: Split, strict: bool) -> tuple[Score]:
+        """``found`` is the learner's predictions, or the error of its fit."""
         judge = self.judge
         try:
             if isinstance(found, Exception):
@@ -179,6 +181,8 @@ class SettingsTask:
                 return (judge.failure(error, split),)
 
     def _left_out(self, learners: Sequence[Learner]) -> Iterator[tuple[int, Any]]:
+        """As :meth:`_fit`, for left-out predictions. A learner that has none is not yielded."""
+
         def score(fitted: Any, found: Any, strict: bool) -> tuple[Score, ...]:
             try:
                 scores = [self.judge.score(on_rows(fitted, found, s.test), s) for s in self.splits]
@@ -191,6 +195,7 @@ class SettingsTask:
             yield place, partial(score, fitted, found)
 
     def _remember(self, step: int) -> Remember:
+        """The cache of a pipeline's leading steps. It holds the work of one split at a time."""
         if step != self._cached_step:
             self._cache.clear()
             self._cached_step = step
@@ -201,11 +206,12 @@ class SettingsTask:
         return remember
 
     def __getstate__(self) -> Params:
-        """Learners know objects by their place in memory, so each process makes its own."""
+        """Without the learners, whose keys hold ``id``s that mean nothing in another process."""
         return vars(self) | {"_learners": {}}
 
 
 def _timed(scores: Sequence[Score], scoring: float, fitting: float) -> tuple[Score, ...]:
+    """The scores, with these seconds divided among them."""
     count = len(scores)
     return tuple(replace(s, fit_time=fitting / count, score_time=scoring / count) for s in scores)
 

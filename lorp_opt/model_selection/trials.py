@@ -1,7 +1,7 @@
 """A race's settings as the trials of an ordinary Optuna study."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from math import isfinite
 from numbers import Integral, Real
@@ -20,33 +20,52 @@ from ..common.described import described
 from ..common.types import Params
 from ..parameters.kinds import Choice, Float
 from .grid import storable
-from .race import Entrant
+from .race import Entrant, Race
 
 SETTING = "lorp_opt:setting"  # the system attribute by which a trial is known again
 
 
-class Display:
+class TrialMaker:
     """Gives each parameter its real value, under one distribution for the whole study.
 
     Args:
-        grids: As the user gave them.
-        seen: The settings, for the range of a distribution that has no ends.
+        grids: As the user gave them. A distribution without ends gets the range of its draws.
     """
 
-    def __init__(self, grids: Any, seen: Iterable[Params]) -> None:
+    def __init__(self, race: Race, grids: Any) -> None:
+        self._race = race
         given, values = defaultdict(list), defaultdict(list)
         for grid in [grids] if isinstance(grids, Mapping) else grids:
             for name, each in grid.items():
                 given[name].append(
                     each.distribution() if isinstance(each, Choice | Float) else each
                 )
-        for setting in seen:
-            for name, value in setting.items():
+        for entrant in race.entrants.values():
+            for name, value in race.values(entrant).items():
                 values[name].append(_plain(value))
         self._kinds = {name: _distribution(given[name], values[name]) for name in values}
 
-    def trial(self, values: Params) -> tuple[Params, dict[str, BaseDistribution], Params]:
-        """Its parameters, their distributions, and as text the values that fit none."""
+    def trial(
+        self, entrant: Entrant, value: float, curve: Sequence[float], attributes: Params
+    ) -> FrozenTrial:
+        """``curve`` is its score after each split. A pruned trial's ``value`` is an estimate."""
+        params, as_text = self._params(self._race.values(entrant))
+        state = TrialState.COMPLETE if self._race.complete(entrant) else TrialState.PRUNED
+        trial = create_trial(
+            state=state if isfinite(value) else TrialState.FAIL,
+            value=value if isfinite(value) else None,
+            params=params,
+            distributions={name: self._kinds[name] for name in params},  # type: ignore[misc]
+            user_attrs=attributes | as_text,
+            system_attrs={SETTING: entrant.setting.key},
+            intermediate_values=dict(enumerate(curve, start=1)),
+        )
+        trial.datetime_complete = datetime.now()
+        trial.datetime_start = trial.datetime_complete - timedelta(seconds=entrant.seconds)
+        return trial
+
+    def _params(self, values: Params) -> tuple[Params, Params]:
+        """The values that fit their parameter's distribution, and as text those that do not."""
         params, others = {}, {}
         for name, value in values.items():
             kind, value = self._kinds[name], _plain(value)
@@ -57,35 +76,11 @@ class Display:
                 params[name] = value
             else:
                 others[name] = described(value)
-        return params, {name: self._kinds[name] for name in params}, others  # type: ignore[misc]
-
-
-def frozen_trial(
-    shown: tuple[Params, dict[str, BaseDistribution], Params],
-    entrant: Entrant,
-    value: float,
-    curve: Sequence[float],
-    attributes: Params,
-    pruned: bool,
-) -> FrozenTrial:
-    """``curve`` is its mean score after each split. A pruned trial's value is an estimate."""
-    params, distributions, others = shown
-    state = TrialState.PRUNED if pruned else TrialState.COMPLETE
-    trial = create_trial(
-        state=state if isfinite(value) else TrialState.FAIL,
-        value=value if isfinite(value) else None,
-        params=params,
-        distributions=distributions,
-        user_attrs=attributes | others,
-        system_attrs={SETTING: entrant.setting.key},
-        intermediate_values=dict(enumerate(curve, start=1)),
-    )
-    trial.datetime_complete = datetime.now()
-    trial.datetime_start = trial.datetime_complete - timedelta(seconds=entrant.seconds)
-    return trial
+        return params, others
 
 
 def _distribution(given: list[Any], values: list[Any]) -> BaseDistribution | None:
+    """One that covers what each grid has ``given`` for a parameter, and its drawn ``values``."""
     lists = [each.choices if isinstance(each, CategoricalDistribution) else each for each in given]
     if all(isinstance(each, Sequence | np.ndarray) for each in lists):
         return _choices([_plain(value) for each in lists for value in each])

@@ -1,4 +1,4 @@
-"""``cross_val_score``."""
+"""``cross_val_score``, which may take one fit in place of five, and can be pruned."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ from ..held_out.predictions import Score
 from ..held_out.scorers import ScorerJudge
 from ..held_out.splits import given_splits
 from ..held_out.table import UserData
-from .checks import warn_of_own_loss
+from .checks import study_directions, warn_of_own_loss
 from .scoreboard import report_failures
 from .task import FIRST_SPLIT, LEFT_OUT, Setting, SettingsTask
 
@@ -55,7 +55,8 @@ def cross_val_score(
         >>> print(cross_val_score(Ridge(0.01), *load_diabetes(return_X_y=True)).mean().round(2))
         0.48
     """
-    sign = _sign(trial)
+    directions = study_directions(trial)
+    prunable = trial if len(directions) == 1 else None  # Optuna's pruners take one objective
     if not (scoring is None or isinstance(scoring, str) or callable(scoring)):
         raise ValueError(f"scoring is a name, a scorer or None, not {scoring!r}.")
     if error_score != "raise" and not isinstance(error_score, int | float | np.number):
@@ -71,13 +72,14 @@ def cross_val_score(
     setting, scores = Setting({}), list[Score]()
     if task.suits_left_out([setting]):
         scores += task.attempt([setting], LEFT_OUT)[0].scores
-    size = joblib.effective_n_jobs(n_jobs) if sign else len(task.splits)
+    size = joblib.effective_n_jobs(n_jobs) if prunable else len(task.splits)
     while steps := range(FIRST_SPLIT + len(scores), task.rows + 1)[:size]:
         calls = (delayed(task.attempt)([setting], step, error_score == "raise") for step in steps)
         scores += [results[0].scores[0] for results in Parallel(**options)(calls)]
-        if trial is not None and sign:
-            trial.report(sign * float(np.mean([score.test for score in scores])), len(scores))
-            if len(scores) < len(task.splits) and trial.should_prune():
+        if prunable:
+            mean = float(np.mean([score.test for score in scores]))
+            prunable.report(mean if StudyDirection.MAXIMIZE in directions else -mean, len(scores))
+            if len(scores) < len(task.splits) and prunable.should_prune():
                 raise optuna.TrialPruned(f"It was behind after {len(scores)} split(s).")
     report_failures(scores, error_score)
     return np.array([score.test for score in scores], dtype=float)
@@ -86,6 +88,7 @@ def cross_val_score(
 def _task(
     estimator: Any, X: Any, y: Any, groups: Any, scoring: Any, cv: Any, params: Params, error: Any
 ) -> SettingsTask:
+    """Send each of ``params`` to the splitter, the fit or the scorer, as scikit-learn does."""
     split, score = {"groups": groups}, {}
     if routing():
         if groups is not None:
@@ -103,18 +106,7 @@ def _task(
         split, params, score = routed.splitter.split, routed.estimator.fit, routed.scorer.score
     table, groups = UserData(X, y, dict(params)), split.get("groups")
     splits = given_splits(cv, X, y, is_classifier(estimator), split)
-    if not splits:
-        raise ValueError("No fits were performed. Was the CV iterator empty?")
     judge = ScorerJudge(estimator, scoring, table, params=dict(score), error_score=error)
     return SettingsTask(
         estimator, dict, table, splits, judge, shortcuts=cv is None, independent=groups is None
     )
-
-
-def _sign(trial: BaseTrial | None) -> int:
-    """From a score to what the study wants. 0 if it cannot prune: that needs one objective."""
-    if trial is not None and not isinstance(trial, BaseTrial):
-        raise TypeError(f"trial must be an Optuna trial, not {trial!r}.")
-    if not isinstance(trial, optuna.Trial) or len(trial.study.directions) > 1:
-        return 0
-    return 1 if trial.study.direction == StudyDirection.MAXIMIZE else -1

@@ -1,164 +1,102 @@
-"""A ``LossRankSearch`` that continues a study of format 1, as the release that began it would.
+"""Reading a ``LossRankSearch`` study of format 1.
 
-Such a study has a trial for each stage that a setting reached in a race on the sequential blocks.
+Its settings raced on the blocks of the sequential rank, not on folds. A setting has a trial for
+each stage that it reached, whose ``lap`` holds its ranks on the blocks so far. Those become the
+scores of a present-day race on the same blocks, which further settings then join.
 """
 
-import json
-import time
-from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import accumulate
-from math import inf
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate, zip_longest
+from math import sqrt
 
-from optuna.trial import BaseTrial, FrozenTrial
+from optuna.trial import FrozenTrial
 
 from ..common.types import Params
+from ..data.schedule import ORDERS
+from ..held_out.outputs import ClassOutput
 from ..held_out.predictions import Score
-from ..held_out.ranks import RankJudge
-from ..held_out.splits import count_units
-from ..model_selection.grid import Grid
-from ..model_selection.rank import block_ranks, sequential_task
+from ..model_selection.blocks import BlockTask
+from ..model_selection.job import Job
+from ..model_selection.race import Entrant, Race
+from ..model_selection.rank_job import RankJob
+from ..model_selection.task import Setting
+from ..study.store import Store
+from ..study.task import Steps
+from ..volumes.sequential import probability_code
 
 
-@dataclass(frozen=True, eq=False)
-class Setting:
-    """A point of the grid, and how far it has come.
-
-    Attributes:
-        labels: Its trial's parameters.
-        ranks: Its rank on each of the blocks so far.
-        stumbles: Its errors on those that had to be predicted without it.
-    """
-
-    labels: Params
-    ranks: tuple[float, ...] = ()
-    stumbles: tuple[str, ...] = ()
-
-    @cached_property
-    def key(self) -> str:
-        return json.dumps(self.labels, sort_keys=True)
-
-
-@dataclass(frozen=True)
-class Lap:
-    """A setting's result once ``rows`` rows have been predicted, counting each order's anew."""
-
-    candidate: Setting
-    rows: int
-    problem: str | None = None
-    seconds: float = 0.0
-
-    @property
-    def failed(self) -> bool:
-        return self.problem is not None
-
-    @property
-    def score(self) -> float:
-        return inf if self.failed else sum(self.candidate.ranks)
-
-    def __str__(self) -> str:
-        return ", ".join(f"{name}={label}" for name, label in self.candidate.labels.items())
-
-    def record(self, trial: BaseTrial) -> None:
-        setting = self.candidate
-        lap = {"ranks": setting.ranks, "stumbles": setting.stumbles, "seconds": self.seconds}
-        trial.set_user_attr(*(("error", self.problem) if self.failed else ("lap", lap)))
+def converted(job: Job, record: Params, store: Store, name: str) -> tuple[Job, Params]:
+    """The job that continues the study, and what its record would be in format 1."""
+    assert isinstance(job, RankJob)  # the study of any other search has the opposite direction
+    judge, backend = job.judge, store.backend
+    # Stored and new ranks must compare, and format 1 did not smooth a classifier's probabilities.
+    judge.reads_decision_values = False
+    for output in judge.outputs:
+        if isinstance(output, ClassOutput):
+            output.code = probability_code
+    task = BlockTask(job.race.task.estimator, job.space.values, judge, job.seed)
+    stored = store.call(lambda: backend.get_all_trials(backend.get_study_id_from_name(name)))
+    own = {part: record[part] for part in ("data", "estimator", "params", "random_state", "loss")}
+    own["blocks"] = list(accumulate(len(split.test) for split in task.splits))
+    own["fit_params"] = list(judge.table.params) or None
+    fields: Params = vars(job) | {"race": Race(task), "stored": stored}
+    return _Format1Job(**fields), own
 
 
-class Contest:
-    """The :class:`~lorp_opt.study.task.TrialTask` of such a search.
+@dataclass
+class _Format1Job(RankJob):
+    """``blocks_read`` counts, by a setting's key, the blocks that its ``stored`` trials cover."""
 
-    Attributes:
-        ends: The number of rows that have been predicted after each block.
-        unit_rows: The mean number of rows that share a time, or else a group.
-    """
+    stored: Sequence[FrozenTrial] = ()
+    blocks_read: dict[str, int] = field(default_factory=dict)
 
-    def __init__(self, estimator: Any, grid: Grid, judge: RankJudge, seed: int) -> None:
-        self.grid, self.judge, self.seed = grid, judge, seed
-        self._task: Any = sequential_task(estimator, grid.values, judge, seed)
-        self.ends = list(accumulate(len(split.test) for split in self._task.splits))
-        self.rows = self.ends[-1]
-        self.unit_rows = len(judge.kept) / count_units(judge.kept, judge.keys)
+    def plan(self, write_trials: Callable[[], None], workers: int) -> Steps:
+        race, failed = self.race, set()
+        for trial in self.stored:
+            if "rows" in trial.user_attrs:  # trials that later releases added have none
+                entrant = self._read(trial)
+                if "error" in trial.user_attrs and entrant is not None:
+                    failed.add(entrant)
+        unfinished = [each for each in race.entrants.values() if not race.complete(each)]
+        yield from race.run_batch([[e] for e in unfinished if e in failed or self._was_due(e)])
+        race.finished = len(race.trials)
+        yield from super().plan(write_trials, workers)
 
-    def trial_params(self, setting: Setting) -> Params:
-        return setting.labels
+    def trials(self, entrants: Sequence[Entrant]) -> list[FrozenTrial]:
+        """Only for settings with new scores. Like the stored trials, they hold labels."""
+        news = [e for e in entrants if len(e.scores) > self.blocks_read.get(e.setting.key, 0)]
+        trials = super().trials(news)
+        for trial, entrant in zip(trials, news, strict=True):
+            trial.params = entrant.setting.labels
+            trial.distributions = self.space.distributions(trial.params)
+        return trials
 
-    def suggest(self, trial: BaseTrial) -> Setting:
-        return Setting(self.grid.suggest(trial))
+    def _block_scores(self, entrant: Entrant) -> list[Score]:
+        return [entrant.scores[step] for step in entrant.splits]
 
-    def candidate(self, trial_params: Params) -> Setting | None:
-        return Setting(trial_params) if self.grid.complete(trial_params) else None
-
-    def bundle(self, setting: Setting) -> Hashable:
-        return self._task.bundle(setting)
-
-    def cheap(self, setting: Setting) -> bool:
-        path = self._task.learner(setting).path
-        return path is not None and path.provider.cheap
-
-    def failure(self, setting: Setting, rows: int, reason: str) -> Lap:
-        return Lap(setting, rows, reason)
-
-    def read(self, trial: FrozenTrial) -> Lap | None:
-        attributes, setting = trial.user_attrs, self.candidate(trial.params)
-        if setting is not None and "error" in attributes:
-            return Lap(setting, attributes["rows"], attributes["error"])
-        if setting is None or (lap := attributes.get("lap")) is None:
+    def _read(self, trial: FrozenTrial) -> Entrant | None:
+        """Enter a stored trial's setting, with its ranks. None if the trial has no result."""
+        race, setting, lap = self.race, Setting(trial.params), trial.user_attrs.get("lap")
+        if lap is None and "error" not in trial.user_attrs:
             return None
-        setting = Setting(setting.labels, tuple(lap["ranks"]), tuple(lap["stumbles"]))
-        return Lap(setting, attributes["rows"], seconds=lap["seconds"])
+        entrant = race.entrants.get(setting.key) or race.enter([setting])[0]
+        if lap is not None:
+            blocks = list(zip(race.steps, zip_longest(lap["ranks"], lap["stumbles"]), strict=False))
+            new = blocks[len(entrant.scores) :]
+            for step, (rank, note) in new:
+                entrant.scores[step] = Score(rank, note=note, fit_time=lap["seconds"] / len(new))
+            self.blocks_read[setting.key] = len(entrant.scores)
+        return entrant
 
-    def attempt(self, settings: Sequence[Setting], rows: int) -> list[Lap]:
-        """Take each setting through the blocks that it lacks, up to ``rows``."""
-        bundles: dict[Hashable, list[Setting]] = {}  # several, if the user has queued a trial
-        for setting in settings:
-            bundles.setdefault(self.bundle(setting), []).append(setting)
-        return [lap for bundle in bundles.values() for lap in self._run(bundle, rows)]
+    def _was_due(self, entrant: Entrant) -> bool:
+        """Whether the old race would surely have scored it further, had it not been cut short.
 
-    def _run(self, settings: list[Setting], rows: int) -> list[Lap]:
-        began, laps = time.perf_counter(), [Lap(setting, rows) for setting in settings]
-        for step in range(self.ends.index(rows) + 1):
-            due = [
-                index
-                for index, lap in enumerate(laps)
-                if not lap.failed and len(lap.candidate.ranks) == step
-            ]
-            bundle = [settings[index] for index in due]
-            found = block_ranks(self._task, self.judge, bundle, step) if due else []  # type: ignore[arg-type]
-            for index, (rank, score) in zip(due, found, strict=True):
-                laps[index] = self._extended(laps[index], rank, score)
-        seconds = (time.perf_counter() - began) / len(laps)
-        return [replace(lap, seconds=seconds) for lap in laps]
-
-    def _extended(self, lap: Lap, rank: float, score: Score) -> Lap:
-        old = lap.candidate
-        stumbles = (*old.stumbles, score.note) if score.note else old.stumbles
-        if score.error or len(stumbles) == len(self.ends):
-            return Lap(old, lap.rows, score.error or score.note)
-        return Lap(Setting(old.labels, (*old.ranks, rank), stumbles), lap.rows)
-
-
-def results(contest: Contest, laps: Iterable[Lap]) -> list[Params]:
-    """A row for each setting: those that came furthest first, then by score; failures last."""
-    seconds: Counter[str] = Counter()
-    last = {}
-    for lap in sorted(laps, key=lambda lap: (lap.failed, lap.rows)):
-        seconds[lap.candidate.key] += lap.seconds  # type: ignore[assignment]
-        last[lap.candidate.key] = lap
-    ordered = sorted(last.values(), key=lambda lap: (lap.failed, -lap.rows, lap.score))
-    winner = ordered[0].candidate.ranks
-    return [
-        {
-            "params": contest.grid.values(lap.candidate.labels),
-            "loss_rank": lap.score if lap.rows == contest.rows and not lap.failed else None,
-            "blocks": None if lap.failed else len(lap.candidate.ranks),
-            "behind": None if lap.failed else lap.score - sum(winner[: len(lap.candidate.ranks)]),
-            "seconds": seconds[lap.candidate.key],
-            "problem": lap.problem,
-            "note": next(iter(lap.candidate.stumbles), None),
-        }
-        for lap in ordered
-    ]
+        That race never dropped a setting within ½√rows nats of the leader, summed over the orders,
+        on the first block. At later stages it never dropped such a one from the best two.
+        """
+        steps, blocks = entrant.splits, self.judge.sequential.blocks
+        losses = sorted(e.mean(steps) for e in self.race.entrants.values() if e.has(steps))
+        rows = sum(len(block.rows) for block in blocks[: len(steps)])
+        close = len(steps) * (entrant.mean(steps) - losses[0]) <= sqrt(rows) / 2 / ORDERS
+        return close and (len(steps) == 1 or losses.index(entrant.mean(steps)) < 2)

@@ -5,7 +5,8 @@ it keeps volumes. The targets that are fitted as well as y, block by block, then
 balls, and the sequential rank is the sum of the balls' log volumes.
 
 For labels, any code's length bounds the log of their rank, by Kraft's inequality. Each code here
-returns its nats for every row. A row has ``shares``, its own label's share of the earlier rows.
+returns its nats for every row. Its arguments have a value for each row: ``given`` is the model's
+probability of the row's own label, and ``shares`` is that label's share of the earlier rows.
 """
 
 from math import log
@@ -16,45 +17,36 @@ from scipy import optimize, special
 from ..common.types import Array
 from .ball import log_unit_ball
 
-# How far a prediction may be doubted, from hardly at all to wholly. Shape (values, 1).
-_DOUBTS = np.geomspace(1e-5, 1, 32)[:, None]
-# Nats for doubting probabilities at all. They are so many that the undoubted code needs no price:
+# The values of ε, the weight with which class shares are mixed into probabilities. Shape (32, 1).
+_SMOOTHINGS = np.geomspace(1e-5, 1, 32)[:, None]
+# Nats for smoothing probabilities at all. They are so many that the unsmoothed code needs no price:
 # the two together exceed Kraft's sum by e⁻³.
-_DOUBT_PRICE = 3.0
+_SMOOTHING_PRICE = 3.0
 # Factors from decision values to logits, with Student's t about 1.5 as the prior of their log.
 _SHARPNESS = np.geomspace(1 / 64, 64, 25)
 _SHARPNESS_PRIOR = special.log_softmax(-2 * np.log1p(np.log(_SHARPNESS / 1.5) ** 2))
 
 
-def block_rank(residuals: Array, resolution: float, dimensions: int | None = None) -> float:
-    """(d/2)·log Σr² + log v_d, with no residual taken to be below ``resolution``.
-
-    d is the number of residuals, or ``dimensions`` where fewer are free, as about their own mean.
-    """
-    size = residuals.size if dimensions is None else dimensions
-    squares = max(float(np.vdot(residuals, residuals)), size * resolution**2)
-    return size / 2 * log(squares) + log_unit_ball(size)
+def log_ball(squares: float, dimensions: int) -> float:
+    """(d/2)·log Σr² + log v_d, the log volume of the ball through residuals r in d dimensions."""
+    return dimensions / 2 * log(squares) + log_unit_ball(dimensions)
 
 
 def probability_code(given: Array, shares: Array, weights: Array, seen: int) -> Array:
-    """−w·log p, where p is the probability ``given`` to a row's own label.
-
-    It is mixed with the share as if that were one row more than those ``seen``, so that no label is
-    impossible.
-    """
+    """−w·log p, with p = (seen·given + share) / (seen + 1), so that no label is impossible."""
     return -weights * np.log((seen * given + shares) / (seen + 1))
 
 
-def doubted_code(given: Array, shares: Array, weights: Array) -> Array:
+def smoothed_code(given: Array, shares: Array, weights: Array) -> Array:
     """p = (1 − ε)·given + ε·share, at the best of a few ε, which is paid for."""
-    nats = -weights * np.log((1 - _DOUBTS) * given + _DOUBTS * shares)
-    return nats[np.argmin(nats.sum(axis=1))] + log(len(_DOUBTS)) / len(given)
+    nats = -weights * np.log((1 - _SMOOTHINGS) * given + _SMOOTHINGS * shares)
+    return nats[np.argmin(nats.sum(axis=1))] + log(len(_SMOOTHINGS)) / len(given)
 
 
 def robust_code(given: Array, shares: Array, weights: Array, seen: int) -> Array:
-    """The probabilities as they are, or doubted if they are far too sure, as a deep tree's are."""
-    doubted = doubted_code(given, shares, weights) + _DOUBT_PRICE / len(given)
-    return min(probability_code(given, shares, weights, seen), doubted, key=np.sum)
+    """The probabilities as they are, or smoothed if they are far too sure, as a deep tree's are."""
+    smoothed = smoothed_code(given, shares, weights) + _SMOOTHING_PRICE / len(given)
+    return min(probability_code(given, shares, weights, seen), smoothed, key=np.sum)
 
 
 def decision_code(values: Array, own: Array, shares: Array, weights: Array, seen: int) -> Array:

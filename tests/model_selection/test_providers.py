@@ -15,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler, TargetEncoder
 
 import lorp_opt
+from lorp_opt import HatProvider
 from lorp_opt.model_selection import GridSearchCV, cross_val_score
 from lorp_opt.plugin import FittedRows, registry
 from lorp_opt.testing import check_hat_provider
@@ -26,7 +27,9 @@ THREE, WEIGHTS = np.array(["a", "b", "c"])[np.digitize(Y, [-0.6, 0.6])], RNG.uni
 
 
 def provider(estimator):
-    return next(each for each in registry.current().providers() if each.accepts(estimator, X))
+    return next(
+        each for each in registry.current().providers(HatProvider) if each.accepts(estimator, X)
+    )
 
 
 @pytest.mark.parametrize(

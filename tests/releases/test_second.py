@@ -9,6 +9,7 @@ import optuna
 import pandas as pd
 import pytest
 from sklearn.base import clone
+from sklearn.svm import SVR
 
 import lorp_opt
 from tests.helpers import FIXTURES, OLD_PICKLES, ROOT, needs
@@ -87,6 +88,54 @@ def test_a_stored_search_goes_on_with_more_settings(tmp_path):
     assert search.best_score_ >= EXPECTED["drawn"]["score"] - 1e-9
     with pytest.raises(ValueError, match="same loss"):
         search.set_params(loss="huber").fit(X[NUMBERS], TABLE["level"])
+
+
+def stored_search(name, tmp_path, trials=None):
+    """A search on a copy of its study of format 1, cut off after so many trials."""
+    lines = (RELEASE / f"{name}.log").read_text().splitlines(keepends=True)
+    places = [place for place, line in enumerate(lines) if '"lap"' in line]
+    kept = lines if trials is None else lines[: places[trials]]
+    (tmp_path / "study.log").write_text("".join(each for each in kept if ":claims:" not in each))
+    return clone(SEARCHES[name][0]).set_params(storage=tmp_path / "study.log")
+
+
+def count_fits(kind, monkeypatch):
+    fits, fit = [], kind.fit
+    monkeypatch.setattr(kind, "fit", lambda *a, **k: fits.append(1) or fit(*a, **k))
+    return fits
+
+
+def test_a_finished_search_is_only_refitted(tmp_path, monkeypatch):
+    search, fits = stored_search("drawn", tmp_path), count_fits(SVR, monkeypatch)
+    search.fit(X[NUMBERS], TABLE["level"])
+    assert (len(fits), repr(search.best_params_)) == (1, EXPECTED["drawn"]["params"])
+    assert len(search.results_["params"]) == 10
+
+
+@pytest.mark.parametrize("trials", [1, 4, 6])
+def test_a_search_that_was_cut_short_reaches_its_old_winner(trials, tmp_path):
+    search = stored_search("grid", tmp_path, trials).fit(X[NUMBERS], TABLE["level"])
+    assert search.best_score_ == pytest.approx(EXPECTED["grid"]["score"])
+    assert len(search.results_["params"]) == 4
+
+
+def test_further_settings_are_stored_beside_the_old_trials(tmp_path, monkeypatch):
+    search = stored_search("drawn", tmp_path)
+    before = search.fit(X[NUMBERS], TABLE["level"]).study_.trials
+    score = search.set_params(n_trials=13).fit(X[NUMBERS], TABLE["level"]).best_score_
+    after = search.study_.trials
+    assert (after[: len(before)], len(after)) == (before, len(before) + 3)
+    assert {repr(trial.distributions) for trial in after} == {repr(before[0].distributions)}
+    assert search.study_.best_value == pytest.approx(-score)
+    fits = count_fits(SVR, monkeypatch)
+    assert search.fit(X[NUMBERS], TABLE["level"]).best_score_ == score
+    assert (len(fits), len(search.study_.trials)) == (1, len(after))
+
+
+def test_new_ranks_of_a_classifier_are_on_the_old_scale(tmp_path):
+    search = stored_search("labels", tmp_path, trials=1)
+    search.fit(X[NUMBERS], TABLE["kind"], groups=TABLE["shop"])
+    assert search.best_score_ == pytest.approx(EXPECTED["labels"]["score"])
 
 
 def test_ranks_keep_their_values():

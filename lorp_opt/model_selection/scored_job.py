@@ -1,0 +1,64 @@
+"""A search that goes by scikit-learn's scorers: what it prints, and what its study holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from optuna.trial import FrozenTrial
+
+from ..common.described import described
+from ..common.types import Params
+from ..held_out.fingerprint import fingerprint, parameter_contents
+from ..held_out.scorers import ScorerJudge
+from .job import Job
+from .race import Entrant
+from .scoreboard import Scoreboard
+from .task import SAMPLE, StepResult
+from .trials import TrialMaker
+
+
+@dataclass
+class ScoredJob(Job):
+    """``search`` is the estimator whose ``fit`` was called. Its options are read, never set."""
+
+    judge: ScorerJudge
+    search: Any
+    maximize = True
+
+    def scoreboard(self) -> Scoreboard:
+        return Scoreboard(self.race, self.search.refit, self.search.return_train_score)
+
+    def record(self) -> Params:
+        task, search = self.race.task, self.search
+        params = parameter_contents([task.table.params, self.judge.params])
+        return super().record() | {
+            "data": fingerprint(task.table.X, task.table.y),
+            "fit_params": fingerprint(described(params)),
+            "params": described(self.params),
+            "cv": search.cv is not None,
+            "splits": fingerprint(*(rows for split in task.splits for rows in split)),
+            "scoring": described([self.judge.scorings, search.return_train_score]),
+            "refit": search.refit if isinstance(search.refit, str) else None,
+        }
+
+    def see(self, result: StepResult) -> None:
+        task, verbose = self.race.task, self.search.verbose
+        if result.failed and self.search.error_score == "raise" and result.rows != SAMPLE:
+            # A worker's error is only text, so the fit is repeated here to raise the error itself.
+            task.attempt([result.candidate], result.rows, strict=True)
+            raise RuntimeError(result.scores[0].error)
+        if verbose > 1:
+            values = task.values(result.candidate.labels)
+            listed = ", ".join(f"{name}={values[name]}" for name in sorted(values))
+            for score in result.scores:
+                named = score.test if isinstance(score.test, dict) else {"score": score.test}
+                shown = "".join(f", {k}={v:.3f}" for k, v in named.items() if verbose > 2)
+                print(f"[CV] END {listed}{shown}; {score.fit_time + score.score_time:.1f} s")
+
+    def trials(self, entrants: Sequence[Entrant]) -> list[FrozenTrial]:
+        board, maker, trials = self.scoreboard(), TrialMaker(self.race, self.params), []
+        for entrant in entrants:
+            attributes = board.attributes(entrant)
+            mean = attributes[f"mean_test_{board.main}"]
+            trials.append(maker.trial(entrant, mean, board.curve(entrant), attributes))
+        return trials

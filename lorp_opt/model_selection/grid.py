@@ -183,7 +183,7 @@ def _axis(name: str, given: Any) -> Axis:
             f"params[{name!r}] is {given!r}. Give a list of one value or more, an Optuna or SciPy "
             "distribution, or lorp_opt.Int, Float or Choice."
         )
-    values = [each.item() if isinstance(each, np.generic) else each for each in given]
+    values = [plain(each) for each in given]
     labels = [each if storable(each) else described(each) for each in values]
     # Optuna finds a choice by ==, and max_features=1 is not max_features=1.0.
     alike = Counter(labels)
@@ -199,6 +199,11 @@ def _quantile(distribution: Any, share: float) -> float:
 
 def _same(label: Any) -> Any:
     return label
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as Python's own, since a storage writes JSON. Any other value as it is."""
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def storable(value: Any) -> bool:

@@ -15,6 +15,7 @@ from ..held_out.predictions import Score
 from ..study.shared_results import SharedResults
 from ..study.store import Lost, Store
 from ..study.stored_study import StoredStudy, study_in_memory
+from .grid import plain
 from .task import Setting, SettingsTask, StepResult
 from .trials import SETTING
 
@@ -53,6 +54,7 @@ class SearchLedger(SharedResults):
     def save(self) -> None:
         if results := self._unsaved:
             stored: Any = [[r.candidate.key, r.rows, list(map(asdict, r.scores))] for r in results]
+            stored = json.loads(json.dumps(stored, default=plain))
             name = _PREFIX + hashlib.sha256(repr([e[:2] for e in stored]).encode()).hexdigest()[:24]
             self._store.call(
                 partial(self._store.backend.set_study_system_attr, self._id, name, stored)

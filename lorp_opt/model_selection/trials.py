@@ -1,5 +1,6 @@
 """A race's settings as the trials of an ordinary Optuna study."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
@@ -19,7 +20,7 @@ from optuna.trial import FrozenTrial, TrialState, create_trial
 from ..common.described import described
 from ..common.types import Params
 from ..parameters.kinds import Choice, Float
-from .grid import storable
+from .grid import plain, storable
 from .race import Entrant, Race
 
 SETTING = "lorp_opt:setting"  # the system attribute by which a trial is known again
@@ -42,7 +43,7 @@ class TrialMaker:
                 )
         for entrant in race.entrants.values():
             for name, value in race.values(entrant).items():
-                values[name].append(_plain(value))
+                values[name].append(plain(value))
         self._kinds = {name: _distribution(given[name], values[name]) for name in values}
 
     def trial(
@@ -68,7 +69,7 @@ class TrialMaker:
         """The values that fit their parameter's distribution, and as text those that do not."""
         params, others = {}, {}
         for name, value in values.items():
-            kind, value = self._kinds[name], _plain(value)
+            kind, value = self._kinds[name], plain(value)
             if isinstance(kind, CategoricalDistribution):
                 own = (each for each in kind.choices if type(each) is type(value) and each == value)
                 params[name] = next(own, described(value)) if storable(value) else described(value)
@@ -83,13 +84,15 @@ def _distribution(given: list[Any], values: list[Any]) -> BaseDistribution | Non
     """One that covers what each grid has ``given`` for a parameter, and its drawn ``values``."""
     lists = [each.choices if isinstance(each, CategoricalDistribution) else each for each in given]
     if all(isinstance(each, Sequence | np.ndarray) for each in lists):
-        return _choices([_plain(value) for each in lists for value in each])
+        return _choices([plain(value) for each in lists for value in each])
     if len(given) == 1 and isinstance(given[0], BaseDistribution):
-        return given[0]
+        kind = copy.copy(given[0])
+        vars(kind).update({name: plain(value) for name, value in vars(kind).items()})
+        return kind
     if not (numbers := [value for value in values if _is_number(value)]):
         return None
     ends = [end for each in given if hasattr(each, "support") for end in each.support()]
-    ends = [*numbers, *(end for end in ends if isfinite(end))]
+    ends = [*numbers, *(plain(end) for end in ends if isfinite(end))]
     names = {getattr(getattr(each, "dist", None), "name", None) for each in given}
     log = names <= {"loguniform", "reciprocal"} and min(ends) > 0
     if all(isinstance(value, Integral) for value in numbers):
@@ -109,7 +112,3 @@ def _choices(values: list[Any]) -> CategoricalDistribution:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and isfinite(value)
-
-
-def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value

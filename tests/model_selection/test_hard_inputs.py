@@ -5,6 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 from lightgbm import LGBMRegressor, early_stopping
+from optuna.distributions import FloatDistribution, IntDistribution
 from scipy import stats
 from sklearn.datasets import load_breast_cancer, load_digits, make_friedman1
 from sklearn.decomposition import PCA
@@ -18,7 +19,7 @@ from xgboost import XGBClassifier
 
 import lorp_opt
 from lorp_opt import LossRankSearch, LossRankWarning, rank_estimator
-from lorp_opt.model_selection import GridSearchCV
+from lorp_opt.model_selection import GridSearchCV, OptunaSearchCV, RandomizedSearchCV
 from tests.helpers import needs
 
 pytestmark = pytest.mark.filterwarnings("error::lorp_opt.LossRankWarning")
@@ -141,6 +142,33 @@ def test_an_arrow_table_can_be_stored(kind, tmp_path):
 def test_a_study_holds_the_value_of_a_scipy_distribution():
     search = LossRankSearch(Ridge(), {"alpha": stats.uniform(1, 100)}, n_trials=5).fit(X, Y)
     assert search.study_.best_params == search.best_params_
+
+
+@pytest.mark.parametrize(
+    ("kind", "alpha"),
+    [
+        (LossRankSearch, stats.loguniform(0.1, 10)),
+        (RandomizedSearchCV, stats.loguniform(0.1, 10)),
+        (OptunaSearchCV, stats.loguniform(0.1, 10)),
+        (OptunaSearchCV, FloatDistribution(0.1, 10, log=np.True_)),
+        (OptunaSearchCV, IntDistribution(1, 99, log=np.True_)),
+        (LossRankSearch, lorp_opt.Float(0.1, 10, log=np.True_)),
+    ],
+)
+def test_numpy_scalars_in_a_distribution_can_be_stored(kind, alpha, tmp_path):
+    search = kind(Ridge(), {"alpha": alpha}, storage=tmp_path / "s").fit(X, Y)
+    assert search.study_.best_params == search.best_params_
+    assert search.study_.best_trial.distributions["alpha"].log is True
+
+
+@pytest.mark.filterwarnings("ignore:Scoring failed")
+def test_a_numpy_error_score_can_be_stored(tmp_path):
+    def scorer(fitted, X, y):
+        return 1 / (fitted.alpha - 1)
+
+    options = {"scoring": scorer, "error_score": np.float32(-9), "storage": tmp_path / "s"}
+    search = GridSearchCV(Ridge(), {"alpha": [1, 2]}, **options).fit(X, Y)
+    assert search.cv_results_["mean_test_score"].tolist() == [-9, 1]
 
 
 def test_a_search_transforms_as_its_winner_does():

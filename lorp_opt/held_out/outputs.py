@@ -22,12 +22,12 @@ from ..volumes.sequential import (
 )
 from .splits import Split
 
-#: A rank, and each row's loss if the rank is a sum over the rows or grows with such a sum.
+#: A rank, and each row's loss. Under the user's loss family there is none for single rows.
 Ranked = tuple[float, Array | None]
 
 
 @dataclass(frozen=True)
-class OutputPrediction:
+class Predicted:
     """What ``method`` gave, with a column for each of ``classes`` unless it is ``predict``.
 
     Rows that are ``refused`` are predicted by the fitted rows' mean or class shares.
@@ -66,21 +66,19 @@ class NumericOutput:
         """The rows that come first in an order are charged about their own mean."""
         return self._ranked(rows, np.full(len(rows), self._mean(rows)), center=True)[0]
 
-    def rank(self, split: Split, prediction: OutputPrediction | None) -> Ranked:
+    def rank(self, split: Split, prediction: Predicted | None) -> Ranked:
+        """Of the split's test rows. Without a prediction, the training rows' mean stands in."""
         predicted = np.full(len(split.test), self._mean(split.train))
         if prediction is not None:
-            given = np.asarray(prediction.values, dtype=float)
-            predicted = (
-                given
-                if prediction.refused is None
-                else np.where(prediction.refused, predicted, given)
-            )
+            values, refused = np.asarray(prediction.values, dtype=float), prediction.refused
+            predicted = values if refused is None else np.where(refused, predicted, values)
         return self._ranked(split.test, predicted, center=False)
 
     def _mean(self, rows: Array) -> float:
         return float(np.average(self._y[rows], weights=self._weights[rows]))
 
     def _ranked(self, rows: Array, predicted: Array, center: bool) -> Ranked:
+        """``center`` says that ``predicted`` is the rows' own mean, which takes one dimension."""
         y, weights = self._y[rows], self._weights[rows]
         if not np.isfinite(predicted).all():
             raise ValueError("its predictions are not all finite")
@@ -117,54 +115,44 @@ class ClassOutput:
             return float(self._weights[rows].sum() * np.log(count))
         return self._under_loss(rows, np.full((len(rows), count), 1 / count))
 
-    def rank(self, split: Split, prediction: OutputPrediction | None) -> Ranked:
+    def rank(self, split: Split, prediction: Predicted | None) -> Ranked:
+        """Of the split's test rows. Without a prediction, the training rows' shares stand in."""
         codes, weights, seen = self.codes[split.test], self._weights[split.test], len(split.train)
         counts = self._counts(split.train) + 0.5  # so that a class not yet seen stays possible
         shares = counts / counts.sum()
-        if (
-            prediction is not None
-            and prediction.method != "predict"
-            and not np.isfinite(prediction.values).all()
-        ):
+        method = prediction.method if prediction else "predict"
+        if prediction and method != "predict" and not np.isfinite(prediction.values).all():
             raise ValueError("its predictions are not all finite")
+        probabilities = self._probabilities(prediction, shares, len(codes))
         if self._loss is not None:
-            return self._under_loss(
-                split.test, self._probabilities(prediction, shares, len(codes))
-            ), None
+            return self._under_loss(split.test, probabilities), None
+        given = probabilities[np.arange(len(codes)), codes]
         if prediction is None:
-            nats = probability_code(shares[codes], shares[codes], weights, seen)
-        elif prediction.method == "decision_function":
-            own = self._find(prediction.classes) == codes[:, None]
-            values = prediction.values
+            nats = probability_code(given, shares[codes], weights, seen)
+        elif method == "decision_function":
+            own, values = self._find(prediction.classes) == codes[:, None], prediction.values
             if prediction.refused is not None:
                 values = np.where(prediction.refused[:, None], 0, values)
             nats = decision_code(values, own, shares[codes], weights, seen)
+        elif method == "predict":
+            nats = smoothed_code(given, shares[codes], weights)
         else:
-            given = self._probabilities(prediction, shares, len(codes))[
-                np.arange(len(codes)), codes
-            ]
-            if prediction.method == "predict":
-                nats = smoothed_code(given, shares[codes], weights)
-            else:
-                nats = self.code(given, shares[codes], weights, seen)
+            nats = self.code(given, shares[codes], weights, seen)
         return float(nats.sum()), nats
 
     def has_unseen_class(self, split: Split) -> bool:
         return not self._counts(split.train)[self.codes[split.test]].all()
 
-    def _probabilities(
-        self, prediction: OutputPrediction | None, shares: Array, rows: int
-    ) -> Array:
-        """Shape (rows, K). Without probabilities, the predicted label has them all."""
+    def _probabilities(self, prediction: Predicted | None, shares: Array, rows: int) -> Array:
+        """Shape (rows, K). If the estimator gives none, its predicted label has probability 1."""
         if prediction is None:
             return np.tile(shares, (rows, 1))
         found = np.zeros((rows, len(shares)))
         if prediction.method == "predict":
             found[np.arange(rows), self._find(prediction.values)] = 1
         elif prediction.method == "decision_function":
-            found[
-                np.arange(rows), self._find(prediction.classes)[prediction.values.argmax(axis=1)]
-            ] = 1
+            likeliest = self._find(prediction.classes)[prediction.values.argmax(axis=1)]
+            found[np.arange(rows), likeliest] = 1
         else:
             found[:, self._find(prediction.classes)] = prediction.values
         if prediction.refused is not None:

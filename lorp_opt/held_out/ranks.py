@@ -21,7 +21,7 @@ from ..plugin.likelihood import misfit
 from ..plugin.loss import LossFamily
 from ..plugin.loss_kinds import DiscreteLoss
 from ..volumes import LOG_LOSS
-from .outputs import ClassOutput, FixedLoss, NumericOutput, OutputPrediction
+from .outputs import ClassOutput, FixedLoss, NumericOutput, Predicted
 from .predictions import Predictions, Score, chunk_means
 from .sequential import SequentialRank
 from .splits import Split, sequential_orders, shuffled_splits
@@ -34,6 +34,7 @@ class RankJudge:
     Attributes:
         kept: The positions of the rows that have a weight.
         keys: The codes of the kept rows' ``groups`` and ``time``, of those that are given.
+        sequential: The blocks of the sequential rank, and their sum.
         outputs: One for each column of y.
     """
 
@@ -65,9 +66,8 @@ class RankJudge:
         for name, value, codes in (("groups", groups, group_codes), ("time", time, time_codes)):
             if (values := named_or_given(X, name, value, len(y))) is not None:
                 self.keys[name] = codes(values.iloc[self.kept])
-        self.sequential = SequentialRank(
-            sequential_orders(self.kept, seed, self.keys), self._opening
-        )
+        orders = sequential_orders(self.kept, seed, self.keys)
+        self.sequential = SequentialRank(orders, self._opening)
         self._classify, relative = is_classifier(estimator), weights / weights[self.kept].mean()
         self.outputs: list[ClassOutput | NumericOutput] = [
             ClassOutput(column, relative, _loss(loss, column, weights, True))
@@ -121,15 +121,15 @@ class RankJudge:
         if self._classify and count == 1:
             if predictions.offers("predict_proba"):
                 values = np.asarray(predictions("predict_proba"), dtype=float)
-                return [OutputPrediction(values, "predict_proba", predictions.classes, refused)]
+                return [Predicted(values, "predict_proba", predictions.classes, refused)]
             if self.reads_decision_values and (values := _decisions(predictions, rows)) is not None:
-                return [OutputPrediction(values, "decision_function", predictions.classes, refused)]
+                return [Predicted(values, "decision_function", predictions.classes, refused)]
         values = _dense(predictions("predict"))
         if values.size != rows * count:
             raise ValueError(
                 f"predict gave shape {values.shape} for {rows} rows of {count} output(s)"
             )
-        return [OutputPrediction(column, refused=refused) for column in values.reshape(rows, -1).T]
+        return [Predicted(column, refused=refused) for column in values.reshape(rows, -1).T]
 
 
 def _decisions(predictions: Predictions, rows: int) -> Any:

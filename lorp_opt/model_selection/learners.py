@@ -82,7 +82,7 @@ def take_apart(
 
 
 def transformed(learner: Learner, rows: Callable[[], Fold], remember: Remember) -> Fold:
-    """The fold as the last step sees it. ``rows`` gives a new copy of it as the first step does."""
+    """The fold after a pipeline's leading steps. ``rows`` gives a fresh copy of it before them."""
 
     def after(count: int) -> Fold:
         step = learner.steps[count - 1]
@@ -99,17 +99,16 @@ def predictions(learners: Sequence[Learner], fold: Fold) -> Iterator[tuple[int, 
     """For each learner of one bundle: its index, and its predictions or the error of its fit."""
     path = learners[0].path
     for served in fits(learners, fold, path):
-        if len(served) > 1 and path is not None and path.defines("predict"):
-            largest = next(iter(served.values()))
-            values = [learners[index].value for index in served]
-            together = cache(partial(path.predict, largest, values, fold.X_new))
-            for place, index in enumerate(served):
-                source = _from_path(together, place, learners[index], fold)
-                yield index, Predictions(largest, fold.X_new, source)
+        (first, largest), *others = served.items()
+        if path is None or not others:
+            failed = isinstance(largest, Exception)
+            yield first, largest if failed else Predictions(largest, copy.copy(fold.X_new))
             continue
-        for index, fitted in served.items():
-            failed = isinstance(fitted, Exception)
-            yield index, fitted if failed else Predictions(fitted, copy.copy(fold.X_new))
+        values = [learners[index].value for index in served]
+        ask = path.predictor(list(served.values()), values, fold.X_new)
+        for place, (index, fitted) in enumerate(served.items()):
+            source = _or_refitted(partial(ask, place), learners[index], fold)
+            yield index, Predictions(fitted, fold.X_new, source)
 
 
 def fits(learners: Sequence[Learner], fold: Fold, path: Path | None) -> Iterator[dict[int, Any]]:
@@ -161,16 +160,15 @@ def _fit(learner: Learner, fold: Fold, path: Path | None = None) -> Any:
     return fit(estimator, fold.X, fold.y, fold.params | extra)
 
 
-def _from_path(
-    together: Callable[[str], list[Array] | None], place: int, learner: Learner, fold: Fold
+def _or_refitted(
+    ask: Callable[[str], Array | None], learner: Learner, fold: Fold
 ) -> Callable[[str], Array]:
-    """From a method to this learner's part of a path's answer, or to that of a fit of its own."""
+    """From a method to a path's predictions. If it has none, the learner gets a fit of its own."""
     refitted = cache(lambda: _fit(learner, copied(fold)))
 
     def predict(method: str) -> Array:
-        if (answers := together(method)) is None:
-            return getattr(refitted(), method)(copy.copy(fold.X_new))
-        return answers[place]
+        found = ask(method)
+        return getattr(refitted(), method)(copy.copy(fold.X_new)) if found is None else found
 
     return predict
 

@@ -126,9 +126,8 @@ def _steps_cannot_leak(learner: Learner, table: UserData, blind: Any) -> bool:
         return True
     rows = Fold(table.X, table.y, table.fit_params(learner.whole), None)
     seen = transformed(learner, partial(copied, rows), lambda key, compute: compute()).X
-    return seen.shape == blind.shape and np.allclose(
-        _row_hashes(seen), _row_hashes(blind), rtol=1e-9
-    )
+    same_shape = seen.shape == blind.shape
+    return same_shape and np.allclose(_row_hashes(seen), _row_hashes(blind), rtol=1e-9)
 
 
 def _dependent(X: Any, y: Array, classify: bool) -> bool:
@@ -163,9 +162,8 @@ def _correlation(one: Array, other: Array) -> float:
     one, other = one - one.mean(axis=0), other - other.mean(axis=0)
     sizes = np.sqrt(np.sum(one**2, axis=0) * np.sum(other**2, axis=0))
     varied = sizes > 0
-    return (
-        float(np.mean(np.sum(one * other, axis=0)[varied] / sizes[varied])) if varied.any() else 0
-    )
+    products = np.sum(one * other, axis=0)
+    return float(np.mean(products[varied] / sizes[varied])) if varied.any() else 0
 
 
 def _dense_rows(X: Any, rows: Array) -> Array:

@@ -1,8 +1,10 @@
 """Finding the plugin that serves many values of a parameter from one fit, and asking it safely."""
 
-from collections.abc import Collection, Sequence
+import copy
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, partial
 from math import inf
 from numbers import Real
 from typing import Any
@@ -28,9 +30,20 @@ class Path:
             return [fitted] * len(values)
         return self._ask("estimators", fitted, values, rows)
 
-    def predict(self, fitted: Any, values: Sequence[Any], X: Any, name: str) -> list[Array] | None:
-        """What the method ``name`` gives for X at each value."""
-        return self._ask("predict", fitted, values, X, name)
+    def predictor(
+        self, estimators: Sequence[Any], values: Sequence[Any], X: Any
+    ) -> Callable[[int, str], Array | None]:
+        """From a value's index and a method, to its predictions for X. The largest is first."""
+        together = cache(partial(self._ask, "predict", estimators[0], values, X))
+
+        def predict(index: int, method: str) -> Array | None:
+            if self.defines("predict"):
+                return answers[index] if (answers := together(method)) else None
+            with suppress(Exception):
+                return getattr(estimators[index], method)(copy.copy(X))
+            return None
+
+        return predict
 
     def _ask(self, method: str, fitted: Any, values: Sequence[Any], *more: Any) -> list[Any] | None:
         with suppress(Exception):  # separate fits then succeed, or give each its own error

@@ -1,7 +1,8 @@
 """Which settings are scored on which splits, so that most fits go to the close rivals.
 
 The race depends only on the results, never on the clock, so a rerun or a second process retraces
-it and skips what is already done. A *step* numbers what a setting is scored on: see ``task.py``.
+it and skips what is already done. A *step* is the number of a split, or stands for a sample of one
+(``SAMPLE``) or for left-out predictions from one fit (``LEFT_OUT``).
 """
 
 from collections.abc import Hashable, Iterable, Sequence
@@ -59,6 +60,7 @@ class Entrant:
 
     @property
     def splits(self) -> list[int]:
+        """The steps of the splits on which it has a score."""
         return sorted(self.scores.keys() - {SAMPLE})
 
     @property
@@ -152,9 +154,7 @@ class Race:
         """The trials that ran to the end and are not clearly behind the winner, the best first."""
         ranked = [entrant for entrant in self.standing() if entrant.has(self.steps)]
         ranked.sort(key=lambda entrant: entrant.mean(self.steps))
-        return [
-            entrant for entrant in ranked if not _clearly_behind(entrant, ranked[0], self.steps)
-        ]
+        return [each for each in ranked if not _clearly_behind(each, ranked[0], self.steps)]
 
     def estimate(self, entrant: Entrant, winner: Entrant | None) -> float:
         """Its mean loss. If it was dropped: the winner's, plus their gap on the steps it ran."""
@@ -227,7 +227,7 @@ class Race:
         room = max(ceil(quota * len(self.trials)), self._quotas.least)
         if not (placed := list(bests.values())[:room]):
             return running
-        limit = placed[-1][0].mean(seen)  # a tie with the last is not broken by chance
+        limit = placed[-1][0].mean(seen)  # all that tie with the last place go on too
 
         def hopeful(entrant: Entrant) -> bool:
             own = bests[entrant.trial]

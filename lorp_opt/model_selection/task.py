@@ -120,15 +120,18 @@ class SettingsTask:
         return self._learners[setting.key]
 
     def bundle(self, setting: Setting) -> Hashable:
+        """Equal for settings that one fit can serve."""
         return self.learner(setting).bundle
 
     def suits_left_out(self, settings: Sequence[Setting]) -> bool:
+        """Whether left-out predictions may stand in for the splits, for all these settings."""
         learners = [self.learner(setting) for setting in settings]
         if not self._providers or any(self.judge.needs_estimator(each.whole) for each in learners):
             return False
         return suits_left_out(learners, self.table, self._providers, self._remember(LEFT_OUT))
 
     def failure(self, setting: Setting, step: int, reason: str) -> StepResult:
+        """The result of a request whose worker was lost."""
         score = self.judge.failure(RuntimeError(reason), self.splits[-1])
         return StepResult(setting, step, () if step == LEFT_OUT else (score,))
 
@@ -217,6 +220,7 @@ def _timed(scores: Sequence[Score], scoring: float, fitting: float) -> tuple[Sco
 
 
 def _sample(split: Split) -> Split | None:
+    """The split with a sample of its training rows, if they are many."""
     if len(split.train) < _LARGE:
         return None
     size = max(_SAMPLE_ROWS, int(_SAMPLE_SHARE * len(split.train)))

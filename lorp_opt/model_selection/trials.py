@@ -38,9 +38,8 @@ class TrialMaker:
         given, values = defaultdict(list), defaultdict(list)
         for grid in [grids] if isinstance(grids, Mapping) else grids:
             for name, each in grid.items():
-                given[name].append(
-                    each.distribution() if isinstance(each, Choice | Float) else each
-                )
+                allowed = each.distribution() if isinstance(each, Choice | Float) else each
+                given[name].append(allowed)
         for entrant in race.entrants.values():
             for name, value in race.values(entrant).items():
                 values[name].append(plain(value))

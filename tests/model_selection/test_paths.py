@@ -208,6 +208,17 @@ def test_a_path_that_fails_gives_way_to_separate_fits(method, fault, fresh_regis
     assert fits_of_a_search(monkeypatch) >= 2 * len(COUNTS)
 
 
+def test_estimators_that_cannot_predict_give_way_too(fresh_registry, monkeypatch):
+    class Unfitted(Ada):
+        predict = PathProvider.predict
+
+        def estimators(self, fitted, values, rows):
+            return [clone(fitted) for _ in values]
+
+    register(Unfitted)
+    assert fits_of_a_search(monkeypatch) == 2 * len(COUNTS)
+
+
 def test_the_host_has_no_path_of_its_own(fresh_registry, monkeypatch):
     registry.unregister("bundled")
     assert compare(LGBMRegressor(**QUIET), "n_estimators", COUNTS, monkeypatch) == len(COUNTS)

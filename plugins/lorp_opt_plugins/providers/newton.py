@@ -45,7 +45,7 @@ class LinearFit:
     lasso: float = 0.0
 
     def gradient(self, X: Any) -> Array:
-        """The objective's, by the coefficients."""
+        """The gradient of the objective with respect to the coefficients."""
         pull = self.ridge * self.coefficients + self.lasso * np.sign(self.coefficients)
         return X.T @ self.slope + pull
 
@@ -79,7 +79,7 @@ class Spectrum:
             self._along = lambda directions: vectors.T @ span.along(directions)
 
     def step(self, fit: LinearFit, *, hold_intercept: bool) -> Array | None:
-        """The change of η, shape (n, outputs)."""
+        """The change of each row's η if it is left out, shape (n, outputs). None if unreliable."""
         values = self._values + fit.ridge
         kept = values > _RANK * values.max(initial=0)
         inverse = np.divide(1, values, out=np.zeros_like(values), where=kept)
@@ -87,19 +87,21 @@ class Spectrum:
         gradient = fit.gradient(self._X)[self._columns] - np.outer(self._centre, total)
         gap = inverse @ self._along(gradient) ** 2 + self._constant * total**2
         own = self._along(fit.coefficients[self._columns]) ** 2
-        size = (kept * values) @ own + self._constant * np.sum(fit.slope**2, axis=0)
+        size = np.where(kept, values, 0) @ own + self._constant * np.sum(fit.slope**2, axis=0)
         if np.any(gap > _UNFINISHED**2 * size):
             return None
         if not kept.all():
             mean = self._constant * self._curvature @ fit.eta
             whole = self._curvature @ (fit.eta - mean) ** 2
-            if np.any(np.abs((kept * self._values) @ own - whole) > _UNSEEN * whole):
+            if np.any(np.abs(np.where(kept, self._values, 0) @ own - whole) > _UNSEEN * whole):
                 return None
         leverage = self._squares @ inverse + self._constant
         slack = 1 - self._curvature * leverage
         if slack.min() < _SLACK:
             return None
-        return ((leverage - hold_intercept * self._constant) / slack)[:, None] * fit.slope
+        if hold_intercept:
+            leverage = leverage - self._constant
+        return (leverage / slack)[:, None] * fit.slope
 
 
 class _RowSpan:
@@ -113,10 +115,10 @@ class _RowSpan:
         values, vectors = np.linalg.eigh(X @ X.T)
         kept, roots = values > _RANK * values.max(), np.sqrt(np.maximum(values, 0))
         self.points, self.whole = vectors * roots, bool(kept.all())
-        self._X, self._back = X, vectors * np.divide(1, roots, out=0 * roots, where=kept)
+        self._X, self._back = X, vectors * np.divide(1, roots, out=np.zeros(len(X)), where=kept)
 
     def along(self, directions: Array) -> Array:
-        """From shape (p, k) to (n, k)."""
+        """Directions among X's columns, shape (p, k), in the rotated ones, shape (n, k)."""
         return self._back.T @ (self._X @ directions)
 
 
@@ -148,7 +150,7 @@ def multinomial_step(
             block = slice(k * width, (k + 1) * width)
             hessian[block, block] += x.T @ ((weights[rows] * p[rows, k])[:, None] * x)
     constants = slice(width - 1, None, width)
-    held = intercept * linalg.pinvh(hessian[constants, constants], rtol=_RANK)
+    held = linalg.pinvh(hessian[constants, constants], rtol=_RANK) if intercept else 0
     # Adding one number to every logit changes nothing, so H is singular but for this small ridge.
     penalties = np.tile(np.r_[np.full(width - 1, fit.ridge), 0], count) + _RANK * np.diag(hessian)
     chosen = np.ix_(free.ravel(), free.ravel())
@@ -158,7 +160,7 @@ def multinomial_step(
     except np.linalg.LinAlgError:
         return None
     gradient = np.c_[gradient[used].T, fit.slope.sum(axis=0)].ravel()
-    moves = fit.eta - intercept * np.average(fit.eta, 0, weights)
+    moves = fit.eta - np.average(fit.eta, 0, weights) if intercept else fit.eta
     size = weights @ (np.sum(p * moves**2, axis=1) - np.sum(p * moves, axis=1) ** 2)
     size += fit.ridge * np.sum(fit.coefficients**2)
     if gradient @ inverse @ gradient > _UNFINISHED**2 * size:

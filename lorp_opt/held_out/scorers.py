@@ -19,7 +19,7 @@ from .metrics import row_terms
 from .predictions import Predictions, Score, chunk_means
 from .scorer_adapter import StandIn, needs_only_predictions
 from .splits import Split
-from .table import Table, sliced, take
+from .table import UserData, sliced, take
 
 # Classes with a ``score`` of their own that is a usual one.
 _USUAL_SCORES = {
@@ -47,7 +47,7 @@ class ScorerJudge:
         self,
         estimator: Any,
         scoring: Any,
-        table: Table,
+        table: UserData,
         *,
         main: str | None = None,
         params: Params | None = None,

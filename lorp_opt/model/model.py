@@ -27,7 +27,7 @@ class Request:
     """The rows that a model is asked to predict.
 
     Attributes:
-        raw: Encoded, as they were given.
+        raw: Every column as numbers, before any step has changed them.
         rows: As the members see them, after every step's ``inputs``.
         made_up: Whether they only probe the model, as for a plot, and are no rows of the user's.
     """
@@ -66,7 +66,7 @@ class ModelStep(Step):
     """A step that follows the weighted mean. It overrides those of these methods that it needs.
 
     Attributes:
-        learned_once: Whether the winner alone uses the blend's step, and learns none of its own.
+        learned_once: Whether the winner-only model reuses this step, instead of learning its own.
     """
 
     learned_once = False
@@ -104,7 +104,7 @@ class SearchRecord:
         results: The columns of ``results_``. The winner is the first row.
         n_rows: The rows that were ranked, after copies were merged.
         sequential: Whether the winner was ranked by refits on earlier rows.
-        noise: What the winning loss says about the noise.
+        noise: A description of the noise that the winning loss implies.
         dependence: Which of "groups" and "time" the fit was given.
         reason: Why the loss was chosen for y, if the user named none.
     """
@@ -126,9 +126,8 @@ class Model:
         members: The winner comes first, even if its weight is 0.
         weights: They sum to 1.
         raw, y: A sample of the encoded training rows, for intervals, relevance and plots.
-        winner_steps: Those that the first member, predicting alone, has in place of ``steps`` of
-            the same name.
-        winner_accuracy: That of the first member alone.
+        winner_steps: For the winner-only model: what replaces the ``steps`` of the same names.
+        winner_accuracy: That of the winner-only model.
         exposure: The column by which the command line turns a rate into a count.
     """
 

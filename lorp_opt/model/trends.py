@@ -49,15 +49,14 @@ def _linear_features(X: Array, y: Array) -> list[int]:
     """Forward selection, so that one of several collinear features stands for them all."""
     chosen: list[int] = []
     (n, p), least = X.shape, 1e-20 * (y @ y)
-    # The noise is what all the features leave, or else many true slopes would hide each other.
-    floor = (
-        np.inf if n < 2 * p + 2 else np.sum((y - X @ np.linalg.lstsq(X, y)[0]) ** 2) / (n - p - 1)
-    )
+    # The noise's variance is at most what a regression on all the features leaves. Without that
+    # cap, many true slopes would pass for noise and hide each other.
+    cap = np.inf if n < 2 * p + 2 else np.sum((y - X @ np.linalg.lstsq(X, y)[0]) ** 2) / (n - p - 1)
     while len(chosen) < min(_MOST_TRENDS, n - 3) and (left := y @ y) > least:
         lengths = np.sum(X**2, axis=0)
         gains = (y @ X) ** 2 / np.where(lengths > 1e-9, lengths, np.inf)
         best = int(gains.argmax())
-        noise = min((left - gains[best]) / (n - len(chosen) - 2), floor)
+        noise = min((left - gains[best]) / (n - len(chosen) - 2), cap)
         if gains[best] <= _SURE**2 * noise or not gains[best]:
             break
         chosen.append(best)
@@ -67,6 +66,7 @@ def _linear_features(X: Array, y: Array) -> list[int]:
 
 
 def _upper_slope(x: Array, y: Array, weights: Array, overall: float) -> float:
+    """``overall``, the slope of the partial residuals y in x, if it holds at high x. Else 0."""
     order, count = np.argsort(x), max(int(_OUTER_SHARE * len(x)), _OUTER_ROWS)
     inner, outer = (
         _Line.through(x[rows], y[rows], weights[rows]) for rows in (order[:-count], order[-count:])
@@ -79,7 +79,7 @@ def _upper_slope(x: Array, y: Array, weights: Array, overall: float) -> float:
         return overall * (
             abs(line.slope - overall) + _DOUBT * line.error <= _AGREEMENT * abs(overall)
         )
-    if np.isinf(outer.error):  # a few values, such as years: there is no edge apart from the whole
+    if np.isinf(outer.error):  # the highest rows share one x, so have no slope of their own
         return overall * (len(np.unique(x)) > 2)
     doubt = _DOUBT * np.hypot(inner.error, outer.error) + 1e-9 * abs(overall)
     faded = abs(outer.slope - inner.slope) > doubt and (outer.slope - overall) * overall < 0

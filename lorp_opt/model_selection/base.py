@@ -51,7 +51,10 @@ class RaceSearch(StudyOwner):
             warnings.warn(note, LossRankWarning, stacklevel=3)
 
     def _race(self, job: Job, progress: Progress) -> tuple[Job, str | None]:
-        """Set ``study_``. Returns the job that was run, and why it was cut short, if it was."""
+        """Run the search, and set ``study_``.
+
+        Returns the job, which a stored study may have adapted, and why it was cut short, if it was.
+        """
         options = self._study_options()
         with open_store(options.storage, deadline_of(options)) as store:
             job = _join(job, store, options)
@@ -71,7 +74,7 @@ class RaceSearch(StudyOwner):
 
         progress.final_fit()
         self.__dict__.pop("blend_", None)
-        with off_cluster():
+        with off_cluster():  # the refit runs in this process, even if a Dask cluster ran the race
             self.best_estimator_ = refit(self.best_params_)
             if self.blend:
                 self.blend_ = blended(job.race, self.best_estimator_, refit)

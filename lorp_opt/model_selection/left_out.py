@@ -21,6 +21,7 @@ from .learners import Learner, Remember, copied, fits, fitted_rows, transformed
 _REPEATED = 0.05  # the share of rows that may be copies of others
 _ORDERED = 0.3  # the correlation of neighbouring rows from which they count as dependent
 _SURVEYED_ROWS = 2000  # pairs of neighbouring rows on which that correlation is measured
+_SURVEYED_COLUMNS = 2000  # of a sparse table, which is made dense for that
 # scikit-learn's transformers in these modules ignore y, but for the target encoder.
 _BLIND_MODULES = tuple(
     f"sklearn.{name}"
@@ -30,8 +31,8 @@ _BLIND_MODULES = tuple(
 _LEARNING_MODULES = tuple(
     f"sklearn.{name}" for name in ("decomposition", "cluster", "manifold", "kernel_approximation")
 )
-# The rows needed for each column: by such a step, and by any step. Once a wide table is centred,
-# the other rows determine the one that is left out.
+# The least rows for each column: with a transformer of those modules, and with any other. Once
+# a wide table is centred, the other rows determine the one that is left out.
 _ROWS_TO_LEARN, _ROWS_TO_CENTRE = 20, 1.5
 
 
@@ -81,7 +82,7 @@ def left_out(
     providers: Sequence[HatProvider],
     remember: Remember,
 ) -> Iterator[tuple[int, Any, Any]]:
-    """For each learner of a bundle that a provider serves: its index, fit and predictions."""
+    """The index, fit and leave-one-out predictions of each learner that a hat provider can serve."""
     first = learners[0]
     try:
         fold = all_rows(first, table, remember)
@@ -93,7 +94,7 @@ def left_out(
         return
     # A fit without steps before it may overwrite its fold, so the provider reads the user's data.
     rows = fitted_rows(replace(fold, X=fold.X if first.steps else table.X, y=table.y))
-    # A hat provider needs a whole estimator for each value, which some paths cannot give.
+    # One fit may serve several values of a parameter, but only if it gives an estimator for each.
     path = first.path if first.path and first.path.defines("estimators") else None
     for served in fits(learners, fold, path):
         for index, fitted in served.items():
@@ -168,7 +169,7 @@ def _correlation(one: Array, other: Array) -> float:
 
 def _dense_rows(X: Any, rows: Array) -> Array:
     if sparse.issparse(X):
-        return X.tocsr()[rows][:, :_SURVEYED_ROWS].toarray().astype(float)
+        return X.tocsr()[rows][:, :_SURVEYED_COLUMNS].toarray().astype(float)
     return np.nan_to_num(np.asarray(X)[rows].astype(float))
 
 

@@ -2,7 +2,8 @@
 
 The race depends only on the results, never on the clock, so a rerun or a second process retraces
 it and skips what is already done. A *step* is the number of a split, or stands for a sample of one
-(``SAMPLE``) or for left-out predictions from one fit (``LEFT_OUT``).
+(``SAMPLE``) or for leave-one-out predictions from one fit (``LEFT_OUT``). The ``rows`` of a task or
+a result is such a step, and no count of rows.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
@@ -25,7 +26,10 @@ _P_VALUE = special.ndtr(-2.5)  # below which a setting is clearly behind the lea
 
 @dataclass(frozen=True)
 class Quotas:
-    """The share of the trials that go on after each stage but the last, and their least number."""
+    """The ``shares`` of the trials that go on after each stage but the last.
+
+    At ``least`` this many go on, and no trial keeps more entrants than that.
+    """
 
     shares: tuple[float, ...]
     least: int
@@ -147,7 +151,7 @@ class Race:
         return [min(entrants, key=standing_order) for entrants in self.trials]
 
     def scored(self) -> list[Entrant]:
-        """Those of :meth:`standing` that have any score. A race that is cut short has others."""
+        """The entrants that have any score. An interrupted race may leave some without."""
         return [entrant for entrant in self.standing() if entrant.scores]
 
     def finalists(self) -> list[Entrant]:

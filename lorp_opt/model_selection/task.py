@@ -34,7 +34,7 @@ _KEPT_STEPS = 2  # cached outputs of a pipeline's steps: the shared part, and th
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """One point of a search, known by ``labels`` that can be stored."""
+    """One point of a search, known by ``labels``: forms of its values that JSON can hold."""
 
     labels: Params
 
@@ -48,7 +48,8 @@ class StepResult:
     """What a step found. ``LEFT_OUT`` gives a score for every split, or none.
 
     Attributes:
-        rows: The step. The dispatcher, which also serves other searches, gives it this name.
+        rows: The number of the step, and no count of rows. It has this name for the code that hands
+            out work, which other searches share.
     """
 
     candidate: Setting
@@ -84,7 +85,7 @@ class SettingsTask:
         independent: False if the rows have groups or times, and so cannot be left out singly.
 
     Attributes:
-        rows: The last step.
+        rows: The number of the last step, as in :class:`StepResult`.
     """
 
     def __init__(
@@ -178,7 +179,7 @@ class SettingsTask:
                 raise
             if not judge.lenient:
                 return (judge.failure(error, split),)
-            try:
+            try:  # once more, allowing for classes and categories that the training rows lack
                 return (judge.score(lenient_predictions(learner.whole, self.table, split), split),)
             except Exception:
                 return (judge.failure(error, split),)
@@ -191,6 +192,7 @@ class SettingsTask:
                 scores = [self.judge.score(on_rows(fitted, found, s.test), s) for s in self.splits]
             except Exception:  # the splits will tell whether it is the setting's fault
                 return ()
+            # If any scorer failed, the setting is sent to real splits.
             return () if any(each.note for each in scores) else tuple(scores)
 
         remember = self._remember(LEFT_OUT)

@@ -18,7 +18,8 @@ from ..fitting.reweighting import Solution
 from ..fitting.step import MemberStep
 from .member import Member
 
-_RIDGES = np.array([np.inf, 30, 10, 3, 1, 0.3, 0.1, 0.01, 1e-4])  # that are tried, in rows
+# The ridges that are tried, each as a number of imagined rows whose residual is 0.
+_RIDGES = np.array([np.inf, 30, 10, 3, 1, 0.3, 0.1, 0.01, 1e-4])
 _LASTING_RIDGE = 0.01  # in rows; it only keeps the log level of a group of zeros finite
 _BISECTIONS = 30  # in the search for the level that minimises a loss
 _SHORTEST, _MEMORY_STEP = 0.3, 2.0  # the shortest half-life tried, and the factor to the next
@@ -43,8 +44,9 @@ class Levels(MemberStep):
     @classmethod
     def of(cls, solution: Solution, linear: Member) -> "Levels":
         """From the residuals of ``linear``, the solution's fit before any inverse link."""
-        # For classes, the working response is never far from the fit, so its residuals will do.
-        # For counts and amounts they will not, and the loss is minimised on y itself.
+        # Under a loss with a link, ``solution.data`` holds a working response, and ``original`` the
+        # real y with that loss. For classes, the working residuals are averaged. For counts and
+        # amounts that would be too rough, so the loss is minimised on the real y.
         original = None if solution.original and solution.original.classes else solution.original
         data = original or solution.data
         rows = data.shuffled_rows()

@@ -37,10 +37,7 @@ class Pair:
 
     @property
     def has_hat(self) -> bool:
-        """Whether the host builds the family's hat.
-
-        A family that is ranked by refits needs none, unless the host solves its ridge.
-        """
+        """Whether the family's hat matrix is computed: for its rank, or for its ridge penalty."""
         solved = isinstance(self.family_space.get(PATH_PARAMETER), Solved)
         return solved or self.family.name not in self.score_scale.refitted
 
@@ -54,7 +51,7 @@ class Pair:
 
     @property
     def charges_copies(self) -> bool:
-        """Whether the rank pays for merged duplicate rows.
+        """Whether the rank has a term for the duplicate rows that were merged before the search.
 
         It does not for a family that is ranked separately, as that would cost further refits.
         """
@@ -99,8 +96,9 @@ class Pair:
     def _without_rough_effects(self, data: Dataset) -> tuple[Dataset, Effects | None]:
         """The rows for a fit that is ranked sequentially, and the effects taken out of their y.
 
-        Such a fit may use y freely, so rough effects will do. They are not taken out of classes or
-        of a y that a loss needs as it is, nor for a bag, which handles labels by itself.
+        Each refit sees only earlier rows, so approximate effects of its categories cannot leak y.
+        They are not taken out of classes, nor out of a y that a loss needs as it is, nor for a
+        bagged family, which handles categories by itself.
         """
         if not data.coded or data.classes or self.loss.drives_fit or self.family._has_bag():
             return data, None
@@ -122,8 +120,8 @@ class Pair:
             state=state or weighted_fit(self.family, data, solution.params),
             steps=tuple(step for step in (effects, solution.inverse) if step),
         )
-        # A family that is handed the loss as ``drive`` fits it by itself. Levels are means of
-        # residuals, and would move such a fit from its aim.
+        # With time, each series' recent mean residual is added. Not for a family that is handed the
+        # loss (``drive``) and minimises it by itself: that would move a quantile to the mean.
         if data.time is None or solution.data.drive:
             return member
         return with_levels(member, solution)

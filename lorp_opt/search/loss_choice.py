@@ -1,6 +1,6 @@
 """Which losses a search uses, where those on offer do not measure the same thing.
 
-Ranks that measure a count, a volume or a mixture of the two cannot be compared. So a quick additive
+Ranks of discrete y (a count), real y (a volume) and mixed y cannot be compared. So a quick additive
 model is fitted under each likelihood, and all are judged by one code length: the nats needed to
 send y, as finely as it was recorded, given the fit's held-out predictions. Losses that are not
 likelihoods are represented by normal noise, on y or on its log.
@@ -33,8 +33,8 @@ _ROWS = 10_000  # the most that a quick fit uses
 # Nats by which a likelihood must lead, to replace the default losses. It needs more if y is all
 # positive: the default losses can then fit log y, and gain more by that than the quick fit shows.
 _CLEAR, _CLEAR_OF_LOGS = 2.0, 5.0
-# Noise is long-tailed if y/prediction has a mean square about 1 of more than _LONG_TAIL, and its
-# ninth decile is more than _WIDE_BULK times its first, as for log-normal noise of that variance.
+# Noise is long-tailed if mean((y/prediction − 1)²) exceeds _LONG_TAIL, and that ratio's ninth
+# decile is more than _WIDE_BULK times its first, as for log-normal noise of that variance.
 _LONG_TAIL, _WIDE_BULK = 1.5, 10.0
 
 
@@ -80,7 +80,8 @@ class QuickFit:
             return length + loss.rank_held_out(target, self.held_out, self.settings)
         spread, cells = _spread(target)
         own = loss.rank_held_out(replace(spread, center=False), self.held_out, self.settings)
-        # A log volume falls short of the code length by ½·log(πn).
+        # By Stirling's formula, the log volume of the ball around n residuals is ½·log(πn) less than
+        # their code length under a normal density.
         shortfall = log(np.pi * self.data.n) / 2 if loss.measure == "volume" else 0.0
         return length + own + cells + shortfall
 
@@ -117,7 +118,7 @@ def suited_loss(likelihoods: Sequence[LossFamily], data: Dataset) -> tuple[LossF
 
 
 def best_measure(losses: Mapping[str, LossFamily], data: Dataset) -> str:
-    """The measure of the loss that codes y most briefly."""
+    """The ``measure`` attribute, such as "count", of the loss that codes y most briefly."""
 
     def nats(loss: LossFamily) -> float:
         if isinstance(loss, Likelihood):

@@ -105,7 +105,7 @@ class Plan:
         tuner.effort = budgets.REFINE * factor
         yield from tuner.refine(STEPS, sparing=large)
         if not large:
-            # Nothing at a factor of 1, since so few proposals would gain nothing.
+            # At a factor of 1 the sampler is skipped, since so few proposals would gain nothing.
             tuner.effort = budgets.EXPLORE * (factor - 1)
             yield from tuner.explore(self.seed, self.width)
         if sampled and self.n_trials:
@@ -122,10 +122,11 @@ class Plan:
         tuner.effort = effort if self.space.named else 0
         if tuner.thorough:
             tuner.effort = inf
+        # The leaders are already near their best, so only moves of middle size are tried, singly.
         yield from tuner.refine(STEPS[1:3], sparing=True)
 
     def _worth_many_rows(self, tuner: Tuner) -> list[str]:
-        """The tuner's families that have a cheap start, and those that clearly lead all such."""
+        """The families with a cheap first candidate, and the costly ones that clearly beat those."""
         scores: dict[str, float] = {}
         for outcome in self.seen.values():
             name = outcome.candidate.family

@@ -105,8 +105,8 @@ class Tuner:
         """These starts, adapted to what the cheap ones have shown.
 
         Each takes the settings that it leaves open from its family's best, and the loss of the best
-        candidate whose loss it can have. A family that has had no trial yet gets that loss for its
-        first start only, and tries all its starts with the default loss. That one fits y
+        candidate whose loss it can have. A family that has had no trial yet runs every start under
+        the default loss, and its first start also under that best loss. The default leaves y
         untransformed, which the blend needs where a transform ranks better but misses the mean.
         """
         found: list[Candidate] = []
@@ -129,7 +129,7 @@ class Tuner:
     def refine(self, steps: Sequence[float], *, sparing: bool = False) -> Steps:
         """Tune the families that may still win, by moves of these shares of each range.
 
-        ``sparing`` is for many rows: moves are tried one at a time, and costly leaders are left.
+        ``sparing`` is for many rows: moves are tried singly, and costly leaders are not tuned.
         """
         for step in steps:
             for family in self._contenders():
@@ -184,7 +184,7 @@ class Tuner:
         return list({o.candidate.key: o.candidate for o in chosen}.values())
 
     def _fresh_starts(self, leaders: list[Candidate]) -> list[Candidate]:
-        """Each family's first start, if that is cheap on many rows."""
+        """Each family's first start that is cheap on many rows, with the first leader's loss."""
         firsts = {each.family: each for each in reversed(self.starts())}
         cheap = [firsts[f] for f in self.families if self.effort_of(firsts[f]) <= budgets.COSTLY]
         if self.space.drives_fit:  # each trial is then many fits

@@ -39,7 +39,7 @@ class Ensemble:
 
     @property
     def final(self) -> bool:
-        """Whether the aim of every member with any weight is to be left alone."""
+        """Whether every member with any weight is one that no step may recalibrate."""
         pairs = zip(self.finalists, self.weights, strict=True)
         return all(finalist.final for finalist, weight in pairs if weight)
 

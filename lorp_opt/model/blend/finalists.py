@@ -36,8 +36,8 @@ class Finalist:
     """A candidate for the blend.
 
     Attributes:
-        final: Whether its aim is to be left alone, as that of the user's own estimator or of a
-            plain maximum-likelihood fit is.
+        final: Whether no step may rebalance or recalibrate its predictions, as for the user's own
+            estimator or a plain maximum-likelihood fit.
     """
 
     outcome: Outcome
@@ -51,8 +51,8 @@ class Finalists:
     """The finalists, the best by score first, and what that first one says about the target.
 
     Attributes:
-        kind: The kind of target under its loss. All are judged by it.
-        outlier_variances: Above 1 for the rows whose y it takes for an error.
+        kind: The kind of target under the first finalist's loss. All are judged by it.
+        outlier_variances: Above 1 for the rows that the first finalist treats as outliers.
         hurried: Whether time ran out for some candidates.
     """
 
@@ -120,7 +120,10 @@ def _fitted(
 
 
 def _promising(evaluation: Evaluation, rivals: list[Finalist]) -> bool:
-    """Whether the last refit of its rank earns a fair weight in a blend with each single rival."""
+    """A cheap test before a bag is fitted, on the last of the refits that ranked the candidate.
+
+    In a blend with each single rival, that refit must get a weight above ``_PROMISING``.
+    """
     if not isinstance(evaluation.source, Refits):
         return True
     data, (rows, own) = evaluation.adjustment.data, evaluation.source.last()
@@ -140,7 +143,7 @@ def _fits_loss_itself(evaluation: Evaluation) -> bool:
 
 
 def _misses_aim(kind: TargetKind, evaluation: Evaluation) -> bool:
-    """Whether such a family predicts y's mean rather than the loss's quantile, so needs a shift."""
+    """Whether a family that was left to fit a quantile by itself predicts the mean instead."""
     if not (_fits_loss_itself(evaluation) and evaluation.pair.loss.link == "identity"):
         return False
     held_out = HeldOut(evaluation.adjustment.data, evaluation.held_out())

@@ -11,7 +11,7 @@ from ...search.problem import Problem
 
 _SMALL_TABLE = 2000  # rows
 _MOST, _MOST_ON_MANY_ROWS = 16, 3  # candidates that are taken by their rank
-_NEAR, _NEAR_BY_ROW = 10, 0.25  # nats that those may be behind the winner: in all, plus for a row
+_NEAR, _NEAR_BY_ROW = 10, 0.25  # those may trail the winner by _NEAR + _NEAR_BY_ROW·rows nats
 
 
 def shortlist(
@@ -43,7 +43,8 @@ def _aim(problem: Problem, outcome: Outcome) -> str:
 def _varied(problem: Problem, ranked: Sequence[Outcome]) -> list[Outcome]:
     """The winner, then the best of each kind of candidate among those that are not far behind.
 
-    They are ordered by loss rank alone, since a long code is no sign of poor predictions. A good
+    Candidates are of one kind if they differ only in numeric settings. They are ordered without
+    the code length of their settings, since much tuning is no sign of poor predictions. A good
     rank can also come from fitting another scale of y, or only the bulk of the rows, and then the
     mean is missed. So each family's best plain fit of y gets a place however far behind it is; on
     many rows, only the best of those does.
@@ -54,7 +55,7 @@ def _varied(problem: Problem, ranked: Sequence[Outcome]) -> list[Outcome]:
         return -np.inf if outcome is winner else round(outcome.loss_rank - winner.score, 6)
 
     def is_plain(candidate: Candidate) -> bool:
-        """Whether its loss has its first settings."""
+        """Whether the loss's settings are at their defaults, so that y is fitted as it is."""
         own = prefixed(candidate.owned_by(candidate.family), candidate.family)
         return space.candidate(candidate.family, candidate.loss, own).kind == candidate.kind
 

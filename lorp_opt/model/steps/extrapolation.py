@@ -34,7 +34,7 @@ _FORECAST_SLACK, _FORECAST_MARGIN = 1.0, 1.0
 # If the winner fits a log or a power of y, straight trends in y are kept only where their squared
 # error is at most this multiple of the model's.
 _STRAIGHT = 1.25
-_EXACT = 1e-7  # the held-out error, in deviations of y, of a model that has found an exact law
+_EXACT = 1e-7  # the held-out error, in standard deviations of y, that shows an exact law
 _FARTHEST = 1e100  # in ranges of a feature; keeps a trend finite at an absurd value
 _FURTHER = 1.5  # an interval grows by this multiple of what this step has changed
 _NAMED = 8  # columns in a warning
@@ -49,8 +49,8 @@ class Extrapolation(ModelStep):
         box: Shape (2, P), that range with its slack. The members see rows clipped to it.
         slopes: Shape (2, P, q), with which predictions go on beyond the box.
         limits: Shape (2, q), the range that a member's predictions are clipped to.
-        plane: Shape (P + 1, q), an intercept and the trends' slopes. Where several trends together
-            lead beyond ``limits``, the predictions may follow.
+        plane: Shape (P + 1, q), an intercept, and the slopes that hold on both sides. At each row,
+            ``limits`` are widened to include this plane's value.
     """
 
     name, title = "extrapolation", "limits beyond the training range"
@@ -87,6 +87,7 @@ class Extrapolation(ModelStep):
         return np.clip(raw, *self.box)
 
     def limit(self, values: Array, rows: Rows) -> Array:
+        """Clips each member's predictions, before :meth:`apply` adds trends to their mean."""
         trend, (lower, upper) = self.plane[0] + rows.raw @ self.plane[1:], self.limits
         margin = _MARGIN * (upper - lower)
         return np.clip(values, np.minimum(lower, trend - margin), np.maximum(upper, trend + margin))
@@ -102,7 +103,7 @@ class Extrapolation(ModelStep):
     def quantiles(self, quantiles: Quantiles) -> Quantiles:
         """Wider where this step has overruled the members, since they may have been right.
 
-        They grow at most by the range of y, for each range of a column that the row lies beyond.
+        The growth is capped at y's range times the row's largest overshoot, in column ranges.
         """
         model, beyond = quantiles.model, self._beyond(quantiles.rows.raw)
         if not (outside := beyond.any(axis=1)).any():

@@ -5,7 +5,7 @@ An error h steps ahead is taken as noise, plus an offset that lasts, plus a path
     E e(h)² = noise + offset + drift·hᵞ        E (e(h + k) − e(h))² = 2·noise + drift·kᵞ
 
 γ is 1 for a random walk and 2 for a wrong trend. A series has only a few held-out forecasts, which
-say little about the mean on the left. Their many pairs of errors say much about that on the right.
+say little about the first equation. Their many pairs of errors say much about the second.
 """
 
 from dataclasses import dataclass, replace
@@ -25,14 +25,14 @@ _LAGS = 12  # how many distances k in time the errors are compared at
 
 @dataclass(frozen=True, eq=False)
 class ForecastSpread(ModelStep):
-    """Factors on the errors' usual size.
+    """Multiplies the width of an interval by a factor for its series and one for its horizon.
 
     Attributes:
         columns: The column of ``raw`` with the groups' codes, and that of ``X`` with the time. −1
             for one that is not there.
         clock: The last time of the training rows, and the usual step.
-        sizes: Shape (codes, q), each series' factor. Code 0 is for a new series.
-        growth: Shape (2, q): c and γ in the factor √(1 + c·hᵞ).
+        sizes: Shape (series, outputs), each series' factor. Code 0 is for a new series.
+        growth: Shape (2, outputs): c and γ in the factor √(1 + c·hᵞ).
     """
 
     name, title = "forecast_spread", "intervals that grow with the horizon"
@@ -55,7 +55,7 @@ class ForecastSpread(ModelStep):
 
     @classmethod
     def _fitted(cls, data: Dataset, errors: Array) -> tuple[Self, Array]:
-        """The step, and each training row's factor, found without that row's own block."""
+        """The step, and each training row's factor, found without the period that it lies in."""
         place, column = (-1 if each is None else each for each in (data.group_place, data.clock))
         codes = _codes(place, data)
         times = np.zeros(data.n) if column < 0 else data.X[:, column]
@@ -152,7 +152,7 @@ def _growth(errors: Array, paths: Array, ahead: Array) -> tuple[float, float, fl
         return 0.0, 1.0, 1.0
     lags, squares, counts = np.array(moments).T
     horizons, place = np.unique(np.round(np.sqrt(ahead), 1) ** 2, return_inverse=True)
-    shares = np.bincount(place) / len(ahead) * len(np.unique(paths))  # they sum to the forecasts
+    shares = np.bincount(place) / len(ahead) * len(np.unique(paths))  # Σ = the number of paths
     sizes = np.bincount(place, errors**2) / np.bincount(place)
 
     def cost(point: Array) -> float:

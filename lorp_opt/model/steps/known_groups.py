@@ -1,4 +1,4 @@
-"""A member of its own for further rows of the training groups.
+"""A separate fit for new rows of the groups that were seen in training.
 
 With ``groups``, the blend is chosen for groups that it has not seen. But what tells groups apart
 need not be what changes within one. So the candidates are ranked once more, with the groups as a
@@ -89,8 +89,9 @@ def _fitted(
 ) -> tuple[Member, HeldOut]:
     """The member, and its predictions of each row from all the others, its own group's included."""
     member, values = best.fit()
-    # Levels serve the groups without an exact effect: the rarest of thousands, or all of them if
-    # the hat takes no effects. They would undo the aim of a family that follows a loss by itself.
+    # Not every group has an intercept from the fit (an *effect*): the rarest of thousands lack
+    # one, and some families fit none. So each group's mean residual (its *level*) is added. That is
+    # skipped if the family minimises a loss by itself, as it would move a quantile to the mean.
     if best.solution.inverse or not best.fit_loss:
         member = with_levels(member, best.solution)
     held_out = HeldOut(labelled, values, training.held_out.optimism)

@@ -12,7 +12,7 @@ from ...ranking.member import Member
 from ..held_out import HeldOut
 from .training import MemberTraining
 
-_OFF_THE_MEAN = 4.0  # standard errors of the mean residual, from which a fit aims at something else
+_OFF_THE_MEAN = 4.0  # a mean residual of more standard errors suggests a fit of a quantile
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,10 @@ def kept_share(member: Member) -> float:
 
 
 def _share_to_keep(evaluation: Evaluation, held_out: Array) -> float:
-    """What the rank's gain over a constant allows; less if held-out errors exceed the mean's."""
+    """The share that the evidence against a constant allows, which is ``evaluation.kept_share``.
+
+    If the held-out predictions do worse than the mean, it is lowered to the slope of y on them.
+    """
     data = evaluation.adjustment.data
     if data.time is not None:  # the mean of all the rows is no rival: no forecast could know it
         return 1.0
@@ -55,7 +58,7 @@ def _share_to_keep(evaluation: Evaluation, held_out: Array) -> float:
     z, predicted = target.z, target.root_weights * (held_out - target.mean)
     # The user's estimator may aim at a quantile. Its residuals then have a mean other than 0.
     may_aim_elsewhere = not (evaluation.pair.has_hat or data.classes or data.dependent)
-    offset = np.abs(target.constant @ (z - predicted)).max()
+    offset = np.abs(target.constant @ (z - predicted)).max()  # the mean residual times √n
     if may_aim_elsewhere and offset > _OFF_THE_MEAN * np.std(z - predicted):
         return 1.0
     if np.sum((z - predicted) ** 2) <= target.total:

@@ -21,8 +21,8 @@ class MemberTraining:
         held_out: The member's predictions, after its earlier steps.
         evaluation: How the member was ranked.
         shrink: Whether a fit that hardly beats a constant is to be moved towards it.
-        final: Whether the member's aim is to be left alone, as that of the user's own estimator or
-            of a plain maximum-likelihood fit is.
+        final: Whether no step may rebalance or recalibrate its predictions, as for the user's own
+            estimator or a plain maximum-likelihood fit.
         outlier_variances: Each row's variance over an ordinary row's. It is above 1 where the
             winner takes y for an error.
     """

@@ -22,8 +22,7 @@ class IdentityLink(Numbers):
     """The model minimises a loss of y − prediction, as for a quantile, and is judged by it.
 
     Attributes:
-        fit_loss: The loss, at the winner's noise level. Only a fit has it: a stored model predicts
-            without it.
+        fit_loss: The loss, at the best candidate's noise level. It is set only during training.
     """
 
     name, constant = "identity link", "a constant"
@@ -44,9 +43,9 @@ class IdentityLink(Numbers):
         return accuracy.loss or accuracy.error
 
     def balance(self, held_out: HeldOut) -> tuple[float, float]:
-        """The factor and the shift that bring these predictions to the loss's aim.
+        """The factor and the shift that bring these predictions to the loss's minimum.
 
-        A quantile needs a shift, since a fit lies nearer to its own rows than to new ones.
+        Training residuals are too small, so a fitted quantile would miss its level on new rows.
         """
         y, predicted, weights = held_out.judged()
         return 1.0, self.fit_loss.best_shift(Target(y, weights), predicted)

@@ -113,11 +113,11 @@ def test_what_is_not_surely_a_date_is_an_error(values, message):
 @pytest.mark.parametrize("order", [[0, 1, 2], [2, 0, 1]])
 def test_columns_named_by_numbers_are_matched_by_name(order, rng):
     X = pd.DataFrame(rng.normal(size=(60, 3)))
-    rows, expected = prepare(X[order], Y).preparation.rows, X[order].to_numpy()
+    encoded, expected = prepare(X[order], Y).preparation.encoded, X[order].to_numpy()
     for new in (X, X[[1, 2, 0]], X[[1, 2, 0]].rename(columns=str), expected):
-        np.testing.assert_array_equal(rows(new).raw, expected)
+        np.testing.assert_array_equal(encoded(new), expected)
     with pytest.raises(ValueError, match="4 features"):
-        rows(pd.DataFrame(np.ones((2, 4))))
+        encoded(pd.DataFrame(np.ones((2, 4))))
 
 
 def test_error_cells_are_gaps_and_other_text_is_named():

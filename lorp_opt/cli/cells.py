@@ -27,7 +27,7 @@ _PLAIN = re.compile(r"(?:(?:-?[0-9]++(?:\.[0-9]++)?+(?:[eE][+-]?[0-9]{1,2})?+)?+
 _SURELY_DECIMAL = re.compile(r"(?m)\.(?![0-9]{3}(?![0-9]))|^-?0\.")  # no mark between thousands
 
 # Columns that stay text, each with a test of whether a word such as NA is one of its labels.
-Labels = Mapping[str, Callable[[str], bool]]
+TextColumns = Mapping[str, Callable[[str], bool]]
 
 
 def _thousands(decimal: str) -> str:
@@ -45,13 +45,12 @@ def _pattern(decimal: str) -> str:
 
 
 def interpret(
-    cells: pd.DataFrame, *, decimal: str | None, delimiter: str | None, labels: Labels
+    cells: pd.DataFrame, *, decimal: str | None, delimiter: str | None, labels: TextColumns
 ) -> pd.DataFrame:
     """Typed columns. ``cells`` is indexed by line number. ``attrs`` has the dates' orders."""
     plain = {} if decimal == "," else _plain_numbers(cells, labels)
     names, written = cells.columns, cells.drop(columns=list(plain))
-    cells = written
-    cleaned = {name: _without_gaps(cells[name], labels.get(name)) for name in cells}
+    cleaned = {name: _without_gaps(written[name], labels.get(name)) for name in written}
     cells = pd.DataFrame(cleaned, index=cells.index)
     texts = {name: _texts(cells[name]) for name in cells if name not in labels}
     bare = {name: _bare(text) for name, text in texts.items() if len(text)}
@@ -79,16 +78,12 @@ def interpret(
         elif len(text) and text.str.lower().isin(TRUTH).all():
             columns[name] = cells[name].map(lambda cell: TRUTH.get(str(cell).lower(), cell))
         elif _mostly_dates(cells[name], text):
-            dates = read_dates(name, cells[name])
-            for notice in dates.notices:
-                note(notice)
+            dates = read_dates(name, cells[name], note)
             columns[name] = _with_offsets(dates)
             orders[name] = dates.day_first
         else:
             _refuse_spoilt_numbers(name, cells[name], text, fits[name])
-            columns[name] = _without_gaps(
-                written[name], lambda cell: cell.lower() not in _GAP_WORDS
-            )
+            columns[name] = _without_gaps(written[name], lambda c: c.lower() not in _GAP_WORDS)
     for name, column in columns.items():
         emptied = written[name][column.isna()].dropna().astype(str).str.strip()
         if len(errors := emptied[[bool(ERROR_CELL.fullmatch(cell)) for cell in emptied]]):
@@ -102,7 +97,7 @@ def interpret(
     return frame
 
 
-def _plain_numbers(cells: pd.DataFrame, labels: Labels) -> dict[str, tuple[Array, bool]]:
+def _plain_numbers(cells: pd.DataFrame, labels: TextColumns) -> dict[str, tuple[Array, bool]]:
     """The columns that leave nothing to decide, as most do, and whether each has decimals."""
     columns = ((name, _as_plain(each)) for name, each in cells.items() if name not in labels)
     return {name: found for name, found in columns if found}
@@ -180,15 +175,11 @@ def _bare(text: pd.Series) -> pd.Series:
     if text.str.contains("[０-９]").any():
         text = text.str.translate(_FULL_WIDTH)
     text = text.str.replace("−", "-").str.replace(r"^\((.*\d.*)\)$", r"-\1", regex=True)
-    if (
-        unit := text.iloc[:1].str.extract(f"({_UNIT})").iloc[0, 0]
-    ) is not pd.NA and text.str.contains(unit, regex=False).all():
-        text = (
-            text.str.replace(unit, "", regex=False)
-            .str.strip()
-            .str.replace(r"^-\s+", "-", regex=True)
-        )
-    return text
+    unit = re.search(_UNIT, text.iloc[0])
+    if not (unit and text.str.contains(unit[0], regex=False).all()):
+        return text
+    text = text.str.replace(unit[0], "", regex=False).str.strip()
+    return text.str.replace(r"^-\s+", "-", regex=True)
 
 
 def _decimal_mark(

@@ -32,7 +32,7 @@ from ..study.passwords import is_url
 from ..study.record import OtherDataInFormat1
 from .console import note
 from .options import Dialect, split_names
-from .tables import Table, checked_exposure, read_table
+from .tables import FileTable, checked_exposure, read_table
 
 _MANY_CELLS = 1_000_000  # which take seconds to read
 
@@ -106,7 +106,9 @@ def _check_outputs(file: Path, options: Params) -> None:
         taken[path] = f"the file of --{name}"
 
 
-def _read(table: Table, options: Params, literal: bool) -> tuple[pd.DataFrame, pd.Series, Params]:
+def _read(
+    table: FileTable, options: Params, literal: bool
+) -> tuple[pd.DataFrame, pd.Series, Params]:
     """X, y, and the other arguments of ``fit``."""
     target = table.find(options["target"])
     weight, exposure, groups, time = (
@@ -194,17 +196,9 @@ def _cluster(address: str | None, jobs: int | None) -> Iterator[None]:
 def _json(model: LossRankEstimator, rows: int) -> str:
     fitted = model._model
     ranking = family_ranking(fitted)
-    figures = (
-        "family",
-        "loss",
-        "loss_rank",
-        "code_length",
-        "degrees_of_freedom",
-        "exact",
-        "standard_error",
-    )
+    figures = ("loss_rank", "code_length", "degrees_of_freedom", "exact", "standard_error")
     document = {
-        **{key: ranking[0][key] for key in figures},
+        **{key: ranking[0][key] for key in ("family", "loss", *figures)},
         "params": {k: "inf" if v == float("inf") else v for k, v in model.best_params_.items()},
         "n_rows": rows,
         "n_trials": len(fitted.search.results["trial"]),

@@ -2,7 +2,6 @@
 
 import re
 import sys
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +10,11 @@ import pandas as pd
 from ..common.types import Array
 from ..estimators.classifier import LossRankClassifier
 from ..estimators.model_file import load
-from ..inputs.columns import Column
-from ..inputs.labels import fold
+from ..inputs.preparation import Preparation
 from ..model.reaches import interval_reaches, quantile_reaches
 from .console import note
 from .options import Dialect, split_names
-from .tables import Table, checked_exposure, read_table
+from .tables import FileTable, checked_exposure, read_table
 
 
 def run_predict(
@@ -35,10 +33,9 @@ def run_predict(
         raise ValueError(f"{option} can have no effect on a classifier. Use --probabilities.")
     if probabilities and not classifies:
         raise ValueError("--probabilities can have no effect on a regressor. Use --interval.")
-    columns = model._model.preparation.columns
-    read = read_table(file, dialect, [str(column.name) for column in columns])
-    read = read.without_totals()
-    X = _features(read, columns)
+    preparation = model._model.preparation
+    read = read_table(file, dialect, [str(name) for name in preparation.names]).without_totals()
+    X = _features(read, preparation)
 
     if reaches:
         middle, values = model._predict_with_quantiles(X, np.array(list(reaches.values())))
@@ -55,11 +52,10 @@ def run_predict(
         outputs["expected_count"] = outputs["prediction"] * amounts
     table: dict[str, Array] = {}
     for name, values in outputs.items():
-        table |= (
-            {name: values}
-            if values.ndim == 1
-            else {f"{name}_{j}": v for j, v in enumerate(values.T)}
-        )
+        if values.ndim == 1:
+            table[name] = values
+        else:
+            table |= {f"{name}_{j}": output for j, output in enumerate(values.T)}
     result = pd.DataFrame(table)
     if classifies:
         result["prediction"] = result["prediction"].map(_inert)
@@ -77,17 +73,18 @@ def _reaches(interval: float | None, quantiles: list[str] | None) -> dict[str, f
     return found
 
 
-def _features(table: Table, columns: list[Column]) -> pd.DataFrame | Array:
+def _features(table: FileTable, preparation: Preparation) -> pd.DataFrame | Array:
     """Labels and dates stay text, since the model knows how it read them."""
+    columns = preparation.columns
     if named := isinstance(columns[0].name, str):
         # Without a column of groups, every row is of a new one.
         wanted = [c for c in columns if c.width and (not c.optional or table.has(str(c.name)))]
         found = {table.find(str(column.name)): column for column in wanted}
-    elif not columns[0].literal and set(table.cells) == {str(each.name) for each in columns}:
+    elif preparation.reorders and set(table.cells) == {str(each.name) for each in columns}:
         found = {str(column.name): column for column in columns}
     else:
         found = dict(zip(table.cells, columns, strict=False))
-    texts = {name: _is_label(each) for name, each in found.items() if each.kind != "number"}
+    texts = {name: each.label_test() for name, each in found.items() if each.kind != "number"}
     if not named:  # by position, and the model checks their number
         return table.typed(list(found | dict.fromkeys(table.cells)), texts).to_numpy(object)
     frame = table.typed(list(found), texts)
@@ -97,13 +94,6 @@ def _features(table: Table, columns: list[Column]) -> pd.DataFrame | Array:
             f"{blank.idxmax()}. They get a prediction all the same."
         )
     return frame.set_axis([c.name for c in found.values()], axis=1)
-
-
-def _is_label(column: Column) -> Callable[[str], bool]:
-    if column.literal:
-        return column.levels.__contains__
-    known = {fold(label) for label in column.levels + column.rare}
-    return lambda cell: fold(cell) in known
 
 
 def _inert(label: object) -> object:

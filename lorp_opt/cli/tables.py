@@ -1,7 +1,6 @@
 """Reading CSV, TSV, Excel and Parquet files as people save them."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,10 +12,10 @@ import pandas as pd
 from ..common.errors import unknown
 from ..common.types import Array
 from ..inputs.columns import as_numbers
-from ..inputs.labels import fold
+from ..inputs.labels import fold, grouped
 from ..inputs.totals import ends_in_a_total, total_rows
 from .binary_files import error_cells, is_parquet, is_workbook, read_parquet, read_sheets
-from .cells import Labels, interpret, loose_numbers
+from .cells import TextColumns, interpret, loose_numbers
 from .console import note
 from .options import Dialect
 from .text_files import decode, split_cells
@@ -25,7 +24,7 @@ _HEADER_LINES = 50
 
 
 @dataclass(frozen=True)
-class Table:
+class FileTable:
     """Named columns of cells that are not yet interpreted, indexed by line number."""
 
     path: Path
@@ -35,10 +34,7 @@ class Table:
 
     @cached_property
     def _names(self) -> dict[str, list[str]]:
-        names: dict[str, list[str]] = {}
-        for column in self.cells:
-            names.setdefault(_plain(column), []).append(column)
-        return names
+        return grouped(self.cells.columns, _plain)
 
     def has(self, name: str) -> bool:
         return _plain(name) in self._names
@@ -59,7 +55,7 @@ class Table:
         names = [n for item in items for n in ([item] if self.has(item) else item.split(","))]
         return list(dict.fromkeys(self.find(name) for name in names))
 
-    def without_totals(self) -> "Table":
+    def without_totals(self) -> "FileTable":
         totals = total_rows(self.cells, loose_numbers)
         if totals.any():
             line = self.cells.index[totals][0]
@@ -71,7 +67,7 @@ class Table:
             )
         return replace(self, cells=self.cells[~totals])
 
-    def typed(self, columns: Sequence[str], labels: Labels) -> pd.DataFrame:
+    def typed(self, columns: Sequence[str], labels: TextColumns) -> pd.DataFrame:
         try:
             cells = self.cells[list(columns)]
             return interpret(cells, decimal=self.decimal, delimiter=self.delimiter, labels=labels)
@@ -79,7 +75,7 @@ class Table:
             raise ValueError(f"Cannot read {self.path}: {error}") from None
 
 
-def read_table(path: Path, dialect: Dialect, wanted: Sequence[str]) -> Table:
+def read_table(path: Path, dialect: Dialect, wanted: Sequence[str]) -> FileTable:
     """The content, not the name, tells the format. ``wanted`` names mark the header."""
     content, delimiter = path.read_bytes(), None
     workbook, parquet = is_workbook(content), is_parquet(content)
@@ -100,11 +96,11 @@ def read_table(path: Path, dialect: Dialect, wanted: Sequence[str]) -> Table:
             cells = _below_header(grid, wanted, ragged=True)
         if cells.empty:
             raise ValueError("it has no rows of data.")
-        if repeated := [name for name, count in Counter(cells.columns).items() if count > 1]:
+        if len(repeated := cells.columns[cells.columns.duplicated(keep=False)]):
             raise ValueError(f"more than one column is named {repeated[0]!r}.")
     except ValueError as error:
         raise ValueError(f"Cannot read {path}: {error}") from None
-    return Table(path, cells, dialect.decimal, delimiter)
+    return FileTable(path, cells, dialect.decimal, delimiter)
 
 
 def _plain(name: object) -> str:

@@ -41,12 +41,8 @@ def decode(content: bytes, encoding: str | None, wanted: Sequence[str]) -> tuple
         stray = error.start
     if b"\0" in content:
         raise ValueError("it is not a CSV, TSV, Excel or Parquet file.")
-    salvaged = content.decode(errors="replace")
-    if (
-        sum(letter > "\x7f" for letter in salvaged[:500_000])
-        > 5 * salvaged[:500_000].count("\ufffd")
-        > 0
-    ):
+    salvaged = content.decode(errors="replace")[:500_000]
+    if sum(letter > "\x7f" for letter in salvaged) > 5 * salvaged.count("\ufffd") > 0:
         line = content.count(b"\n", 0, stray) + 1
         raise ValueError(f"it is UTF-8, but line {line} has a byte that is not. Correct that line.")
     readings = {}
@@ -61,16 +57,13 @@ def decode(content: bytes, encoding: str | None, wanted: Sequence[str]) -> tuple
 
 def _code_pages(content: bytes) -> list[str]:
     """The likely code pages, the likeliest first."""
-    unusual = b" ".join(
-        dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", content))
-    )
+    words = re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", content)
+    unusual = b" ".join(dict.fromkeys(words))
     # A few accents among Latin letters are too little for a detector, and are mostly Western.
     latin = sum(byte > 127 for byte in unusual) < 0.5 * len(unusual) or len(unusual) < 4
     likely = _LATIN_PAGES if latin else _OTHER_PAGES
-    detected = [
-        match.encoding for match in charset_normalizer.from_bytes(unusual, cp_isolation=likely)
-    ]
-    order = [*detected, *likely, *_LATIN_PAGES, *_OTHER_PAGES]
+    detected = charset_normalizer.from_bytes(unusual, cp_isolation=likely)
+    order = [*(match.encoding for match in detected), *likely, *_LATIN_PAGES, *_OTHER_PAGES]
     return list(dict.fromkeys(["cp1252", *order] if latin else order))
 
 
@@ -110,9 +103,8 @@ def _rows(text: str, delimiter: str, strict: bool = False) -> Iterator[list[str]
 def _regularity(text: str, delimiter: str) -> int:
     """How many of the first rows have the most common width, if that is above 1."""
     try:
-        widths = Counter(
-            len(row) for row in islice(_rows(text[:500_000], delimiter), 200) if len(row) > 1
-        )
+        rows = islice(_rows(text[:500_000], delimiter), 200)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
     except csv.Error:
         return 0
     return max(widths.values(), default=0)

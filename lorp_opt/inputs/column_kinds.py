@@ -10,9 +10,10 @@ from pandas.api import types
 
 from ..common.types import Array
 from ..data.dataset import MOST_EFFECTS
-from .columns import DURATION, MAX_LEVELS, YEAR, Column, Notify, as_numbers, without_errors
+from .columns import DURATION, MAX_LEVELS, YEAR, Column, as_numbers, without_errors
 from .dates import ISO_DATE, WRITTEN_DATE, read_dates
 from .labels import spellings, unify
+from .notices import Notify
 from .zones import HOUR, local_offsets, zone_name
 
 _COMMON = 0.05  # the share of rows at which such a label keeps an indicator, and so may interact
@@ -21,23 +22,19 @@ _CYCLES = (YEAR, 7 * 24 * HOUR, 24 * HOUR)
 _IDENTIFIER = re.compile(r"(?i:(.*[\W_])?(id|uuid|guid)|index|rownames?|unnamed: \d+)|.*[a-z]I[dD]")
 
 
-def learn_column(
-    name: str | int, values: pd.Series, notify: Notify, literal: bool, clock: bool = False
-) -> Column:
+def learn_column(name: str | int, values: pd.Series, notify: Notify, clock: bool = False) -> Column:
     """A column's encoding. ``notify`` is told of what the user should know."""
     errors: list[str] = []
-    sound = values if literal else without_errors(name, values, errors.append)
-    present, column = sound.dropna(), Column(name, "unused", literal=literal, clock=clock)
+    sound = without_errors(name, values, errors.append)
+    present, column = sound.dropna(), Column(name, "unused", clock=clock)
     if present.empty:
         notify(f"Column {name!r} is empty, so it is left out.")
         return column
-    kind = _kind(name, present)
-    if kind == "label" and not literal and _spells_dates(name, present):
+    kind = kind_of(name, present)
+    if kind == "label" and _spells_dates(name, present):
         kind = "date"
-    if not clock and _is_identifier(name, kind, present):
-        dated = re.match(r"\d+[./-]\d+[./-]\d+", str(present.iloc[0]))
-        hint = " If it holds dates, convert it with pandas.to_datetime." if dated else ""
-        notify(f"Column {name!r} looks like an identifier, so it is left out.{hint}")
+    if not clock and is_identifier(name, kind, present):
+        notify(identifier_notice(name, present))
         return column
     if kind == "label":
         return _learn_labels(column, values, notify)
@@ -55,19 +52,17 @@ def learn_column(
 
 
 def _learn_dates(column: Column, values: pd.Series, notify: Notify) -> tuple[Column, Array]:
-    dates = read_dates(column.name, values)
+    dates = read_dates(column.name, values, notify)
     seconds = dates.seconds
-    for notice in dates.notices:
-        notify(notice)
     known, zones = np.unique(seconds[~np.isnan(seconds)]), set(dates.zoned[~np.isnan(seconds)])
     if len(zones) > 1:
         notify(f"Only some times in column {column.name!r} have a zone. The rest are read as UTC.")
     if len(known) > 1:
         step, span = np.diff(known).min(), np.ptp(known)
-        longest = span / 2 if column.literal else span + step
-        column = replace(column, cycles=[each for each in _CYCLES if 2 * step < each <= longest])
+        cycles = [each for each in _CYCLES if 2 * step < each <= span + step]
+        column = replace(column, cycles=cycles)
     zoned = bool(zones.pop()) if len(zones) == 1 else None
-    if zoned and not column.literal:
+    if zoned:
         zone = zone_name(values)
         usual = pd.Series(dates.offsets).mode().tolist()
         column = replace(column, zone=zone, offsets=usual if zone else local_offsets(dates.offsets))
@@ -87,7 +82,7 @@ def _spells_dates(name: str | int, present: pd.Series) -> bool:
     return False
 
 
-def _kind(name: str | int, present: pd.Series) -> str:
+def kind_of(name: str | int, present: pd.Series) -> str:
     if isinstance(present.dtype, pd.CategoricalDtype):
         return "label"
     if types.is_complex_dtype(present):
@@ -124,7 +119,7 @@ def is_identifier_name(name: str | int) -> bool:
     return bool(_IDENTIFIER.fullmatch(str(name)))
 
 
-def _is_identifier(name: str | int, kind: str, present: pd.Series) -> bool:
+def is_identifier(name: str | int, kind: str, present: pd.Series) -> bool:
     if len(present) < 10:
         return False
     if kind == "label":
@@ -134,47 +129,41 @@ def _is_identifier(name: str | int, kind: str, present: pd.Series) -> bool:
     return present.is_unique and bool(np.all(as_numbers(present, name) % 1 == 0))
 
 
+def identifier_notice(name: str | int, present: pd.Series) -> str:
+    dated = re.match(r"\d+[./-]\d+[./-]\d+", str(present.iloc[0]))
+    hint = " If it holds dates, convert it with pandas.to_datetime." if dated else ""
+    return f"Column {name!r} looks like an identifier, so it is left out.{hint}"
+
+
 def _learn_labels(column: Column, values: pd.Series, notify: Notify) -> Column:
-    labels = spellings(values)
-    if not column.literal and getattr(values.dtype, "ordered", False):
-        levels = [
-            each for each in dict.fromkeys(spellings(pd.Series(values.cat.categories))) if each
-        ]
+    column, labels = replace(column, kind="label"), spellings(values)
+    if getattr(values.dtype, "ordered", False):
+        declared = spellings(pd.Series(values.cat.categories))
+        levels = [each for each in dict.fromkeys(declared) if each]
         places = pd.Index(levels).get_indexer(labels)
         if (places >= 0).any():
             gaps, fill = bool(places.min() < 0), float(np.median(places[places >= 0]))
-            column = replace(column, kind="label", ordered=True, levels=levels, rare=[""] * gaps)
-            return replace(column, gaps=gaps, fill=fill)
+            rare = [""] if gaps else []
+            return replace(column, ordered=True, levels=levels, rare=rare, gaps=gaps, fill=fill)
+    unified, notice = unify(column.name, labels)
     # Categories are declared, and some differ by case alone, as the genotypes AA, Aa and aa do.
-    if not column.literal:
-        unified, notice = unify(column.name, labels)
-        if notice and isinstance(values.dtype, pd.CategoricalDtype):
-            notify(
-                f"Column {column.name!r} has categories that differ only in letter case, spacing "
-                "or Unicode form. They are kept apart, since it is declared categorical."
-            )
-        elif notice:
-            labels = unified
-            notify(f"{notice} A categorical column keeps them apart.")
-    counts = pd.Series(labels).value_counts().sort_index()
-    if len(counts) > MAX_LEVELS and not column.literal:
-        return _coded(column, counts, notify)
-    if len(counts) > MAX_LEVELS:
+    if notice and isinstance(values.dtype, pd.CategoricalDtype):
         notify(
-            f"Column {column.name!r} has {len(counts)} labels; all but the {MAX_LEVELS} most "
-            "common are treated as one."
+            f"Column {column.name!r} has categories that differ only in letter case, spacing "
+            "or Unicode form. They are kept apart, since it is declared categorical."
         )
-    levels = sorted(counts.nlargest(MAX_LEVELS).index)
-    return replace(column, kind="label", levels=levels, rare=list(counts.index.drop(levels)))
-
-
-def _coded(column: Column, counts: pd.Series, notify: Notify) -> Column:
+    elif notice:
+        labels = unified
+        notify(f"{notice} A categorical column keeps them apart.")
+    counts = pd.Series(labels).value_counts().sort_index()
+    if len(counts) <= MAX_LEVELS:
+        return replace(column, levels=list(counts.index))
     if len(counts) > MOST_EFFECTS:
         notify(
             f"Column {column.name!r} has {len(counts):,} labels; all but the {MOST_EFFECTS:,} most "
             "common are treated as one."
         )
-    labels = list(counts.sort_values(ascending=False, kind="stable").index)
+    by_count = list(counts.sort_values(ascending=False, kind="stable").index)
     # One indicator at least, so that X has a column even if the table has no other.
     common = max(int(np.sum(counts >= _COMMON * counts.sum())), 1)
-    return replace(column, kind="label", coded=True, levels=labels[:common], rare=labels[common:])
+    return replace(column, coded=True, levels=by_count[:common], rare=by_count[common:])

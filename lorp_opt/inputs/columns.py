@@ -11,7 +11,8 @@ from pandas.api import types
 from ..common.types import Array
 from ..data.layout import Layout
 from .dates import read_dates
-from .labels import TRUTH, match, spellings
+from .labels import TRUTH, fold, match, spellings
+from .notices import Notify, ignore
 from .targets import first_non_number
 from .zones import HOUR, clock_changes
 
@@ -23,8 +24,6 @@ ERROR_CELL = re.compile(
     r"(?i)#(n/[adv]|nv|div/0!|(value|wert|valeur|¡?valor|¡?ref|bezug|¡?num|zahl|null|spill|calc)!"
     r"|¡div/0!|(name|nom|¿nombre)\?|error!)|err:5\d\d"
 )
-
-Notify = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ class Column:
             return len(self.levels) + self.coded
         return 1 + self.gaps + 2 * len(self.cycles)
 
-    def encode(self, values: pd.Series, notify: Notify = lambda text: None) -> Array:
+    def encode(self, values: pd.Series, notify: Notify = ignore) -> Array:
         """``notify`` is told of whatever the training rows did not have."""
         if self.kind == "label":
             known = pd.Index(self.levels + self.rare)
@@ -97,6 +96,13 @@ class Column:
         waves = [f(2 * np.pi * local / period) for period in self.cycles for f in (np.sin, np.cos)]
         first = local if self.clock else filled
         return np.column_stack([first, *waves, *([missing] if self.gaps else [])])
+
+    def label_test(self) -> Callable[[str], bool]:
+        """A test of whether a text is one of its labels."""
+        if self.literal:
+            return self.levels.__contains__
+        known = {fold(label) for label in self.levels + self.rare}
+        return lambda text: fold(text) in known
 
     def examples(self) -> tuple[list[str], Array]:
         """The labels that a plot shows, and their encoded rows."""
@@ -131,9 +137,7 @@ class Column:
     def _seconds(self, values: pd.Series, notify: Notify) -> tuple[Array, Array]:
         """Since 1970 in UTC, and those by which the local clock has been changed."""
         first_year = self.first_year or 1920 + int(self.fill // YEAR)  # or around the median
-        dates = read_dates(self.name, values, self.day_first, first_year)
-        for notice in dates.notices:
-            notify(notice)
+        dates = read_dates(self.name, values, notify, self.day_first, first_year)
         unlike = values[(dates.zoned != self.zoned) & dates.moments.notna().to_numpy()]
         if self.zoned is not None and len(unlike):
             now, then = ("without", "one") if self.zoned else ("with", "none")
@@ -164,9 +168,8 @@ def layout_of(columns: list[Column]) -> Layout:
         gap = end - 1 if column.gaps and (kind != "label" or column.ordered) else -1
         if column.coded:
             kind, start, own = "coded", end - 1, column.levels + column.rare
-        entries.append(
-            (str(column.name), "ordered" if column.ordered else kind, start, gap, len(own))
-        )
+        kind = "ordered" if column.ordered else kind
+        entries.append((str(column.name), kind, start, gap, len(own)))
         entries += [("", "number", start + 1 + j, gap, 0) for j in range(2 * len(column.cycles))]
         labels, start = labels + own, end
     names, kinds, starts, gaps, counts = map(np.array, zip(*entries, strict=True))

@@ -8,6 +8,7 @@ import pandas as pd
 from pandas.api import types
 
 from ..common.types import Array
+from .notices import Notify, ignore
 from .zones import offsets_of, split_zone
 
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
@@ -37,13 +38,11 @@ class Dates:
         moments: In UTC, which is also assumed where no zone is given.
         offsets: Shape (n,). Each one's seconds east of UTC, or NaN if it gave no zone.
         day_first: The order in dates like 03/04/2025, if there are any.
-        notices: What had to be assumed.
     """
 
     moments: pd.Series
     offsets: Array
     day_first: bool | None = None
-    notices: tuple[str, ...] = ()
 
     @property
     def zoned(self) -> Array:
@@ -62,7 +61,11 @@ class Dates:
 
 
 def read_dates(
-    name: str | int, values: pd.Series, day_first: bool | None = None, first_year: int | None = None
+    name: str | int,
+    values: pd.Series,
+    notify: Notify = ignore,
+    day_first: bool | None = None,
+    first_year: int | None = None,
 ) -> Dates:
     """Unless ``day_first`` is given, the values must settle it.
 
@@ -82,27 +85,29 @@ def read_dates(
     clocks, east, unknown = zip(*map(split_zone, written), strict=True)
     text, offsets = pd.Series(clocks, dtype=object), np.array(east)
     day_first = _order(name, text) if day_first is None else day_first
-    text, notices = _with_centuries(name, text, first_year)
+    text, centuries = _with_centuries(name, text, first_year)
     moments = _parse(text, day_first).sort_index()
     for bad in written[moments.isna() & ~text.str.lower().isin(["", "nan", "nat"])][:1]:
         raise _not_a_date(name, bad, day_first)
+    if centuries:
+        notify(centuries)
     if zone := next(filter(None, unknown), None):
-        notices.append(
+        notify(
             f"Column {name!r} names the time zone {zone!r}, whose offset is not certain, so those "
             "times are read as if they had none. Write it like +05:30."
         )
     moments -= pd.to_timedelta(np.nan_to_num(offsets).astype("timedelta64[s]"))
     moments = moments.iloc[codes].set_axis(values.index)
-    return Dates(moments, offsets[codes], day_first, tuple(notices))
+    return Dates(moments, offsets[codes], day_first)
 
 
 def _with_centuries(
     name: str | int, text: pd.Series, first_year: int | None
-) -> tuple[pd.Series, list[str]]:
-    """Years in full. pandas would cut the century at a year that moves with the machine's clock."""
+) -> tuple[pd.Series, str | None]:
+    """Years in full, and a notice. pandas' own cut between centuries moves with today's date."""
     short = {place: found for place, each in text.items() if (found := _SHORT_YEAR.fullmatch(each))}
     if not short:
-        return text, []
+        return text, None
     digits = np.array([int(found[2]) for found in short.values()])
     full = [int(year[0]) for year in map(_FULL_YEAR.search, text.drop(list(short))) if year]
     start = first_year or (_centred(min(full), max(full)) if full else _shortest_span(digits))
@@ -110,7 +115,7 @@ def _with_centuries(
     text[list(short)] = [f"{f[1]}{y}{f[3]}" for f, y in zip(short.values(), years, strict=True)]
     span = " to ".join(map(str, sorted({years.min(), years.max()})))
     notice = f"Column {name!r} has years of two digits, which are read as {span}."
-    return text, [] if first_year else [notice]
+    return text, None if first_year else notice
 
 
 def _centred(first: int, last: int) -> int:

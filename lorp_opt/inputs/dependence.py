@@ -10,9 +10,10 @@ import pandas as pd
 from ..common.errors import unknown
 from ..common.types import Array
 from .column_kinds import learn_column
-from .columns import Column, Notify
+from .columns import Column
 from .frames import without_arrow
 from .labels import spellings, unify
+from .notices import Notify, ignore
 
 
 def named_or_given(X: Any, option: str, value: Any, n: int) -> pd.Series | None:
@@ -43,7 +44,7 @@ def _series(values: Any) -> pd.Series:
     return without_arrow(pd.Series(values)).reset_index(drop=True)
 
 
-def group_labels(values: pd.Series, notify: Notify = lambda text: None) -> Array:
+def _group_labels(values: pd.Series, notify: Notify) -> Array:
     """Text for each row's group, the same however it is spelt."""
     labels = spellings(values)
     _refuse_gaps("groups", values, labels == "")
@@ -55,9 +56,9 @@ def group_labels(values: pd.Series, notify: Notify = lambda text: None) -> Array
     return labels
 
 
-def group_codes(values: pd.Series, notify: Notify = lambda text: None) -> Array:
+def group_codes(values: pd.Series, notify: Notify = ignore) -> Array:
     """Numbered by first appearance, so that renaming the groups changes nothing."""
-    return pd.factorize(group_labels(values, notify))[0]
+    return pd.factorize(_group_labels(values, notify))[0]
 
 
 def time_codes(values: pd.Series) -> Array:
@@ -65,7 +66,7 @@ def time_codes(values: pd.Series) -> Array:
     values = _plain_times(values)
     if values.dtype.kind in "iufmM" or isinstance(values.dtype, pd.CategoricalDtype):
         return pd.factorize(values, sort=True)[0]
-    column = time_column(values, lambda text: None)
+    column = time_column(values, ignore)
     if column.kind not in ("number", "date"):
         raise ValueError(
             f"time must hold numbers, dates or ordered categories, but it has {values.iloc[0]!r}."
@@ -76,8 +77,7 @@ def time_codes(values: pd.Series) -> Array:
 
 
 def time_column(values: pd.Series, notify: Notify) -> Column:
-    name = str(values.name or "time")
-    return learn_column(name, _plain_times(values), notify, literal=False, clock=True)
+    return learn_column(str(values.name or "time"), _plain_times(values), notify, clock=True)
 
 
 def _plain_times(values: pd.Series) -> pd.Series:
@@ -85,9 +85,8 @@ def _plain_times(values: pd.Series) -> pd.Series:
     _refuse_gaps("time", values, values.isna().to_numpy())
     if isinstance(values.dtype, pd.CategoricalDtype):
         kinds = values.cat.categories
-        if not values.cat.ordered or (
-            kinds.dtype.kind in "iufmM" and kinds.is_monotonic_increasing
-        ):
+        in_natural_order = kinds.dtype.kind in "iufmM" and kinds.is_monotonic_increasing
+        if in_natural_order or not values.cat.ordered:
             return values.astype(kinds.dtype)
     return values
 
@@ -109,7 +108,7 @@ def dependence_marks(keys: Mapping[str, Array | None]) -> list[Array]:
 
 def group_column(values: pd.Series, optional: bool) -> Column:
     """Each group gets a level and no indicator, which an unseen group would lack."""
-    labels = pd.Series(group_labels(values)).value_counts(sort=False)
+    labels = pd.Series(_group_labels(values, ignore)).value_counts(sort=False)
     rare = list(labels.sort_values(ascending=False, kind="stable").index)
     return Column(str(values.name), "label", rare=rare, coded=True, optional=optional)
 

@@ -1,6 +1,5 @@
 """Any table, as a pandas frame."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ def as_frame(X: Any) -> pd.DataFrame:
     if set(X.columns) == set(range(X.shape[1])):
         return X.set_axis([int(name) for name in X.columns], axis=1)
     X = X.set_axis([str(name) for name in X.columns], axis=1)
-    if repeated := [name for name, count in Counter(X.columns).items() if count > 1]:
+    if len(repeated := X.columns[X.columns.duplicated(keep=False)]):
         raise ValueError(f"X has more than one column named {repeated[0]!r}. Rename them.")
     return X
 

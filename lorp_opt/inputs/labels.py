@@ -38,7 +38,7 @@ def fold(label: str) -> str:
 def unify(name: str | int, labels: Array) -> tuple[Array, str | None]:
     """Each label in its most common spelling, and a notice if that changed any."""
     counts = pd.Series(labels).value_counts().sort_index()
-    groups = _grouped(counts.sort_values(ascending=False, kind="stable").index, fold)
+    groups = grouped(counts.sort_values(ascending=False, kind="stable").index, fold)
     usual = {each: group[0] for group in groups.values() for each in group[1:]}
     if not usual:
         return labels, None
@@ -61,7 +61,7 @@ def match(name: str | int, values: pd.Series, known: Sequence[str]) -> Array:
     numeric, exact = types.is_numeric_dtype(values) and not types.is_bool_dtype(values), set(known)
     if not numeric and exact.issuperset(distinct):
         return distinct[codes]
-    by_fold, by_value = _grouped(known, fold), _grouped(known, _value)
+    by_fold, by_value = grouped(known, fold), grouped(known, _value)
 
     def matched(label: str) -> str:
         if label in exact and not numeric:
@@ -85,7 +85,7 @@ def _value(label: str) -> Decimal | str:
     return Decimal(folded) if re.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)", folded) else folded
 
 
-def _grouped(labels: Iterable[str], key: Callable[[str], Any]) -> dict[Any, list[str]]:
+def grouped(labels: Iterable[str], key: Callable[[str], Any]) -> dict[Any, list[str]]:
     groups = defaultdict(list)
     for label in labels:
         groups[key(label)].append(label)

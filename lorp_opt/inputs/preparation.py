@@ -14,10 +14,11 @@ from ..common.types import Array, Params
 from ..data.arrays import stable_digest
 from ..data.cache import Cache
 from ..data.dataset import CACHE_SHARE, DEFAULT_MEMORY, Dataset, Rows, unit_weights
+from ..old_formats.columns import learn_literally
 from ..volumes.labels import evidence
 from .class_weights import split_weights
 from .column_kinds import learn_column
-from .columns import Column, Notify, layout_of
+from .columns import Column, layout_of
 from .dependence import (
     clock_column,
     dependence_marks,
@@ -28,6 +29,7 @@ from .dependence import (
     time_column,
 )
 from .frames import DAY_FIRST, as_frame, has_names
+from .notices import Notify, ignore
 from .repeats import find_copies, is_lookup
 from .targets import TargetCoding, as_array, checked_weights, numeric_target, refuse_gaps
 from .totals import total_rows
@@ -54,6 +56,11 @@ class Preparation:
     def sources(self) -> Array:
         return np.repeat(np.arange(len(self.columns)), [column.width for column in self.columns])
 
+    @property
+    def reorders(self) -> bool:
+        """Whether columns named 0, 1, 2, … are found by name. Format 1 went by their position."""
+        return not self.columns[0].literal
+
     def encoded(self, X: Any, owner: str = "the model") -> Array:
         """New rows, read as the training rows were. One warning tells all that is new in them."""
         notices: list[str] = []
@@ -73,7 +80,7 @@ class Preparation:
             return frame
         ours, theirs = {str(name): name for name in self.names}, [str(name) for name in frame]
         matched = set(ours) <= set(theirs) if named else set(ours) == set(theirs)
-        if matched and hasattr(X, "columns") and not self.columns[0].literal:
+        if matched and hasattr(X, "columns") and self.reorders:
             return frame.set_axis([ours.get(name, name) for name in theirs], axis=1)
         if len(theirs) != len(ours):
             raise ValueError(
@@ -117,9 +124,7 @@ def prepare(
     class_weight: Any = None,
 ) -> Prepared:
     options: Params = {"classify": classify, "memory": memory, "groups": groups, "time": time}
-    again = partial(
-        prepare, X, y, sample_weight, literal=True, class_weight=class_weight, **options
-    )
+    again = partial(prepare, X, y, sample_weight, class_weight=class_weight, **options)
     frame, notices = as_frame(X), []
     if literal and not has_names(frame):
         frame = frame.set_axis(range(frame.shape[1]), axis=1)
@@ -135,9 +140,8 @@ def prepare(
             f"{totals.sum()} row(s) hold totals of the others, the first at row {totals.argmax()} "
             "(counting from 0), and are left out."
         )
-    groups, time = (
-        named_or_given(frame, key, options[key], len(frame)) for key in ("groups", "time")
-    )
+    groups = named_or_given(frame, "groups", groups, len(frame))
+    time = named_or_given(frame, "time", time, len(frame))
     places = np.flatnonzero(weights)
     if not weights.all():
         groups, time = (None if each is None else each[weights > 0] for each in (groups, time))
@@ -154,21 +158,20 @@ def prepare(
             return group_column(groups, optional=time is None)
         if time is not None and name == time.name:
             return time_column(time, notices.append)
-        return learn_column(name, frame[name], notices.append, literal)
+        return (learn_literally if literal else learn_column)(name, frame[name], notices.append)
 
     columns = [learned(name) for name in frame.columns]
     orders = X.attrs.get(DAY_FIRST, {}) if isinstance(X, pd.DataFrame) else {}
     columns = [replace(c, day_first=orders.get(c.name, c.day_first)) for c in columns]
     if not any(column.width and column.name != grouping for column in columns):
         raise ValueError(f"X has no usable column. {' '.join(notices)}")
-    raw = _encode(columns, frame, lambda text: None)
+    raw = _encode(columns, frame, ignore)
     keys = {} if groups is None else {"groups": group_codes(groups, notices.append)}
     keys |= {} if time is None else {"time": time_codes(time)}
     coding = TargetCoding.learn(target, weights, classify)
     target = coding.encode(target)
-    target_key = stable_digest(
-        target, weights, np.array([coding.log_unit]), *dependence_marks(keys)
-    )
+    marks = dependence_marks(keys)
+    target_key = stable_digest(target, weights, np.array([coding.log_unit]), *marks)
     counts, originals = None, find_copies(np.c_[raw, *keys.values()] if keys else raw, target)
     if np.any(originals != np.arange(len(raw))) and not (keys or literal):
         originals = np.arange(len(raw)) if is_lookup(raw, columns) else originals
@@ -218,7 +221,7 @@ def prepare(
     )
     if data.dependent:
         _ = data.orders  # too few groups or times are refused here, not in each trial
-    return Prepared(preparation, data, notices, target_key, again)
+    return Prepared(preparation, data, notices, target_key, partial(again, literal=True))
 
 
 def _totals(frame: pd.DataFrame, target: Array) -> Array:

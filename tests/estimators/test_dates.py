@@ -53,9 +53,10 @@ def test_a_zone_that_could_be_several_is_named_in_a_warning(rng):
 )
 @pytest.mark.parametrize("form", ["25/03/%y", "25-Mar-%y", "25.03.%y 10:00"])
 def test_years_of_two_digits_keep_their_order(years, form):
-    found = read_dates("t", pd.Series([date(year, 3, 25).strftime(form) for year in years]))
+    written, notices = pd.Series([date(year, 3, 25).strftime(form) for year in years]), []
+    found = read_dates("t", written, notices.append)
     assert tuple(found.moments.dt.year) == years
-    assert f"{years[0]} to {years[-1]}" in found.notices[0]
+    assert f"{years[0]} to {years[-1]}" in notices[0]
 
 
 def test_a_model_keeps_the_century_of_its_training_rows(rng, tmp_path):

@@ -18,13 +18,13 @@ class Cache:
         self.capacity, self.most = capacity, entries
         self._entries: OrderedDict[Hashable, tuple[Any, dict[int, int]]] = OrderedDict()
         self._lock = threading.Lock()
-        self._computing: WeakValueDictionary[Hashable, _Turn] = WeakValueDictionary()
+        self._computing: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
 
     def get(self, key: Hashable, compute: Callable[[], T], shared: Iterable[object] = ()) -> T:
         """``shared`` is in memory anyway, so it does not count towards a value that holds it."""
         with self._lock:
-            turn = self._computing.setdefault(key, _Turn())
-        with turn.lock:  # a thread that wants the same value waits for it
+            turn = self._computing.setdefault(key, threading.RLock())
+        with turn:  # a thread that wants the same value waits for it
             with self._lock:
                 if key in self._entries:
                     self._entries.move_to_end(key)
@@ -54,11 +54,6 @@ class Cache:
 
     def __reduce__(self) -> tuple[type, tuple[float, float]]:
         return Cache, (self.capacity, self.most)
-
-
-class _Turn:
-    def __init__(self) -> None:
-        self.lock = threading.RLock()
 
 
 def _sizes(value: object, seen: set[int]) -> Iterator[tuple[int, int]]:

@@ -77,8 +77,7 @@ class Layout:
                 values = pd.to_datetime(values, unit="s")
             elif kind != "number":
                 codes = np.nan_to_num(values + (kind == "ordered")).round().astype(int)
-                values = np.array([np.nan, *(each or np.nan for each in own.tolist())], object)[
-                    codes
-                ]
+                by_code = np.array([np.nan, *(each or np.nan for each in own.tolist())], object)
+                values = by_code[codes]
             columns[name] = values
         return pd.DataFrame({name: values for name, values in columns.items() if name})

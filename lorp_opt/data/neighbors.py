@@ -27,9 +27,8 @@ def nearest_rows(points: Array, queries: Array, count: int) -> Array:
     if len(points) > _CELL:
         found = np.empty((len(queries), count), dtype=np.int32)
         axis, cut, halves = _halves(points)
-        for half, asked in zip(
-            halves, (queries[:, axis] < cut, queries[:, axis] >= cut), strict=True
-        ):
+        sides = queries[:, axis] < cut, queries[:, axis] >= cut
+        for half, asked in zip(halves, sides, strict=True):
             if asked.any():
                 found[asked] = half[nearest_rows(points[half], queries[asked], count)]
         return found
@@ -53,10 +52,8 @@ def nearest_runs(points: Array, firsts: Array, length: int, count: int) -> Array
         >>> nearest_runs(np.arange(200.0)[:, None], np.array([100]), 64, 1)[0].tolist()
         [99]
     """
-    (left, right), least = (
-        _factors(points, points[np.add.outer(firsts, np.arange(length)).ravel()]),
-        _chooser(len(points)),
-    )
+    left, right = _factors(points, points[np.add.outer(firsts, np.arange(length)).ravel()])
+    least = _chooser(len(points))
     parts = np.split(left, len(left) // _QUERIES)
     ends = np.repeat(firsts, length // _QUERIES)
     return np.concatenate(
@@ -81,9 +78,8 @@ def earlier_neighbors(points: Array, count: int) -> Array:
             table = left[start:stop] @ right[:, :stop]
             table[:, start:][np.triu_indices(stop - start)] = _NEVER
             places = least(table, min(count, stop))
-            found[start:stop, :stop] = np.where(
-                places < np.arange(start, stop)[:, None], places, -1
-            )
+            earlier = places < np.arange(start, stop)[:, None]
+            found[start:stop, :stop] = np.where(earlier, places, -1)
 
     side_by_side(find, range(0, len(points), _TASK))
     return found

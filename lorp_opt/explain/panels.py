@@ -96,10 +96,8 @@ def draw_roc(axes: Axes, fitted: Model) -> str:
 
 def draw_precision(axes: Axes, fitted: Model) -> str:
     """Of the rarer of two classes. Returns the title."""
-    (labels, probabilities), classes = (
-        held_out_probabilities(fitted),
-        fitted.preparation.coding.classes,
-    )
+    labels, probabilities = held_out_probabilities(fitted)
+    classes = fitted.preparation.coding.classes
     assert classes is not None
     place = int(np.mean(labels) <= 0.5)
     if (own := labels == place).any():
@@ -192,12 +190,8 @@ def _main_parameter(family: str, rows: list[Params]) -> tuple[str, list[tuple[fl
     for key, value in rows[0]["params"].items():
         points = [(row["params"][key], row["score"]) for row in rows if key in row["params"]]
         number = isinstance(value, int | float) and not key.endswith(f".{PATH_PARAMETER}")
-        if (
-            key.startswith(f"{family}.")
-            and number
-            and 2 * len(points) > len(rows)
-            and len(dict(points)) > 1
-        ):
+        usual, varies = 2 * len(points) > len(rows), number and len(dict(points)) > 1
+        if key.startswith(f"{family}.") and usual and varies:
             return key.partition(".")[2], points
     if rows[0]["degrees_of_freedom"] is None:
         return "trial", [(row["trial"], row["score"]) for row in rows]

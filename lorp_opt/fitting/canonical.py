@@ -76,10 +76,8 @@ class CanonicalRegressor:
         for rows in np.array_split(np.arange(new.n), -(-new.n // _FEATURE_BATCH)):
             try:
                 read = self._hat(self._joined(_take(new, rows))).features
-                first, own = (
-                    dense(read(each)) @ coefficients
-                    for each in (slice(0, len(checks)), slice(n, n + len(rows)))
-                )
+                first = dense(read(slice(0, len(checks)))) @ coefficients
+                own = dense(read(slice(n, n + len(rows)))) @ coefficients
             except (ImpossibleCandidate, ValueError):  # the number of features may follow the rows
                 return None
             if not self._agree(first, checks):

@@ -109,9 +109,8 @@ def additive_fit(data: Dataset, fit_loss: FitLoss) -> Solution:
     def compute() -> Solution:
         if fit_loss.inverse.link == "identity":
             return reweighted(solve, data, {}, fit_loss)
-        return _rounds(
-            solve, data, {}, fit_loss, fit_loss.constant(data.target) + 0 * data.target.y
-        )
+        eta = fit_loss.constant(data.target) + 0 * data.target.y
+        return _rounds(solve, data, {}, fit_loss, eta)
 
     return data.cached(("additive fit", data.key, fit_loss.loss, repr(fit_loss.settings)), compute)
 

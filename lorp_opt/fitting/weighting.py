@@ -52,17 +52,16 @@ def weighted_fit(family: Regressor, data: Dataset, params: Params) -> State:
         >>> spline = resolve("spline", RegressorFamily)
         >>> state = weighted_fit(spline, data, {"knots": 3, "ridge": 1.0})
     """
-    if not (
-        _may_need_weights(family, data)
-        and family._has_hat()
-        and _needs_weights(family, data, params, family.hat(data, params))
-    ):
+    if not (_may_need_weights(family, data) and family._has_hat()):
+        return family.fit(data, params)
+    hat = family.hat(data, params)
+    if not _needs_weights(family, data, params, hat):
         return family.fit(data, params)
     if not family.symmetric:
         return family.fit(data, params) | {REWEIGHTED: np.array(True)}
     if hat_reads_y(family, data, params):  # working targets would change such a hat
         return family.fit(data, params)
-    fit, target = _with_intercept(family.hat(data, params), data), data.target
+    fit, target = _with_intercept(hat, data), data.target
     working = target.mean + _working(fit, data.weights, target.y - target.mean)
     return family.fit(replace(_unweighted(data), y=working.reshape(data.y.shape)), params)
 

@@ -145,9 +145,6 @@ class StreamedBasis(Basis):
     def row_blocks(self) -> Iterator[tuple[slice, Array]]:
         return self.design.row_blocks(self.transform)
 
-    def leverages(self, shrinkage: Array) -> Array:
-        return self.fit_and_leverages(np.zeros((len(shrinkage), 0)), shrinkage)[1]
-
     def fit_and_leverages(self, coordinates: Array, shrinkage: Array) -> tuple[Array, Array]:
         coefficients = self.transform @ (shrinkage[:, None] * coordinates)
         return self.design.times_and_lengths(coefficients, self.transform * np.sqrt(shrinkage))

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..common.errors import ImpossibleCandidate
+from ..common.types import Array
 from .base import Spectrum
 from .dense import DenseHat
 from .forms import EXACT_ROWS
@@ -19,6 +20,9 @@ class DeterminantHat(OperatorHat):
     @abstractmethod
     def _log_determinant(self) -> float:
         """Of I − M, without the constant."""
+
+    def apply_transposed(self, vectors: Array) -> Array:
+        return self.centered(self.apply(vectors))
 
     def spectrum(self) -> Spectrum:
         mean = np.exp([self._log_determinant() / self.m])

@@ -69,9 +69,7 @@ class EffectsHat(DeterminantHat):
     ) -> None:
         super().__init__(base.n, base.constant)
         self.base, self.labels, self.share, self._target = base, labels, 1 / (1 + alpha), target
-        self._log_det = (
-            base.spectrum().log_det(alpha) - self.m * log(1 + alpha) if self.share else 0
-        )
+        log_det = base.spectrum().log_det(alpha) - self.m * log(1 + alpha) if self.share else 0
         self._image = (
             _LowRankImage(base, self.share, labels)
             if isinstance(base, SpectralHat)
@@ -79,12 +77,12 @@ class EffectsHat(DeterminantHat):
         )
         residuals = (1 - self.share) * target.z + self.share * base.residuals(target)
         self._sums = labels.indicators.T @ residuals
-        self._solve(float(np.vdot(residuals, target.z)), ridges)
+        self._solve(float(np.vdot(residuals, target.z)), log_det, ridges)
 
-    def _solve(self, loss: float, ridges: Array) -> None:
+    def _solve(self, loss: float, log_det: float, ridges: Array) -> None:
         """MacKay's updates: λ = (noise variance)·(the effects' degrees of freedom)/‖u‖²."""
         gram, owners, target = self._image.gram(), self.labels.owners, self._target
-        score, log_det = inf, self._log_det
+        score = inf
         for _ in range(_ROUNDS):
             self.ridges, each = ridges, ridges[owners]
             check_time()
@@ -116,9 +114,6 @@ class EffectsHat(DeterminantHat):
         indicators, residuals = self.labels.indicators, self._image.residuals(vectors)
         effects = self._solved(indicators.T @ residuals)
         return vectors - residuals + self._image.residuals(indicators @ effects)
-
-    def apply_transposed(self, vectors: Array) -> Array:
-        return self.centered(self.apply(vectors))
 
     def residuals(self, target: Target) -> Array:
         if target is not self._target:
@@ -208,10 +203,8 @@ class _LowRankImage(_Image):
         inverse, pulled = _times_transposed(factor), self.shrinkage[:, None] * self.overlap
         across = inverse @ pulled.T
         inner = np.diag(self.shrinkage) + pulled @ across
-        padded, weights = (
-            np.pad(inverse, (0, 1)),
-            self.indicators.max(axis=1).toarray().ravel() ** 2,
-        )
+        padded = np.pad(inverse, (0, 1))
+        weights = self.indicators.max(axis=1).toarray().ravel() ** 2
         found = weights * sum(padded[a, b] for a in places.T for b in places.T)
         for rows, block in self.basis.row_blocks():
             vectors = np.column_stack([constant[rows], block])

@@ -74,8 +74,8 @@ class RidgePath:
         leading = vectors / np.sqrt(values)
         overlap = leading.T @ gram[free, rest]
         scale = design.size if transform is None else np.trace(gram[rest, rest])
-        strengths, vectors = _eigen(gram[rest, rest] - overlap.T @ overlap, 1e-13 * scale)
-        strengths, vectors = _largest(strengths, vectors, data.target.m - len(values))
+        remaining = gram[rest, rest] - overlap.T @ overlap
+        strengths, vectors = _eigen(remaining, 1e-13 * scale, most=data.target.m - len(values))
         trailing = vectors / np.sqrt(strengths)
         inner = np.block(
             [
@@ -111,19 +111,16 @@ class RidgePath:
             raise ImpossibleCandidate("a basis function is not finite on this data")
         mean = np.average(matrix, axis=0, weights=data.weights)
         noise = 100 * _EPS * np.linalg.norm(matrix, axis=0)
-        matrix = data.target.root_weights * (matrix - mean)
-        matrix -= (
-            data.target.root_weights * (data.target.root_weights.T @ matrix) / data.weights.sum()
-        )
+        root = data.target.root_weights
+        matrix = root * (matrix - mean)
+        matrix -= root * (root.T @ matrix) / data.weights.sum()
         lengths = np.linalg.norm(matrix, axis=0)
         lengths[lengths <= noise] = np.inf
         left, singular, right = np.linalg.svd(matrix / lengths, full_matrices=False)
         rank = min(int(np.sum(singular > cutoff)), data.target.m)
         whole = right[:rank].T / singular[:rank] / lengths[:, None]
-        vectors = np.ascontiguousarray(left[:, :rank])
-        return cls(
-            ArrayBasis(vectors, data.target.constant), np.full(rank, np.inf), whole, mean, read
-        )
+        in_memory = ArrayBasis(np.ascontiguousarray(left[:, :rank]), data.target.constant)
+        return cls(in_memory, np.full(rank, np.inf), whole, mean, read)
 
     @classmethod
     def from_kernel(cls, kernel: Array, data: Dataset) -> "RidgePath":
@@ -131,8 +128,8 @@ class RidgePath:
         root, share = data.target.root_weights, data.weights / data.weights.sum()
         mean = share @ kernel
         centered = (kernel - mean - mean[:, None] + mean @ share) * (root * root.T)
-        strengths, vectors = _eigen(centered, 10 * _EPS * float(data.weights @ np.diag(kernel)))
-        strengths, vectors = _largest(strengths, vectors, data.target.m)
+        rounding = 10 * _EPS * float(data.weights @ np.diag(kernel))
+        strengths, vectors = _eigen(centered, rounding, most=data.target.m)
         # Weak directions mix with the constant one in rounding, and 1/d would magnify that.
         vectors -= root * (root.T @ vectors) / data.weights.sum()
         basis = ArrayBasis(vectors, data.target.constant)
@@ -161,15 +158,8 @@ class RidgePath:
         return weights, target.mean - self.offset @ weights
 
 
-def _eigen(matrix: Array, threshold: float) -> tuple[Array, Array]:
-    """The eigenpairs above ``threshold``, in ascending order."""
-    if not len(matrix):
-        return np.zeros(0), np.zeros((0, 0))
+def _eigen(matrix: Array, threshold: float, most: float = np.inf) -> tuple[Array, Array]:
+    """The ``most`` largest eigenpairs above ``threshold``, in ascending order."""
     values, vectors = np.linalg.eigh(matrix)  # which, unlike SciPy's, releases the GIL
-    kept = values > max(threshold, 1e-300)
+    kept = (values > max(threshold, 1e-300)) & (np.arange(len(values)) >= len(values) - most)
     return values[kept], vectors[:, kept]
-
-
-def _largest(values: Array, vectors: Array, count: int) -> tuple[Array, Array]:
-    first = max(len(values) - count, 0)
-    return values[first:], vectors[:, first:]

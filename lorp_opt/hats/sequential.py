@@ -121,9 +121,6 @@ class SequentialHat(DeterminantHat):
         precise = self.factor.T @ (self.factor @ vectors)
         return vectors - precise + self._pulled @ (self._pulled.T @ vectors)
 
-    def apply_transposed(self, vectors: Array) -> Array:
-        return self.centered(self.apply(vectors))
-
     def diagonal(self) -> Array:
         return self._leverages
 

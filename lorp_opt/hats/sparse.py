@@ -133,6 +133,5 @@ def _quadrature(diagonals: Array, couplings: Array, m: int, trace: float | None)
         tilt = (trace / m - shares @ values) / max(shares @ deviations**2, 1e-12)
         shares = shares * np.maximum(1 + tilt * deviations, 0)
     kept = shares > 1e-16
-    return Spectrum(
-        values[kept], m * shares[kept] / shares[kept].sum(), len(pairs), trace is not None
-    )
+    counts = m * shares[kept] / shares[kept].sum()
+    return Spectrum(values[kept], counts, probes=len(pairs), traced=trace is not None)

@@ -28,12 +28,8 @@ class Basis(ABC):
         """U·c."""
 
     @abstractmethod
-    def leverages(self, shrinkage: Array) -> Array:
-        """The diagonal of U·diag(s)·Uᵀ."""
-
     def fit_and_leverages(self, coordinates: Array, shrinkage: Array) -> tuple[Array, Array]:
-        """U·diag(s)·c and :meth:`leverages`, which a streamed U finds in one pass."""
-        return self.expand(shrinkage[:, None] * coordinates), self.leverages(shrinkage)
+        """U·diag(s)·c and the diagonal of U·diag(s)·Uᵀ, which a streamed U finds in one pass."""
 
     @abstractmethod
     def row_blocks(self) -> Iterator[tuple[slice, Array]]:
@@ -63,8 +59,9 @@ class ArrayBasis(Basis):
     def expand(self, coordinates: Array) -> Array:
         return self.vectors @ coordinates
 
-    def leverages(self, shrinkage: Array) -> Array:
-        return np.einsum("ij,ij,j->i", self.vectors, self.vectors, shrinkage)
+    def fit_and_leverages(self, coordinates: Array, shrinkage: Array) -> tuple[Array, Array]:
+        leverages = np.einsum("ij,ij,j->i", self.vectors, self.vectors, shrinkage)
+        return self.expand(shrinkage[:, None] * coordinates), leverages
 
     def row_blocks(self) -> Iterator[tuple[slice, Array]]:
         yield slice(None), self.vectors
@@ -103,7 +100,8 @@ class SpectralHat(Hat):
 
     def diagonal(self) -> Array:
         if self._leverages is None:
-            self._leverages = self.basis.leverages(1 - self.slack)
+            no_outputs = np.zeros((len(self.slack), 0))
+            _, self._leverages = self.basis.fit_and_leverages(no_outputs, 1 - self.slack)
         return self._leverages + (0 if self.constant is None else self.constant**2)
 
     def degrees_of_freedom(self) -> float:

@@ -203,11 +203,8 @@ class Float(Searched):
     def configure(self, setting: Any, label: str) -> Parameter:
         ends = setting if isinstance(setting, list | tuple | range) else (setting, setting)
         kind, noun = (Integral, "whole number") if isinstance(self, Int) else (Real, "number")
-        if (
-            not ends
-            or not all(isinstance(each, kind) for each in ends)
-            or (isinstance(ends, tuple) and len(ends) != 2)
-        ):
+        enough = len(ends) == 2 if isinstance(ends, tuple) else len(ends) > 0
+        if not (enough and all(isinstance(each, kind) for each in ends)):
             raise ValueError(
                 f"{label} takes a {noun}, a (low, high) tuple or a list of values, not {setting!r}."
             )

@@ -87,9 +87,8 @@ class ResidualLoss(LossFamily):
             # Past the point where (1 − γ)z is lost among the residuals, little changes.
             share = target.floored(float(np.sum(residuals**2))) / target.total
             grid = np.linspace(min(0.5 * log(share), 0) - 6, 0, 5)
-            gamma = 0.0 - float(
-                np.expm1(minimize_on_grid(lambda t: score(-np.expm1(t)), grid, 0.02)[0])
-            )
+            best, _ = minimize_on_grid(lambda t: score(-np.expm1(t)), grid, 0.02)
+            gamma = 0.0 - float(np.expm1(best))  # a plain minus could give −0.0
         elif not gamma <= 1:
             raise ValueError(f"{self.name}.gamma must be at most 1, not {gamma}.")
         own, unit = score(gamma), self.log_unit_volume(hat.n * q, target.m * q, params)

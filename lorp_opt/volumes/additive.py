@@ -13,6 +13,7 @@ from ..common.types import Array
 _STEP = 0.02
 _NODES = np.outer([1, -1], np.exp(np.arange(-25, 16, _STEP)))
 _WIDTHS = _STEP * np.abs(_NODES)
+_NORMAL_MASSES = _WIDTHS * (np.exp(-(_NODES**2) / 2) / np.sqrt(2 * pi))
 _CEILING = 1e100  # stands for an h that has overflowed
 _ROUNDING = 1e-9  # differences in h below this share of its size at 1 are not the author's
 _LEAST_GROWTH = 1.01  # of h over the last tenth of the nodes; a logarithm grows by 1.3
@@ -37,7 +38,7 @@ class AdditiveVolume:
         self._heights = _checked_heights(h)
         above, below = self._heights
         self.even = bool(np.allclose(above, below, rtol=_ROUNDING, atol=_ROUNDING * _unit(h)))
-        self.normal_mean = float(np.vdot(self._heights, _WIDTHS * _normal_density(_NODES)))
+        self.normal_mean = float(np.vdot(self._heights, _NORMAL_MASSES))
 
     def _moments(self, beta: float) -> tuple[float, Array, float]:
         """log Z, each node's probability under exp(−βh)/Z, and the mean of h."""
@@ -141,7 +142,3 @@ def _unit(h: Callable[[Array], Array]) -> float:
     """The size of h at a typical residual, which its rounding errors are in proportion to."""
     with np.errstate(all="ignore"):
         return float(np.abs(h(np.array([-1.0, 1.0]))).max())
-
-
-def _normal_density(values: Array) -> Array:
-    return np.exp(-(values**2) / 2) / np.sqrt(2 * pi)

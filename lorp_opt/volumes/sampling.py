@@ -46,7 +46,7 @@ def cube_volume(
         n * log(2 * half),
         precision=1.5 / half**2,
     )
-    return _anneal(centered, prior, level, 0.0, n, budget, np.random.default_rng(seed))
+    return _anneal(centered, prior, level, 0.0, n, budget, seed)
 
 
 def ball_volume(
@@ -70,7 +70,7 @@ def ball_volume(
         m / 2 * log(pi / precision),
         precision,
     )
-    return _anneal(fit, prior, level, alpha, m, budget, np.random.default_rng(seed))
+    return _anneal(fit, prior, level, alpha, m, budget, seed)
 
 
 @dataclass(frozen=True)
@@ -141,15 +141,9 @@ class _Particles:
 
 
 def _anneal(
-    fit: Fit,
-    prior: _Prior,
-    level: float,
-    alpha: float,
-    n: int,
-    budget: int,
-    rng: np.random.Generator,
+    fit: Fit, prior: _Prior, level: float, alpha: float, n: int, budget: int, seed: int
 ) -> Estimate:
-    last = n / (2 * level)
+    rng, last = np.random.default_rng(seed), n / (2 * level)
     span = log(1 + last / prior.precision)
     # Each step then changes the log weights by about a third of a nat, if the budget allows.
     steps = max(min(int(3 * span * np.sqrt(n / 2)) + 1, budget // (10 * RUNS)), 1)

@@ -62,16 +62,13 @@ def log_fraction(
         for run in np.flatnonzero(thresholds > level):
             members = np.arange(run * particles, (run + 1) * particles)
             own = np.sort(losses[members])
+            lowest, median = own[0], own[particles // 2]
             # The next loss up, as a strict bound, keeps each fraction unbiased and breaks ties.
-            bound = (
-                own[particles // 2]
-                if own[particles // 2] > own[0]
-                else own[own > own[0]].min(initial=np.inf)
-            )
-            if np.isinf(bound) and own[0] > level:
+            bound = median if median > lowest else own[own > lowest].min(initial=np.inf)
+            if np.isinf(bound) and lowest > level:
                 continue  # a plateau: keep moving until a particle finds a way down
             thresholds[run] = min(thresholds[run], max(np.nextafter(bound, -np.inf), level))
-            if own[particles // 2] <= level:
+            if median <= level:
                 thresholds[run] = level
             alive = members[losses[members] <= thresholds[run]]
             logs[run] += np.log(len(alive) / particles)
@@ -86,10 +83,8 @@ def log_fraction(
             proposed = move(states[active], step)
             values = loss(proposed)
             accepted = values <= limits
-            states[active[accepted]], losses[active[accepted]] = (
-                proposed[accepted],
-                values[accepted],
-            )
+            states[active[accepted]] = proposed[accepted]
+            losses[active[accepted]] = values[accepted]
             step = min(step * np.exp(0.5 * (accepted.mean() - 0.3)), 1.0)
     raise ImpossibleCandidate(
         "the sampling budget ran out before the observed loss was reached; "

@@ -95,9 +95,8 @@ def _fitted_penalty(hat: Hat, target: Target, loss: float, alpha: float | None) 
         return fitted_penalty_rank(losses, pencil, target, weight)
 
     if alpha is None:
-        alpha = float(
-            np.exp(minimize_on_grid(lambda t: score(np.exp(t)), np.arange(-50, 13.0, 2), 1e-6)[0])
-        )
+        best, _ = minimize_on_grid(lambda t: score(np.exp(t)), np.arange(-50, 13.0, 2), 1e-6)
+        alpha = float(np.exp(best))
     return Rank(inf if isinf(alpha) else score(alpha), {"alpha": alpha})
 
 
@@ -131,10 +130,9 @@ def _sampled(hat: NonlinearHat, target: Target, loss: float, params: Params) -> 
         fitted = hat.apply(z)
         return fitted.T @ basis, np.sum((z - fitted) ** 2, axis=0)
 
+    level = target.floored(loss)
     if hat.bounds is not None:
-        found = cube_volume(
-            within_bounds, target.floored(loss), hat.n, hat.bounds, budget=hat.budget
-        )
+        found = cube_volume(within_bounds, level, hat.n, hat.bounds, budget=hat.budget)
         return Rank(found.value, {"alpha": 0.0}, found.standard_error)
 
     basis = hat.restrict(np.eye(hat.n))
@@ -149,6 +147,5 @@ def _sampled(hat: NonlinearHat, target: Target, loss: float, params: Params) -> 
         return ellipsoid(loss, Spectrum(np.zeros(1), np.array([hat.m])), target, alpha)
     if alpha == 0:
         raise ImpossibleCandidate("with alpha = 0 the volume is unbounded; give bounds for y")
-    level = target.floored(loss) + alpha * target.total
-    found = ball_volume(centered, level, hat.m, alpha, budget=hat.budget)
+    found = ball_volume(centered, level + alpha * target.total, hat.m, alpha, budget=hat.budget)
     return Rank(found.value, {"alpha": alpha}, found.standard_error)

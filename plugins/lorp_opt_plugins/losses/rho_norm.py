@@ -26,10 +26,8 @@ class RhoNorm(ResidualLoss):
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
         natural = 0.1 if "rho" in self.settings else 1
-        return {
-            "rho": Float(1, 8, log=True, start=1.3, minimum=natural, maximum=8),
-            **super().space(data),
-        }
+        rho = Float(1, 8, log=True, start=1.3, minimum=natural, maximum=8)
+        return {"rho": rho, **super().space(data)}
 
     def size(self, residuals: Array, floor: float, params: Params) -> float:
         rho = params["rho"]

@@ -25,7 +25,7 @@ class BasisFamily(RegressorFamily):
     def path(self, data: Dataset, params: Params, layout: State) -> RidgePath:
         raise NotImplementedError
 
-    def reader(self, data: Dataset, params: Params, layout: State) -> Callable[[slice], Array]:
+    def reader(self, data: Rows, params: Params, layout: State) -> Callable[[slice], Array]:
         X, raw = data.X, data.raw
         return lambda rows: self.features(layout, params, Rows(X[rows], raw[rows]))
 
@@ -49,11 +49,9 @@ class BasisFamily(RegressorFamily):
         return {**layout, "coefficients": coefficients, "intercept": intercept}
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
-        def predict(rows: slice) -> Array:
-            own = Rows(new.X[rows], new.raw[rows])
-            return self.features(state, params, own) @ state["coefficients"]
-
-        parts = side_by_side(predict, blocks(new.n, 2 * len(state["coefficients"])))
+        read, coefficients = self.reader(new, params, state), state["coefficients"]
+        slices = blocks(new.n, 2 * len(coefficients))
+        parts = side_by_side(lambda rows: read(rows) @ coefficients, slices)
         return np.concatenate(parts) + state["intercept"]
 
 

@@ -66,7 +66,6 @@ def normalized(nearness: Any, weights: Array) -> Any:
     totals = nearness @ weights
     if not sparse.issparse(nearness):
         return nearness * weights / totals[:, None]
-    entries = (
-        nearness.data * weights[nearness.indices] / np.repeat(totals, np.diff(nearness.indptr))
-    )
+    entries = nearness.data * weights[nearness.indices]
+    entries /= np.repeat(totals, np.diff(nearness.indptr))
     return sparse.csr_array((entries, nearness.indices, nearness.indptr), nearness.shape)

@@ -20,10 +20,8 @@ def _terms(p: int, degree: int) -> tuple[Array, Array, Array]:
     shape = count_terms(p, degree), min(p, degree)
     features, powers = np.zeros(shape, dtype=int), np.zeros(shape, dtype=int)
     weights = []
-    orders = range(1, degree + 1)
-    for row, term in enumerate(
-        t for k in orders for t in combinations_with_replacement(range(p), k)
-    ):
+    terms = (t for k in range(1, degree + 1) for t in combinations_with_replacement(range(p), k))
+    for row, term in enumerate(terms):
         used = sorted(set(term))
         counts = [term.count(feature) for feature in used]
         features[row, : len(used)], powers[row, : len(used)] = used, counts

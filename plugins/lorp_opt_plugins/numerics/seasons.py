@@ -77,13 +77,12 @@ def _gain(steps: Array, period: float, basis: Array, residuals: Array) -> float:
     own, times = waves(steps, [period]), len(np.unique(steps))
     own = own - basis @ (basis.T @ own)
     count, total, gains = own.shape[1] // 2, np.sum(residuals**2) + 1e-300, [0.0]
+    period_parameters = 1 if period in _USUAL else 2 + (period % 1 > 0)
     for harmonics in range(1, count + 1):
         added = _orthonormal(np.hstack([own[:, :harmonics], own[:, count : count + harmonics]]))
         free = min(times, len(steps) - basis.shape[1] - added.shape[1])
         left = max(1 - np.sum((added.T @ residuals) ** 2) / total, 1e-12)
-        price = (
-            (added.shape[1] + (1 if period in _USUAL else 2 + (period % 1 > 0))) / 2 * log(times)
-        )
+        price = (added.shape[1] + period_parameters) / 2 * log(times)
         gains.append(-free / 2 * log(left) - price)
     return max(gains)
 

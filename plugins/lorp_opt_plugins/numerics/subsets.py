@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -12,8 +14,8 @@ from sklearn.linear_model import lars_path
 from lorp_opt.plugin import Array
 
 # The score from the share of y left unexplained, the number of columns and the number of free
-# groups, for arrays of each. It must not fall as the first two grow.
-Score = Callable[[Array, Array, Array], Array]
+# groups, as numbers or arrays. It must not fall as the first two grow.
+Score = Callable[[Any, Any, Any], Array]
 
 _EXACT_GROUPS = 60
 _JITTER = 1e-11  # keeps collinear columns invertible, and is the least share left unexplained
@@ -67,22 +69,17 @@ class SubsetSearch:
         return Selection(tuple(sorted(self.forced + self.best)), exact, self.visited)
 
     def _columns(self, chosen: Sequence[int]) -> Array:
-        return np.concatenate(
-            [np.zeros(0, int), *(self.groups[i] for i in [*chosen, *self.forced])]
-        )
+        groups = [self.groups[index] for index in [*chosen, *self.forced]]
+        return np.concatenate([np.zeros(0, int), *groups])
 
     def _consider(self, chosen: Sequence[int], left: float | None = None) -> None:
         columns = self._columns(chosen)
         if left is None:
             self.visited += 1
             left = float(np.sum(self._residual(columns, self.z) ** 2))
-        arguments = (
-            np.array([max(left, _JITTER)]),
-            np.array([len(columns)]),
-            np.array([len(chosen)]),
-        )
-        if (value := self.score(*arguments)[0]) < self.lowest - 1e-9:
-            self.best, self.lowest = list(chosen), value
+        value = self.score(max(left, _JITTER), len(columns), len(chosen))
+        if value < self.lowest - 1e-9:
+            self.best, self.lowest = list(chosen), float(value)
 
     def _residual(self, columns: Array, values: Array) -> Array:
         basis = self.X[:, columns]
@@ -154,9 +151,7 @@ class SubsetSearch:
         if np.all(sizes == 1):
             costs = np.sum(slopes[:count] ** 2, axis=1) / np.diag(inverse)[:count]
         else:
-            spans = [
-                slice(end - size, end) for end, size in zip(np.cumsum(sizes), sizes, strict=True)
-            ]
+            spans = [slice(*ends) for ends in pairwise([0, *np.cumsum(sizes)])]
             costs = np.array(
                 [np.vdot(slopes[s], np.linalg.solve(inverse[s, s], slopes[s])) for s in spans]
             )
@@ -190,9 +185,7 @@ class SubsetSearch:
             # Child j drops the j-th cheapest group and keeps all that cost more.
             widths = width - np.cumsum(np.sort(self.sizes[undecided])[::-1])
             bounds = self.score(np.maximum(left + costs, _JITTER)[:, None], widths, count - dropped)
-            hopeful = np.where(dropped <= dropped[:, None], bounds, np.inf).min(
-                axis=1, initial=np.inf
-            )
+            hopeful = bounds.min(axis=1, where=dropped <= dropped[:, None], initial=np.inf)
             for place in np.flatnonzero(hopeful < self.lowest - 1e-9)[::-1]:
                 stack.append((kept + undecided[place + 1 :], undecided[:place]))
         return not stack

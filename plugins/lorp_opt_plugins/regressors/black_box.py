@@ -80,7 +80,7 @@ class BlackBox(RegressorFamily):
 
     def arguments(self) -> Params:
         own = super().arguments() | {"space": self.ranges}
-        # These two values only ask for a footing, which a study records by itself.
+        # These two values only ask for a score scale, which a study records by itself.
         for key, usual in (("budget", _BUDGET), ("linear", True)):
             if own.get(key) == usual:
                 del own[key]
@@ -96,12 +96,10 @@ class BlackBox(RegressorFamily):
         return {key: _parameter(values) for key, values in self.ranges.items()}
 
     def _configured(self, params: Params) -> Any:
-        values = {}
+        values = dict(params)
         for key, value in params.items():
-            listed = _listed(self.ranges[key])
-            values[key] = (
-                next(each for each in listed if _label(each) == value) if listed else value
-            )
+            if listed := _listed(self.ranges[key]):
+                values[key] = next(each for each in listed if _label(each) == value)
         return configured(self.estimator, values, seed=0)
 
     def _fitted(
@@ -173,11 +171,8 @@ class BlackBox(RegressorFamily):
         return NonlinearHat(refit, data.target, budget=self.budget or _BUDGET, bounds=self.bounds)
 
     def fit(self, data: Dataset, params: Params) -> State:
-        return {
-            "raw": data.raw,
-            "y": data.target.y.copy(),
-            "weights": data.weights,
-        } | self._columns(data)
+        rows = {"raw": data.raw, "y": data.target.y.copy(), "weights": data.weights}
+        return rows | self._columns(data)
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
         key = id(state["y"]), id(self), repr(params)

@@ -68,9 +68,9 @@ class KNN(LocalFamily):
         def search(points: Array, count: int) -> Neighbors:
             return data.cached(key, lambda: _Searcher(sites, params["metric"]))(points, count)
 
-        def find(rows: Array, count: int) -> Neighbors:
-            if len(rows) < len(sites):
-                return search(sites[rows], count)
+        def find(points: Array, count: int) -> Neighbors:
+            if len(points) < len(sites):
+                return search(points, count)
             # Lists come in a few lengths, and a longer one serves every smaller k.
             lengths = [min(ceil(12 * 1.5**step), len(sites)) for step in range(40)]
             fitting = [length for length in lengths if length >= count]
@@ -78,7 +78,7 @@ class KNN(LocalFamily):
             distances, places = data.cached((key, length), lambda: search(sites, length))
             return distances[:, :count], places[:, :count]
 
-        shares = _shares(find, len(sites), groups.counts, skipped, k + skipped, data.resolution)
+        shares = _shares(find, sites, groups.counts, skipped, k + skipped, data.resolution)
         return GroupedHat(normalized(shares, groups.weights), groups)
 
     def fit(self, data: Dataset, params: Params) -> State:
@@ -87,17 +87,10 @@ class KNN(LocalFamily):
     def predict(self, state: State, params: Params, new: Rows) -> Array:
         k = params["k"] - (params["nearest"] == "keep")
         search = _Searcher(scaled(state["sites"], params), params["metric"])
-        points = scaled(new.X, params)
+        points, tolerance = scaled(new.X, params), float(state["resolution"])
 
         def predict_block(block: Array) -> Array:
-            shares = _shares(
-                lambda rows, count: search(block[rows], count),
-                len(block),
-                state["counts"],
-                0,
-                k,
-                float(state["resolution"]),
-            )
+            shares = _shares(search, block, state["counts"], 0, k, tolerance)
             return normalized(shares, state["weights"]) @ state["means"]
 
         return np.concatenate([predict_block(points[rows]) for rows in blocks(new.n, 4 * k)])
@@ -126,17 +119,17 @@ class _Searcher:
 
 def _shares(
     find: Callable[[Array, int], Neighbors],
-    points: int,
+    points: Array,
     counts: Array,
     skipped: int,
     last: int,
     tolerance: float,
 ) -> Any:
     """Each site's share in each point's neighbours number ``skipped + 1`` to ``last``."""
-    pending, width = np.arange(points), min(last + 1, len(counts))
+    pending, width = np.arange(len(points)), min(last + 1, len(counts))
     parts, order = [], []
     while len(pending):
-        distances, places = find(pending, width)
+        distances, places = find(points, width)
         sizes = counts[places]
         shares, open_ended = _among_nearest(distances, sizes, last, tolerance)
         if skipped:
@@ -147,7 +140,7 @@ def _shares(
         parts.append(sparse.csr_array(entries, shape=(done.sum(), len(counts))))
         parts[-1].eliminate_zeros()
         order.append(pending[done])
-        pending, width = pending[~done], min(2 * width, len(counts))
+        points, pending, width = points[~done], pending[~done], min(2 * width, len(counts))
     if len(parts) == 1:
         return parts[0]
     return sparse.vstack(parts, format="csr")[np.argsort(np.concatenate(order))]

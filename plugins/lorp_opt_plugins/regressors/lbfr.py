@@ -57,23 +57,17 @@ class LBFR(BasisFamily):
     def space(self, data: Dataset) -> dict[str, Parameter]:
         width = min(_WIDTH, data.n)
         degree = max([1, *(d for d in range(1, 16) if count_terms(data.p, d) <= width)])
+        limit = degree if degree < 15 else np.inf
         harmonics = int(np.clip(width // (2 * data.p), 1, 60))
         centers = max(min(width // 2, 100), 1)
         bases = ["custom"] if self._function else ["polynomial", "fourier", "radial"]
+        polynomial, fourier = {"basis": ["polynomial"]}, {"basis": ["fourier"]}
         radial, seasonal = {"basis": ["radial"]}, {"basis": ["seasonal"]}
         timed = data.clock is not None and not self._function
         return {
             "basis": Choice(bases + ["seasonal"] * timed),
-            "degree": Int(
-                1,
-                degree,
-                log=True,
-                start=1,
-                minimum=1,
-                maximum=degree if degree < 15 else np.inf,
-                when={"basis": ["polynomial"]},
-            ),
-            "harmonics": Int(1, harmonics, log=True, minimum=1, when={"basis": ["fourier"]}),
+            "degree": Int(1, degree, log=True, start=1, minimum=1, maximum=limit, when=polynomial),
+            "harmonics": Int(1, harmonics, log=True, minimum=1, when=fourier),
             "centers": Int(1, centers, log=True, start=20, minimum=1, when=radial),
             "width": Float(0.05, 5, log=True, start=1, minimum=1e-6, when=radial),
             **({"periods": Solved(periods_code_length, when=seasonal)} if timed else {}),

@@ -93,9 +93,8 @@ class Mixture(RegressorFamily):
             space[key] = replace(share, start=1 / (len(parts) - place))
         for part in parts:
             for key, parameter in part.configured_space(data).items():
-                space[f"{part.name}.{key}"] = replace(
-                    parameter, when=prefixed(parameter.when, part.name)
-                )
+                when = prefixed(parameter.when, part.name)
+                space[f"{part.name}.{key}"] = replace(parameter, when=when)
         return space
 
     def has_fixed_hat(self, data: Dataset, params: Params) -> bool:
@@ -162,9 +161,8 @@ class Mixture(RegressorFamily):
         # A loaded model's components need not be this object's: the state names them.
         own = {part.name: part for part in self._parts()}
         names, total = state["names"].tolist(), np.zeros((new.n, len(state["mean"])))
-        for name, kind, weight in zip(
-            names, state["kinds"].tolist(), _weights(names, params), strict=True
-        ):
+        kinds, weights = state["kinds"].tolist(), _weights(names, params)
+        for name, kind, weight in zip(names, kinds, weights, strict=True):
             part = own.get(name) or resolve(kind, RegressorFamily)
             values = part.predict(owned(state, name), owned(params, name), new)
             total += weight * np.reshape(values, total.shape)

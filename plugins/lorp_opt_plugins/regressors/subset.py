@@ -90,17 +90,14 @@ class BestSubset(BasisFamily):
         if "features" in params:
             return {}
         units, forced = self._units(data)
-        X = data.target.root_weights * (
-            data.raw - np.average(data.raw, axis=0, weights=data.weights)
-        )
+        mean = np.average(data.raw, axis=0, weights=data.weights)
+        X = data.target.root_weights * (data.raw - mean)
         X /= np.where(np.ptp(data.raw, axis=0) > 0, np.linalg.norm(X, axis=0), np.inf)
         spans = [_span(X[:, np.isin(data.sources, unit)]) for unit in units]
-        ends = np.cumsum([span.shape[1] for span in spans])
-        groups = [
-            np.arange(end - span.shape[1], end) for end, span in zip(ends, spans, strict=True)
-        ]
-        if not groups:
+        if not spans:
             return {"features": [], "exact": True, "visited": 1}
+        ends = np.cumsum([span.shape[1] for span in spans])
+        groups = np.split(np.arange(ends[-1]), ends[:-1])
         count = len(units) - len(forced)
         # With more columns than rows, some large subset fits any y.
         most = count if ends[-1] < data.n - 1 else min(count, data.n // 3)
@@ -141,13 +138,10 @@ def _count(open_units: list[Name], chosen: list[Name]) -> int:
 
 
 def _span(columns: Array) -> Array:
-    return (
-        columns
-        if columns.shape[1] == 1 and columns.any()
-        else linalg.orth(columns, 1e-10)
-        if columns.size
-        else columns
-    )
+    """An orthonormal basis of columns that have length 1 or 0."""
+    if not columns.size or (columns.shape[1] == 1 and columns.any()):
+        return columns
+    return linalg.orth(columns, 1e-10)
 
 
 def _score(data: Dataset, aim: str, count: int, least: int, most: int) -> Score:
@@ -162,9 +156,8 @@ def _score(data: Dataset, aim: str, count: int, least: int, most: int) -> Score:
         else:
             # −(m/2)·KL(d/m ‖ 1 − ρ), which holds only where the fit beats chance.
             divergence = special.rel_entr(share, 1 - left) + special.rel_entr(1 - share, left)
-            value = np.where(
-                1 - left > share, -q * m / 2 * divergence, np.where(width < m, 0, np.inf)
-            )
+            by_chance = np.where(width < m, 0, np.inf)
+            value = np.where(1 - left > share, -q * m / 2 * divergence, by_chance)
         # The efficient rank is a prediction error, to which the code adds only if p > n.
         if aim == "identify" or count >= m:
             value = value - special.betaln(count - chosen + 1, chosen + 1)

@@ -41,6 +41,15 @@ class LossRankWarning(UserWarning):
     """
 
 
+def check_version(what: str, version: int, newest: int) -> None:
+    """Refuse what a later release has written."""
+    if version > newest:
+        raise ValueError(
+            f"{what} has format {version}, and this lorp-opt reads up to {newest}. "
+            "Upgrade lorp-opt."
+        )
+
+
 def unknown(kind: str, name: object, valid: Iterable[object]) -> ValueError:
     """The error for a name that is not among the valid ones, with the nearest that is.
 

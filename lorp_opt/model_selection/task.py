@@ -16,18 +16,20 @@ from ..data.dataset import DEFAULT_MEMORY
 from ..fitting.estimator import configured
 from ..held_out.predictions import Judge, Score
 from ..held_out.splits import Split
-from ..held_out.table import Fold, Table
+from ..held_out.table import Fold, UserData
 from ..plugin import registry
+from ..plugin.provider import HatProvider, PathProvider
 from .learners import Learner, Remember, as_one, predictions, take_apart, transformed
 from .left_out import left_out, on_rows, suits_left_out
 from .leniency import lenient_predictions
 
-# A request names its step: a sample of the first split, one fit on all the rows, or a split.
+# The steps that a setting can be scored on: a sample of the first split's training rows; left-out
+# predictions from one fit on all the rows; and then each split in turn.
 SAMPLE, LEFT_OUT, FIRST_SPLIT = 1, 2, 3
 _SAMPLE_ROWS = 5000  # at least. Fewer would be unfair to flexible settings
 _SAMPLE_SHARE = 1 / 8
-_LARGE = 4 * _SAMPLE_ROWS  # fitted rows, from which a sample saves much
-_KEPT_STEPS = 2  # results of a pipeline's steps: the shared part, and the part that varies
+_LARGE = 4 * _SAMPLE_ROWS  # with fewer training rows than this, a sample saves too little
+_KEPT_STEPS = 2  # cached outputs of a pipeline's steps: the shared part, and the one that varies
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +44,11 @@ class Setting:
 
 
 @dataclass(frozen=True)
-class Result:
+class StepResult:
     """What a step found. ``LEFT_OUT`` gives a score for every split, or none.
 
     Attributes:
-        rows: The step, by the name that a dispatcher knows it by.
+        rows: The step. The dispatcher, which also serves other searches, gives it this name.
     """
 
     candidate: Setting
@@ -77,15 +79,19 @@ class SettingsTask:
     Args:
         values: From a setting's labels to the arguments of ``set_params``.
         seed: For each ``random_state`` of the estimator that is unset. None leaves them.
-        shortcuts: Whether the splits are the search's own, so that it may do without them.
+        shortcuts: Whether a sample and left-out predictions may stand in for the splits. They may
+            not if the user chose the splits.
         independent: False if the rows have groups or times, and so cannot be left out singly.
+
+    Attributes:
+        rows: The last step.
     """
 
     def __init__(
         self,
         estimator: Any,
         values: Callable[[Params], Params],
-        table: Table,
+        table: UserData,
         splits: Sequence[Split],
         judge: Judge,
         *,
@@ -96,7 +102,9 @@ class SettingsTask:
         self.estimator, self.values, self.table, self.judge = estimator, values, table, judge
         self.splits, self.seed, self.rows = list(splits), seed, FIRST_SPLIT + len(splits) - 1
         self.sample = _sample(splits[0]) if shortcuts else None
-        self._providers = registry.current().providers() if shortcuts and independent else []
+        self._paths = registry.current().providers(PathProvider)
+        one_fit = shortcuts and independent
+        self._providers = registry.current().providers(HatProvider) if one_fit else []
         self._config = sklearn.get_config()  # a worker has its own
         self._cache = Cache(DEFAULT_MEMORY, entries=_KEPT_STEPS)
         self._cached_step: int | None = None
@@ -107,24 +115,29 @@ class SettingsTask:
             values = self.values(setting.labels)
             made = configured(self.estimator, values, self.seed)
             whole = self.judge.needs_estimator(made)
-            learner = as_one(made) if whole else take_apart(made, values, self.table)
+            learner = as_one(made) if whole else take_apart(made, values, self.table, self._paths)
             self._learners[setting.key] = learner
         return self._learners[setting.key]
 
     def bundle(self, setting: Setting) -> Hashable:
+        """Equal for settings that one fit can serve."""
         return self.learner(setting).bundle
 
     def suits_left_out(self, settings: Sequence[Setting]) -> bool:
+        """Whether left-out predictions may stand in for the splits, for all these settings."""
         learners = [self.learner(setting) for setting in settings]
         if not self._providers or any(self.judge.needs_estimator(each.whole) for each in learners):
             return False
         return suits_left_out(learners, self.table, self._providers, self._remember(LEFT_OUT))
 
-    def failure(self, setting: Setting, step: int, reason: str) -> Result:
+    def failure(self, setting: Setting, step: int, reason: str) -> StepResult:
+        """The result of a request whose worker was lost."""
         score = self.judge.failure(RuntimeError(reason), self.splits[-1])
-        return Result(setting, step, () if step == LEFT_OUT else (score,))
+        return StepResult(setting, step, () if step == LEFT_OUT else (score,))
 
-    def attempt(self, settings: Sequence[Setting], step: int, strict: bool = False) -> list[Result]:
+    def attempt(
+        self, settings: Sequence[Setting], step: int, strict: bool = False
+    ) -> list[StepResult]:
         """Score the settings of one bundle. Their errors are raised only if ``strict``."""
         with sklearn.config_context(**self._config):
             learners = [self.learner(setting) for setting in settings]
@@ -136,26 +149,23 @@ class SettingsTask:
             scoring = sum(seconds for _, seconds in found.values())
             fitting = (time.perf_counter() - began - scoring) / len(settings)
         return [
-            Result(setting, step, _timed(*found.get(place, ((), 0)), fitting))
+            StepResult(setting, step, _timed(*found.get(place, ((), 0)), fitting))
             for place, setting in enumerate(settings)
         ]
 
-    def _split(self, step: int) -> Split:
-        return self.sample if step == SAMPLE and self.sample else self.splits[step - FIRST_SPLIT]
-
-    def _predictions(self, learners: Sequence[Learner], step: int) -> Iterator[tuple[int, Any]]:
-        rows = partial(self.table.fold, self._split(step), learners[0].whole)
-        try:
-            fold = transformed(learners[0], rows, self._remember(step))
-        except Exception as error:
-            return enumerate([error] * len(learners))
-        return predictions(learners, fold)
-
     def _fit(self, learners: Sequence[Learner], step: int) -> Iterator[tuple[int, Any]]:
-        for place, found in self._predictions(learners, step):
-            yield place, partial(self._score, learners[place], found, self._split(step))
+        """Fit the learners. Yields each one's index, and a function that scores it."""
+        split = self.sample if step == SAMPLE and self.sample else self.splits[step - FIRST_SPLIT]
+        rows = partial(self.table.fold, split, learners[0].whole)
+        try:
+            outcomes = predictions(learners, transformed(learners[0], rows, self._remember(step)))
+        except Exception as error:
+            outcomes = enumerate([error] * len(learners))
+        for place, found in outcomes:
+            yield place, partial(self._score, learners[place], found, split)
 
     def _score(self, learner: Learner, found: Any, split: Split, strict: bool) -> tuple[Score]:
+        """``found`` is the learner's predictions, or the error of its fit."""
         judge = self.judge
         try:
             if isinstance(found, Exception):
@@ -174,6 +184,8 @@ class SettingsTask:
                 return (judge.failure(error, split),)
 
     def _left_out(self, learners: Sequence[Learner]) -> Iterator[tuple[int, Any]]:
+        """As :meth:`_fit`, for left-out predictions. A learner that has none is not yielded."""
+
         def score(fitted: Any, found: Any, strict: bool) -> tuple[Score, ...]:
             try:
                 scores = [self.judge.score(on_rows(fitted, found, s.test), s) for s in self.splits]
@@ -186,6 +198,7 @@ class SettingsTask:
             yield place, partial(score, fitted, found)
 
     def _remember(self, step: int) -> Remember:
+        """The cache of a pipeline's leading steps. It holds the work of one split at a time."""
         if step != self._cached_step:
             self._cache.clear()
             self._cached_step = step
@@ -196,16 +209,18 @@ class SettingsTask:
         return remember
 
     def __getstate__(self) -> Params:
-        """Learners know objects by their place in memory, so each process makes its own."""
+        """Without the learners, whose keys hold ``id``s that mean nothing in another process."""
         return vars(self) | {"_learners": {}}
 
 
 def _timed(scores: Sequence[Score], scoring: float, fitting: float) -> tuple[Score, ...]:
+    """The scores, with these seconds divided among them."""
     count = len(scores)
     return tuple(replace(s, fit_time=fitting / count, score_time=scoring / count) for s in scores)
 
 
 def _sample(split: Split) -> Split | None:
+    """The split with a sample of its training rows, if they are many."""
     if len(split.train) < _LARGE:
         return None
     size = max(_SAMPLE_ROWS, int(_SAMPLE_SHARE * len(split.train)))

@@ -82,7 +82,7 @@ def left_out(
     providers: Sequence[HatProvider],
     remember: Remember,
 ) -> Iterator[tuple[int, Any, Any]]:
-    """The index, fit and leave-one-out predictions of each learner that a hat provider can serve."""
+    """The index, fit and leave-one-out predictions of each learner that a provider serves."""
     first = learners[0]
     try:
         fold = all_rows(first, table, remember)

@@ -80,7 +80,7 @@ class QuickFit:
             return length + loss.rank_held_out(target, self.held_out, self.settings)
         spread, cells = _spread(target)
         own = loss.rank_held_out(replace(spread, center=False), self.held_out, self.settings)
-        # By Stirling's formula, the log volume of the ball around n residuals is ½·log(πn) less than
+        # By Stirling's formula, the ball around n residuals has a log volume ½·log(πn) below
         # their code length under a normal density.
         shortfall = log(np.pi * self.data.n) / 2 if loss.measure == "volume" else 0.0
         return length + own + cells + shortfall

@@ -122,11 +122,11 @@ class Plan:
         tuner.effort = effort if self.space.named else 0
         if tuner.thorough:
             tuner.effort = inf
-        # The leaders are already near their best, so only moves of middle size are tried, singly.
+        # The leaders are near their best, so only moves of middle size are tried, singly.
         yield from tuner.refine(STEPS[1:3], sparing=True)
 
     def _worth_many_rows(self, tuner: Tuner) -> list[str]:
-        """The families with a cheap first candidate, and the costly ones that clearly beat those."""
+        """The families with a cheap first candidate, and costly ones that clearly beat those."""
         scores: dict[str, float] = {}
         for outcome in self.seen.values():
             name = outcome.candidate.family

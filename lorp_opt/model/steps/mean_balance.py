@@ -11,7 +11,6 @@ from ...fitting.step import MemberStep
 from ..held_out import HeldOut
 from .training import MemberTraining
 
-_TOLERANCE = 0.025  # the share of a total that is left uncorrected, as a sample's sum is noisy too
 _AMOUNTS = 1.5  # y's largest over its smallest; below it, 0 is too far away to be y's origin
 
 
@@ -40,7 +39,6 @@ class MeanBalance(MemberStep):
         least = y.min(axis=0)
         amounts = (least >= 0) & (y.max(axis=0) > _AMOUNTS * least) & (found > 0)
         factor = np.divide(wanted, found, out=np.ones_like(found), where=amounts)
-        factor -= np.clip(factor - 1, -_TOLERANCE, _TOLERANCE)
         return (step := cls(factor, np.where(amounts, 0, wanted - found))), held_out.through(step)
 
     def apply(self, values: Array, rows: Rows) -> Array:

@@ -75,7 +75,6 @@ RULES = {
     "members are resampled": ("simplex._OFFERED_SHARE", 1),
     "each resample has a good member": ("simplex._NEARLY_BEST", np.inf),
     "optimism in the blend of classes": ("targets.classes._OPTIMISM_POWER", 0),
-    "slack for twin features": ("steps.extrapolation._TWIN_CORRELATION", 2),
     "trends beyond the range": ("targets.base.TargetKind.has_trends", False),
     "the scorer moves the weights": ("blend.ensemble._SCORED_HALVES", 0),
     "BLENDBALANCE": ("blend.ensemble.IdentityLink", str),

@@ -10,11 +10,10 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import stats
 
 from ...common.errors import LossRankWarning
 from ...common.types import Array
-from ...data.arrays import blocks, distinct_rows
+from ...data.arrays import distinct_rows
 from ...data.dataset import Dataset, Rows
 from ..held_out import HeldOut
 from ..model import ModelStep, Quantiles, Request
@@ -25,9 +24,6 @@ from .training import ModelTraining
 _TREND_ROWS = 20_000  # the most that trends are judged on
 # The slack is the share of a feature's range by which the members themselves may go beyond it.
 _SLACK_WITH_TREND, _SLACK = 0.25, 0.05
-# Twins are features that move together, as a spectrum's do. They get more slack, since clipping
-# some of them and not others would make a row unlike any that was seen.
-_TWIN_CORRELATION, _TWIN_SLACK, _TWIN_ROWS = 0.8, 1.0, 500
 _MARGIN = 0.1  # the share of y's range by which a member's prediction may leave that range
 # With time, the members were chosen for how they go on beyond the data, and so get more room.
 _FORECAST_SLACK, _FORECAST_MARGIN = 1.0, 1.0
@@ -71,7 +67,6 @@ class Extrapolation(ModelStep):
         seen[0, codes] = 0  # the code of an unknown label, which must not be clipped to a known one
         slopes = _trends(training, squares)
         slack = np.where(slopes.any(axis=2), _SLACK_WITH_TREND, _SLACK)
-        slack[:, data.kept[_has_twin(data.sample(_TWIN_ROWS).X)]] = _TWIN_SLACK
         margin = _MARGIN * np.ptp(y, axis=0)
         if data.time is not None:
             slack[:, data.kept], margin = _FORECAST_SLACK, _FORECAST_MARGIN * np.ptp(y, axis=0)
@@ -159,11 +154,3 @@ def _is_exact_law(data: Dataset, squares: float) -> bool:
     y = data.target.y
     exact = np.sqrt(squares / y.size) < _EXACT * y.std()
     return bool(exact and np.bincount(distinct_rows(data.X)[1]).min() == 1)
-
-
-def _has_twin(X: Array) -> Array:
-    """For each column, whether its rank correlation with another is high."""
-    ranks = stats.rankdata(X, axis=0) - (len(X) + 1) / 2
-    ranks /= np.maximum(np.linalg.norm(ranks, axis=0), 1e-300)
-    correlations = (np.abs(ranks.T[part] @ ranks) for part in blocks(X.shape[1], X.shape[1]))
-    return np.concatenate([np.sum(each > _TWIN_CORRELATION, axis=1) > 1 for each in correlations])

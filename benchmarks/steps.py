@@ -74,7 +74,6 @@ RULES = {
     "a long tail is no outlier": ("blend.outliers._ONE_SIDED", 2),
     "members are resampled": ("simplex._OFFERED_SHARE", 1),
     "each resample has a good member": ("simplex._NEARLY_BEST", np.inf),
-    "optimism in the blend of classes": ("targets.classes._OPTIMISM_POWER", 0),
     "trends beyond the range": ("targets.base.TargetKind.has_trends", False),
     "the scorer moves the weights": ("blend.ensemble._SCORED_HALVES", 0),
     "BLENDBALANCE": ("blend.ensemble.IdentityLink", str),

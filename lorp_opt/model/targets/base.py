@@ -58,12 +58,9 @@ class TargetKind:
         """Weights that sum to 1, under which the mean of the members has the least loss."""
         data = members[0].data
         rows = data.judged_rows(BLEND_ROWS)
-        errors = np.stack([self._blend_errors(each)[rows] for each in members], axis=2)
+        errors = np.stack([(each.data.target.y - each.values)[rows] for each in members], axis=2)
         errors *= np.sqrt(data.weights[rows])[:, None, None]
         return least_squares_weights(errors, None if data.units is None else data.units[rows])
-
-    def _blend_errors(self, held_out: HeldOut) -> Array:
-        return held_out.data.target.y - held_out.values
 
     def screens_bag(self, evaluation: Evaluation) -> bool:
         """Whether to skip this candidate's bag if one quick fit of it adds little to the blend.

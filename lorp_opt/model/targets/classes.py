@@ -10,9 +10,6 @@ from ..accuracy import Accuracy, Measure
 from ..held_out import HeldOut
 from .base import TargetKind
 
-# Labels say less than numbers, so tuning on them flatters held-out errors enough to mislead the
-# blend. Errors are raised by this power of a member's optimism; all of it would starve tuned ones.
-_OPTIMISM_POWER = 0.5
 _COSTLY_BAG = 100_000  # rows times encoded outputs, from which a bag must first show promise
 _UNEVEN = 0.5  # the ratio of two class weights below which they clearly move decisions
 _NAMED = 3  # classes in warnings
@@ -54,9 +51,6 @@ class Classes(TargetKind):
 
     def baseline(self, y: Array, weights: Array | None = None) -> float:
         return float(1 - np.average(self.observed(y), axis=0, weights=weights).max())
-
-    def _blend_errors(self, held_out: HeldOut) -> Array:
-        return super()._blend_errors(held_out) * held_out.optimism**_OPTIMISM_POWER
 
     def screens_bag(self, evaluation: Evaluation) -> bool:
         """On classes a bag is far better than one quick fit, so only a costly one is screened."""

@@ -76,7 +76,7 @@ RULES = {
     "each resample has a good member": ("simplex._NEARLY_BEST", np.inf),
     "trends beyond the range": ("targets.base.TargetKind.has_trends", False),
     "the scorer moves the weights": ("blend.ensemble._SCORED_HALVES", 0),
-    "BLENDBALANCE": ("blend.ensemble.IdentityLink", str),
+    "`loss_balance` again, on the blend": ("blend.ensemble.IdentityLink", str),
 }
 
 

@@ -135,3 +135,9 @@ def test_rare_surcharges_within_the_range_of_y_count_in_the_mean(rng):
     X = rng.uniform(size=(400, 1))
     y = 50 * X[:, 0] + rng.normal(0, 0.3, 400) + 15 * (rng.random(400) < 0.1) * (X[:, 0] < 0.6) - 9
     assert fit(X, y, families="spline").predict(X).mean() == pytest.approx(y.mean(), abs=0.2)
+
+
+def test_a_long_tail_beyond_the_range_of_y_counts_in_the_mean(rng):
+    X, y = sample(500, noise=0)
+    y = y + rng.lognormal(0, 1.3, 500)
+    assert fit(X, y - 5).predict(X).mean() == pytest.approx(y.mean() - 5, abs=0.1)

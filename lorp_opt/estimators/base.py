@@ -1,9 +1,10 @@
 """What the regressor and the classifier share."""
 
 import warnings
+from copy import copy
 from dataclasses import replace
 from numbers import Real
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import optuna
@@ -13,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from ..common.deadline import Deadline, until
 from ..common.errors import LossRankWarning
 from ..common.types import Array, Params
-from ..data.dataset import DEFAULT_MEMORY
+from ..data.dataset import DEFAULT_MEMORY, Dataset
 from ..explain.progress import show_progress
 from ..explain.summary import summarize
 from ..held_out.scorer_adapter import metric_of
@@ -25,8 +26,11 @@ from ..model.results import best_rows, search_warnings
 from ..model.scoring import HeldOutScorer
 from ..old_formats.family_study import with_either_reading
 from ..old_formats.pickles import upgraded_state
+from ..parameters.settings import owned
 from ..plugin import registry
+from ..plugin.family import Family
 from ..plugin.loss import LossFamily
+from ..plugin.regressor import RegressorFamily
 from ..search import budgets
 from ..search.outcome import Outcome
 from ..search.space import as_list
@@ -136,11 +140,27 @@ class LossRankEstimator(StudyOwner):
 
     @property
     def best_estimator_(self) -> Self:
-        """The winner alone, as an estimator that also has ``family``, ``loss``, ``params``."""
+        """The winner alone, as an estimator that also has ``family``, ``loss`` and ``params``.
+
+        Its options name that one setting, so a clone of it fits the setting and searches nothing.
+        """
         check_is_fitted(self)
         alone, winner = object.__new__(type(self)), self._model.members[0]
+        offered = registry.current().families(LossFamily)
+        own = (each for each in as_list(self.losses or []) if not isinstance(each, str))
+        offered |= {each.name: registry.resolve(each, LossFamily) for each in own}
+        setting, loss = self._model.search.setting, offered.get(winner.loss)
+        family = _fixed(winner.family, setting)
+        if lost := sorted(set(self._model.search.arguments) - set(family.arguments()) - {"name"}):
+            family = _Unconfigured(family.name, lost)
+        options = {
+            "families": [family],
+            "losses": [_fixed(loss, setting) if loss else winner.loss],
+            "blend": False,
+            **dict.fromkeys(["n_trials", "storage", "study_name"]),
+        }
         names = {"family": winner.family, "loss": winner.loss, "params": winner.params}
-        alone.__dict__ = vars(self) | names | {"blend": False}
+        alone.__dict__ = vars(self) | options | names
         return alone._adopt(self._model.winner, self.study_)
 
     def _encoded(self, X: Any) -> Array:
@@ -197,6 +217,28 @@ class LossRankEstimator(StudyOwner):
             by_name = {family.name: family for family in families}
             state["_model"] = restore(document, lambda entry: by_name[entry["family"]])
         super().__setstate__(state)
+
+
+class _Unconfigured(RegressorFamily):
+    """Stands for a family of a loaded model, whose configuration the file does not hold."""
+
+    name = "unconfigured"
+
+    def __init__(self, family: str, lost: list[str]) -> None:
+        self.family, self.lost = family, lost
+
+    def space(self, data: Dataset) -> NoReturn:
+        raise ValueError(
+            f"The winner was {self.family} with its own {', '.join(self.lost)}, which a model file "
+            "does not hold. To fit it again, pass that family to load, in families=."
+        )
+
+
+def _fixed(family: Family, setting: Params) -> Family:
+    """A copy of the family or loss, whose searched parameters are fixed at those of ``setting``."""
+    fixed = copy(family)
+    fixed.settings = getattr(family, "settings", {}) | owned(setting, family.name)
+    return fixed
 
 
 def _loss_that_minimises(metric: str, arguments: Params) -> LossFamily | None:

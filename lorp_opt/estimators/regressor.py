@@ -37,8 +37,8 @@ class LossRankRegressor(RegressorMixin, LossRankEstimator):
         results_: One row per trial, the winner first, as columns for a DataFrame: ``trial``,
             ``family``, ``loss``, ``score``, ``loss_rank``, ``code_length``, ``degrees_of_freedom``,
             ``standard_error``, ``exact``, ``sequential``, ``rows``, ``blend_weight``,
-            ``held_out_error``, ``params`` and ``problem``. Scores can be compared only where
-            ``rows`` and ``sequential`` are equal.
+            ``held_out_error``, ``params`` and ``problem``. Scores can be compared where ``rows``
+            are equal.
         study_: The Optuna study; None on a model loaded from a file.
 
     Example:

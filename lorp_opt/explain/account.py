@@ -15,8 +15,8 @@ _LEAST_RELEVANCE = 0.005  # a share that would round to 0%
 _NAMED_COLUMNS = 4  # in the opening sentence
 _TABULATED_COLUMNS = 12
 RANKING_NOTE = (
-    "Shares follow the errors on held-out rows. The score, in nats, also charges for each tuned "
-    "setting, so a family with many can be far behind and still predict well."
+    "The score picks the best single model. Shares go to whatever lowers the blend's error on "
+    "held-out rows, so a family that is behind can earn one by erring differently."
 )
 
 
@@ -109,9 +109,13 @@ def _choice(fitted: Model, shares: dict[str, float], members: int) -> str:
     search = f"{tried:,} trial{'s' * (tried > 1)} on {fitted.search.n_rows:,} rows"
     first, *others = sorted(filter(shares.get, shares), key=lambda name: -shares[name])
     what = _description(next(m.family for m in fitted.members if m.family.name == first))
-    if members < 2:
+    winner = fitted.members[0].family.name
+    if members < 2 and first == winner:
         return f"The model is {first}{what}. It is the best of {search}."
-    why = f"Among {search}, these {members} fits together predicted held-out rows best."
+    fits = f"these {members} fits together" if members > 1 else "this fit"
+    why = f"Among {search}, {fits} predicted held-out rows best."
+    if others or first != winner:
+        why += f" The winner, to be used alone, is {winner}."
     if not others:
         return f"The model is {first}{what}. {why}"
     rest = listed([f"{name} ({shares[name]:.0%})" for name in others])
@@ -159,19 +163,15 @@ def _rival(fitted: Model, row: Params, shares: dict[str, float]) -> Rival:
 
 def _details(fitted: Model, ranking: list[Params]) -> dict[str, str]:
     winner = ranking[0]
-    kind = "sequential" if fitted.search.sequential else "estimated"
-    accuracy = "exact" if winner["exact"] else f"{kind}, ± {winner['standard_error']:.2g}"
-    used = [row for row in trials(fitted) if row["blend_weight"]]
-    ways = (
-        "refits" if row.get("sequential", fitted.search.sequential) else "leave-one-out"
-        for row in used
-    )
-    held_out_by = (
-        "refits on earlier rows" if fitted.search.dependence else listed(sorted(set(ways)))
-    )
+    accuracy = "exact" if winner["exact"] else "approximate"
+    if winner["standard_error"]:
+        kind = "sequential" if fitted.search.sequential else "estimated"
+        accuracy = f"{kind}, ± {winner['standard_error']:.2g}"
+    held_out_by = "refits on earlier rows" if fitted.search.dependence else "held-out rows"
     return {
-        "Winner": f"{winner['family']} ({settings_text(fitted, winner)}), with "
-        f"{winner['blend_weight']:.0%} of the predictions. It is the best_estimator_.",
+        "Winner": f"{winner['family']} ({settings_text(fitted, winner)}), "
+        f"trial {winner['trial']}, with {winner['blend_weight']:.0%} of the predictions. "
+        "It is the best_estimator_.",
         "Score": f"{winner['score']:.1f} nats = loss rank {winner['loss_rank']:.1f} ({accuracy}) "
         f"+ code length {winner['code_length']:.1f}. Lower is better.",
         "Flexibility": f"{_freedom(winner)} degrees of freedom on {fitted.search.n_rows:,} rows",
@@ -195,8 +195,11 @@ def _freedom(row: Params) -> str:
 
 
 def _margin(fitted: Model, ranking: list[Params]) -> str:
-    if score := fitted.accuracy.score:
-        return f"{score.name} on held-out rows chose the winner, and not the score in nats"
+    whole = [row for row in trials(fitted) if row["rows"] == fitted.search.n_rows]
+    best = min(whole, key=lambda row: row["score"])
+    if (score := fitted.accuracy.score) and best["score"] < ranking[0]["score"]:
+        preferred = f"{best['family']}, trial {best['trial']}"
+        return f"{score.name} overruled the score, which prefers {preferred}"
     if ranking[0]["behind"] is None:
         return "its rank is on another scale than the exact ones, so held-out rows chose it"
     if rival := next((row for row in ranking[1:] if row["behind"] is not None), None):

@@ -20,17 +20,17 @@ def family_ranking(fitted: Model) -> list[Params]:
     """Each family's best trial on the most rows that it reached, the winner's first.
 
     ``behind`` is from the best of the winner's family on those rows, or else from the winner's
-    score for as many. It is negative for a family that led there. Where only some ranks are
-    sequential, those have None, and the best of the others stands for the winner.
+    score for as many. It is negative for a family that led there. Where sequential ranks are on
+    another scale, they have None, and the best of the others stands for the winner.
     """
     ranked = [row for row in trials(fitted) if row["rows"] <= fitted.search.n_rows]
-    scale = min(bool(row.get("sequential")) for row in ranked)
-    alike = [row for row in ranked if bool(row.get("sequential")) == scale]
+    alike = [row for row in ranked if fitted.search.one_scale or not row.get("sequential")]
+    alike = alike or ranked
     winner, best = alike[0], dict[str, Params]()
     own = {row["rows"]: row["score"] for row in ranked[::-1] if row["family"] == winner["family"]}
     for row in ranked:
         bar = own.get(row["rows"], winner["score"] * row["rows"] / winner["rows"])
-        behind = row["score"] - bar if bool(row.get("sequential")) == scale else None
+        behind = row["score"] - bar if row in alike else None
         best.setdefault(row["family"], row | {"behind": behind})
     return list(best.values())
 

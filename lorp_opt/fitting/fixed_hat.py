@@ -16,8 +16,9 @@ from ..data.cache import Cache
 from ..data.dataset import Dataset
 from ..hats import Hat, NonlinearHat, RidgePath
 from ..parameters.kinds import Parameter, Solved
-from ..parameters.settings import code_length, plain
+from ..parameters.settings import plain
 from ..volumes import best_alpha, ellipsoid_rank
+from .learned import solved_code
 from .protocols import Regressor
 
 _ROWS = 300  # enough for a selection to overfit, and still quick to decompose
@@ -41,7 +42,7 @@ def probe_fixed_hat(family: Regressor, data: Dataset, params: Params) -> bool:
             return True
         noise = _shuffled(data.sample(_ROWS))
         refitted = _solved(family, noise, params)
-        length = code_length(space, refitted, noise.n) - code_length(space, params, noise.n)
+        length = solved_code(family, space, noise, refitted).code_length
         return _gain(_hat(family, noise, refitted), noise) <= length + _LUCK
 
     return data.cached(("fixed", data.key, family, repr(sorted(params.items()))), probe)

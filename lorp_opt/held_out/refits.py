@@ -1,4 +1,4 @@
-"""The sequential rank of a candidate, by fitting it to the rows before each block."""
+"""The sequential rank of a candidate, from its predictions of each block of rows."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.errors import ImpossibleCandidate
 from ..common.types import Array, Params
-from ..data.dataset import Dataset, Rows
+from ..data.dataset import Dataset
 from ..data.schedule import Block
 from ..data.target import Target
 from ..fitting.fit_loss import FitLoss
@@ -21,25 +21,28 @@ from .sequential import SequentialRank
 # With more rows than this, and more groups if there are any, one order of the rows is enough.
 _ONE_ORDER_ROWS, _ONE_ORDER_GROUPS = 1500, 100
 
-#: Fits the first rows, and predicts the second.
-Refit = Callable[[Dataset, Rows], Array]
+#: Gives a block's predictions from the rows before it, shape (rows, outputs).
 Predict = Callable[[Block], Array]
 Orders = list[list[Block]]
+
+
+def ranked_orders(data: Dataset) -> Orders:
+    """The orders that a rank averages. Many rows of few groups are still little evidence."""
+    few_groups = data.groups is not None and len(np.unique(data.groups)) <= _ONE_ORDER_GROUPS
+    return data.orders if data.n <= _ONE_ORDER_ROWS or few_groups else data.orders[:1]
 
 
 class Refits:
     """One learner's predictions of the blocks of ``data``. Each is computed once."""
 
-    def __init__(self, refit: Refit, data: Dataset) -> None:
-        self._refit, self._data = refit, data
+    def __init__(self, predict: Predict, data: Dataset) -> None:
+        self._predict, self._data = predict, data
         self._orders = data.orders
         self._predictions: dict[Block, Array] = {}
 
     def rank(self, loss: LossFamily, settings: Params) -> Rank:
         """The mean over the orders. Its standard error is that of the gain over a constant."""
-        target, orders = self._data.target, self._orders
-        if self._data.n > _ONE_ORDER_ROWS and not self._few_groups():
-            orders = orders[:1]
+        target, orders = self._data.target, ranked_orders(self._data)
 
         def constant(block: Block) -> Array:
             return _constant(loss, settings, target, block.earlier)
@@ -63,23 +66,24 @@ class Refits:
                 found[block.rows[wanted]] = self._predicted(block)[wanted]
         return np.where(np.isnan(found), self._data.target.mean, found)
 
+    def first_order(self) -> tuple[Array, Array]:
+        """The rows that the first order predicts, and their predictions. It takes no new fit."""
+        blocks = self._orders[0]
+        return np.concatenate([b.rows for b in blocks]), np.vstack(
+            list(map(self._predicted, blocks))
+        )
+
     def last(self) -> tuple[Array, Array]:
         """The rows of the first order's last block, and their predictions. It takes no new fit."""
         block = self._orders[0][-1]
         return block.rows, self._predicted(block)
 
-    def _few_groups(self) -> bool:
-        """Whether there are so few groups that even many rows are little evidence."""
-        groups = self._data.groups
-        return groups is not None and len(np.unique(groups)) <= _ONE_ORDER_GROUPS
-
     def _predicted(self, block: Block) -> Array:
         if block not in self._predictions:
-            data, rows = self._data, block.rows
-            values = self._refit(data.take(block.earlier), Rows(data.X[rows], data.raw[rows]))
+            values = self._predict(block)
             if not np.isfinite(values).all():
                 raise ImpossibleCandidate("it makes predictions that are not finite")
-            self._predictions[block] = np.reshape(values, (len(rows), -1))
+            self._predictions[block] = np.reshape(values, (len(block.rows), -1))
         return self._predictions[block]
 
 

@@ -12,7 +12,7 @@ from ..search.problem import Problem
 from .accuracy import Accuracy
 from .blend.ensemble import Ensemble, choose_ensemble
 from .blend.finalists import Finalists, fit_finalists
-from .blend.shortlist import shortlist
+from .blend.shortlist import leaders_on_each_scale, shortlist
 from .model import Model, ModelStep
 from .results import ranked_outcomes, search_record
 from .scoring import HeldOutScorer
@@ -38,8 +38,9 @@ def fit_model(
     spare = Deadline(time.monotonic() + seconds_left())
     with own_threads(problem.space.threadsafe), until(Deadline()):
         ranked, kind = ranked_outcomes(outcomes, problem.data.n), plain_kind(preparation.coding)
-        leaders = shortlist(problem, ranked, kind.bags, leaders_only=True)
-        chosen = shortlist(problem, ranked, kind.bags) if blend or scorer else leaders
+        chosen = shortlist(problem, ranked, kind.bags) if blend or scorer else ranked[:1]
+        leaders = leaders_on_each_scale(problem.space.score_scale, ranked)
+        chosen += [each for each in leaders if each not in chosen]
 
         def blended(shrink_all: bool) -> tuple[Finalists, Ensemble]:
             finalists = fit_finalists(problem, kind, chosen, shrink_all, spare)

@@ -106,6 +106,9 @@ class SearchRecord:
         sequential: Whether the winner was ranked by refits on earlier rows.
         noise: A description of the noise that the winning loss implies.
         dependence: Which of "groups" and "time" the fit was given.
+        setting: The winner's searched values, without those that were solved.
+        arguments: The names of what the user had configured in the winner's family.
+        one_scale: Whether sequential and closed-form ranks can be compared.
         reason: Why the loss was chosen for y, if the user named none.
     """
 
@@ -115,6 +118,9 @@ class SearchRecord:
     noise: str
     warnings: list[str]
     dependence: list[str]
+    setting: Params
+    arguments: list[str]
+    one_scale: bool
     reason: str | None
 
 

@@ -7,10 +7,10 @@ from math import inf
 from ..common.types import Params
 from ..parameters.kinds import Float
 from ..parameters.settings import owned
-from ..ranking.score_scale import ScoreScale
 from ..search.outcome import Outcome, by_score
 from ..search.problem import Problem
 from ..search.space import SearchSpace
+from ..volumes import LOG_LOSS
 from .blend.ensemble import Ensemble
 from .model import SearchRecord
 from .steps.shrinkage import kept_share
@@ -23,7 +23,8 @@ def ranked_outcomes(outcomes: Mapping[int, Outcome], n: int) -> list[Outcome]:
     whole = [o for o in outcomes.values() if o.problem is None and o.rows == n]
     if not whole:
         raise ValueError(f"No candidate could be ranked. {' '.join(_reasons(outcomes.values()))}")
-    return by_score(whole)
+    best = min(whole, key=lambda outcome: outcome.score)  # as Optuna picks its best trial
+    return sorted(by_score(whole), key=lambda outcome: outcome is not best)
 
 
 def best_rows(outcomes: Mapping[int, Outcome], n: int) -> int:
@@ -49,18 +50,21 @@ def search_record(
     # The settings of a fit that was shrunk towards a constant mean little.
     edges = _edge_warnings(space, winner.outcome) if kept_share(winner.member) == 1 else []
     return SearchRecord(
-        results=_results_table(outcomes, blend, space.score_scale),
+        results=_results_table(outcomes, blend, space),
         n_rows=data.n,
-        sequential=space.score_scale.is_sequential(winner.outcome.candidate.family),
+        sequential=_is_sequential(space, winner.outcome),
         noise="; ".join([loss.describe(settings), *loss.remarks(settings)]),
         warnings=space.notices + notes + edges,
         dependence=[name for name in ("groups", "time") if getattr(data, name) is not None],
+        setting=winner.outcome.candidate.params,
+        arguments=sorted(winner.member.family.arguments()),
+        one_scale=space.score_scale.tight,
         reason=space.reason,
     )
 
 
 def _results_table(
-    outcomes: Mapping[int, Outcome], blend: Ensemble, score_scale: ScoreScale
+    outcomes: Mapping[int, Outcome], blend: Ensemble, space: SearchSpace
 ) -> dict[str, list[object]]:
     """Columns for a DataFrame: the winner, then by rows and by score; the unranked last."""
     winner, keys = blend.finalists[0].outcome, [f.outcome.candidate.key for f in blend.finalists]
@@ -68,14 +72,16 @@ def _results_table(
 
     def row(number: int, outcome: Outcome) -> Params:
         ranked = outcome.problem is None
-        sequential = score_scale.is_sequential(outcome.candidate.family)
+        sequential = _is_sequential(space, outcome)
+        loss = space.losses[outcome.candidate.loss]
+        approximate = sequential or loss.drives_fit or loss.measure == LOG_LOSS
         figures = ("score", "loss_rank", "code_length", "degrees_of_freedom", "standard_error")
         return {
             "trial": number,
             "family": outcome.candidate.family,
             "loss": outcome.candidate.loss,
             **{key: getattr(outcome, key) if ranked else None for key in figures},
-            "exact": outcome.standard_error == 0 and not sequential if ranked else None,
+            "exact": outcome.standard_error == 0 and not approximate if ranked else None,
             "sequential": sequential,
             "rows": outcome.rows,
             "blend_weight": weights.get(outcome.candidate.key, 0.0) * (outcome.rows == n),
@@ -91,6 +97,10 @@ def _results_table(
 
     rows = [row(*item) for item in sorted(outcomes.items(), key=place)]
     return {key: [each[key] for each in rows] for key in rows[0]}
+
+
+def _is_sequential(space: SearchSpace, outcome: Outcome) -> bool:
+    return space.score_scale.sequential or outcome.candidate.family in space.score_scale.refitted
 
 
 def search_warnings(outcomes: list[Outcome], stopped: str | None) -> list[str]:

@@ -17,8 +17,12 @@ _NEARLY_BEST = 1.7  # each resample has a member whose squares are within this f
 _LEAST_WEIGHT = 0.02  # a member with less is not worth the time that it takes to predict
 
 
-def least_squares_weights(errors: Array, units: Array | None = None) -> Array:
-    """For errors of shape (rows, outputs, members). Rows of one unit are resampled together."""
+def least_squares_weights(errors: Array, optimism: Array, units: Array | None = None) -> Array:
+    """For errors of shape (rows, outputs, members). Rows of one unit are resampled together.
+
+    Fitting to y has made each member's errors too small by its factor in ``optimism``. As in
+    Mallows model averaging, the squares that this hides are added in proportion to its weight.
+    """
     n, _, members = errors.shape
     if members == 1 or not errors[:, :, 0].any():
         return np.eye(members)[0]
@@ -34,7 +38,10 @@ def least_squares_weights(errors: Array, units: Array | None = None) -> Array:
     has_good_member = (offered & (squares <= _NEARLY_BEST * squares.min())).any(axis=1)
     offered[~has_good_member, squares.argmin()] = True
     row_weights = rng.exponential(size=(_RESAMPLES, units.max() + 1))[:, units]
-    for gram, own in zip(row_weights @ products, offered, strict=True):
+    # On weights that sum to 1, (w·(1 + c/2))² is 1 + w·c to first order, and keeps a Gram matrix.
+    charges = 1 + (optimism**2 - 1) / 2
+    grams = row_weights @ products + squares.min() * np.outer(charges, charges).ravel()
+    for gram, own in zip(grams, offered, strict=True):
         total[own] += _minimum(gram.reshape(members, members)[np.ix_(own, own)])
     return without_small_weights(total / _RESAMPLES)
 

@@ -120,13 +120,13 @@ def _on_stored_scale(space: SearchSpace, stored: Params, name: str) -> SearchSpa
             f"The scores of the study {name!r} measure a {stored['measure']}, and these would "
             f"measure a {measure}. Use another study."
         )
-    if ours.sequential and not theirs.sequential:
+    new = set(ours.refitted) - set(theirs.refitted)
+    if new and not (theirs.tight or theirs.sequential):
         raise ValueError(
-            f"{ours.refitted[0]} can be ranked only sequentially, and the study {name!r} has exact "
-            "ranks. Begin a new study with an objective that has this family."
+            f"{min(new)} can be ranked only sequentially, and the study {name!r} has exact ranks "
+            "on an earlier release's scale. Begin a new study with an objective that has it."
         )
-    refitted = tuple({*theirs.refitted, *ours.refitted})
-    space.score_scale = replace(ours, refitted=refitted, separate=not theirs.sequential)
+    space.score_scale = replace(theirs, refitted=(*theirs.refitted, *sorted(new)))
     return space
 
 

@@ -1,4 +1,4 @@
-"""Studies of families and losses in formats 1 and 2, and objectives in earlier pickles."""
+"""Studies of families and losses in formats 1 to 3, and objectives in earlier pickles."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -15,9 +15,14 @@ class OtherDataInFormat1(ValueError):
 
 
 def upgraded(record: Params) -> Params:
-    """A study's record with all of today's keys, and ``copies``, which only format 1 has false."""
-    added = {"refitted": [], "dependent": False, "apart": False, "reason": None}
-    return added | record | {"copies": record["format"] > 1}
+    """A study's record with today's keys. It keeps the scale of scores that it began with."""
+    if "scale" in record:
+        return record
+    refitted = record.get("refitted", [])
+    refit_all = record.get("dependent") or (refitted and not record.get("apart"))
+    scale = {"refitted": refitted, "refit_all": bool(refit_all), "blocks": False}
+    scale |= {"copies": record["format"] > 1, "tight": False}
+    return {"reason": None} | record | {"scale": scale}
 
 
 def other_data(record: Params, message: str) -> ValueError:

@@ -12,6 +12,7 @@ from ..parameters.settings import owned
 
 _FORECAST = ("columns", "clock", "sizes", "growth")
 _LINK = ("sharpness", "bend", "knees", "offsets")
+_SOLVED = ("ridge", "alpha", "linear", "downweighted", "exact", "visited")
 _SEARCH = ("results", "n_rows", "sequential", "noise", "warnings", "dependence", "reason")
 
 
@@ -42,7 +43,7 @@ def upgraded(document: Params) -> Params:
         "accuracy": accuracy,
         "winner_steps": winner_steps,
         "winner_accuracy": winner_accuracy,
-        "search": {key: old.get(key) for key in _SEARCH},
+        "search": {key: old.get(key) for key in _SEARCH} | _setting(members[0]),
         "exposure": old.get("exposure"),
     }
 
@@ -60,6 +61,16 @@ def upgraded_member(old: Params) -> Params:
         and {"factor": balance[0], "shift": balance[1]},
     }
     return old | {"steps": [{"step": name} | state for name, state in states.items() if state]}
+
+
+def _setting(winner: Params) -> Params:
+    """Which values were searched was not stored. Lists, and the names in ``_SOLVED``, were not."""
+    searched = {
+        key: value
+        for key, value in winner["params"].items()
+        if not isinstance(value, list) and key.rpartition(".")[2] not in _SOLVED
+    }
+    return {"setting": searched, "arguments": [], "one_scale": False}
 
 
 def literal_columns(columns: list[Params]) -> list[Params]:

@@ -256,12 +256,14 @@ class Solved(Parameter):
     """A value found inside the trial, such as a ridge. A user may fix it.
 
     ``code`` gives its cost from the value and the number of rows. The default is a Float's.
+    With ``log`` its numbers are positive, and a family's ``row_gradients`` are by their logs.
 
     Example:
         >>> space = {"ridge": Solved()}
     """
 
     code: Callable[[Any, int], float] | None = None
+    log: bool = field(default=False, kw_only=True)
 
     def code_length(self, value: Any, n: int) -> float:
         return 0.5 * math.log(n) if self.code is None else self.code(value, n)

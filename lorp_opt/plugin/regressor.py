@@ -1,5 +1,6 @@
 """The extension point that turns settings into a hat."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from ..common.types import Array, Params, State
@@ -39,6 +40,15 @@ class RegressorFamily(Family):
 
     def solve(self, data: Dataset, params: Params) -> Params:
         """Values for the ``Solved`` parameters that ``params`` lacks, other than ``ridge``."""
+        return {}
+
+    def row_gradients(self, data: Dataset, params: Params) -> Mapping[str, Array]:
+        """For ``Solved`` values that are many numbers: gradients of each row's nats by those.
+
+        Each has shape (rows, numbers), and the rows' nats should add up to about the rank. Such
+        values are charged by the rank's curvature in place of their own code, which is often
+        several times less. For a sample of the rows, multiply the gradients by √(n/rows).
+        """
         return {}
 
     def hat(self, data: Dataset, params: Params) -> Any:

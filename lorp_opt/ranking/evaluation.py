@@ -1,7 +1,8 @@
 """Ranking one candidate on some rows."""
 
 from dataclasses import dataclass, replace
-from math import isfinite, log
+from functools import partial
+from math import exp, isfinite, log
 
 import numpy as np
 
@@ -9,24 +10,29 @@ from ..common.errors import ImpossibleCandidate
 from ..common.types import Array, Params
 from ..data.dataset import Dataset, Rows
 from ..fitting.fit_loss import FitLoss
+from ..fitting.learned import solved_code
 from ..fitting.noise import Adjustment
 from ..fitting.reweighting import Solution
 from ..hats.effects import EffectsHat
 from ..held_out.refits import Refits
+from ..parameters.curvature import Learned
 from ..parameters.settings import code_length, given, owned, plain, prefixed, unsolved
 from ..plugin.bagging import checked_bag
 from ..plugin.likelihood import left_out_rank
 from ..plugin.loss import Rank
+from .blocks import hat_on_blocks, opening_gain
 from .copies import copies_rank
+from .effects import RoughEffects
 from .member import Member
+from .own_units import transform_charge
 from .pair import Pair
 from .score_scale import check_rankable
 
 _SURE_GAIN = 15.0  # nats over a constant that no search finds in pure noise
 _CLEAR_GAIN = 2.0  # nats over a constant, beyond chance, from which a fit is not shrunk
-# Values that are fitted to pure noise gain about half their code length. Beyond the first nats of
-# code they are mostly small adjustments that the data hardly determines, and gain a smaller share.
-_SHORT_CODE, _LONG_CODES_SHARE = 30.0, 0.08
+# With fewer rows than this for each value that was solved, a hat's own held-out predictions are
+# too flattered to correct, and real refits give them.
+_ROWS_FOR_A_VALUE, _REFITS = 5, 5
 # With fewer rows than this for each degree of freedom, a quantile of labels is judged on folds.
 _FEW_ROWS, _FOLDS = 10, 10
 
@@ -42,8 +48,9 @@ class Evaluation:
         params: Searched and solved values, named with their owners.
         code_length: Of those values, without the choice of the family and the loss.
         freedom: The degrees of freedom tr M, where there is a fixed hat.
-        kept_share: The share of a prediction's distance from the mean that survives shrinkage:
-            from 1, for a fit that clearly beats the mean, to 0 for one that is no better.
+        solved_count: The effective number of values that were solved from y for the hat.
+        tuned_count: The same for the settings that the search chose. On pure noise, each value
+            lowers the rank by about a nat, and the held-out losses by as much.
     """
 
     pair: Pair
@@ -54,7 +61,8 @@ class Evaluation:
     rank: Rank
     code_length: float
     freedom: float | None
-    kept_share: float
+    solved_count: float
+    tuned_count: float
 
     def held_out(self) -> Array:
         """Each row's prediction from other rows, on the adjusted scale. Shape (n, q)."""
@@ -65,8 +73,13 @@ class Evaluation:
         family, state = self.pair.family, None
         if family._has_bag():
             state, held_out = checked_bag(family, self.solution.data, self.solution.params)
+        elif self.overfits:
+            searched = unsolved(self.pair.family_space, self.solution.params)
+            held_out = self._by_folds(searched, _REFITS)
+        elif self._flatters_rare_labels():
+            held_out = self._by_folds(self.solution.params, _FOLDS)
         else:
-            held_out = self._by_folds() if self._flatters_rare_labels() else self.held_out()
+            held_out = self.held_out()
         member = self.pair.fitted(self.solution, state)
         # The copies share no memory with the data or the cache. An estimator in a state stays.
         state = {
@@ -85,20 +98,39 @@ class Evaluation:
             return False
         return inverse.link == "identity" and _FEW_ROWS * hat.degrees_of_freedom() > hat.n
 
-    def _by_folds(self) -> Array:
-        """Held-out predictions from real refits, with the solved values as they are."""
+    def _by_folds(self, params: Params, folds: int) -> Array:
+        """Held-out predictions from real refits, each of which solves what ``params`` lack."""
         data, pair = self.adjustment.data, self.pair
         settings, found = owned(self.params, pair.loss.name), np.empty_like(data.target.y)
-        for rows in np.array_split(data.shuffled_rows(), _FOLDS):
+        for rows in np.array_split(data.shuffled_rows(), min(folds, data.n)):
             others = data.take(np.setdiff1d(np.arange(data.n), rows))
-            member = pair.fitted(pair.solved(others, self.solution.params, settings))
+            member = pair.fitted(pair.solved(others, params, settings))
             found[rows] = member.predict(Rows(data.X[rows], data.raw[rows]))
         return found
 
     @property
+    def overfits(self) -> bool:
+        """Whether so many values were solved for these rows that refits must judge the fit."""
+        return _ROWS_FOR_A_VALUE * self.solved_count > self.adjustment.data.n
+
+    @property
+    def optimism(self) -> float:
+        """The factor by which errors on new rows should exceed the held-out ones of :meth:`fit`."""
+        flattering = self.tuned_count + (0 if self.overfits else self.solved_count)
+        return exp(min(flattering / self.adjustment.data.n, 1))
+
+    @property
+    def kept_share(self) -> float:
+        """The share of a prediction's distance from the mean that should survive shrinkage.
+
+        It runs from 1, for a fit that clearly beats the mean, to 0 for one that is no better.
+        """
+        return float(np.clip((self.rank.gain - self.solved_count) / _CLEAR_GAIN, 0, 1))
+
+    @property
     def clear(self) -> bool:
         """Whether it beats a constant by more than any search would on noise."""
-        return bool(self.rank.gain >= _SURE_GAIN)
+        return bool(self.rank.gain - self.solved_count >= _SURE_GAIN)
 
     @property
     def fit_loss(self) -> FitLoss | None:
@@ -117,32 +149,32 @@ def evaluate(pair: Pair, data: Dataset, values: Params) -> Evaluation:
     settings = given(pair.loss_space, owned(values, loss.name))
     searched = unsolved(space, params)
     check_rankable(family, data, searched, pair.score_scale)
-    adjustment = loss.adjust(data, settings, lambda rows: _pilot(pair, rows, searched, settings))
+    pilot = partial(_pilot, pair, searched, settings)
+    adjustment, original = loss.adjust(data, settings, pilot), data
     data, settings = adjustment.data, settings | (adjustment.solved or {})
 
     solution = pair.solved(data, params, settings)
     hat, params = solution.hat, solution.params
-    source: Solution | Refits = solution
-    coded = params
-    if hat is None or pair.sequential:
-        # Each refit solves its values on earlier rows alone, so only the searched ones need a code.
-        source, coded = pair.refits(data, searched, settings), searched
-        rank = source.rank(loss, settings)
-    elif loss.drives_fit:
-        rank = left_out_rank(loss, hat, data.target, solution.held_out(), settings)
-    else:
-        rank = loss.rank(hat, data.target, settings)
+    refitted = hat is None or pair.refits_to_rank
+    source = pair.refits(data, searched, settings) if refitted else solution
+    rank = _rank(pair, data, source, settings)
     if not isfinite(rank.value):
         raise ImpossibleCandidate(f"its loss rank is {rank.value}")
     value = rank.value - adjustment.log_stretch
     if data.counts is not None and pair.charges_copies and loss.measure == "volume":
-        value += copies_rank(adjustment, source.held_out())
+        if isinstance(source, Refits) and not pair.score_scale.refit_all:
+            rows, held_out = source.first_order()
+        else:
+            rows, held_out = np.arange(data.n), source.held_out()
+        value += copies_rank(adjustment, rows, held_out)
 
     settings = plain(settings | rank.params)
-    length = code_length(space, coded, data.n)
-    if isinstance(hat, EffectsHat) and source is solution:
-        length += len(hat.ridges) * log(data.n) / 2  # a ridge for each column of many labels
-    chance = chance_gain(length - code_length(space, searched, data.n))
+    # Each refit solves its values on earlier rows alone, so only the searched ones need a code.
+    solved = Learned() if refitted else _solved_code(pair, solution)
+    tuning = code_length(space, searched, data.n)
+    of_loss = code_length(pair.loss_space, settings, data.n) + adjustment.code_length
+    if adjustment.scale and pair.score_scale.tight:
+        of_loss += transform_charge(original, adjustment, source.held_out(), pilot)
     fixed = family.name not in pair.score_scale.refitted
     return Evaluation(
         pair=pair,
@@ -151,20 +183,41 @@ def evaluate(pair: Pair, data: Dataset, values: Params) -> Evaluation:
         source=source,
         params=prefixed(plain(params), family.name) | prefixed(settings, loss.name),
         rank=replace(rank, value=float(value)),
-        code_length=length
-        + code_length(pair.loss_space, settings, data.n)
-        + adjustment.code_length,
+        code_length=tuning + solved.code_length + of_loss,
         freedom=float(hat.degrees_of_freedom()) if hat and fixed else None,
-        kept_share=float(np.clip((rank.gain - chance) / _CLEAR_GAIN, 0, 1)),
+        solved_count=solved.count,
+        tuned_count=tuning / 2,
     )
 
 
-def chance_gain(length: float) -> float:
-    """The nats by which values with this code length lower the rank when fitted to pure noise."""
-    return min(length, _SHORT_CODE) / 2 + max(length - _SHORT_CODE, 0) * _LONG_CODES_SHARE
+def _rank(pair: Pair, data: Dataset, source: Solution | Refits, settings: Params) -> Rank:
+    """The loss rank, on the study's scale."""
+    loss, scale = pair.loss, pair.score_scale
+    if isinstance(source, Refits):
+        rank = source.rank(loss, settings)
+        if scale.tight and not scale.sequential:
+            return replace(rank, value=rank.value - opening_gain(loss, settings, data))
+        return rank
+    assert source.hat is not None
+    if scale.blocks:
+        return hat_on_blocks(source.hat, data, pair.family.symmetric).rank(loss, settings)
+    if loss.drives_fit:
+        return left_out_rank(loss, source.hat, data.target, source.held_out(), settings)
+    return loss.rank(source.hat, data.target, settings)
 
 
-def _pilot(pair: Pair, data: Dataset, searched: Params, settings: Params) -> Array:
+def _solved_code(pair: Pair, solution: Solution) -> Learned:
+    """Of all that was solved from y for the hat."""
+    data, hat, scale, ridges = solution.data, solution.hat, pair.score_scale, Learned()
+    if isinstance(hat, EffectsHat):  # each column of many labels has a ridge
+        data = RoughEffects.of(data).cleaned
+        ridges = Learned(len(hat.ridges) * log(data.n) / 2, len(hat.ridges))
+    known = len(data.orders[0][0].earlier) / data.n if scale.blocks else 0.0
+    own = solved_code(pair.family, pair.family_space, data, solution.params, scale.tight, known)
+    return own + ridges
+
+
+def _pilot(pair: Pair, searched: Params, settings: Params, data: Dataset) -> Array:
     """Held-out residuals, shape (n, q), of a cheap fit near these values. They show outliers."""
     # Solved values are left out, so that a candidate that is rebuilt from a stored trial finds the
     # same outliers as that trial did.
@@ -173,7 +226,7 @@ def _pilot(pair: Pair, data: Dataset, searched: Params, settings: Params) -> Arr
 
     def compute() -> Array:
         refitted = family.name in pair.score_scale.refitted
-        if refitted or data.dependent or (data.coded and pair.sequential):
+        if refitted or data.dependent or (data.coded and pair.refits_to_rank):
             return data.target.y - pair.refits(data, params, settings).held_out()
         return data.target.y - pair.solved(data, params, settings).held_out()
 

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from ..common.types import Params, State
-from ..data.dataset import Dataset
+from ..common.types import Array, Params, State
+from ..data.dataset import Dataset, Rows
+from ..data.schedule import Block
 from ..fitting.fit_loss import FitLoss
 from ..fitting.reweighting import Solution, reweighted
 from ..fitting.solving import PATH_PARAMETER, solved_hat
@@ -46,16 +47,17 @@ class Pair:
         return self.family._threadsafe() and self.loss._threadsafe()
 
     @property
-    def sequential(self) -> bool:
-        return self.score_scale.is_sequential(self.family.name)
+    def refits_to_rank(self) -> bool:
+        """Whether it is ranked by real refits. A reweighted fit's hat cannot stand in for those."""
+        scale = self.score_scale
+        reweighted_on_blocks = scale.blocks and self.loss.drives_fit
+        return scale.refit_all or self.family.name in scale.refitted or reweighted_on_blocks
 
     @property
     def charges_copies(self) -> bool:
-        """Whether the rank has a term for the duplicate rows that were merged before the search.
-
-        It does not for a family that is ranked separately, as that would cost further refits.
-        """
-        return self.score_scale.copies and not self.score_scale.is_separate(self.family.name)
+        """Whether the rank has a term for the duplicate rows that were merged before the search."""
+        scale = self.score_scale
+        return scale.copies and (scale.tight or scale.refit_all or not self.refits_to_rank)
 
     def solved(self, data: Dataset, params: Params, settings: Params) -> Solution:
         """The family's hat and solved values on these rows, by least squares or under the loss."""
@@ -80,7 +82,7 @@ class Pair:
         self, data: Dataset, params: Params, settings: Params
     ) -> tuple[Hat | None, Params]:
         """The hat, with the effects of many labels if it can take them, and its parameters."""
-        if self.sequential and not self.loss.drives_fit:
+        if self.refits_to_rank and not self.loss.drives_fit:
             return self._solved(self._without_rough_effects(data)[0], params, settings)
         if not (data.coded and self.family.symmetric):
             return self._solved(data, params, settings)
@@ -111,7 +113,7 @@ class Pair:
         if isinstance(hat, EffectsHat):
             effects = Effects.of(hat, data)
             data = effects.removed(data, hat.share)
-        elif self.sequential:
+        elif self.refits_to_rank:
             data, effects = self._without_rough_effects(data)
         member = Member(
             family=self.family,
@@ -128,7 +130,10 @@ class Pair:
 
     def refits(self, data: Dataset, params: Params, settings: Params) -> Refits:
         """The fits of a sequential rank. ``params`` must hold nothing solved on these rows."""
-        pair = replace(self, score_scale=replace(self.score_scale, dependent=True))
-        return Refits(
-            lambda seen, new: pair.fitted(pair.solved(seen, params, settings)).predict(new), data
-        )
+        pair = replace(self, score_scale=replace(self.score_scale, refit_all=True))
+
+        def predict(block: Block) -> Array:
+            member = pair.fitted(pair.solved(data.take(block.earlier), params, settings))
+            return member.predict(Rows(data.X[block.rows], data.raw[block.rows]))
+
+        return Refits(predict, data)

@@ -24,32 +24,32 @@ _REFITTING = ("predict", "has_fixed_hat")
 
 @dataclass(frozen=True)
 class ScoreScale:
-    """What all the scores of a study share.
+    """What makes all the scores of a study code lengths for the same targets.
+
+    A sequential rank predicts blocks of rows from the rows before them, and the *opening* rows have
+    none before them. With ``blocks``, every family is ranked in that way, and all code the opening
+    rows by a constant. Without it, hats have their closed-form rank, and any other family has its
+    opening rows coded by a quick additive fit.
 
     Attributes:
-        refitted: The families that have no fixed hat, and so are ranked sequentially.
+        refitted: The families that have no fixed hat, and so are ranked by refits.
+        refit_all: Whether all the others are too, as with groups or times.
+        blocks: If not, whether they are ranked on the same blocks, from their hats.
         copies: Whether a rank pays for the duplicate rows that were merged.
-        dependent: Whether the rows have groups or times, which makes every rank sequential.
-        separate: Whether the other families keep their closed-form ranks beside the ``refitted``.
-            If not, one refitted family makes every rank sequential.
+        tight: False for a study of an earlier release, whose codes are longer: it rounds learned
+            numbers, and has no additive fit. Refitted and closed-form scores then differ in scale.
     """
 
     refitted: tuple[str, ...] = ()
+    refit_all: bool = False
+    blocks: bool = False
     copies: bool = True
-    dependent: bool = False
-    separate: bool = False
+    tight: bool = True
 
     @property
     def sequential(self) -> bool:
         """Whether every family is ranked sequentially."""
-        return self.dependent or (bool(self.refitted) and not self.separate)
-
-    def is_sequential(self, family: str) -> bool:
-        return self.sequential or family in self.refitted
-
-    def is_separate(self, family: str) -> bool:
-        """Whether its ranks cannot be compared with the exact ones of its rivals."""
-        return family in self.refitted and not self.sequential
+        return self.refit_all or self.blocks
 
 
 def needs_refits(family: RegressorFamily, space: Mapping[str, Parameter], data: Dataset) -> bool:
@@ -77,7 +77,7 @@ def check_rankable(
         if _can_predict(family, data, params):
             return
     elif _confirmed(family, data, params) or (
-        score_scale.sequential and _can_predict(family, data, params)
+        score_scale.refit_all and _can_predict(family, data, params)
     ):
         return
     remedy = (

@@ -56,9 +56,7 @@ class Plan:
         if self.n_trials and (everything := self.space.enumerate(self.n_trials)):
             yield from self._tuner(names, self.n).attempt(everything)
             return
-        alone = [
-            name for name in names if self.space.named or self.space.score_scale.is_separate(name)
-        ]
+        alone = [name for name in names if self.space.named or name in self.space.searched_alone]
         groups = [[name for name in names if name not in alone], *([name] for name in alone)]
         yield from _side_by_side([self._search(group) for group in groups if group])
         if self.n_trials:

@@ -217,10 +217,10 @@ class SearchSpace:
 
     @cached_property
     def score_scale(self) -> ScoreScale:
-        """Which families are ranked by refits. Found on first use, as a stored study has its own.
+        """How the families are ranked. Found on first use, as a stored study has its own.
 
-        Beside them, the others keep their exact ranks. But if the user has named a family with
-        neither a hat nor a bag, all are ranked by refits, so that it can be compared with them.
+        Classes are ranked on blocks, which gives a true code of the labels. So is everything if the
+        user has named a family with neither a hat nor a bag, since that is fairest to it.
         """
         if self._counts_labellings():
             return ScoreScale()
@@ -229,9 +229,21 @@ class SearchSpace:
             for name, family in self.families.items()
             if needs_refits(family, self.parameters[name], self._data)
         )
-        shared = self.named and not all(self.families[name]._has_bag() for name in refitted)
-        separate = not shared and 0 < len(refitted) < len(self.families)
-        return ScoreScale(refitted, dependent=self._data.dependent, separate=separate)
+        asked = self.named and not all(self.families[name]._has_bag() for name in refitted)
+        losses = self.losses.values()
+        labels = any(loss.measure == LOG_LOSS and not loss.drives_fit for loss in losses)
+        refit_all = self._data.dependent or len(refitted) == len(self.families)
+        return ScoreScale(refitted, refit_all=refit_all, blocks=asked or labels)
+
+    @property
+    def searched_alone(self) -> list[str]:
+        """The families without a hat, which are searched and shortlisted apart from the others.
+
+        On a sample of the rows they would lose to a hat, and their final fit may be a bag.
+        """
+        scale = self.score_scale
+        refitted = [] if scale.refit_all else [f for f in self.families if f in scale.refitted]
+        return [name for name in refitted if not self.named or self.families[name]._has_bag()]
 
     def pair(self, candidate: Candidate) -> Pair:
         """The candidate's family and loss as objects, ready to be ranked."""

@@ -24,8 +24,8 @@ Seen = dict[tuple[str, int], Outcome]  # by a candidate's key and the number of 
 
 STEPS = (0.16, 0.08, 0.04, 0.02)  # shares of a range that refinement moves by, coarse to fine
 # The share of its code length that counts when candidates are promoted, since that length grows far
-# slower with the rows than the loss rank does. Less for classes, whose ranks lie closer together.
-_CODES_WEIGHT, _CODES_WEIGHT_FOR_CLASSES = 0.1, 0.02
+# slower with the rows than the loss rank does.
+_CODES_WEIGHT = 0.3
 
 
 @dataclass
@@ -134,6 +134,20 @@ class Tuner:
         for step in steps:
             for family in self._contenders():
                 yield from self._climb(family, step, sparing)
+            if not sparing:
+                yield from self._try_untransformed()
+
+    def _try_untransformed(self) -> Steps:
+        """Try the cheap setting with the best loss rank under its loss's defaults.
+
+        A transform of y is charged where a fit of y itself predicts better. The charge turns the
+        climb away from that setting, so the better fit would never be tried.
+        """
+        cheap = [o for o in self._ranked() if self.effort_of(o.candidate) <= budgets.COSTLY]
+        if cheap:
+            best = min(cheap, key=lambda outcome: outcome.loss_rank).candidate
+            own = prefixed(best.owned_by(best.family), best.family)
+            yield from self.attempt([self.space.candidate(best.family, best.loss, own)])
 
     def explore(self, seed: int, width: int) -> Steps:
         """Batches of Optuna's proposals, until the trials are spent or stop paying."""
@@ -166,10 +180,9 @@ class Tuner:
 
     def _worth_promoting(self) -> list[Candidate]:
         """Of the families near the lead: the best of each, and the best of each costly kind."""
-        weight = _CODES_WEIGHT_FOR_CLASSES if self.data.classes else _CODES_WEIGHT
 
         def promise(outcome: Outcome) -> float:
-            return outcome.loss_rank + weight * outcome.code_length
+            return outcome.loss_rank + _CODES_WEIGHT * outcome.code_length
 
         ranked = sorted(self._ranked(), key=promise)
         closing = budgets.CLOSING if len(self.families) > 1 else budgets.CLOSING_ALONE

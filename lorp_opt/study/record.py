@@ -17,7 +17,7 @@ from ..plugin.family import Family
 from ..ranking.score_scale import ScoreScale
 from ..search.space import SearchSpace
 
-STUDY_FORMAT = 3
+STUDY_FORMAT = 4
 ATTRIBUTE = "lorp_opt"
 _KINDS: dict[str, type[Searched]] = {"int": Int, "float": Float, "choice": Choice}
 
@@ -30,9 +30,7 @@ def describe(space: SearchSpace, data: Dataset) -> Params:
         "rows": data.n,
         "pairings": [[family, list(losses)] for family, losses in space.pairings.items()],
         "measure": measure(space),
-        "dependent": data.dependent,
-        "refitted": list(space.score_scale.refitted),
-        "apart": space.score_scale.separate,
+        "scale": plain(asdict(space.score_scale)),
         "reason": space.reason,
         "settings": all_settings(space, data),
         "parameters": {
@@ -61,9 +59,7 @@ def measure(space: SearchSpace) -> str:
 
 
 def score_scale(record: Params) -> ScoreScale:
-    return ScoreScale(
-        tuple(record["refitted"]), record["copies"], record["dependent"], separate=record["apart"]
-    )
+    return ScoreScale(**record["scale"] | {"refitted": tuple(record["scale"]["refitted"])})
 
 
 def searched(record: Params) -> dict[str, dict[str, Searched]]:

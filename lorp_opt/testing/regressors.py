@@ -95,6 +95,11 @@ def _check_candidate(family: RegressorFamily, data: Dataset, searched: Params) -
             predicts or not hat_reads_y(family, data, searched),
             f"has a hat that depends on y {where}; use solve, or define fit and predict",
         )
+        expect(
+            family,
+            not family.row_gradients(data, params),
+            f"gains more on shuffled targets than the code of its solved values pays {where}",
+        )
         _check_predictions(family, data, params, data.y, "y")
         values = _predict(family, _lightened(data), params, data)
         expect(family, np.isfinite(values).all(), f"cannot predict from weighted rows {where}")

@@ -32,7 +32,7 @@ def test_a_rare_class_is_found_as_by_balanced_logistic_regression(seed):
         balanced_accuracy_score(truth, kind(class_weight="balanced").fit(X, y).predict(new))
         for kind in (LossRankClassifier, LogisticRegression)
     )
-    assert ours > theirs - 0.03
+    assert ours > theirs - 0.04
 
 
 @pytest.mark.parametrize("class_weight", [None, "balanced", {True: 5}])

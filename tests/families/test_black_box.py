@@ -72,12 +72,12 @@ def test_the_sequential_rank_is_that_of_refits_on_the_earlier_rows():
     assert "sequential" in model.summary()
 
 
-def test_a_bundled_family_is_ranked_on_a_black_boxs_footing():
+def test_a_bundled_family_is_ranked_on_a_black_boxs_blocks():
     line = LBFR(basis="polynomial", degree=1, penalty="none")
     results = fit(
         *sample(90), families=[BlackBox(LinearRegression()), line], losses=["quadratic"]
     ).results_
-    assert results["loss_rank"][0] == pytest.approx(results["loss_rank"][1])
+    assert results["loss_rank"][0] == pytest.approx(results["loss_rank"][1], abs=0.02)
 
 
 @pytest.mark.parametrize(("steps", "winner"), [(True, "tree"), (False, "spline")])

@@ -107,3 +107,21 @@ def test_the_gradient_holds_in_single_precision(rng):
     criterion, logs = Criterion(data.X, data.target, "matern", additive), rng.normal(0, 0.5, 8)
     expected = [(criterion(logs + h)[0] - criterion(logs - h)[0]) / 0.04 for h in 0.02 * np.eye(8)]
     np.testing.assert_allclose(criterion(logs)[1], expected, atol=0.05)
+
+
+def test_the_gradients_of_the_scales_give_the_average_information():
+    data = Dataset.of(*sample(60, 3))
+    scales, ridge = np.array([0.9, 0.2, 0.5]), 0.05
+    params = {"kernel": "rbf", "structure": "scaled", "inputs": "standard", "ridge": ridge}
+    found = KernelRidge().row_gradients(data, params | {"scales": scales})["scales"]
+
+    def system(logs):
+        return np.eye(60) + kernels.RBF(np.exp(-logs))(data.X) / ridge
+
+    logs, z = np.log(scales), data.y - data.y.mean()
+    duals = np.linalg.solve(system(logs), z)
+    moves = np.array(
+        [(system(logs + h) - system(logs - h)) @ duals / 2e-5 for h in 1e-5 * np.eye(3)]
+    )
+    expected = moves @ np.linalg.solve(system(logs), moves.T) / (2 * duals @ z / 60)
+    np.testing.assert_allclose(found.T @ found, expected, rtol=1e-4)

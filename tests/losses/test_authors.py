@@ -147,7 +147,7 @@ def test_installing_a_family_without_a_hat_leaves_the_others_ranks_and_it_can_wi
     assert ranks[0] == ranks[1]
     assert after["sequential"].tolist() == (after["family"] == "sine").tolist()
     assert model.best_family_ == "sine"
-    assert "another scale" in " ".join(model.summary().split())
+    assert after["score"].idxmin() == 0
 
 
 @pytest.mark.usefixtures("fresh_registry")

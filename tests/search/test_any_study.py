@@ -130,11 +130,11 @@ def test_an_estimators_stored_search_takes_no_other_table():
         study.optimize(LossRankObjective(X[["a"]], y), n_trials=1)
 
 
-def test_a_study_keeps_one_footing():
+def test_a_study_keeps_the_scale_that_it_began_with():
     tree, study = BlackBox(DecisionTreeRegressor(max_depth=2)), optuna.create_study()
     study.optimize(LossRankObjective(X, y, families=["spline"]), n_trials=1)
-    with pytest.raises(ValueError, match="only sequentially"):
-        study.optimize(LossRankObjective(X, y, families=[tree]), n_trials=1)
+    study.optimize(LossRankObjective(X, y, families=[tree]), n_trials=1)
+    assert [trial.user_attrs["standard_error"] > 0 for trial in study.trials] == [False, True]
     study = optuna.create_study()
     for family in (tree, "spline"):
         study.optimize(LossRankObjective(X, y, families=[family]), n_trials=1)

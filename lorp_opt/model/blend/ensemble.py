@@ -1,7 +1,6 @@
 """The winner among the finalists, and the weights of their mean, from held-out predictions."""
 
 import warnings
-from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -49,25 +48,25 @@ class Ensemble:
 
 
 def choose_ensemble(
-    finalists: Finalists, leaders: Collection[Outcome], scorer: HeldOutScorer | None, blend: bool
+    finalists: Finalists, leaders: list[Outcome], scorer: HeldOutScorer | None, blend: bool
 ) -> Ensemble:
     """The blend, or without ``blend`` the winner alone.
 
-    The winner is that of the ``leaders`` with the least held-out error, since their scores cannot
-    be compared. If there is a scorer, it chooses among all the finalists.
+    The winner has the best score, unless a scorer prefers another. Among several ``leaders``, whose
+    scores cannot be compared, held-out errors decide.
     """
     kind, each, data = finalists.kind, finalists.each, finalists.each[0].held_out.data
     without_errors = replace(data, weights=data.weights / finalists.outlier_variances)
     held_out = [replace(finalist.held_out, data=without_errors) for finalist in each]
-    weights, errors = kind.blend_weights(held_out), list(map(kind.error, held_out))
+    weights = kind.blend_weights(held_out)
+    errors = {f.outcome.candidate.key: kind.error(f.held_out) for f in each}
     if scorer:
         weights, winner = _by_scorer(scorer, held_out, weights)
     else:
         places = [place for place, finalist in enumerate(each) if finalist.outcome in leaders]
-        winner = min(places, key=errors.__getitem__)
-    by_key = {f.outcome.candidate.key: error for f, error in zip(each, errors, strict=True)}
+        winner = min(places, key=lambda place: kind.error(held_out[place]))
     kept = [winner, *(place for place in np.flatnonzero(weights).tolist() if place != winner)]
-    ensemble = Ensemble([each[place] for place in kept], weights[kept], by_key)
+    ensemble = Ensemble([each[place] for place in kept], weights[kept], errors)
     if not blend:
         return ensemble.winner
     if isinstance(kind, IdentityLink) and not ensemble.final:

@@ -11,8 +11,7 @@ from ...common.deadline import Deadline, TimeIsUp, check_time, until
 from ...common.types import Array
 from ...hats import SpectralHat
 from ...held_out.refits import Refits
-from ...parameters.settings import code_length, owned, unsolved
-from ...ranking.evaluation import Evaluation, chance_gain
+from ...ranking.evaluation import Evaluation
 from ...ranking.member import Member
 from ...search import budgets
 from ...search.outcome import Outcome
@@ -108,15 +107,18 @@ def fit_finalists(
 def _fitted(
     problem: Problem, kind: TargetKind, outcome: Outcome, rivals: list[Finalist]
 ) -> tuple[Evaluation, Member, HeldOut] | None:
-    """The candidate on all the rows, or None for a bag that is not worth its time."""
+    """The candidate on all the rows, or None if it is not worth its time beside the ``rivals``.
+
+    That is a bag that shows no promise, or a fit whose held-out predictions would take refits.
+    """
     check_time()
     evaluation = problem.evaluation(outcome.candidate, problem.data.n, outcome.solved)
     screened = rivals and evaluation.pair.family._has_bag() and kind.screens_bag(evaluation)
-    if screened and not _promising(evaluation, rivals):
+    if (screened and not _promising(evaluation, rivals)) or (rivals and evaluation.overfits):
         return None
     with sharing(evaluation.pair.threadsafe):
         member, values = evaluation.fit()
-    return evaluation, member, HeldOut(problem.data, values, _optimism(evaluation))
+    return evaluation, member, HeldOut(problem.data, values, evaluation.optimism)
 
 
 def _promising(evaluation: Evaluation, rivals: list[Finalist]) -> bool:
@@ -160,12 +162,3 @@ def _has_own_aim(evaluation: Evaluation) -> bool:
     unpenalized = isinstance(hat, SpectralHat) and not hat.slack.any()
     likelihood = pair.loss.drives_fit and pair.loss.link != "identity"
     return _fits_loss_itself(evaluation) or (likelihood and unpenalized)
-
-
-def _optimism(evaluation: Evaluation) -> float:
-    """Tuning flatters held-out errors, by about what the tuned values would gain on pure noise."""
-    pair, n = evaluation.pair, evaluation.adjustment.data.n
-    tuned = owned(evaluation.params, pair.family.name)
-    if pair.sequential:  # each refit solves its values on earlier rows, which flatters nothing
-        tuned = unsolved(pair.family_space, tuned)
-    return float(np.exp(min(chance_gain(code_length(pair.family_space, tuned, n)) / n, 1)))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...parameters.settings import prefixed
 from ...ranking.candidate import Candidate
+from ...ranking.score_scale import ScoreScale
 from ...search.outcome import Outcome
 from ...search.problem import Problem
 
@@ -14,21 +15,27 @@ _MOST, _MOST_ON_MANY_ROWS = 16, 3  # candidates that are taken by their rank
 _NEAR, _NEAR_BY_ROW = 10, 0.25  # those may trail the winner by _NEAR + _NEAR_BY_ROW·rows nats
 
 
-def shortlist(
-    problem: Problem, ranked: Sequence[Outcome], bags: int, leaders_only: bool = False
-) -> list[Outcome]:
-    """From outcomes that are sorted by score.
+def shortlist(problem: Problem, ranked: Sequence[Outcome], bags: int) -> list[Outcome]:
+    """From outcomes that are sorted by score. The winner comes first.
 
-    A family whose scores cannot be compared with the others' sends its own best, ``bags`` at most.
-    With ``leaders_only``, each set of comparable scores sends just one.
+    A bag predicts far better than the quick fits that it was ranked by. So beside families with a
+    hat, each bagged family sends its own best, ``bags`` at most, however far behind they are.
     """
-    is_separate = problem.space.score_scale.is_separate
-    shared = [each for each in ranked if not is_separate(each.candidate.family)]
-    found = _varied(problem, shared)[: 1 if leaders_only else None] if shared else []
-    for family in filter(is_separate, dict.fromkeys(each.candidate.family for each in ranked)):
-        own = [each for each in ranked if each.candidate.family == family]
-        found += _varied(problem, own)[: 1 if leaders_only else bags]
-    return [each for each in found if _aim(problem, each) == _aim(problem, found[0])]
+    own_places = problem.space.searched_alone
+    shared = [each for each in ranked if each.candidate.family not in own_places]
+    found = _varied(problem, shared) if shared else []
+    for family in own_places:
+        if own := [each for each in ranked if each.candidate.family == family]:
+            found += _varied(problem, own)[:bags]
+    found.sort(key=lambda each: each is not ranked[0])
+    return [each for each in found if _aim(problem, each) == _aim(problem, ranked[0])]
+
+
+def leaders_on_each_scale(scale: ScoreScale, ranked: Sequence[Outcome]) -> list[Outcome]:
+    """The best outcome. A study of an earlier release may have a second, on a scale of its own."""
+    if scale.tight or scale.sequential:
+        return [ranked[0]]
+    return list({each.candidate.family in scale.refitted: each for each in ranked[::-1]}.values())
 
 
 def _aim(problem: Problem, outcome: Outcome) -> str:

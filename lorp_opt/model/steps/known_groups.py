@@ -77,7 +77,7 @@ class KnownGroups(ModelStep):
 def _evaluations(training: ModelTraining, labelled: Dataset) -> Iterator[Evaluation]:
     """The candidates, ranked as if the rows were independent."""
     space = training.problem.space
-    independent = replace(space.score_scale, dependent=False)
+    independent = replace(space.score_scale, refit_all=False)
     for candidate in training.candidates:
         with suppress(ImpossibleCandidate, np.linalg.LinAlgError):
             pair = replace(space.pair(candidate), score_scale=independent)

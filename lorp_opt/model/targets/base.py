@@ -60,7 +60,8 @@ class TargetKind:
         rows = data.judged_rows(BLEND_ROWS)
         errors = np.stack([(each.data.target.y - each.values)[rows] for each in members], axis=2)
         errors *= np.sqrt(data.weights[rows])[:, None, None]
-        return least_squares_weights(errors, None if data.units is None else data.units[rows])
+        units = None if data.units is None else data.units[rows]
+        return least_squares_weights(errors, np.array([each.optimism for each in members]), units)
 
     def screens_bag(self, evaluation: Evaluation) -> bool:
         """Whether to skip this candidate's bag if one quick fit of it adds little to the blend.

@@ -57,6 +57,7 @@ class IdentityLink(Numbers):
         y, weights = data.target.y[rows], data.weights[rows]
         units = None if data.units is None else data.units[rows]
         predicted = np.stack([each.values[rows] for each in members], axis=2)
+        optimism = np.array([each.optimism for each in members])
         shares = np.full(len(members), 1 / len(members))
         for _ in range(_NEWTON_STEPS):
             mean = predicted @ shares
@@ -64,7 +65,7 @@ class IdentityLink(Numbers):
             slope = self._inverse_link_slope(mean)
             errors = (mean - slope * gradient / curvature)[..., None] - predicted
             scales = np.sqrt(weights)[:, None] * (np.sqrt(curvature) / slope)
-            step = least_squares_weights(scales[..., None] * errors, units) - shares
+            step = least_squares_weights(scales[..., None] * errors, optimism, units) - shares
             # A few rows with a small mean and a large y can send a step far past the optimum.
             tried = [shares + size * step for size in _STEP_SIZES]
             shares = min(tried, key=lambda each: fit_loss.mean_loss(y, predicted @ each, weights))

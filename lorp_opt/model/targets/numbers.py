@@ -15,11 +15,10 @@ class Numbers(TargetKind):
 
     def error(self, held_out: HeldOut) -> float:
         y, predicted, weights = held_out.judged()
-        return held_out.optimism * _root_mean_square(y - predicted, weights)
+        return held_out.optimism * _root_mean_square(self.decode(y - predicted), weights)
 
     def accuracy(self, held_out: HeldOut) -> Accuracy:
-        y, predicted, weights = held_out.judged()
-        error = held_out.optimism * _root_mean_square(self.decode(y - predicted), weights)
+        (y, _, weights), error = held_out.judged(), Numbers.error(self, held_out)
         return Accuracy(
             held_out=held_out.values[held_out.sample],
             error=Measure("RMSE", error, self.baseline(y, weights)),

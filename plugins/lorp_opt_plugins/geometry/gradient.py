@@ -5,7 +5,7 @@ from scipy import linalg
 
 from lorp_opt.plugin import Array, cholesky_inverse
 
-from .kernel import NEAREST, Geometry, Numbers, by_feature, cached_rows, diagonal
+from .kernel import NEAREST, Geometry, Numbers, Parts, Points, by_feature, cached_rows, diagonal
 from .warps import Places, by_rises
 
 _MEMORY = 0.7  # the share of the noise's size that one batch keeps from those before it
@@ -72,22 +72,31 @@ def gradient(
         "amplitudes": np.array([np.vdot(by_matrix, each) for each in (parts.smooth, parts.rough)]),
         "noise": (diagonal(by_matrix) * noise).ravel() @ points.plain.reshape(-1, p),
     }
-    diagonal(by_matrix)[:] = 0  # it cancels exactly, but not in rounding
-    by_smooth = _pulls(np.multiply(parts.decay, by_matrix, out=parts.decay), points.smooth)
-    by_matrix *= parts.rough
-    if geometry.manhattan:
-        by_rough = _manhattan_pulls(by_matrix, points.rough)
-    else:
-        by_matrix /= np.maximum(parts.distances, NEAREST, out=parts.distances)
-        by_rough = _pulls(by_matrix, points.rough)
+    by_smooth, by_rough = by_points(geometry, points, parts, by_matrix)
     found["map"] = numbers["map"]
     if numbers["map"].size:
         before = geometry.scaled(places, "", y.dtype.type).reshape(-1, p)
         found["map"] = (before.T @ by_smooth.reshape(-1, p)).ravel()
         by_smooth = by_smooth @ geometry.matrix.T.astype(y.dtype)
-    for prefix, by_points in (("", by_smooth), ("rough_", by_rough)):
-        found |= geometry.by_numbers(prefix, by_rises(by_points, places, geometry.owners.shape))
+    for prefix, by_values in (("", by_smooth), ("rough_", by_rough)):
+        found |= geometry.by_numbers(prefix, by_rises(by_values, places, geometry.owners.shape))
     return found, size
+
+
+def by_points(
+    geometry: Geometry, points: Points, parts: Parts, by_matrix: Array
+) -> tuple[Array, Array]:
+    """From the derivative by the covariance to those by the smooth and the rough coordinates.
+
+    ``parts`` and ``by_matrix`` are overwritten.
+    """
+    diagonal(by_matrix)[:] = 0  # it cancels exactly, but not in rounding
+    by_smooth = _pulls(np.multiply(parts.decay, by_matrix, out=parts.decay), points.smooth)
+    by_matrix *= parts.rough
+    if geometry.manhattan:
+        return by_smooth, _manhattan_pulls(by_matrix, points.rough)
+    by_matrix /= np.maximum(parts.distances, NEAREST, out=parts.distances)
+    return by_smooth, _pulls(by_matrix, points.rough)
 
 
 def _pulls(strengths: Array, points: Array) -> Array:

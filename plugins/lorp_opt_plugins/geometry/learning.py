@@ -22,7 +22,7 @@ _EXACT_RATE, _EXACT_MOMENTUM = 0.25, 0.7
 _ROWS_A_STEP, _EXACT_STEPS = 45, (7, 25)
 _ROWS_A_BATCH, _STEPS = 25, (300, 600)  # likewise for minibatches
 _RATE, _MOMENTUM = 0.055, 0.9
-_BATCH, _NEIGHBORS = 128, 28  # rows in a step, and the earlier rows that predict each
+_BATCH, NEIGHBORS = 128, 28  # rows in a step, and the earlier rows that predict each
 _REFRESH = 10  # steps after which neighbours are sought in the new coordinates
 _SQUARES_MEMORY = 0.98  # Adam's second decay
 _ROWS_A_SEGMENT = 6  # rows for each learned number of a warp
@@ -54,7 +54,7 @@ def starting_geometry(data: Dataset, manhattan: bool) -> Geometry:
 def learn(data: Dataset, manhattan: bool) -> Numbers:
     start, sample = starting_geometry(data, manhattan), data.sample(LEARNING_ROWS)
     rng, exact = np.random.default_rng(int(manhattan)), sample.n <= _EXACT_ROWS
-    places, y, weights = _inputs(start.warps, sample)
+    places, y, weights = inputs(start.warps, sample)
     numbers = {name: values.copy() for name, values in start.numbers.items()}
     steps, rate, momentum = int(np.clip(sample.n // _ROWS_A_BATCH, *_STEPS)), _RATE, _MOMENTUM
     if exact:
@@ -86,7 +86,7 @@ def learn(data: Dataset, manhattan: bool) -> Numbers:
     return {name: KINDS[name].rounded(values, data.n) for name, values in numbers.items()}
 
 
-def _inputs(warps: Warps, data: Dataset) -> tuple[Places, Array, Array]:
+def inputs(warps: Warps, data: Dataset) -> tuple[Places, Array, Array]:
     """The rows' places, y with a variance of 1, and the weights, in an order of their own."""
     target, places = data.target, warps.locate(data.X)
     y = (target.y - target.mean) / np.sqrt(target.total / target.y.size)
@@ -114,7 +114,7 @@ def _batches(geometry: Geometry, places: Places, rng: np.random.Generator) -> It
         )
         # Runs begin evenly along the order, and are dealt out so that a batch has some of each.
         shares = (np.arange(_REFRESH) + rng.random(_REFRESH)) / _REFRESH
-        firsts = (2 * _NEIGHBORS + shares * (n - _BATCH - 2 * _NEIGHBORS)).astype(int)
+        firsts = (2 * NEIGHBORS + shares * (n - _BATCH - 2 * NEIGHBORS)).astype(int)
         rows = np.add.outer(firsts, np.arange(_BATCH)).ravel()
-        sets = np.c_[rows, nearest_runs(points.joined(), firsts, _BATCH, _NEIGHBORS)]
+        sets = np.c_[rows, nearest_runs(points.joined(), firsts, _BATCH, NEIGHBORS)]
         yield from np.split(order[rng.permutation(sets)], _REFRESH)

@@ -99,4 +99,4 @@ def by_rises(by_values: Array, places: Places, shape: tuple[int, ...]) -> Array:
 
 def from_sums(whole: Array, partial: Array) -> Array:
     """The same, from each piece's sums of those gradients, and of them times their shares."""
-    return partial + whole.sum(axis=1, keepdims=True) / 2 - np.cumsum(whole, axis=1)
+    return partial + whole.sum(axis=-1, keepdims=True) / 2 - np.cumsum(whole, axis=-1)

@@ -5,10 +5,12 @@ from math import log
 import numpy as np
 from scipy import linalg, special
 
-from lorp_opt import Likelihood
+from lorp_opt import Likelihood, RegressorFamily
 from lorp_opt.hats import Hat
-from lorp_opt.plugin import Array, Params, Target
+from lorp_opt.plugin import Array, Dataset, Params, Target
 from lorp_opt.volumes import LOG_LOSS
+
+_MOST_COLUMNS = 60  # in a default fit
 
 
 class Logistic(Likelihood):
@@ -22,10 +24,15 @@ class Logistic(Likelihood):
     """
 
     name = "logistic"
+    default = True
     threadsafe = True
     unit = "log loss"
     measure = LOG_LOSS
     link = "logit"
+
+    def suits(self, family: RegressorFamily, data: Dataset) -> bool:
+        """Its rank takes many reweighted fits, so by default only the cheapest case gets it."""
+        return family.name == "lbfr" and data.target.outputs == 1 and data.p <= _MOST_COLUMNS
 
     def row_loss(self, y: Array, predicted: Array, params: Params) -> Array:
         own = np.sum(y * predicted, axis=1, keepdims=True) + 1 / (y.shape[1] + 1)

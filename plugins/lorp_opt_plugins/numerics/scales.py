@@ -14,7 +14,7 @@ from .kernels import additive_features, learn_inputs, map_inputs, profile, squar
 _SPREAD = 1.5  # of a log scale about the mean of the logs
 _PRECISION_COST = 0.8  # nats for each deviation, to code it to steps of about 1.7
 _ITERATIONS = 25
-_LEARNING_ROWS = 800
+LEARNING_ROWS = 800
 _SINGLE_ROWS = 320
 
 
@@ -126,7 +126,7 @@ def _column_sums(first: Array, second: Array) -> Array:
 
 def learn_kernel(data: Dataset, kernel: str, inputs: str, *, mixed: bool) -> KernelFit:
     """The best scales and weights, on a sample of the rows where there are many."""
-    sample = data.sample(_LEARNING_ROWS)
+    sample = data.sample(LEARNING_ROWS)
     mapping = data.cached(("inputs", inputs), lambda: learn_inputs(data, inputs))
 
     def fit() -> KernelFit:

@@ -17,7 +17,7 @@ from lorp_opt.plugin import Array
 # groups, as numbers or arrays. It must not fall as the first two grow.
 Score = Callable[[Any, Any, Any], Array]
 
-_EXACT_GROUPS = 60
+EXACT_GROUPS = 60
 _JITTER = 1e-11  # keeps collinear columns invertible, and is the least share left unexplained
 
 
@@ -64,7 +64,7 @@ class SubsetSearch:
             for chosen in path:
                 self._consider(chosen)
         self._improve()
-        feasible = len(self.free) <= _EXACT_GROUPS and self.X.shape[1] < len(self.X) - 1
+        feasible = len(self.free) <= EXACT_GROUPS and self.X.shape[1] < len(self.X) - 1
         exact = feasible and self._branch_and_bound(max_nodes)
         return Selection(tuple(sorted(self.forced + self.best)), exact, self.visited)
 

@@ -21,6 +21,7 @@ from lorp_opt.plugin import (
 
 from ..geometry import fused
 from ..geometry.code import KINDS
+from ..geometry.curvature import row_gradients
 from ..geometry.kernel import Geometry as Kernel
 from ..geometry.kernel import Points
 from ..geometry.learning import learn, starting_geometry
@@ -98,6 +99,10 @@ class Geometry(RegressorFamily):
         else:
             numbers = starting_geometry(data, manhattan).numbers
         return {name: numbers[name] for name in missing}
+
+    def row_gradients(self, data: Dataset, params: Params) -> dict[str, Array]:
+        start = starting_geometry(data, params["distance"] == "manhattan")
+        return row_gradients(replace(start, numbers=_numbers(params)), data)
 
     def hat(self, data: Dataset, params: Params) -> SequentialHat:
         return self._solved(data, params)[0]

@@ -17,6 +17,7 @@ from ..numerics.kernels import (
 )
 from ..numerics.linear import BasisFamily, gram_memory
 from ..numerics.polynomials import count_terms, kernel_features
+from ..numerics.scale_gradients import scale_gradients
 from ..numerics.scales import learn_kernel, scales_code_length
 from ..numerics.screening import screened_scales
 
@@ -68,8 +69,8 @@ class KernelRidge(BasisFamily):
             ),
             "degree": Int(1, 4, start=2, minimum=1, when={"kernel": ["polynomial"]}),
             "inputs": Choice(inputs[: 3 if _collinear(data) else 2], optional=inputs),
-            "scales": Solved(scales_code_length, when={"structure": structures[1:]}),
-            "additive": Solved(scales_code_length, when=mixed),
+            "scales": Solved(scales_code_length, log=True, when={"structure": structures[1:]}),
+            "additive": Solved(scales_code_length, log=True, when=mixed),
             "linear": Solved(when=mixed),
             "ridge": Solved(),
         }
@@ -108,6 +109,17 @@ class KernelRidge(BasisFamily):
         mixed = params["structure"] == "mixed"
         fit = learn_kernel(data, params["kernel"], params["inputs"], mixed=mixed)
         return {key: getattr(fit, key) for key in missing}
+
+    def row_gradients(self, data: Dataset, params: Params) -> dict[str, Array]:
+        # With as many columns as rows, learning picks a few and switches the rest off. The
+        # curvature at that point does not show how many others it could have picked.
+        if "scales" not in params or data.p >= data.n:
+            return {}
+        if params["structure"] == "screened":
+            params = params | {"scales": np.divide(params["scales"], params["width"])}
+        inputs = params["inputs"]
+        mapping = data.cached(("inputs", inputs), lambda: learn_inputs(data, inputs))
+        return scale_gradients(data, mapping, params)
 
     def memory(self, data: Dataset, params: Params) -> float:
         return gram_memory(data, _center_count(data, params))

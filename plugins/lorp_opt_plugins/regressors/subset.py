@@ -12,9 +12,11 @@ from lorp_opt.hats import RidgePath
 from lorp_opt.plugin import Array, Dataset, Parameter, Params, Rows, Solved, State, free, unknown
 
 from ..numerics.linear import BasisFamily
-from ..numerics.subsets import Score, SubsetSearch
+from ..numerics.subsets import EXACT_GROUPS, Score, SubsetSearch
 
 Name = str | int
+
+_ROWS_A_COLUMN = 2  # at most, in a wide table
 
 
 class BestSubset(BasisFamily):
@@ -39,7 +41,6 @@ class BestSubset(BasisFamily):
     """
 
     name = "subset"
-    default = False
     losses = ("quadratic",)
 
     def __init__(
@@ -54,6 +55,14 @@ class BestSubset(BasisFamily):
         super().__init__(**settings)
         self.forced = [forced] if isinstance(forced, str) else forced
         self.groups, self.size, self.max_nodes = groups, size, max_nodes
+
+    def suits(self, data: Dataset) -> bool:
+        """Wide tables, where the other families cannot tell the few columns that matter.
+
+        Not those on which the exact search would run, since that can take many seconds.
+        """
+        exact = len(data.names) <= EXACT_GROUPS and data.p < data.n - 1
+        return data.n <= _ROWS_A_COLUMN * data.p and not exact
 
     def _units(self, data: Dataset) -> tuple[list[list[int]], list[int]]:
         """The input columns that move together, and which of those units are forced."""

@@ -26,6 +26,7 @@ STEPS = (0.16, 0.08, 0.04, 0.02)  # shares of a range that refinement moves by, 
 # The share of its code length that counts when candidates are promoted, since that length grows far
 # slower with the rows than the loss rank does.
 _CODES_WEIGHT = 0.3
+_CLOSE = 3.0  # nats; a larger lead is clear
 
 
 @dataclass
@@ -90,10 +91,13 @@ class Tuner:
         if not self._ranked():
             return
         # Families may differ in their losses. The best one with each set of losses tries them,
-        # however far it trails, since a loss that transforms y can close any gap.
+        # however far it trails, since a loss that transforms y can close any gap. Classes have no
+        # such loss, so there it must be close to the lead.
         worst_first = list(dict.fromkeys(o.candidate.family for o in self._ranked()))[::-1]
         for family in {tuple(pairings[f]): f for f in worst_first}.values():
-            yield from self._choose_loss(family)
+            behind = self._ranked(family)[0].score - self._best_score()
+            if not self.data.classes or behind <= _CLOSE:
+                yield from self._choose_loss(family)
         leader = self._leader()
         yield from self.attempt(self._with_loss_of(leader, each) for each in cheap)
         sampled = self.rows < self.data.n and len(self.families) > 1

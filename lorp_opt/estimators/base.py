@@ -19,6 +19,7 @@ from ..explain.progress import show_progress
 from ..explain.summary import summarize
 from ..held_out.scorer_adapter import metric_of
 from ..inputs.preparation import Prepared, prepare
+from ..inputs.strays import keeps_outliers
 from ..model.file.document import describe, restore
 from ..model.fitting import fit_model
 from ..model.model import Model
@@ -84,6 +85,7 @@ class LossRankEstimator(StudyOwner):
             metric, one_output = metric_of(self.scoring), np.shape(y)[1:] in ((), (1,))
             loss = _loss_that_minimises(*metric) if one_output else None
             options = replace(options, losses=loss and [loss], suit_y=metric[0] not in _SQUARED)
+        given |= {"keep_strays": keeps_outliers(options.losses)}
         prepared = prepare(X, y, sample_weight, classify=classify, memory=self.max_memory, **given)
         with_either_reading(lambda table: self._search(X, table, options, deadline), prepared)
         for note in self._model.search.warnings:
@@ -95,6 +97,7 @@ class LossRankEstimator(StudyOwner):
         scorer = None
         if self.scoring is not None:
             scorer = HeldOutScorer.of(self.scoring, X, data, preparation.coding)
+            prepared.notices.extend(scorer.notices())
         with show_progress(self.verbose, _leader, self.n_trials) as progress:
             search = run_search(
                 data, preparation.coding.log_unit, options, progress.notify, deadline
@@ -237,7 +240,13 @@ class _Unconfigured(RegressorFamily):
 def _fixed(family: Family, setting: Params) -> Family:
     """A copy of the family or loss, whose searched parameters are fixed at those of ``setting``."""
     fixed = copy(family)
-    fixed.settings = getattr(family, "settings", {}) | owned(setting, family.name)
+    own = getattr(family, "settings", {})
+    # A choice of one is not the user's own word, as a plain outliers="keep" would be.
+    found = {
+        key: [value] if isinstance(value, str) and own.get(key) != value else value
+        for key, value in owned(setting, family.name).items()
+    }
+    fixed.settings = own | found
     return fixed
 
 

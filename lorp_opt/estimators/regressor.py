@@ -59,7 +59,8 @@ class LossRankRegressor(RegressorMixin, LossRankEstimator):
         Args:
             X: An array, or a pandas or Polars frame. It may have labels, dates and gaps.
             y: Shape (n,) or (n, outputs).
-            sample_weight: Each row's relative precision. Zero drops the row.
+            sample_weight: Each row's relative precision. Zero drops the row. For a classifier,
+                whole numbers count as that many copies of the row.
             groups: A column's name, or each row's group. Errors then refer to unseen groups.
             time: A column's name, or each row's time. Errors then refer to later rows.
         """
@@ -85,7 +86,7 @@ class LossRankRegressor(RegressorMixin, LossRankEstimator):
     def _predict_with_quantiles(self, X: Any, reaches: Array) -> tuple[Array, Array]:
         raw, model = self._encoded(X), self._model
         middle, decode = model.predict(raw), model.kind.decode
-        values = model.quantiles(raw, middle, reaches)
+        values = model.quantiles(raw, middle, reaches, model.preparation.unknown(X))
         return decode(middle), np.stack([decode(each.T) for each in values.T], axis=-1)
 
     def __sklearn_tags__(self) -> Tags:

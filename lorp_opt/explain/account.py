@@ -86,7 +86,7 @@ def account_of(fitted: Model) -> Account:
     return Account(
         choice=_choice(fitted, shares_of, len(blend)),
         accuracy=accuracy,
-        relevance=_relevance(columns, len(names)),
+        relevance=_relevance(columns, len(names)) + _texts(fitted),
         cautions=cautions(fitted),
         figures=figures,
         columns=columns,
@@ -144,6 +144,11 @@ def _relevance(columns: list[Share], count: int) -> str:
         others = "The other column has" if rest == 1 else f"The other {rest:,} columns share"
         text += f" {others} {share_text(1 - sum(column.share for column in named))}."
     return text
+
+
+def _texts(fitted: Model) -> str:
+    names = [column_title(column.name) for column in fitted.preparation.columns if column.text]
+    return f" The model reads {listed(names)} as free text." if names else ""
 
 
 def _rival(fitted: Model, row: Params, shares: dict[str, float]) -> Rival:

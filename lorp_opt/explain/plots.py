@@ -119,6 +119,8 @@ def plot_effects(
 ) -> Figure:
     """The mean prediction as one feature varies. By default, for the 12 most relevant.
 
+    A column of free text has no such curve.
+
     Args:
         model: A fitted regressor or classifier.
         features: Their names or positions.
@@ -136,7 +138,10 @@ def plot_effects(
     """
     fitted = _fitted(model)
     preparation, relevance = fitted.preparation, fitted.relevance
-    usable = [preparation.names[i] for i in np.argsort(-relevance) if preparation.columns[i].width]
+    columns = (preparation.columns[place] for place in np.argsort(-relevance))
+    usable = [column.name for column in columns if column.width and not column.text]
+    if not usable:
+        raise ValueError("The model has only free text, which has no curve to plot.")
     for name in features or ():
         if name not in usable:
             raise unknown("feature", name, usable)

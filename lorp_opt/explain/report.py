@@ -83,7 +83,10 @@ def _columns(fitted: Model, account: Account) -> _Markup:
         (each.name, f"{each.share:.0%}", _tag("span", kind="bar", style=f"width:{each.share:.1%}"))
         for each in account.columns
     ]
-    places = relevant_columns(fitted)[:_CHARTED_EFFECTS]
+    columns = fitted.preparation.columns
+    places = [each for each in relevant_columns(fitted) if not columns[each].text][
+        :_CHARTED_EFFECTS
+    ]
     effects = [panels.effect(fitted, place) for place in places]
     extremes = [(0, bound) for _, means in effects for bound in (means.min(), means.max())]
 

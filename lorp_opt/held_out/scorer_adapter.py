@@ -6,6 +6,8 @@ A scorer expects an estimator, which it asks to predict. It is handed a stand-in
 import inspect
 import re
 from collections.abc import Callable
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -69,18 +71,21 @@ def needs_only_predictions(scoring: Any) -> bool:
 
 
 def takes_weights(scorer: Any) -> bool:
-    if needs_only_predictions(scorer):
-        return "sample_weight" in scorer.get_metadata_routing().score.requests
-    return "sample_weight" in inspect.signature(scorer).parameters
+    # scikit-learn has no public way to a scorer's metric, or to the arguments that it passes.
+    metric = scorer._score_func if needs_only_predictions(scorer) else scorer
+    return "sample_weight" in inspect.signature(metric).parameters
 
 
 def metric_of(scoring: Any) -> tuple[str, Params]:
     """The name of the function that a scorer was made from, and its arguments that are numbers."""
-    text = repr(checked_scorer(scoring))
-    if not (made := re.match(r"make_scorer\((\w+)", text)):
-        return getattr(scoring, "__name__", type(scoring).__name__), {}
-    numbers = re.findall(r"(\w+)=(?:np\.\w+\()?(\d[\d.e+-]*)", text)
-    return made[1], {key: float(value) for key, value in numbers}
+    metric: Any = checked_scorer(scoring)
+    arguments: Params = {}
+    if needs_only_predictions(metric):
+        metric, arguments = metric._score_func, metric._kwargs
+    while isinstance(metric, partial):
+        metric, arguments = metric.func, metric.keywords | arguments
+    numbers = {key: float(value) for key, value in arguments.items() if isinstance(value, Real)}
+    return getattr(metric, "__name__", type(metric).__name__), numbers
 
 
 def is_for_classes(scoring: Any) -> bool:

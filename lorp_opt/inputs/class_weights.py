@@ -31,7 +31,7 @@ def split_weights(
     means = totals / np.bincount(labels) if level else np.ones(len(totals))
     emphasis = means * _factors(class_weight, coding.classes.tolist(), totals)
     coding = replace(coding, emphasis=emphasis / emphasis.max(), weighted=class_weight is not None)
-    return coding, weights / means[labels]
+    return replace(coding, mean_weights=means), weights / means[labels]
 
 
 def _factors(class_weight: Any, classes: list[Any], totals: Array) -> Array:

@@ -12,18 +12,25 @@ from ..common.types import Array
 from ..data.dataset import MOST_EFFECTS
 from .columns import DURATION, MAX_LEVELS, YEAR, Column, as_numbers, without_errors
 from .dates import ISO_DATE, WRITTEN_DATE, read_dates
-from .labels import spellings, unify
+from .labels import near_miss, spellings, unify
 from .notices import Notify
+from .text import is_text, learn_text
 from .zones import HOUR, local_offsets, zone_name
 
 _COMMON = 0.05  # the share of rows at which such a label keeps an indicator, and so may interact
+_LONGEST_LABEL = 200  # characters
 # Cycles that a date is also encoded by, once it spans one of them: a year, a week and a day.
 _CYCLES = (YEAR, 7 * 24 * HOUR, 24 * HOUR)
 _IDENTIFIER = re.compile(r"(?i:(.*[\W_])?(id|uuid|guid)|index|rownames?|unnamed: \d+)|.*[a-z]I[dD]")
 
 
-def learn_column(name: str | int, values: pd.Series, notify: Notify, clock: bool = False) -> Column:
-    """A column's encoding. ``notify`` is told of what the user should know."""
+def learn_column(
+    name: str | int, values: pd.Series, notify: Notify, *, clock: bool = False, text: bool = False
+) -> Column:
+    """A column's encoding. ``notify`` is told of what the user should know.
+
+    Without ``text``, no column is taken for free text.
+    """
     errors: list[str] = []
     sound = without_errors(name, values, errors.append)
     present, column = sound.dropna(), Column(name, "unused", clock=clock)
@@ -33,6 +40,8 @@ def learn_column(name: str | int, values: pd.Series, notify: Notify, clock: bool
     kind = kind_of(name, present)
     if kind == "label" and _spells_dates(name, present):
         kind = "date"
+    if text and kind == "label" and not is_identifier_name(name) and is_text(present, MAX_LEVELS):
+        return _learn_text(column, values, recurs=not is_identifier(name, kind, present))
     if not clock and is_identifier(name, kind, present):
         notify(identifier_notice(name, present))
         return column
@@ -49,6 +58,16 @@ def learn_column(name: str | int, values: pd.Series, notify: Notify, clock: bool
         notify(f"Column {name!r} is empty, so it is left out.")
         return column
     return replace(column, kind=kind, fill=float(np.median(known)), gaps=len(known) < len(numbers))
+
+
+def _learn_text(column: Column, values: pd.Series, recurs: bool) -> Column:
+    """Where whole texts recur, as titles do, each also gets an effect of its own."""
+    counts = (
+        pd.Series(spellings(values) if recurs else [], dtype=object).value_counts().sort_index()
+    )
+    by_count = counts.sort_values(ascending=False, kind="stable").index
+    labels = [each for each in by_count if len(each) <= _LONGEST_LABEL][:MOST_EFFECTS]
+    return replace(column, kind="text", text=learn_text(values), coded=bool(labels), rare=labels)
 
 
 def _learn_dates(column: Column, values: pd.Series, notify: Notify) -> tuple[Column, Array]:
@@ -156,6 +175,11 @@ def _learn_labels(column: Column, values: pd.Series, notify: Notify) -> Column:
         labels = unified
         notify(f"{notice} A categorical column keeps them apart.")
     counts = pd.Series(labels).value_counts().sort_index()
+    if slip := near_miss(counts):
+        notify(
+            f"Column {column.name!r} has the labels {slip[0]!r} and {slip[1]!r}, which differ only "
+            "in punctuation. They are kept apart; if they are one label, spell them alike."
+        )
     if len(counts) <= MAX_LEVELS:
         return replace(column, levels=list(counts.index))
     if len(counts) > MOST_EFFECTS:

@@ -2,18 +2,19 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ..common.types import Array
+from ..common.types import Array, State
 from ..data.layout import Layout
 from .dates import read_dates
 from .labels import TRUTH, fold, match, spellings
 from .notices import Notify, ignore
 from .targets import first_non_number
+from .text import encode_text
 from .zones import HOUR, clock_changes
 
 YEAR = 365.2425 * 24 * HOUR
@@ -32,7 +33,7 @@ class Column:
 
     Attributes:
         name: The user's name for it, or its position.
-        kind: "number", "date", "label" or "unused".
+        kind: "number", "date", "label", "text" or "unused".
         fill: The number that stands in for a gap.
         gaps: Whether a column that marks the gaps is added.
         levels: The labels that get a column each. Any other label gets zeros.
@@ -48,6 +49,7 @@ class Column:
         first_year: A year of two digits lies in the hundred years from this one.
         zone: The name of the times' zone, if their type had one.
         offsets: The times' seconds east of UTC, the commonest first, if they were of one place.
+        text: What turns a free text into numbers. Texts that recur are also ``coded`` as labels.
     """
 
     name: str | int
@@ -67,15 +69,23 @@ class Column:
     first_year: int | None = None
     zone: str | None = None
     offsets: list[float] = field(default_factory=list)
+    text: State | None = None
 
     @property
     def width(self) -> int:
+        if self.text:
+            return 1 + self.text["basis"].shape[1] + self.coded
         if self.kind in ("label", "unused") and not self.ordered:
             return len(self.levels) + self.coded
         return 1 + self.gaps + 2 * len(self.cycles)
 
     def encode(self, values: pd.Series, notify: Notify = ignore) -> Array:
         """``notify`` is told of whatever the training rows did not have."""
+        if self.text:
+            if not values.notna().any():
+                notify(f"Column {self.name!r} has only gaps. They are read as empty texts.")
+            codes = [pd.Index(self.rare).get_indexer(spellings(values)) + 1] if self.coded else []
+            return np.column_stack([encode_text(self.text, values), *codes])
         if self.kind == "label":
             known = pd.Index(self.levels + self.rare)
             return self._from_places(known.get_indexer(self._labels(values, notify)))
@@ -97,8 +107,18 @@ class Column:
         first = local if self.clock else filled
         return np.column_stack([first, *waves, *([missing] if self.gaps else [])])
 
+    def unknown(self, values: pd.Series) -> Array:
+        """Shape (k,): whether each value is a label or a gap that training never had."""
+        if self.kind == "label":
+            return ~pd.Index(self._labels(values, ignore)).isin(self.levels + self.rare)
+        if self.text:
+            return values.isna().to_numpy()
+        return (replace(self, gaps=True).encode(values)[:, -1] > 0) & (not self.gaps)
+
     def label_test(self) -> Callable[[str], bool]:
         """A test of whether a text is one of its labels."""
+        if self.text:
+            return bool
         if self.literal:
             return self.levels.__contains__
         known = {fold(label) for label in self.levels + self.rare}
@@ -165,6 +185,11 @@ def layout_of(columns: list[Column]) -> Layout:
     labels, start = list[str](), 0
     for column in filter(lambda each: each.width, columns):
         end, kind, own = start + column.width, column.kind, column.levels
+        if column.text:
+            entries += [("", "number", place, -1, 0) for place in range(start, end - column.coded)]
+            if not column.coded:
+                start = end
+                continue
         gap = end - 1 if column.gaps and (kind != "label" or column.ordered) else -1
         if column.coded:
             kind, start, own = "coded", end - 1, column.levels + column.rare
@@ -191,11 +216,24 @@ def without_errors(name: str | int, values: pd.Series, notify: Notify) -> pd.Ser
 
 
 def as_numbers(values: pd.Series, name: str | int) -> Array:
+    if values.isna().all():  # of any type, as a column of NaT is
+        return np.full(len(values), np.nan)
+    if types.infer_dtype(values) in ("datetime64", "datetime", "date", "period"):
+        raise ValueError(
+            f"Column {name!r} should hold numbers, but it has dates, such as "
+            f"'{values.dropna().iloc[0]}'."
+        )
     if types.is_timedelta64_dtype(values):
         values = values.dt.total_seconds()
     elif not types.is_numeric_dtype(values):
-        values = values.astype(object).map(
-            lambda v: TRUTH.get(v.strip().lower(), v.strip() or None) if isinstance(v, str) else v
+        values = (
+            values.astype(object)
+            .where(values.notna(), None)
+            .map(
+                lambda v: (
+                    TRUTH.get(v.strip().lower(), v.strip() or None) if isinstance(v, str) else v
+                )
+            )
         )
         text = values.dropna().astype(str)
         if len(text) and text.str.fullmatch(DURATION).all():  # times of day too

@@ -14,6 +14,8 @@ def as_frame(X: Any) -> pd.DataFrame:
     """X with its column names as text, unless they are 0, 1, 2, … in any order."""
     if type(X).__module__.partition(".")[0] in ("polars", "pyarrow") and hasattr(X, "to_pandas"):
         X = X.to_pandas()
+    if isinstance(X, list | tuple) and X and all(isinstance(row, pd.Series | dict) for row in X):
+        X = pd.DataFrame([dict(row) for row in X])  # each row names its own columns
     if not isinstance(X, pd.DataFrame):
         if isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "US":
             X = np.asarray(X, dtype=object)

@@ -16,6 +16,7 @@ from ..common.types import Array
 TRUTH = {"true": True, "false": False}
 # Soft hyphens, zero-width spaces and direction marks go, and typographic signs become plain.
 _PLAIN = str.maketrans("‘’“”‐–—−", "''\"\"----", "\u00ad\u200b\u200e\u200f\u2060\ufeff")
+_STRAY_SIGNS = " .,;:!?*'\""  # not + or -, which tell grades and blood groups apart
 
 
 def spellings(values: pd.Series) -> Array:
@@ -49,6 +50,13 @@ def unify(name: str | int, labels: Array) -> tuple[Array, str | None]:
         "common one."
     )
     return np.array([usual.get(each, each) for each in labels], dtype=object), notice
+
+
+def near_miss(counts: pd.Series) -> tuple[str, str] | None:
+    """A label, and a commoner one that is the same but for stray punctuation at its ends."""
+    by_count = counts.sort_values(ascending=False, kind="stable").index
+    groups = grouped(by_count, lambda label: fold(label).strip(_STRAY_SIGNS))
+    return next(((own[1], own[0]) for key, own in groups.items() if key and len(own) > 1), None)
 
 
 def match(name: str | int, values: pd.Series, known: Sequence[str]) -> Array:

@@ -29,13 +29,24 @@ from .dependence import (
     time_column,
 )
 from .frames import DAY_FIRST, as_frame, has_names
+from .frequencies import copies_for, looks_tabulated
 from .notices import Notify, ignore
 from .repeats import find_copies, is_lookup
-from .targets import TargetCoding, as_array, checked_weights, numeric_target, refuse_gaps
+from .scaling import EPS, learn_scaling
+from .strays import stray_notice, stray_rows
+from .targets import (
+    TargetCoding,
+    as_array,
+    checked_weights,
+    class_notices,
+    numeric_target,
+    output_notices,
+    refuse_gaps,
+)
+from .text_size import trim_texts
 from .totals import total_rows
 
 MIN_ROWS = 3
-_EPS = np.finfo(float).eps
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +80,15 @@ class Preparation:
             warnings.warn(" ".join(notices), LossRankWarning, stacklevel=4)
         return raw
 
+    def unknown(self, X: Any) -> Array:
+        """Shape (k, columns): the cells of new rows that hold what training never had."""
+        frame = self._named(X, "the model")
+        absent = np.zeros(len(frame), dtype=bool)
+        cells = (
+            c.unknown(frame[c.name]) if c.width and not c.optional else absent for c in self.columns
+        )
+        return np.column_stack(list(cells))
+
     def _named(self, X: Any, owner: str) -> pd.DataFrame:
         """X under the training names: by its own where they can be matched, or else by position."""
         frame, named = as_frame(X), isinstance(self.names[0], str)
@@ -101,7 +121,8 @@ class Preparation:
 class Prepared:
     """``target_key`` identifies y and the weights, whatever X is.
 
-    ``literally`` prepares the same table as format 1 did, for a study that began then.
+    For a study that an earlier release began, ``literally`` prepares the same table as format 1
+    did, and ``formerly`` as formats 2 and 3 did.
     """
 
     preparation: Preparation
@@ -109,6 +130,7 @@ class Prepared:
     notices: list[str]
     target_key: str
     literally: Callable[[], "Prepared"]
+    formerly: Callable[[], "Prepared"]
 
 
 def prepare(
@@ -122,10 +144,14 @@ def prepare(
     groups: Any = None,
     time: Any = None,
     class_weight: Any = None,
+    former: bool = False,
+    keep_strays: bool = False,
 ) -> Prepared:
+    """``former`` has no text columns, counts as weights or stray values. Nor has ``literal``."""
     options: Params = {"classify": classify, "memory": memory, "groups": groups, "time": time}
-    again = partial(prepare, X, y, sample_weight, class_weight=class_weight, **options)
-    frame, notices = as_frame(X), []
+    options |= {"class_weight": class_weight}
+    again = partial(prepare, X, y, sample_weight, **options)
+    frame, notices, former = as_frame(X), [], former or literal
     if literal and not has_names(frame):
         frame = frame.set_axis(range(frame.shape[1]), axis=1)
     target = as_array(y) if classify else numeric_target(y)
@@ -142,10 +168,17 @@ def prepare(
         )
     groups = named_or_given(frame, "groups", groups, len(frame))
     time = named_or_given(frame, "time", time, len(frame))
-    places = np.flatnonzero(weights)
-    if not weights.all():
-        groups, time = (None if each is None else each[weights > 0] for each in (groups, time))
-        frame, target, weights = frame[weights > 0], target[weights > 0], weights[weights > 0]
+    if classify:
+        notices += class_notices(target, weights)
+    user_weights, copies = weights, (weights > 0).astype(int)
+    if classify and not former:
+        copies = copies_for(weights)
+    places = np.repeat(np.arange(len(frame)), copies)
+    once = frame  # an identifier is told by the rows as they were given
+    if (copies != 1).any():
+        groups, time = (None if each is None else each.iloc[places] for each in (groups, time))
+        once, frame, target = frame[copies > 0], frame.iloc[places], target[places]
+        weights = weights[places] / copies[places]
     if len(frame) < MIN_ROWS:
         raise ValueError(f"At least {MIN_ROWS} rows are needed, but got n_samples={len(frame)}.")
     largest = float(weights.max())
@@ -158,7 +191,12 @@ def prepare(
             return group_column(groups, optional=time is None)
         if time is not None and name == time.name:
             return time_column(time, notices.append)
-        return (learn_literally if literal else learn_column)(name, frame[name], notices.append)
+        if literal:
+            return learn_literally(name, frame[name], notices.append)
+        unusable = len(frame) > len(once) and not learn_column(name, once[name], ignore).width
+        return learn_column(
+            name, (once if unusable else frame)[name], notices.append, text=not former
+        )
 
     columns = [learned(name) for name in frame.columns]
     orders = X.attrs.get(DAY_FIRST, {}) if isinstance(X, pd.DataFrame) else {}
@@ -168,8 +206,27 @@ def prepare(
     raw = _encode(columns, frame, ignore)
     keys = {} if groups is None else {"groups": group_codes(groups, notices.append)}
     keys |= {} if time is None else {"time": time_codes(time)}
+    if not (classify or former or keep_strays) and (strays := stray_rows(target, raw)).any():
+        rows = places[strays]
+        user_weights = np.where(np.isin(np.arange(len(user_weights)), rows), 0, user_weights)
+        rest = prepare(X, y, user_weights, keep_strays=True, **options)
+        return replace(
+            rest,
+            notices=[stray_notice(rows, target[strays]), *rest.notices],
+            literally=partial(again, literal=True),
+            formerly=partial(again, former=True),
+        )
+    notices += [] if classify else output_notices(target)
     coding = TargetCoding.learn(target, weights, classify)
+    if target.shape[1:] == (1,) and not former:  # one output has no others to be made alike with
+        coding = replace(coding, spreads=np.ones(1))
     target = coding.encode(target)
+    columns, raw = trim_texts(columns, raw, target, weights, notices.append)
+    if classify and (user_weights % 1).any() and looks_tabulated(raw, target, weights):
+        notices.append(
+            "The rows look like the cells of a table of frequencies, but their weights are not "
+            f"whole numbers, so they count as only {len(raw):,} rows. Give the counts themselves."
+        )
     marks = dependence_marks(keys)
     target_key = stable_digest(target, weights, np.array([coding.log_unit]), *marks)
     counts, originals = None, find_copies(np.c_[raw, *keys.values()] if keys else raw, target)
@@ -177,9 +234,8 @@ def prepare(
         originals = np.arange(len(raw)) if is_lookup(raw, columns) else originals
     if len(rows := np.flatnonzero(np.bincount(originals))) < len(raw):
         counts, weights = np.bincount(originals)[rows], np.bincount(originals, weights)[rows]
-        notices.append(
-            f"{len(raw) - len(rows)} row(s) repeat another in X and y, and count as its weight."
-        )
+        if (merged := np.count_nonzero(copies) - len(rows)) > 0:
+            notices.append(f"{merged} row(s) repeat another in X and y, and count as its weight.")
         raw, target, places = raw[rows], target[rows], places[rows]
         keys = {name: codes[rows] for name, codes in keys.items()}
     if classify:
@@ -187,10 +243,10 @@ def prepare(
 
     ends = np.cumsum([column.width for column in columns]).tolist()
     coded = {end - 1: c.name for end, c in zip(ends, columns, strict=True) if c.coded}
-    kept, center, scale = _scaling(raw, weights, tuple(coded))
+    kept, center, scale = learn_scaling(columns, raw, weights)
     preparation = Preparation(columns, kept, center, scale, coding)
     # A shifted column carries rounding errors that must not break ties between distances.
-    resolution = max(1e-9, 4 * _EPS * float(np.sum(np.abs(center) / scale)))
+    resolution = max(1e-9, 4 * EPS * float(np.sum(np.abs(center) / scale)))
     features = preparation.standardized(raw).X
     relative = unit_weights(weights)
     starts = [end - c.width for end, c in zip(ends, columns, strict=True) if c.clock and c.offsets]
@@ -221,7 +277,8 @@ def prepare(
     )
     if data.dependent:
         _ = data.orders  # too few groups or times are refused here, not in each trial
-    return Prepared(preparation, data, notices, target_key, partial(again, literal=True))
+    earlier = partial(again, literal=True), partial(again, former=True)
+    return Prepared(preparation, data, notices, target_key, *earlier)
 
 
 def _totals(frame: pd.DataFrame, target: Array) -> Array:
@@ -240,37 +297,3 @@ def _encode(columns: list[Column], frame: pd.DataFrame, notify: Notify) -> Array
         return column.encode(frame[column.name], notify)
 
     return np.hstack([encoded(column) for column in columns if column.width])
-
-
-def _scaling(raw: Array, weights: Array, coded: tuple[int, ...]) -> tuple[Array, Array, Array]:
-    """The columns that vary, repeat no other and are not codes, with their centres and scales."""
-    spans = np.ptp(raw, axis=0)
-    spans[list(coded)] = 0
-    varying = np.flatnonzero(spans > 4 * _EPS * np.abs(raw).max(axis=0))
-    if not len(varying):
-        return np.array([0]), raw[0, :1].copy(), np.maximum(np.abs(raw[0, :1]), 1)
-    probe = np.random.default_rng(0).standard_normal(len(raw))
-    kept: list[int] = []
-    centers: list[float] = []
-    marks: dict[int, list[int]] = {}  # equal columns have about the same product with the probe
-    scales = []
-    for index in varying.tolist():
-        column = raw[:, index]
-        center = column[0] + np.average(column - column[0], weights=weights)
-        relative = (column - center) / spans[index]
-        spread = np.sqrt(np.average(relative**2, weights=weights))
-        mark = int(abs(relative @ probe) / spread / (1e-6 * np.sqrt(len(raw))))
-        near = [j for each in (mark - 1, mark, mark + 1) for j in marks.get(each, [])]
-        if any(_same(relative, (raw[:, kept[j]] - centers[j]) / spans[kept[j]]) for j in near):
-            continue
-        # By its own deviation, a rare label would lie far from every other row.
-        two_valued = np.all((column == column.min()) | (column == column.max()))
-        kept.append(index)
-        centers.append(center)
-        scales.append(spans[index] * (0.5 if two_valued else spread))
-        marks.setdefault(mark, []).append(len(kept) - 1)
-    return np.array(kept), np.array(centers), np.array(scales)
-
-
-def _same(first: Array, second: Array) -> bool:
-    return min(np.abs(first - second).max(), np.abs(first + second).max()) < 1e-12

@@ -10,6 +10,8 @@ from scipy import linalg, sparse
 
 from ..common.types import Array
 
+_MANY_CLASSES = 30  # with more, each class needs two rows on average
+
 
 def as_array(y: Any) -> Array:
     if y is None:
@@ -86,19 +88,52 @@ def checked_weights(sample_weight: Any, n: int) -> Array:
     return weights
 
 
+def class_notices(y: Array, weights: Array) -> list[str]:
+    """Of classes that have no weight. So many classes that y must be something else are refused."""
+    codes, classes = pd.factorize(y)
+    totals = np.bincount(codes, weights)
+    rows = np.count_nonzero(weights) if (weights % 1).any() else weights.sum()
+    if np.count_nonzero(totals) > max(rows / 2, _MANY_CLASSES):
+        raise ValueError(
+            f"y has {len(classes):,} labels in {len(y):,} rows: too many classes. If it holds "
+            "amounts, use LossRankRegressor."
+        )
+    if not (absent := classes[totals == 0].tolist()):
+        return []
+    return [
+        f"{len(absent)} class(es) have only rows of weight 0, such as {absent[0]!r}. They are not "
+        "in classes_, and are never predicted."
+    ]
+
+
+def output_notices(y: Array) -> list[str]:
+    """Of two outputs that look like a time and whether its event was seen."""
+    if y.shape[1:] != (2,):
+        return []
+    binary = [len(np.unique(output)) == 2 and set(output) <= {0, 1, 2} for output in y.T]
+    if sum(binary) != 1 or y.min() < 0:
+        return []
+    return [
+        "y looks like a time and an event. Censoring is not modelled: the two are fitted as "
+        "separate outputs, so predicted times are too short. Use a survival model for that."
+    ]
+
+
 @dataclass(frozen=True, eq=False)
 class TargetCoding:
     """The map between the user's y and the columns that are ranked.
 
     K classes become the corners of a regular simplex in K − 1 dimensions. Several outputs are
     divided by their ``spreads``, so that each counts alike. ``emphasis`` multiplies each class's
-    odds, and ``weighted`` says that a ``class_weight`` is part of it. Only a fit has these two.
+    odds, and ``weighted`` says that a ``class_weight`` is part of it. The rest of it is
+    ``mean_weights``, each class's mean row weight. Only a fit has these three.
     """
 
     classes: Array | None = None
     spreads: Array | None = None
     emphasis: Array | None = None
     weighted: bool = False
+    mean_weights: Array | None = None
 
     @classmethod
     def learn(cls, y: Array, weights: Array, classify: bool) -> "TargetCoding":

@@ -47,6 +47,7 @@ class Quantiles:
         reaches: 2p − 1 for each level p, so that an interval's bounds have ±its coverage.
         error_scales: Shape (k, outputs), each row's expected size of error over the usual size.
         values: Shape (k, outputs, reaches), the quantiles so far.
+        unknown: Shape (k, columns), the cells with a label or a gap that training never had.
     """
 
     model: "Model"
@@ -55,6 +56,7 @@ class Quantiles:
     reaches: Array
     error_scales: Array
     values: Array
+    unknown: Array
 
     def at_offsets(self, offsets: Array) -> "Quantiles":
         """With the quantiles at these distances from the predictions, for errors of usual size."""
@@ -176,7 +178,7 @@ class Model:
             values = step.limit(values, rows)
         return values
 
-    def quantiles(self, raw: Array, predictions: Array, reaches: Array) -> Array:
+    def quantiles(self, raw: Array, predictions: Array, reaches: Array, unknown: Array) -> Array:
         """Shape (k, outputs, reaches), given the rows' ``predictions``. See :class:`Quantiles`."""
         found = Quantiles(
             model=self,
@@ -185,6 +187,7 @@ class Model:
             reaches=reaches,
             error_scales=np.ones_like(predictions),
             values=np.repeat(predictions[..., None], len(reaches), axis=2),
+            unknown=unknown,
         )
         for step in self.steps:
             found = step.quantiles(found)

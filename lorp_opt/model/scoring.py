@@ -60,6 +60,24 @@ class HeldOutScorer:
         """The positions of the rows that are scored."""
         return self.data.judged_rows(_ROWS)
 
+    @cached_property
+    def weights(self) -> Array:
+        """The user's weights of the scored rows, up to a common factor."""
+        return self.data.weights[self.rows]
+
+    def notices(self) -> list[str]:
+        if self._is_weighted or not self._is_uneven:
+            return []
+        return [f"scoring={self.name!r} takes no sample_weight, so it counts every row alike."]
+
+    @cached_property
+    def _is_uneven(self) -> bool:
+        return bool(np.ptp(self.weights) > 1e-9 * self.weights.max())
+
+    @cached_property
+    def _is_weighted(self) -> bool:
+        return self._is_uneven and adapter.takes_weights(self._scorer)
+
     def scorable(self, values: Array) -> Array:
         """What is scored, from members' held-out predictions of all the rows."""
         y = self.data.target.y  # if it is never negative, a deviance needs predictions above 0
@@ -93,11 +111,10 @@ class HeldOutScorer:
         assert self.data.places is not None
         X = None if adapter.needs_only_predictions(scorer) else take(self.X, self.data.places[rows])
         stand_in = adapter.StandIn(Predictions(like, X, source, labels=labels))
-        weights = self.data.weights[rows]
-        weighted = np.ptp(weights) > 1e-9 * weights.max() and adapter.takes_weights(scorer)
+        weights = {"sample_weight": self.weights[part]} if self._is_weighted else {}
         # Constants and extreme thresholds leave a class unpredicted, of which some metrics warn.
         with warnings.catch_warnings(action="ignore", category=UndefinedMetricWarning):
-            return float(scorer(stand_in, X, y, **({"sample_weight": weights} if weighted else {})))
+            return float(scorer(stand_in, X, y, **weights))
 
     @cached_property
     def _scorer(self) -> adapter.Scorer:
@@ -106,6 +123,12 @@ class HeldOutScorer:
 
 class ClassScorer(HeldOutScorer):
     """Scores probabilities. The class whose probability times its *factor* is most is predicted."""
+
+    @cached_property
+    def weights(self) -> Array:
+        """With each class's mean weight, which the fit has set apart."""
+        assert self.coding.mean_weights is not None
+        return self.data.weights[self.rows] * self.coding.mean_weights[self._codes]
 
     def scorable(self, values: Array) -> Array:
         odds = np.maximum(self.coding.indicators(values[self.rows]), 1e-12) * self.coding.emphasis

@@ -18,6 +18,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.trial import BaseTrial
 
 from ..common.types import Params
+from ..old_formats.family_study import other_data
 from ..parameters.settings import prefixed
 from ..ranking.candidate import Candidate
 from ..search.outcome import SUFFIX_MARK
@@ -91,9 +92,10 @@ def join(
     """
     space, data = problem.space, problem.data
     if _TARGET in stored and stored[_TARGET] != target_key:
-        raise ValueError(
+        raise other_data(
+            stored,
             f"The study {name!r} was run on other data: y, its order, weights, groups or times "
-            "differ, so the scores could not be compared. Pass the same y, or use another study."
+            "differ, so the scores could not be compared. Pass the same y, or use another study.",
         )
     try:
         restored = record.restore(stored, data, asked[0], asked[1], name)

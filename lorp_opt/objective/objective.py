@@ -15,6 +15,7 @@ from ..data.dataset import DEFAULT_MEMORY
 from ..estimators.model_file import as_estimator
 from ..fitting.solving import PATH_PARAMETER
 from ..inputs.preparation import Prepared, prepare
+from ..inputs.strays import keeps_outliers
 from ..inputs.targets import holds_labels
 from ..model.fitting import fit_model
 from ..old_formats.family_study import needs_old_reading, objective_state, with_either_reading
@@ -82,10 +83,11 @@ class LossRankObjective(PublicName):
         classify = holds_labels(y) if classify is None else classify
         self._inputs = {"X": X, "y": y, "sample_weight": sample_weight, "classify": classify}
         self._inputs |= {"memory": max_memory, "groups": groups, "time": time}
+        self._asked = [None if each is None else as_list(each) for each in (families, losses)]
+        self._inputs |= {"keep_strays": keeps_outliers(self._asked[1])}
         prepared = prepare(**self._inputs)
         for notice in prepared.notices:
             warnings.warn(notice, LossRankWarning, stacklevel=2)
-        self._asked = [None if each is None else as_list(each) for each in (families, losses)]
         self._adopt(prepared)
 
     def _adopt(self, prepared: Prepared, space: SearchSpace | None = None) -> None:

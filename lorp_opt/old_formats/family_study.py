@@ -10,6 +10,10 @@ from ..search.outcome import VARIANTS
 T = TypeVar("T")
 
 
+class OtherDataInFormat3(ValueError):
+    """A study of format 2 or 3 has another fingerprint, perhaps as tables were read otherwise."""
+
+
 class OtherDataInFormat1(ValueError):
     """A study of format 1 has another fingerprint, perhaps since tables were read otherwise."""
 
@@ -27,15 +31,18 @@ def upgraded(record: Params) -> Params:
 
 def other_data(record: Params, message: str) -> ValueError:
     """The error for a table that is not the one that this record's study began on."""
-    return OtherDataInFormat1(message) if record["format"] == 1 else ValueError(message)
+    kinds = {1: OtherDataInFormat1, 2: OtherDataInFormat3, 3: OtherDataInFormat3}
+    return kinds.get(record["format"], ValueError)(message)
 
 
 def with_either_reading(use_study: Callable[[Prepared], T], prepared: Prepared) -> T:
-    """``use_study`` of the table as it is read today, or else as format 1 read it."""
+    """``use_study`` of the table as it is read today, or else as its own release read it."""
     try:
         return use_study(prepared)
     except OtherDataInFormat1:
         return use_study(prepared.literally())
+    except OtherDataInFormat3:
+        return use_study(prepared.formerly())
 
 
 def needs_old_reading(trial: Any) -> bool:

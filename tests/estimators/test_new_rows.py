@@ -9,7 +9,7 @@ import pytest
 
 from lorp_opt import LossRankWarning, load, save
 from lorp_opt.inputs.preparation import prepare
-from tests.helpers import FIXTURES, OLD_PICKLES, fit
+from tests.helpers import FIXTURES, OLD_PICKLES, fit, sample
 
 pytestmark = pytest.mark.filterwarnings("error::lorp_opt.LossRankWarning")
 
@@ -142,3 +142,34 @@ def test_a_model_of_format_1_still_tells_spellings_apart():
         with warnings.catch_warnings(action="ignore"):
             found = [stored.predict(row.assign(site=each)) for each in ("NORTH", "elsewhere")]
         assert found[0] == found[1]
+
+
+@pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
+@pytest.mark.parametrize("gap", [np.nan, pd.NaT])
+def test_intervals_widen_where_an_important_column_has_new_gaps(gap):
+    X, y = sample(1200)
+    X = pd.DataFrame(X, columns=["a", "b"])
+    model = fit(X[:200], y[:200], families=["spline"])
+    lower, upper = model.predict_interval(X[200:].assign(a=gap)).T
+    assert 0.85 < np.mean((lower <= y[200:]) & (y[200:] <= upper)) < 0.995
+
+
+@pytest.mark.parametrize("kind", ["datetime64[s]", object])
+def test_dates_where_training_had_numbers_are_refused(kind):
+    X, y = sample()
+    new = pd.DataFrame({0: pd.Series([pd.Timestamp("2024-05-01")]).astype(kind), 1: [0.5]})
+    with pytest.raises(ValueError, match="should hold numbers, but it has dates"):
+        prepare(X, y).preparation.encoded(new)
+
+
+@pytest.mark.parametrize("row", [pd.Series, dict])
+def test_a_list_of_named_rows_is_matched_by_name(row):
+    X, y = sample()
+    preparation = prepare(pd.DataFrame(X, columns=["a", "b"]), y).preparation
+    assert preparation.encoded([row({"b": 0.5, "a": -0.25})]).tolist() == [[-0.25, 0.5]]
+
+
+def test_a_label_with_a_stray_full_stop_draws_a_notice():
+    X = pd.DataFrame({"site": ["north"] * 9 + ["north."], "grade": ["A", "A+"] * 5})
+    (notice,) = prepare(X, np.arange(10.0)).notices
+    assert "'north.' and 'north'" in notice

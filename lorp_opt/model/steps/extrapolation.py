@@ -122,6 +122,8 @@ class Extrapolation(ModelStep):
     def _warn_of_far_rows(self, request: Request) -> None:
         raw, (lower, upper), preparation = request.raw, self.seen, request.model.preparation
         slack = _SLACK_WITH_TREND * (upper - lower) + 1e-9 * np.abs(self.seen).max(axis=0)
+        texts = np.array([bool(column.text) for column in preparation.columns])
+        slack[texts[preparation.sources]] = np.inf  # a text's components mean nothing to the user
         if (far := (raw < lower - slack) | (raw > upper + slack)).any():
             places = np.unique(preparation.sources[far.any(axis=0)])
             names = [repr(preparation.columns[place].name) for place in places]

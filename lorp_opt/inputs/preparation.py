@@ -29,7 +29,7 @@ from .dependence import (
     time_column,
 )
 from .frames import DAY_FIRST, as_frame, has_names
-from .frequencies import copies_for, looks_tabulated
+from .frequencies import copies_for, weight_notices
 from .notices import Notify, ignore
 from .repeats import find_copies, is_lookup
 from .scaling import EPS, learn_scaling
@@ -172,7 +172,7 @@ def prepare(
         notices += class_notices(target, weights)
     user_weights, copies = weights, (weights > 0).astype(int)
     if classify and not former:
-        copies = copies_for(weights)
+        copies = copies_for(frame, weights)
     places = np.repeat(np.arange(len(frame)), copies)
     once = frame  # an identifier is told by the rows as they were given
     if (copies != 1).any():
@@ -206,7 +206,10 @@ def prepare(
     raw = _encode(columns, frame, ignore)
     keys = {} if groups is None else {"groups": group_codes(groups, notices.append)}
     keys |= {} if time is None else {"time": time_codes(time)}
-    if not (classify or former or keep_strays) and (strays := stray_rows(target, raw)).any():
+    if (
+        not (classify or former or keep_strays)
+        and (strays := stray_rows(target, raw, weights)).any()
+    ):
         rows = places[strays]
         user_weights = np.where(np.isin(np.arange(len(user_weights)), rows), 0, user_weights)
         rest = prepare(X, y, user_weights, keep_strays=True, **options)
@@ -222,11 +225,6 @@ def prepare(
         coding = replace(coding, spreads=np.ones(1))
     target = coding.encode(target)
     columns, raw = trim_texts(columns, raw, target, weights, notices.append)
-    if classify and (user_weights % 1).any() and looks_tabulated(raw, target, weights):
-        notices.append(
-            "The rows look like the cells of a table of frequencies, but their weights are not "
-            f"whole numbers, so they count as only {len(raw):,} rows. Give the counts themselves."
-        )
     marks = dependence_marks(keys)
     target_key = stable_digest(target, weights, np.array([coding.log_unit]), *marks)
     counts, originals = None, find_copies(np.c_[raw, *keys.values()] if keys else raw, target)
@@ -239,6 +237,7 @@ def prepare(
         raw, target, places = raw[rows], target[rows], places[rows]
         keys = {name: codes[rows] for name, codes in keys.items()}
     if classify:
+        notices += [] if former else weight_notices(raw, target, weights, user_weights[places])
         coding, weights = split_weights(coding, target, weights, class_weight, not literal)
 
     ends = np.cumsum([column.width for column in columns]).tolist()

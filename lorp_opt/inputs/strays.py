@@ -3,6 +3,7 @@
 Nearer outliers are left to the losses, which can weight them down.
 """
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,18 +12,23 @@ import numpy as np
 from ..common.types import Array
 
 _FEWEST_ROWS = 20
-_FEW, _MOST_SLIPS, _SLIPS_SHARE = 3, 20, 0.02  # rows with values of their own: always; at most
-_CODES_SHARE = 0.1  # of the rows, that may hold one same value
-_FAR = 5.0  # times the range of the other rows
+_FEWEST_VALUES = 10  # that the other rows must have, for their spread to expose a slip
+_SLIPS_SHARE, _SLIPS_LIMITS = 0.02, (3, 20)  # the share of rows that may be slips, within these
+_STRAYS_SHARE = 0.2  # the most of the rows, with those that hold codes
+_FAR = 5.0  # a stray is this many times as far from the median as the other rows spread
+_FAR_IN_A_TAIL = 100.0  # the same for a slip on the long side of a skewed y
+_CODE = re.compile(r"([1-9])\1{2,}|99|3276[78]|65535|214748364[78]")  # the digits of a code
 _NAMED = 5  # rows in a notice
 
 
-def stray_rows(y: Array, X: Array) -> Array:
+def stray_rows(y: Array, X: Array, weights: Array) -> Array:
     """Shape (n,): whether any of a row's outputs is a stray value."""
     found = np.zeros(len(y), dtype=bool)
     if len(y) >= _FEWEST_ROWS:
+        precisions = np.minimum(weights / np.median(weights), 1)  # a light row may lie further out
         for output in y.reshape(len(y), -1).T:
-            found |= _strays(output, X)
+            found |= _negative_codes(output)
+            found |= _strays(output, X, np.sqrt(precisions) * (output - np.median(output)))
     return found
 
 
@@ -32,7 +38,7 @@ def stray_notice(rows: Array, values: Array) -> str:
     return (
         f"y is far from all its other values in row(s) {named} (counting from 0), such as "
         f"{values.flat[np.abs(values).argmax()]:g}. They are left out as errors. If they are real, "
-        'fit with losses=[Penalized(outliers="keep"), "quadratic"].'
+        'fit with losses=[lorp_opt_plugins.Penalized(outliers="keep"), "quadratic"].'
     )
 
 
@@ -41,42 +47,45 @@ def keeps_outliers(losses: Iterable[Any] | None) -> bool:
     return any(getattr(loss, "settings", {}).get("outliers") == "keep" for loss in losses or [])
 
 
-def _strays(y: Array, X: Array) -> Array:
-    """The largest set of the farthest rows that is few, and far beyond the rest."""
-    deviations = y - np.median(y)
-    levels, counts = np.unique(np.abs(deviations), return_counts=True)
-    most_slips = np.clip(_SLIPS_SHARE * len(y), _FEW, _MOST_SLIPS)
-    for first in 1 + np.flatnonzero(levels[1:] > _FAR * levels[:-1]):
-        far, own = np.abs(deviations) >= levels[first], counts[first:]
-        if (
-            own.sum() - own.max() >= most_slips
-            or far.mean() > _CODES_SHARE
-            or not levels[first - 1]
-        ):
+def _strays(y: Array, X: Array, deviations: Array) -> Array:
+    """The rows beyond the innermost wide gap whose far side holds only codes and a few slips."""
+    sizes = np.unique(np.abs(deviations[deviations != 0]))
+    for edge in sizes[1:][sizes[1:] > _FAR * sizes[:-1]]:
+        far = np.abs(deviations) >= edge
+        if far.mean() > _STRAYS_SHARE or edge <= _FAR * np.ptp(deviations[~far]):
             continue
-        if _beyond_the_tail(deviations[far], deviations[~far]) and not _explained(far, X):
+        slips = far & ~np.isin(y, [each for each in np.unique(y[far]) if _is_code(each)])
+        if not slips.any() or _are_slips(y, X, slips, deviations[slips], deviations[~far]):
             return far
     return np.zeros(len(y), dtype=bool)
 
 
-def _beyond_the_tail(far: Array, rest: Array) -> bool:
-    """A long tail has wide gaps of its own, so the gap must be as much wider as the tail is long.
+def _negative_codes(y: Array) -> Array:
+    """Among amounts, a code such as −999 stands out by its sign, however large they are."""
+    negative = y < 0
+    only_codes = negative.mean() <= _STRAYS_SHARE and all(map(_is_code, np.unique(y[negative])))
+    return negative & only_codes
 
-    That length is the ratio of the rest's extreme to its outer decile, both from the median.
+
+def _is_code(value: float) -> bool:
+    """Whether it is spelt as a mark for a missing value is: −9999, 999.9, 8888 or −32768."""
+    return bool(_CODE.fullmatch(f"{abs(value):.12g}".replace(".", "")))
+
+
+def _are_slips(y: Array, X: Array, rows: Array, own: Array, rest: Array) -> bool:
+    """Whether far values are errors. ``own`` and ``rest`` are deviations from the median.
+
+    They are real if they are many, or zeros, or in a long tail, or those of a rare label.
     """
-    for side in np.unique(np.sign(far)):
-        extreme, decile = np.quantile(side * rest, [1, 0.9])
-        if decile <= 0 < extreme:  # mostly ties, as with claims, so the others make the tail
-            decile = np.median(side * rest[side * rest > 0])
-        reach = extreme**2 / decile if extreme > 0 else 0
-        if np.abs(far[np.sign(far) == side]).min() <= _FAR * max(reach, np.ptp(rest)):
-            return False
-    return True
-
-
-def _explained(far: Array, X: Array) -> bool:
-    """Whether one column sets these rows apart, as a rare label with a high price would."""
-    if far.sum() <= _FEW:
+    many = rows.sum() > np.clip(_SLIPS_SHARE * len(y), *_SLIPS_LIMITS)
+    if many or not y[rows].all() or len(np.unique(rest)) < _FEWEST_VALUES:
         return False
-    alike = (X[far].min(axis=0) <= X) & (X[far].max(axis=0) >= X)
-    return bool(alike.sum(axis=0).min() <= 2 * far.sum())
+    for side in np.unique(np.sign(own)):
+        extreme, opposite = np.max(side * rest), np.max(-side * rest)
+        nearest = np.abs(own[np.sign(own) == side]).min()
+        if extreme > 2 * opposite and nearest <= _FAR_IN_A_TAIL * extreme:
+            return False
+    marked = X.max(axis=0) == X
+    two_valued = np.all(marked | (X.min(axis=0) == X), axis=0)
+    only_theirs = (marked[rows].sum(axis=0) > 1) & ~marked[~rows].any(axis=0)
+    return not (two_valued & only_theirs).any()

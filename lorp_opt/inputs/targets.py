@@ -92,8 +92,7 @@ def class_notices(y: Array, weights: Array) -> list[str]:
     """Of classes that have no weight. So many classes that y must be something else are refused."""
     codes, classes = pd.factorize(y)
     totals = np.bincount(codes, weights)
-    rows = np.count_nonzero(weights) if (weights % 1).any() else weights.sum()
-    if np.count_nonzero(totals) > max(rows / 2, _MANY_CLASSES):
+    if np.count_nonzero(totals) > max(np.count_nonzero(weights) / 2, _MANY_CLASSES):
         raise ValueError(
             f"y has {len(classes):,} labels in {len(y):,} rows: too many classes. If it holds "
             "amounts, use LossRankRegressor."

@@ -17,10 +17,11 @@ from sklearn.utils.extmath import randomized_svd
 from ..common.types import Array, State
 
 _UNSPACED = r"[\u3040-\u30ff\u4e00-\u9fff]"  # in Japanese and Chinese, each character is a word
-_WORD = rf"{_UNSPACED}|\w{{1,30}}|[^\w\s]"  # so is a sign such as ! or #
+_WORD = rf"{_UNSPACED}|\w{{1,30}}|[^\w\s]"  # a sign such as ! or # is a word too
 _LETTERS = re.compile(rf"{_UNSPACED}|(?<!\w)[^\W\d_]{{2,}}(?!\w)")
-_SEVERAL_WORDS = re.compile(rf"\S\s+\S|{_UNSPACED}{{3}}")
-_SURVEYED, _LEARNED_FROM, _BLOCK = 2000, 10_000, 5000  # texts
+_SEVERAL_WORDS = re.compile(rf"\S[\s,;|]+\S|{_UNSPACED}{{3}}")
+_SURVEYED, _LEARNED_FROM = 2000, 10_000  # the most texts that decide the kind, and the features
+_BLOCK = 5000  # texts that are encoded at once
 _MOST_TERMS = 10_000  # n-grams of words, and as many of characters
 _ROWS_A_COMPONENT, _MOST_COMPONENTS = 8, 96
 _CHARACTERS_WEIGHT = 0.5  # beside 1 for the words, which the characters mostly repeat

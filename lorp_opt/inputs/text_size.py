@@ -1,6 +1,6 @@
 """How many of a text's components to keep: as many as help a linear fit, which may be none.
 
-The choice among these few sizes looks at y, and so can flatter a loss rank by up to 1.6 nats.
+The choice among five sizes looks at y, and so can flatter a loss rank by up to log 5 nats.
 """
 
 from dataclasses import replace
@@ -8,21 +8,25 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.types import Array
+from ..data.arrays import distinct_rows
 from .columns import Column
 from .notices import Notify
 
 _SHARES = (1 / 8, 1 / 4, 1 / 2, 1)  # of the components
 _CLEAR = 2.0  # nats that a text must gain to be kept, and that more components must add
 _ROWS = 5000
-_RIDGES = np.geomspace(1e-4, 1e3, 22)  # times the strongest component's squares
+_RIDGES = np.geomspace(1e-4, 1e3, 22)  # to try, over the features' largest squared singular value
 
 
 def trim_texts(
     columns: list[Column], raw: Array, y: Array, weights: Array, notify: Notify
 ) -> tuple[list[Column], Array]:
     """The columns and their encoding, with each text cut down or left out. ``y`` is encoded."""
+    if not any(column.text for column in columns):
+        return columns, raw
     sources = np.repeat(np.arange(len(columns)), [column.width for column in columns])
     rows = np.random.default_rng(0).permutation(len(raw))[:_ROWS]
+    rows = rows[distinct_rows(np.column_stack([raw[rows], y[rows]]))[0]]  # a copy is no evidence
     columns, kept = list(columns), np.ones(len(sources), dtype=bool)
     for place, column in enumerate(columns):
         if not column.text:
@@ -35,7 +39,10 @@ def trim_texts(
             columns[place] = replace(column, text=column.text | {"basis": basis})
         else:
             columns[place] = Column(column.name, "unused")
-            notify(f"The text in column {column.name!r} shows no link with y, so it is left out.")
+            notify(
+                f"The text in column {column.name!r} adds nothing to a linear fit of the other "
+                "columns, so it is left out."
+            )
         kept[own[columns[place].width - column.coded :]] = False
     return columns, raw if kept.all() else raw[:, kept]
 

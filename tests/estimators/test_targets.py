@@ -30,22 +30,27 @@ def test_several_wild_values_on_both_sides_are_left_out():
     assert prepare(X, y).data.places.tolist() == list(range(6, 300))
 
 
-def test_a_code_for_a_missing_count_is_left_out_of_every_row_that_has_it(rng):
+def test_a_negative_code_among_large_amounts_is_left_out(rng):
+    assert prepare(sample()[0], np.r_[-9999, rng.lognormal(12, 0.5, 79)]).data.n == 79
+
+
+def test_codes_for_a_missing_count_are_left_out_of_every_row_that_has_them(rng):
     X, y = sample(200)[0], rng.poisson(3, 200)
-    y[::20] = -999
-    assert prepare(X, y).data.n == 190
+    y[:10], y[10:20] = -999, 9999
+    assert prepare(np.c_[X, np.arange(200)], y).data.n == 180
 
 
-@pytest.mark.parametrize("kind", ["lognormal", "claims", "rare label", "exponential law"])
+@pytest.mark.parametrize("kind", ["lognormal", "claims", "rare label", "exponential law", "closed"])
 def test_large_values_that_are_real_stay(kind):
     for seed in range(10):
         rng = np.random.default_rng(seed)
-        X, rare = rng.uniform(size=(300, 2)), np.arange(300) < 8
+        X, rare = rng.uniform(size=(300, 2)), np.arange(300) < 3 + seed
         X[:, 1] = rare
         y = {
             "lognormal": rng.lognormal(0, 2, 300),
             "claims": rng.lognormal(0, 1, 300) * (rng.random(300) < 0.08),
             "rare label": np.where(rare, 5000, rng.normal(size=300)),
+            "closed": np.where(rare, 0, rng.normal(1000, 10, 300)),
             "exponential law": np.exp(40 * X[:, 0]),
         }[kind]
         assert prepare(X, y).data.n == 300
@@ -63,7 +68,7 @@ def test_the_user_can_keep_a_wild_y_and_a_clone_of_the_winner_does_not():
 @pytest.mark.parametrize(("low", "high"), [(0, 1), (0, 100), (1, 5)])
 def test_a_share_or_a_rating_stays_within_its_bounds(low, high, rng):
     X = rng.normal(size=(300, 2))
-    y = low + (high - low) * rng.binomial(50, special.expit(1 + 3.5 * X[:, 0])) / 50
+    y = low + (high - low) * rng.binomial(50, special.expit(1 + 5 * X[:, 0])) / 50
     model, new = fit(X, y, families=["spline", "lbfr"]), rng.uniform(-3, 3, (500, 2))
     for found in (model.predict(new), model.predict_quantiles(new, [0.01, 0.5, 0.99])):
         assert low <= found.min() < found.max() <= high
@@ -73,6 +78,13 @@ def test_an_exact_line_that_ends_at_1_goes_on():
     x = np.linspace(0, 1, 100)
     with pytest.warns(LossRankWarning):
         assert fit(x[:, None], x).predict([[2]]) == pytest.approx(2, abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
+def test_a_rounded_or_rising_amount_is_not_capped(rng):
+    x = np.repeat(np.arange(20.0), 10)
+    for y in (np.round(5 + x / 4 + rng.normal(0, 0.2, 200)), 5 * x + 2 + rng.uniform(-2, 2, 200)):
+        assert fit(x[:, None], y, n_trials=3).predict([[30]]) > 1.15 * y.max()
 
 
 def test_a_class_for_each_row_is_refused(rng):

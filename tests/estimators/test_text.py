@@ -87,6 +87,17 @@ def test_a_text_that_recurs_has_an_effect_beyond_its_words(rng):
     assert root_mean_squared_error(y[600:], model.predict(X[600:])) < 0.4
 
 
+@pytest.mark.parametrize("weight", [1, 3])
+def test_tags_are_kept_if_they_tell_the_class_and_else_left_out(weight, rng):
+    X, y = titles(300, rng)
+    X = X.assign(title=X["title"].str.replace(" ", "|"), x=rng.normal(size=300))
+    kinds = [
+        prepare(X, each > 0, np.full(300, weight), classify=True).preparation.columns[0].kind
+        for each in (y, rng.permutation(y))
+    ]
+    assert kinds == ["text", "unused"]
+
+
 def test_a_script_without_spaces_is_text(rng):
     texts = ["".join(map(chr, 0x4E00 + rng.integers(0, 20, 8))) for _ in range(300)]
     X, y = pd.DataFrame({"note": texts}), np.char.count(texts, chr(0x4E00))

@@ -95,6 +95,12 @@ def test_a_metric_with_its_level_bound_by_partial_is_fitted():
     assert np.mean(truth < model.predict(new)) == pytest.approx(0.9, abs=0.04)
 
 
+def test_counts_that_only_stress_a_class_draw_a_notice(rng):
+    X, y = rng.integers(0, 4, (200, 2)), rng.random(200) < 0.5
+    with pytest.warns(LossRankWarning, match="pass class_weight"):
+        LossRankClassifier(n_trials=1).fit(X, y, np.where(y, 10, 1))
+
+
 def test_counts_do_not_hide_an_identifier():
     X, y = sample(40)
     X = pd.DataFrame({"x": X[:, 0], "key": [f"k{i}" for i in range(40)]})

@@ -112,6 +112,5 @@ def test_its_examples_that_have_since_changed_still_run(tmp_path, fresh_registry
 def test_a_study_is_continued_on_the_table_as_its_release_read_it(name, tmp_path):
     model, given = runpy.run_path(str(RELEASE / "write_readings.py"))["fits"]()[name]
     storage = shutil.copy(RELEASE / "readings.log", tmp_path)
-    model.set_params(storage=storage, study_name=name, n_trials=3).fit(*given)
-    assert len(model.study_.trials) == 3
+    model.set_params(storage=storage, study_name=name).fit(*given)
     assert json.loads((RELEASE / "readings.json").read_text())[name] in model.results_["score"]

@@ -11,10 +11,10 @@ from ..model import ModelStep, Quantiles, Request
 from ..targets.linked import LogLink
 from .training import ModelTraining
 
-_NO_NOISE = 1e-3  # a held-out error, in standard deviations of y
-_PILE, _PILE_SHARE = 10, 0.02  # the rows at an extreme, and their share, that make it a bound
-_WHOLES = (1, 100)  # of a share, and of a percentage
-_CROWD, _NEAR = 3, 0.05  # so many rows within this share of such a whole make it a bound
+_NO_NOISE = 1e-3  # y has no noise if its held-out error is below this many standard deviations
+_PILE, _PILE_SHARE = 10, 0.02  # the fewest rows, and their least share, that are a pile
+_HIGH_SHARE = 0.8  # a y between 0 and 1 that reaches this is a share
+_CROWD = 3  # the fewest rows from 95 to 100 that show a percentage
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,20 +63,24 @@ class ValidRange(ModelStep):
 
 
 def _bounds(y: Array, error: float, in_time: bool) -> Array:
-    """An extreme at which rows pile up, as on a rating scale; or the top that a share crowds.
+    """The bounds that y shows: 1 for a share, 100 for a percentage, or where rows pile up.
 
-    Noise would carry some rows past a value that is no bound. So a y without noise shows none, and
-    nor does a series that may only be rising towards that top.
+    Noise would carry some rows past a value that is no bound, so a y without noise shows none. A
+    series may only be passing a value, so it shows none but a 1 or a 100 that it keeps reaching.
     """
     found = np.array([-np.inf, np.inf])
     if error <= _NO_NOISE * y.std():
         return found
-    for side, extreme in enumerate((y.min(), y.max())):
-        if np.sum(y == extreme) >= max(_PILE, _PILE_SHARE * len(y)):
-            found[side] = extreme
-    for whole in _WHOLES:
-        within = y.min() >= 0 and y.max() <= whole * (1 + 1e-12)
-        near = whole * (1e-12 if in_time else _NEAR)
-        if within and np.sum(y >= whole - near) >= _CROWD:
-            found[1] = min(found[1], whole)
+    values, counts = np.unique(y.round(12), return_counts=True)
+    top = values[-1] if values[0] >= 0 else np.inf
+    if in_time:
+        return np.array([-np.inf, top]) if top in (1, 100) and counts[-1] >= _CROWD else found
+    for side, (end, inner) in enumerate([(0, 1), (-1, -2)]):
+        if len(values) > 1 and counts[end] >= max(_PILE, _PILE_SHARE * len(y), 2 * counts[inner]):
+            found[side] = values[end]
+    below, crowd = np.histogram(values, [90, 95, 100], weights=counts)[0]
+    if _HIGH_SHARE <= top <= 1:
+        found[1] = min(found[1], 1)
+    elif (top == 100 and counts[-1] > 1) or (top <= 100 and crowd >= max(_CROWD, 2 * below)):
+        found[1] = min(found[1], 100)
     return found

@@ -11,8 +11,13 @@ from sklearn.utils.validation import has_fit_parameter
 
 from ..common.types import Params
 
-_LOSS_PARAMETERS = ("objective", "loss", "loss_function", "criterion")
-_NOT_SQUARED = re.compile("quantile|expectile|poisson|gamma|tweedie|absolute|l1|ma.?e|huber|fair")
+_LOSS_PARAMETERS = (
+    *("objective", "loss", "loss_function", "criterion"),
+    *("application", "app", "objective_type"),  # LightGBM's other names for its objective
+)
+_NOT_SQUARED = re.compile(
+    "quantile|expectile|poisson|gamma|tweedie|absolute|l1|ma.?e|huber|fair|lq|logcosh|squaredlog"
+)
 
 
 def configured(estimator: Any, values: Params, seed: int | None = None) -> Any:
@@ -82,4 +87,4 @@ def own_loss(estimator: Any) -> str | None:
         value = params.get(name)
         if callable(value) or (isinstance(value, str) and _NOT_SQUARED.search(value.lower())):
             return f"{name}={value!r}"
-    return None
+    return own_loss(params.get("regressor", params.get("estimator")))  # the one that it wraps

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from sklearn.base import is_classifier
+from sklearn.multiclass import OneVsOneClassifier, OneVsRestClassifier
 from sklearn.utils import check_array, indexable
 from sklearn.utils.multiclass import check_classification_targets
 
 from ..common.types import Array, Params
 from ..data.dataset import Dataset
+from ..fitting.estimator import last_step
 from ..inputs.dependence import group_codes, named_or_given, time_codes
 from ..inputs.targets import TargetCoding
 from ..parameters.settings import given, settled
@@ -134,13 +136,25 @@ class RankJudge:
 
 def _decisions(predictions: Predictions, rows: int) -> Any:
     """A decision value for each class, or None."""
-    pairs = getattr(predictions.estimator, "decision_function_shape", None) == "ovo"
     if not predictions.offers("decision_function"):
         return None
     values = np.asarray(predictions("decision_function"), dtype=float).reshape(rows, -1)
     if values.shape[1] == 1:
-        values, pairs = np.c_[np.zeros(rows), values], False
-    return None if pairs or values.shape[1] != len(predictions.classes) else values
+        values = np.c_[np.zeros(rows), values]
+    elif _decides_by_pairs(predictions.estimator):
+        return None
+    return values if values.shape[1] == len(predictions.classes) else None
+
+
+def _decides_by_pairs(estimator: Any) -> bool:
+    """Whether its decision values are for pairs of classes. Three classes have three pairs too."""
+    last = last_step(estimator)
+    if isinstance(last, OneVsRestClassifier | OneVsOneClassifier):
+        return False
+    for name in ("best_estimator_", "final_estimator_", "estimator_", "estimator"):
+        if (inner := getattr(last, name, None)) is not None:
+            return _decides_by_pairs(inner)
+    return getattr(last, "decision_function_shape", None) == "ovo"
 
 
 def _loss(loss: Any, y: Array, weights: Array, classify: bool) -> FixedLoss | None:

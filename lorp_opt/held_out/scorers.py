@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from math import nan
-from numbers import Number
+from numbers import Number, Real
 from traceback import format_exc, format_exception
 from typing import Any
 
@@ -14,18 +14,17 @@ from sklearn.metrics import check_scoring, d2_tweedie_score, get_scorer, make_sc
 from sklearn.pipeline import Pipeline
 
 from ..common.types import Array, Params
-from ..fitting.estimator import class_name, last_step
+from ..fitting.estimator import class_name
 from .metrics import row_terms
 from .predictions import Predictions, Score, chunk_means
 from .scorer_adapter import StandIn, needs_only_predictions
 from .splits import Split
 from .table import UserData, sliced, take
 
-# Classes with a ``score`` of their own that is a usual one.
-_USUAL_SCORES = {
-    "sklearn.KNeighborsClassifier": "accuracy",
-    "catboost.CatBoostClassifier": "accuracy",
-    "catboost.CatBoostRegressor": "r2",
+# The losses under which CatBoost's own ``score`` is a usual one, for one unweighted output.
+_CATBOOST_SCORES = {
+    "catboost.CatBoostClassifier": ("accuracy", {"None", "Logloss", "MultiClass"}),
+    "catboost.CatBoostRegressor": ("r2", {"None", "RMSE", "MAE", "MAPE", "Quantile", "Huber"}),
 }
 _TWEEDIE_POWERS = {"sklearn.PoissonRegressor": 1, "sklearn.GammaRegressor": 2}
 
@@ -103,7 +102,8 @@ class ScorerJudge:
         if self._several or self.scorings["score"] is not None:
             return self.scorings
         weighted_at_most = self.params.keys() <= {"sample_weight"}
-        return {"score": _equal_of_score(estimator) if weighted_at_most else None}
+        plain = self._plain_y is not None
+        return {"score": _equal_of_score(estimator, plain) if weighted_at_most else None}
 
     def _terms(self, predictions: Predictions, rows: Array) -> dict[str, Array]:
         if self._plain_y is None:
@@ -135,16 +135,30 @@ class ScorerJudge:
         return {k: self.error_score if k in failed else _number(v, k) for k, v in found.items()}
 
 
-def _equal_of_score(estimator: Any) -> Any:
-    if isinstance(estimator, Pipeline) and type(estimator) is not Pipeline:
-        return None
-    last = last_step(estimator)
-    method, name = getattr(type(last), "score", None), class_name(last)
-    if method is RegressorMixin.score or method is ClassifierMixin.score:
-        return "r2" if method is RegressorMixin.score else "accuracy"
-    if name in _TWEEDIE_POWERS or name == "sklearn.TweedieRegressor":
-        return make_scorer(d2_tweedie_score, power=_TWEEDIE_POWERS.get(name) or last.power)
-    return _USUAL_SCORES.get(name)
+def _equal_of_score(estimator: Any, plain: bool) -> Any:
+    """The scoring that is known to equal the estimator's own ``score``, or None.
+
+    ``plain`` says that y is one column, and that the scorer gets no weights.
+    """
+    if type(estimator) is Pipeline:
+        return _equal_of_score(estimator.steps[-1][1], plain)
+    method, name = getattr(type(estimator), "score", None), class_name(estimator)
+    if method is RegressorMixin.score:
+        return "r2"
+    if method is ClassifierMixin.score or name == "sklearn.KNeighborsClassifier":
+        return "accuracy"
+    if name in _TWEEDIE_POWERS:
+        return make_scorer(d2_tweedie_score, power=_TWEEDIE_POWERS[name])
+    if name == "sklearn.TweedieRegressor":
+        # The metric refuses a power between 0 and 1, and under any but 0 a prediction below 0.
+        power = estimator.power
+        positive = isinstance(power, Real) and not power < 1 and estimator.link != "identity"
+        return make_scorer(d2_tweedie_score, power=power) if power == 0 or positive else None
+    if name in _CATBOOST_SCORES and plain:
+        (usual, losses), params = _CATBOOST_SCORES[name], estimator.get_params()
+        named = {str(params.get(key)).partition(":")[0] for key in ("loss_function", "objective")}
+        return usual if named <= losses else None
+    return None
 
 
 def _as_vector(y: Any) -> Array | None:

@@ -6,21 +6,19 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn import ensemble
 
 from lorp_opt import HatProvider, PathProvider
 from lorp_opt.plugin import Array, FittedRows
 
-from .common import copy_with, from_probabilities, matrix, only_weights
+from .common import copy_with, from_probabilities, matrix, only_weights, weights_of
+from .options import known_kind
 
 # Only about 37% of the trees predict a left-out row, which makes a smaller forest look too poor.
 _LEAST_TREES = 30
-_KINDS = (
-    ensemble.RandomForestRegressor,
-    ensemble.RandomForestClassifier,
-    ensemble.ExtraTreesRegressor,
-    ensemble.ExtraTreesClassifier,
-)
+# Bags are drawn by weight. A row that a bag expects to draw m times is out of a share exp(−m) of
+# the bags, so a heavy row would be predicted by a handful of trees.
+_MOST_DRAWS = 1.25
+_KINDS = ("sklearn.RandomForest", "sklearn.ExtraTrees")
 
 
 class Forests(HatProvider):
@@ -29,7 +27,9 @@ class Forests(HatProvider):
     name = "forests"
 
     def accepts(self, estimator: Any, X: Any) -> bool:
-        return type(estimator) in _KINDS
+        # "balanced_subsample" weights the rows of a bag after they are drawn.
+        even = getattr(estimator, "class_weight", None) in (None, "balanced_subsample")
+        return known_kind(estimator) in _KINDS and even
 
     def left_out(self, fitted: Any, rows: FittedRows) -> Mapping[str, Array] | None:
         classify, n = hasattr(fitted, "classes_"), len(rows.y)
@@ -37,10 +37,13 @@ class Forests(HatProvider):
             return None
         if classify and fitted.n_outputs_ > 1:
             return None
+        bags, weights = fitted.estimators_samples_, weights_of(rows)
+        if len(bags[0]) * weights.max() > _MOST_DRAWS * weights.sum():
+            return None
         X = rows.cached("float32", lambda: _float32(matrix(rows)))
         sums = np.zeros((n, len(fitted.classes_) if classify else fitted.n_outputs_))
         counts = np.zeros((n, 1))
-        for tree, bag in zip(fitted.estimators_, fitted.estimators_samples_, strict=True):
+        for tree, bag in zip(fitted.estimators_, bags, strict=True):
             out = np.flatnonzero(np.bincount(bag, minlength=n) == 0)
             predict = tree.predict_proba if classify else tree.predict
             if len(out):
@@ -60,7 +63,7 @@ class FewerTrees(PathProvider):
     name = "forests"
 
     def parameter(self, estimator: Any, fit_params: Collection[str]) -> str | None:
-        known = type(estimator) in _KINDS and isinstance(estimator.n_estimators, Integral)
+        known = known_kind(estimator) in _KINDS and isinstance(estimator.n_estimators, Integral)
         return "n_estimators" if known and only_weights(fit_params) else None
 
     def estimators(self, fitted: Any, values: Sequence[int], rows: FittedRows) -> list[Any]:

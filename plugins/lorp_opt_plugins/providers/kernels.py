@@ -2,21 +2,24 @@
 
 from collections.abc import Callable, Mapping
 from itertools import combinations
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from sklearn import kernel_ridge, svm
+from sklearn import svm
 from sklearn.metrics.pairwise import pairwise_kernels
 
 from lorp_opt import HatProvider
 from lorp_opt.plugin import Array, FittedRows, blocks
 
 from .common import dense, from_decisions, indicators, matrix, weights_of
+from .options import known_kind
 
 _MOST_FREE = 3000  # support vectors on the margin, whose kernel is inverted
 _BOUND = 1 - 1e-8  # the share of C from which a dual coefficient counts as at its bound
 _FAINT = 0.25  # the least deviation of a classifier's decision values, in margins
+_TOLERANCE = 1e-3  # the solver's default. With a looser one it stops short of the optimum
 _JITTER = 1e-8  # keeps the kernel invertible where rows on the margin are equal
 # Leaving out a row would change which others are support vectors if the median span is below
 # _DEPENDENT, or if a decision value moves by more than _WILD standard deviations.
@@ -29,7 +32,7 @@ class KernelRidgeProvider(HatProvider):
     name = "kernel_ridge"
 
     def accepts(self, estimator: Any, X: Any) -> bool:
-        return type(estimator) is kernel_ridge.KernelRidge and np.ndim(estimator.alpha) == 0
+        return known_kind(estimator) == "sklearn.KernelRidge" and np.ndim(estimator.alpha) == 0
 
     def left_out(self, fitted: Any, rows: FittedRows) -> Mapping[str, Array] | None:
         if not (weights := weights_of(rows)).all():
@@ -57,12 +60,14 @@ class SupportVectors(HatProvider):
     name = "support_vectors"
 
     def accepts(self, estimator: Any, X: Any) -> bool:
-        if type(estimator) not in (svm.SVC, svm.SVR) or sparse.issparse(X):
+        if known_kind(estimator) not in ("sklearn.SVC", "sklearn.SVR") or sparse.issparse(X):
             return False
-        calibrated = getattr(estimator, "probability", False) is True  # by folds of its own
-        return estimator.kernel in ("rbf", "linear", "poly") and not calibrated
+        finishes = isinstance(estimator.tol, Real) and estimator.tol <= _TOLERANCE
+        return estimator.kernel in ("rbf", "linear", "poly") and finishes
 
     def left_out(self, fitted: Any, rows: FittedRows) -> Mapping[str, Array] | None:
+        if fitted.fit_status_:  # it stopped at max_iter, and the spans hold only at the optimum
+            return None
         X, weights, support = dense(matrix(rows)), weights_of(rows), fitted.support_
         if not weights.all():  # it then numbers its support vectors otherwise
             return None

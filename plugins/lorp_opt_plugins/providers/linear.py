@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse, special
-from sklearn import linear_model, svm
+from sklearn import linear_model
 from sklearn.utils.class_weight import compute_sample_weight
 
 from lorp_opt import HatProvider
@@ -17,6 +17,7 @@ from lorp_opt.plugin import Array, FittedRows
 
 from .common import from_decisions, from_probabilities, indicators, matrix, weights_of
 from .newton import LinearFit, Spectrum, multinomial_step
+from .options import known_kind
 
 _CROWDED = 0.4  # a lasso's non-zero coefficients for each row, above which it is not served
 
@@ -54,16 +55,10 @@ class LeastSquares(HatProvider):
     """Exact for a ridge. A lasso or an elastic net is taken to keep its non-zero coefficients."""
 
     name = "least_squares"
-    _KINDS = (
-        linear_model.LinearRegression,
-        linear_model.Ridge,
-        linear_model.RidgeClassifier,
-        linear_model.Lasso,
-        linear_model.ElasticNet,
-    )
+    _KINDS = ("sklearn.LinearRegression", "sklearn.Ridge", "sklearn.Lasso", "sklearn.ElasticNet")
 
     def accepts(self, estimator: Any, X: Any) -> bool:
-        return type(estimator) in self._KINDS and _narrow(X)
+        return known_kind(estimator) in self._KINDS and _narrow(X)
 
     def left_out(self, fitted: Any, rows: FittedRows) -> Mapping[str, Array] | None:
         classify, weights, y = hasattr(fitted, "class_weight"), weights_of(rows), rows.y
@@ -100,17 +95,13 @@ class Tweedie(HatProvider):
     """Poisson, gamma and Tweedie regression."""
 
     name = "tweedie"
-    _POWERS = (
-        (linear_model.PoissonRegressor, 1),
-        (linear_model.GammaRegressor, 2),
-        (linear_model.TweedieRegressor, None),
-    )
+    _KINDS = ("sklearn.Poisson", "sklearn.Gamma", "sklearn.Tweedie")
 
     def accepts(self, estimator: Any, X: Any) -> bool:
-        return type(estimator) in dict(self._POWERS) and _narrow(X)
+        return known_kind(estimator) in self._KINDS and _narrow(X)
 
     def left_out(self, fitted: Any, rows: FittedRows) -> Mapping[str, Array] | None:
-        power = dict(self._POWERS)[type(fitted)] or fitted.power
+        power = getattr(fitted, "power", 1 if type(fitted) is linear_model.PoissonRegressor else 2)
         link = getattr(fitted, "link", "log")
         identity = link == "identity" or (link == "auto" and power <= 0)
         if identity and power:
@@ -138,8 +129,7 @@ class Logistic(HatProvider):
     name = "logistic"
 
     def accepts(self, estimator: Any, X: Any) -> bool:
-        plain = getattr(estimator, "multi_class", "auto") in ("auto", "deprecated")
-        return type(estimator) is linear_model.LogisticRegression and plain and _narrow(X)
+        return known_kind(estimator) == "sklearn.LogisticRegression" and _narrow(X)
 
     def left_out(self, fitted: Any, rows: FittedRows) -> Mapping[str, Array] | None:
         if (own := indicators(fitted, rows)) is None:
@@ -187,9 +177,7 @@ class LinearSVM(HatProvider):
     name = "linear_svm"
 
     def accepts(self, estimator: Any, X: Any) -> bool:
-        if type(estimator) is not svm.LinearSVC:
-            return False
-        return estimator.loss == "squared_hinge" and estimator.multi_class == "ovr" and _narrow(X)
+        return known_kind(estimator) == "sklearn.LinearSVC" and _narrow(X)
 
     def left_out(self, fitted: Any, rows: FittedRows) -> Mapping[str, Array] | None:
         own = indicators(fitted, rows)

@@ -5,13 +5,13 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from sklearn import neighbors
 from sklearn.utils import _safe_indexing
 
 from lorp_opt import HatProvider, PathProvider
 from lorp_opt.plugin import Array, FittedRows
 
 from .common import copy_with, from_probabilities, indicators
+from .options import known_kind
 
 _TIE = 1e-6  # distances that differ by less than this share may be ordered either way by rounding
 
@@ -66,8 +66,8 @@ class FewerNeighbors(PathProvider):
 
 
 def _is_known(estimator: Any) -> bool:
-    kinds = neighbors.KNeighborsRegressor, neighbors.KNeighborsClassifier
-    return type(estimator) in kinds and estimator.weights in ("uniform", "distance", None)
+    known = known_kind(estimator) == "sklearn.KNeighbors"
+    return known and estimator.weights in ("uniform", "distance", None)
 
 
 def _targets(fitted: Any, rows: FittedRows) -> Array | None:

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from sklearn.linear_model import ElasticNet, Lasso, Ridge, enet_path
+from sklearn.linear_model import ElasticNet, Ridge, enet_path
 
 from lorp_opt import PathProvider
 from lorp_opt.plugin import Array, FittedRows
 
 from .common import copy_with, only_weights, weights_of
+from .options import known_kind
 
 
 class _Penalty(PathProvider):
@@ -52,7 +53,7 @@ class RidgePenalty(_Penalty):
     name, cheap = "ridge", True
 
     def parameter(self, estimator: Any, fit_params: Collection[str]) -> str | None:
-        if type(estimator) is not Ridge or not only_weights(fit_params):
+        if type(estimator) is not Ridge or not known_kind(estimator) or not only_weights(fit_params):
             return None
         direct = estimator.solver in ("auto", "cholesky") and not estimator.positive
         return "alpha" if direct else None
@@ -75,7 +76,8 @@ class ElasticNetPenalty(_Penalty):
     name = "elastic_net"
 
     def parameter(self, estimator: Any, fit_params: Collection[str]) -> str | None:
-        if type(estimator) not in (Lasso, ElasticNet) or not only_weights(fit_params):
+        known = known_kind(estimator) in ("sklearn.Lasso", "sklearn.ElasticNet")
+        if not known or not only_weights(fit_params):
             return None
         plain = estimator.selection == "cyclic" and isinstance(estimator.precompute, bool)
         return "alpha" if plain else None

@@ -62,6 +62,10 @@ class SupportVectors(HatProvider):
     def accepts(self, estimator: Any, X: Any) -> bool:
         if known_kind(estimator) not in ("sklearn.SVC", "sklearn.SVR") or sparse.issparse(X):
             return False
+        # A linear regression has few rows on its margin, and any row left out replaces some.
+        linear = estimator.kernel == "linear" or (estimator.kernel, estimator.degree) == ("poly", 1)
+        if linear and type(estimator) is svm.SVR:
+            return False
         finishes = isinstance(estimator.tol, Real) and estimator.tol <= _TOLERANCE
         return estimator.kernel in ("rbf", "linear", "poly") and finishes
 

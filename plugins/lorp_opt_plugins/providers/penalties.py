@@ -53,7 +53,11 @@ class RidgePenalty(_Penalty):
     name, cheap = "ridge", True
 
     def parameter(self, estimator: Any, fit_params: Collection[str]) -> str | None:
-        if type(estimator) is not Ridge or not known_kind(estimator) or not only_weights(fit_params):
+        if (
+            type(estimator) is not Ridge
+            or not known_kind(estimator)
+            or not only_weights(fit_params)
+        ):
             return None
         direct = estimator.solver in ("auto", "cholesky") and not estimator.positive
         return "alpha" if direct else None

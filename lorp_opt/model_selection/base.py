@@ -86,7 +86,8 @@ def _join(job: Job, store: Store, options: Options) -> Job:
     record: Params = {"format": STUDY_FORMAT}
     if options.storage is not None:  # nothing can resume a study in memory, so skip the hashing
         record |= job.record() | {"random_state": options.seed}
-    if (stored := join_study(store, name, _ATTRIBUTE, record, job.maximize)) is None:
+    stored = join_study(store, name, _ATTRIBUTE, record | {"cautious": True}, job.maximize)
+    if stored is None:
         return job
     if stored["format"] > STUDY_FORMAT:
         raise ValueError(
@@ -95,6 +96,7 @@ def _join(job: Job, store: Store, options: Options) -> Job:
         )
     if stored["format"] < STUDY_FORMAT:
         job, record = converted(job, record, store, name)
+    job.race.cautious = stored.get("cautious", False)
     for part, own in record.items():
         if stored.get(part) != own:
             was = _OTHER_DATA if part in _DATA else f"{part} {stored.get(part)}, not {own}"

@@ -89,6 +89,7 @@ class OptunaSearchCV(ScoredSearch):
         blend: bool = False,
         storage: Any = None,
         study_name: str | None = None,
+        prune: bool = True,
     ) -> None:
         self.estimator = estimator
         self.param_distributions = param_distributions
@@ -111,6 +112,7 @@ class OptunaSearchCV(ScoredSearch):
         self.blend = blend
         self.storage = storage
         self.study_name = study_name
+        self.prune = prune
 
     best_trial_ = _of_study("best_trial")
     trials_ = _of_study("trials")

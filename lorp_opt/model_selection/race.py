@@ -8,20 +8,22 @@ a result is such a step, and no count of rows.
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from math import ceil, inf, isfinite
 
 import numpy as np
-from scipy import special
 
 from ..common.types import Params
 from ..held_out.predictions import Score
 from ..study.task import Steps
+from .evidence import abnormal_losses, class_counts, clearly_behind, enough_rows
 from .task import FIRST_SPLIT, LEFT_OUT, SAMPLE, Setting, SettingsTask, StepResult
 
 _STAGES = 5  # parts into which the splits are cut. Settings are dropped between them
 _SAMPLE_QUOTA = 0.5  # the share of the trials that go on after a first fit on a sample
 _SLIGHTLY = 1e-12  # a dropped setting is put behind the winner by this share at least
-_P_VALUE = special.ndtr(-2.5)  # below which a setting is clearly behind the leader
+_FEW_FITS = 30  # settings times splits, up to which dropping any would save too little
+_STRAGGLER = 0.75  # the place, among those dropped first, of the one that is finished after all
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,9 @@ class Entrant:
         losses = [self.scores[step].loss for step in steps]
         return sum(losses) / len(losses)
 
+    def on(self, steps: Iterable[int]) -> list[Score]:
+        return [self.scores[step] for step in steps]
+
     def has(self, steps: Iterable[int]) -> bool:
         """Whether it has a finite loss on each of these steps."""
         return all(step in self.scores and isfinite(self.scores[step].loss) for step in steps)
@@ -92,6 +97,8 @@ class Race:
         steps: The step of each split.
         trials: The entrants of each trial, in the order of their entering.
         finished: How many of the trials belong to batches that have ended.
+        cautious: Whether it keeps settings on little evidence or for a small saving, and doubts a
+            winner that one split ruins. A study that began without that must be retraced without.
     """
 
     def __init__(self, task: SettingsTask, prune: bool = True) -> None:
@@ -99,12 +106,14 @@ class Race:
         self.steps = list(range(FIRST_SPLIT, task.rows + 1))
         self.trials: list[list[Entrant]] = []
         self.entrants: dict[str, Entrant] = {}
-        self.finished = 0
+        self.finished, self.cautious = 0, True
+        self._draws, self._class_counts = 0.0, class_counts(task)
         self._one_fit: bool | None = None
         self._quotas, self._batches = _USUAL, 0
 
     def expect_draws(self, count: float) -> None:
         """Choose the quotas for a race in which a sampler will draw so many trials."""
+        self._draws = count
         self._quotas = _STRICT if count >= _MANY_DRAWS else _USUAL
 
     def run_batch(self, batch: Sequence[list[Entrant]]) -> Steps:
@@ -116,9 +125,17 @@ class Race:
             yield from self._run([each for each in running if not self._cheap(each)], [SAMPLE])
             running = self._survivors(running, [SAMPLE], _SAMPLE_QUOTA)
         yield from self._through_stages(running, stages)
-        while revived := self._revived(batch):
-            yield from self._run([revived], self.steps)
+        yield from self._revive(batch)
         self.finished += len(batch)
+
+    def finish_a_straggler(self) -> Steps:
+        """Score one poor setting fully, to show how the dropped ones fare on the other splits."""
+        dropped = [each for each in self.standing() if each.splits and not self.complete(each)]
+        if self.cautious and dropped:
+            fewest = min(len(each.splits) for each in dropped)
+            first = sorted((e for e in dropped if len(e.splits) == fewest), key=standing_order)
+            yield from self._run([first[int(_STRAGGLER * len(first))]], self.steps)
+            yield from self._revive(self.trials)
 
     def enter(self, settings: Sequence[Setting]) -> list[Entrant]:
         """Add a trial: one new setting, or a few that differ only in a booster's rounds."""
@@ -158,14 +175,19 @@ class Race:
         """The trials that ran to the end and are not clearly behind the winner, the best first."""
         ranked = [entrant for entrant in self.standing() if entrant.has(self.steps)]
         ranked.sort(key=lambda entrant: entrant.mean(self.steps))
-        return [each for each in ranked if not _clearly_behind(each, ranked[0], self.steps)]
+        return [e for e in ranked if not clearly_behind(e.on(self.steps), ranked[0].on(self.steps))]
 
     def estimate(self, entrant: Entrant, winner: Entrant | None) -> float:
         """Its mean loss. If it was dropped: the winner's, plus their gap on the steps it ran."""
         if self.complete(entrant) or winner is None or entrant.failing:
             return entrant.mean(entrant.splits) if entrant.splits else inf
+        behind = winner.mean(self.steps) + self._behind(entrant, winner)
+        return max(behind, self.just_behind(winner))
+
+    def just_behind(self, winner: Entrant) -> float:
+        """The least mean loss that a dropped setting may be credited with."""
         best = winner.mean(self.steps)
-        return best + max(self._behind(entrant, winner), _SLIGHTLY * (abs(best) or 1))
+        return best + _SLIGHTLY * (abs(best) or 1)
 
     def requests(
         self, entrants: Iterable[Entrant], steps: Sequence[int]
@@ -200,18 +222,45 @@ class Race:
         for stage in stages:
             yield from self._run(running, stage)
             seen += stage
-            if self._prune and len(seen) < len(self.steps):
+            if len(seen) < len(self.steps) and self._may_drop(seen):
                 place = min(max(round(_STAGES * len(seen) / len(self.steps)), 1), _STAGES - 1)
                 running = self._survivors(running, seen, self._quotas.shares[place - 1])
 
-    def _revived(self, batch: Sequence[list[Entrant]]) -> Entrant | None:
-        """A dropped entrant that beat the winner on the steps it ran. Without a winner, any."""
-        bests = (min(entrants, key=standing_order) for entrants in batch)
-        dropped, best = [entrant for entrant in bests if not self.complete(entrant)], self.winner()
-        if best is None:
-            return min(dropped, key=standing_order, default=None)
-        ahead = [entrant for entrant in dropped if self._behind(entrant, best) < 0]
-        return min(ahead, key=lambda entrant: self._behind(entrant, best), default=None)
+    def _may_drop(self, seen: list[int]) -> bool:
+        """Whether dropping is worth the risk, and these splits are evidence enough for it."""
+        if not (self._prune and self.cautious):
+            return self._prune
+        if max(len(self.trials), self._draws) * len(self.steps) <= _FEW_FITS:
+            return False
+        counts = self._class_counts
+        return counts is None or enough_rows(counts[np.subtract(seen, FIRST_SPLIT)].sum(axis=0))
+
+    def _revive(self, batch: Sequence[list[Entrant]]) -> Steps:
+        """Go on with dropped entrants, one at a time, for as long as one of them might win."""
+        while True:
+            bests = (min(entrants, key=standing_order) for entrants in batch)
+            dropped, best = [each for each in bests if not self.complete(each)], self.winner()
+            if best is None:
+                due = [(each, self.steps) for each in sorted(dropped, key=standing_order)]
+            else:
+                dropped.sort(key=partial(self._behind, winner=best))
+                due = [(each, steps) for each in dropped if (steps := self._due(each, best))]
+            if not due:
+                return
+            yield from self._run([due[0][0]], due[0][1])
+
+    def _due(self, dropped: Entrant, winner: Entrant) -> list[int]:
+        """The splits that a dropped entrant should yet be scored on.
+
+        All, if it beat the winner on the steps it ran. Otherwise the winner's worst, if that is so
+        abnormal, as with a wild row, that a setting which it spares would make up the gap.
+        """
+        if (behind := self._behind(dropped, winner)) < 0:
+            return self.steps
+        excess = abnormal_losses(np.array([score.loss for score in winner.on(self.steps)]))
+        excess[[step in dropped.scores for step in self.steps]] = 0
+        hopeful = self.cautious and excess.mean() > behind
+        return [self.steps[excess.argmax()]] if hopeful else []
 
     def _run(self, entrants: list[Entrant], steps: list[int]) -> Steps:
         if batch := self.requests(entrants, steps):
@@ -235,7 +284,7 @@ class Race:
 
         def hopeful(entrant: Entrant) -> bool:
             own = bests[entrant.trial]
-            close = seen == [SAMPLE] or not _clearly_behind(entrant, ranked[0], seen)
+            close = seen == [SAMPLE] or not clearly_behind(entrant.on(seen), ranked[0].on(seen))
             return entrant in own[: self._quotas.least] and own[0].mean(seen) <= limit and close
 
         return [e for e in running if not e.has(seen) or e.failing or self._cheap(e) or hopeful(e)]
@@ -262,16 +311,3 @@ def standing_order(entrant: Entrant) -> tuple[bool, int, float]:
     steps = entrant.splits or list(entrant.scores)
     loss = entrant.mean(steps) if steps and entrant.has(steps) else inf
     return entrant.failing, -len(entrant.splits), loss
-
-
-def _clearly_behind(entrant: Entrant, leader: Entrant, seen: list[int]) -> bool:
-    """A paired t-test: on chunks of rows, or on whole splits if a score has no chunks."""
-    pairs = [(entrant.scores[step], leader.scores[step]) for step in seen]
-    if all(len(own.terms) == len(other.terms) > 0 for own, other in pairs):
-        gaps = np.concatenate([np.subtract(own.terms, other.terms) for own, other in pairs])
-    else:
-        gaps = np.array([own.loss - other.loss for own, other in pairs])
-    if len(gaps) < 2 or not gaps.std():
-        return bool(len(gaps) > 1 and gaps.mean() > 0)
-    error = gaps.std(ddof=1) / np.sqrt(len(gaps))
-    return bool(special.stdtr(len(gaps) - 1, -gaps.mean() / error) < _P_VALUE)

@@ -11,14 +11,15 @@ from sklearn.exceptions import FitFailedWarning
 
 from ..common.types import Array, Params
 from ..held_out.predictions import Score
+from .evidence import interpolated
 from .race import Entrant, Race, shared_steps
 
 
 class Scoreboard:
     """Reports each setting's scores, with estimates on the splits that a dropped one missed.
 
-    Those are the winner's scores, less the gap between the two on the splits that both ran. So the
-    means of all settings can be compared.
+    Those lie between the scores of the settings that ran to the end. So the means of all settings
+    can be compared.
 
     Args:
         main: The metric that settings were compared by, if there are several.
@@ -31,6 +32,7 @@ class Scoreboard:
 
     def __init__(self, race: Race, main: Any, train: bool) -> None:
         self._race, self._winner = race, race.winner()
+        self._finished = [each for each in race.entrants.values() if each.has(race.steps)]
         self._parts = ("test", "train") if train else ("test",)
         scores = (score for entrant in race.entrants.values() for score in entrant.scores.values())
         keyed = next((score.test for score in scores if isinstance(score.test, dict)), None)
@@ -94,12 +96,15 @@ class Scoreboard:
         )
         if not any(missed) or winner is None or entrant.failing:
             return own
-        best, met = values(winner, race.steps), shared_steps(entrant, winner)
-        if (part, name) == ("test", self.main):
-            gap = winner.mean(race.steps) - race.estimate(entrant, winner)
-        else:
-            gap = float(np.mean(values(entrant, met) - values(winner, met))) if met else nan
-        own[missed] = best[missed] + (gap * len(own) - np.nansum(own - best)) / sum(missed)
+        met = shared_steps(entrant, winner)
+        if not (others := [each for each in self._finished if met and each.has(met)]):
+            return own
+        means = np.array([values(each, met).mean() for each in others])
+        scores = np.array([values(each, race.steps) for each in others])
+        own[missed] = interpolated(values(entrant, met).mean(), means, scores)[missed]
+        if (part, name) == ("test", self.main):  # an estimate must not take the winner's place
+            surplus = own.mean() + race.just_behind(winner)
+            own[missed] -= max(surplus, 0) * len(own) / sum(missed)
         return own
 
     def _times(self, entrant: Entrant, name: str) -> Array:

@@ -1,6 +1,6 @@
 """A search that goes by scikit-learn's scorers: what it prints, and what its study holds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,8 @@ from ..common.described import described
 from ..common.types import Params
 from ..held_out.fingerprint import fingerprint, parameter_contents
 from ..held_out.scorers import ScorerJudge
+from ..study.task import Steps
+from .grid import Listed
 from .job import Job
 from .race import Entrant
 from .scoreboard import Scoreboard
@@ -40,6 +42,11 @@ class ScoredJob(Job):
             "scoring": described([self.judge.scorings, search.return_train_score]),
             "refit": search.refit if isinstance(search.refit, str) else None,
         }
+
+    def plan(self, write_trials: Callable[[], None], workers: int) -> Steps:
+        yield from super().plan(write_trials, workers)
+        if isinstance(self.space, Listed):  # a sampler's trials are in the study by now
+            yield from self.race.finish_a_straggler()
 
     def see(self, result: StepResult) -> None:
         task, verbose = self.race.task, self.search.verbose

@@ -30,7 +30,8 @@ from .task import SettingsTask
 class ScoredSearch(RaceSearch, BaseSearchCV):
     """scikit-learn's base class gives the routing of metadata, the tags and most methods."""
 
-    _parameter_constraints: ClassVar[Params] = {"blend": ["boolean"]}
+    _parameter_constraints: ClassVar[Params] = {"blend": ["boolean"], "prune": ["boolean"]}
+    prune = True  # for pickles from before this parameter
 
     def _new_job(
         self, space: Grid | Listed, grids: Any, table: UserData, routed: Any, seed: int = 0
@@ -62,7 +63,8 @@ class ScoredSearch(RaceSearch, BaseSearchCV):
         task = SettingsTask(
             self.estimator, space.values, table, splits, judge, shortcuts=free, independent=alone
         )
-        race = Race(task, prune=not callable(self.refit))  # a callable may look at any score
+        # A callable refit may look at any score.
+        race = Race(task, prune=self.prune and not callable(self.refit))
         return ScoredJob(race, space, grids, self.n_trials or inf, seed, judge, self)
 
     def _seed(self) -> int:

@@ -83,6 +83,7 @@ class GridSearchCV(_ListedSearch, model_selection.GridSearchCV):
         timeout: Seconds after which no new fit starts, but for those that the leader lacks.
         storage: A journal file's path, a database URL or an Optuna storage. A rerun continues it.
         study_name: The study's name in that storage.
+        prune: False scores every setting on every split, so that no mean is an estimate.
 
     Attributes:
         cv_results_: Also has ``pruned``, which marks the settings that were dropped. Their means
@@ -119,6 +120,7 @@ class GridSearchCV(_ListedSearch, model_selection.GridSearchCV):
         timeout: float | None = None,
         storage: Any = None,
         study_name: str | None = None,
+        prune: bool = True,
     ) -> None:
         super().__init__(
             estimator,
@@ -136,6 +138,7 @@ class GridSearchCV(_ListedSearch, model_selection.GridSearchCV):
         self.timeout = timeout
         self.storage = storage
         self.study_name = study_name
+        self.prune = prune
 
     def _candidates(self) -> tuple[Any, list[Params]]:
         return self.param_grid, list(model_selection.ParameterGrid(self.param_grid))
@@ -181,6 +184,7 @@ class RandomizedSearchCV(_ListedSearch, model_selection.RandomizedSearchCV):
         timeout: float | None = None,
         storage: Any = None,
         study_name: str | None = None,
+        prune: bool = True,
     ) -> None:
         super().__init__(
             estimator,
@@ -200,6 +204,7 @@ class RandomizedSearchCV(_ListedSearch, model_selection.RandomizedSearchCV):
         self.timeout = timeout
         self.storage = storage
         self.study_name = study_name
+        self.prune = prune
 
     def _candidates(self) -> tuple[Any, list[Params]]:
         seed = 0 if self.random_state is None and self.storage is not None else self.random_state

@@ -1,17 +1,21 @@
-"""Any scikit-learn regressor as a family."""
+"""Any scikit-learn regressor or classifier as a family."""
 
+import inspect
 import warnings
 import weakref
 from collections.abc import Callable, Mapping
+from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
 import numpy as np
 import sklearn
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+from sklearn.base import is_classifier
 from sklearn.compose import ColumnTransformer
 from sklearn.utils.validation import has_fit_parameter
 
-from lorp_opt import Choice, Float, ImpossibleCandidate, Int, RegressorFamily
+from lorp_opt import Choice, Float, ImpossibleCandidate, Int, LossRankWarning, RegressorFamily
 from lorp_opt.hats import NonlinearHat
 from lorp_opt.plugin import (
     Array,
@@ -25,13 +29,16 @@ from lorp_opt.plugin import (
     unknown,
 )
 
+from .black_box_fits import Predict, fit_classes, fit_numbers, ignores_level, weight_name
+
 MAX_SAMPLED_ROWS = 60
 _BUDGET = 20_000  # fits for a sampled volume, unless the user says
 _CHECKED_ROWS = 200  # on which linearity is checked before a search
+_MISSPELT = 0.9  # the similarity to a listed parameter from which an unlisted one is a typo
 
 # A fitted estimator could be stored only by pickle, so a state holds the rows, and the fit is
 # repeated once in each process. It is kept here for as long as the state lives.
-_fits: dict[tuple[int, int, str], list[Callable[[Array], Array]]] = {}
+_fits: dict[tuple[int, int, str], list[Predict]] = {}
 
 
 class BlackBox(RegressorFamily):
@@ -44,7 +51,8 @@ class BlackBox(RegressorFamily):
     60 rows. The last three arguments ask for the paper's volume, which costs far more fits.
 
     Args:
-        estimator: A scikit-learn regressor or pipeline. An unset ``random_state`` is fixed.
+        estimator: A scikit-learn regressor, classifier or pipeline. An unset ``random_state`` is
+            fixed. A classifier is ranked by log loss.
         space: For each parameter, an ``Int``, ``Float`` or ``Choice``, an Optuna distribution, a
             ``(low, high)`` tuple or a list of values.
         name: By default, the estimator's class in lower case.
@@ -61,7 +69,7 @@ class BlackBox(RegressorFamily):
     """
 
     name = "black_box"
-    losses = ("quadratic",)
+    losses: tuple[str, ...] = ("quadratic",)
 
     def __init__(
         self,
@@ -77,6 +85,12 @@ class BlackBox(RegressorFamily):
         self.estimator, self.ranges = estimator, dict(space or {})
         self.bounds = None if bounds is None else (float(bounds[0]), float(bounds[1]))
         self.budget, self.linear = budget, linear
+        if self._classifies:
+            self.losses = ("log_loss",)
+
+    @property
+    def _classifies(self) -> bool:
+        return hasattr(self.estimator, "__sklearn_tags__") and is_classifier(self.estimator)
 
     def arguments(self) -> Params:
         own = super().arguments() | {"space": self.ranges}
@@ -87,8 +101,14 @@ class BlackBox(RegressorFamily):
         return own
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
-        for key in self.ranges.keys() - self.estimator.get_params().keys():
-            raise unknown(f"parameter of {self.name}", key, self.estimator.get_params())
+        for key in self.ranges:
+            _check_name(self.estimator, key, self.name)
+        if self._classifies and not data.classes:
+            raise ValueError(f"{self.name} is a classifier. Use it in a LossRankClassifier.")
+        own_weights = data.weights / (1 if data.counts is None else data.counts)
+        if not np.allclose(own_weights, own_weights[0]) and not weight_name(self.estimator):
+            message = f"{self.name} takes no sample_weight, so it is fitted without the weights."
+            warnings.warn(message, LossRankWarning, stacklevel=2)
         if self.bounds and not self.bounds[0] <= data.y.min() <= data.y.max() <= self.bounds[1]:
             raise ValueError(
                 f"y runs from {data.y.min()} to {data.y.max()}, outside {self.bounds}."
@@ -102,22 +122,22 @@ class BlackBox(RegressorFamily):
                 values[key] = next(each for each in listed if _label(each) == value)
         return configured(self.estimator, values, seed=0)
 
-    def _fitted(
-        self, estimator: Any, X: Array, y: Array, weights: Array
-    ) -> Callable[[Array], Array]:
-        """A predictor. Without bounds, the mean is fitted apart, as for every family."""
-        mean = 0 if self.bounds else weights @ y / weights.sum()
-        weighted = np.ptp(weights) > 0 and has_fit_parameter(estimator, "sample_weight")
-        options = {"sample_weight": weights} if weighted else {}
-        try:
-            with np.errstate(invalid="ignore"):
-                estimator.fit(X, y - mean, **options)
-        except Exception:
-            if y.min() < 0 or not mean:
-                raise
-            mean = 0  # its own loss may allow nothing below 0, as Poisson's does
-            estimator.fit(X, y, **options)
-        return lambda new: np.reshape(estimator.predict(new), len(new)) + mean
+    def _fitter(self, estimator: Any) -> Callable[[Any, Array, Array], Predict]:
+        """The mean is fitted apart, as for every family, unless that would change the objective."""
+        center = not self.bounds and ignores_level(estimator)
+        return partial(fit_numbers, estimator, center=center, weight_name=weight_name(estimator))
+
+    def _predictors(self, state: State, params: Params) -> list[Predict]:
+        """One for each output, or one for all the classes."""
+        X, y, weights = _table(state, state["raw"]), state["y"], state["weights"]
+        if "classes" in state:
+            return [fit_classes(self._configured(params), X, y, weights)]
+        if "own_objective" in state:
+            return [self._fitter(self._configured(params))(X, each, weights) for each in y.T]
+        # An earlier release wrote this state. It always centred y, and gave a pipeline no weights.
+        name = "sample_weight" if has_fit_parameter(self.estimator, "sample_weight") else None
+        options: Params = {"center": not self.bounds, "weight_name": name}
+        return [fit_numbers(self._configured(params), X, each, weights, **options) for each in y.T]
 
     def _columns(self, data: Dataset) -> State:
         """What :func:`_table` needs, if the estimator picks its columns."""
@@ -135,7 +155,8 @@ class BlackBox(RegressorFamily):
         """A function that fits ``y[train]`` and predicts ``test``, thousands of times a trial."""
         estimator, raw, weights = self._configured(params), data.raw, data.weights
         X = _table(self._columns(data), raw)
-        self._fitted(estimator, X, data.target.y[:, 0], weights)  # once with the checks on
+        fit = self._fitter(estimator)
+        fit(X, data.target.y[:, 0], weights)  # once with the checks on
 
         def refit(y: Array, train: Any = slice(None), test: Any = slice(None)) -> Array:
             rows = getattr(X, "iloc", X)
@@ -143,11 +164,13 @@ class BlackBox(RegressorFamily):
                 sklearn.config_context(assume_finite=True, skip_parameter_validation=True),
                 warnings.catch_warnings(action="ignore"),
             ):
-                return self._fitted(estimator, rows[train], y[train], weights[train])(rows[test])
+                return fit(rows[train], y[train], weights[train])(rows[test])
 
         return refit
 
     def has_fixed_hat(self, data: Dataset, params: Params) -> bool:
+        if self._classifies:
+            return False
         asked = self.budget is not None or self.linear is False
         if self.bounds or (asked and data.n <= MAX_SAMPLED_ROWS):
             return True
@@ -172,17 +195,32 @@ class BlackBox(RegressorFamily):
 
     def fit(self, data: Dataset, params: Params) -> State:
         rows = {"raw": data.raw, "y": data.target.y.copy(), "weights": data.weights}
-        return rows | self._columns(data)
+        if self._classifies:
+            rows |= {"classes": np.array(True), "weights": data.weight_unit * data.weights}
+        return rows | {"own_objective": np.array(True)} | self._columns(data)
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
         key = id(state["y"]), id(self), repr(params)
         if key not in _fits:
-            X, weights = _table(state, state["raw"]), state["weights"]
-            _fits[key] = [
-                self._fitted(self._configured(params), X, y, weights) for y in state["y"].T
-            ]
+            _fits[key] = self._predictors(state, params)
             weakref.finalize(state["y"], _fits.pop, key, None)
         return np.column_stack([predict(_table(state, new.raw)) for predict in _fits[key]])
+
+
+def _check_name(estimator: Any, key: str, family: str) -> None:
+    """Raise unless the estimator has this parameter.
+
+    CatBoost lists only those that are set. LightGBM and XGBoost take names that they do not list.
+    """
+    listed = estimator.get_params()
+    prefix, _, name = key.rpartition("__")
+    owner = listed.get(prefix) if prefix else estimator
+    declared = inspect.getfullargspec(inspect.unwrap(type(owner).__init__))
+    names = [*declared.args[1:], *declared.kwonlyargs]
+    known = [*listed, *(key.removesuffix(name) + each for each in names)]
+    takes_any = declared.varkw is not None and hasattr(owner, "get_params")
+    if key not in known and (not takes_any or get_close_matches(key, known, 1, _MISSPELT)):
+        raise unknown(f"parameter of {family}", key, dict.fromkeys(known))
 
 
 def _table(state: State, raw: Array) -> Any:

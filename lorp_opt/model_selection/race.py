@@ -121,7 +121,8 @@ class Race:
         running, stages = [entrant for trial in batch for entrant in trial], self._next_stages()
         if self._one_fit is None:
             self._one_fit = self.task.suits_left_out([entrant.setting for entrant in running])
-        if self._prune and self.task.sample and len(self.trials) > 2 * _USUAL.least:
+        many = len(self.trials) > 2 * _USUAL.least
+        if self.task.sample and many and self._may_drop([FIRST_SPLIT]):  # whose test rows it uses
             yield from self._run([each for each in running if not self._cheap(each)], [SAMPLE])
             running = self._survivors(running, [SAMPLE], _SAMPLE_QUOTA)
         yield from self._through_stages(running, stages)

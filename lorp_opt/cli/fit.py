@@ -131,7 +131,9 @@ def _read(
     # Groups are read as text, or 1.1 and 1.10 would be one.
     texts = [*labels, groups] if groups and groups != time else labels
     frame = table.typed(list(used), dict.fromkeys(texts, bool))
-    if (empty := frame[target].isna()).any():
+    if (empty := frame[target].isna()).all():
+        raise ValueError(f"The target column {target!r} is empty, so there is nothing to learn.")
+    if empty.any():
         note(
             f"Dropped {empty.sum()} row(s) with an empty {target!r}, "
             f"the first on line {empty.idxmax()}."

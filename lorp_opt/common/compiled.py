@@ -1,6 +1,7 @@
 """Loops that Numba compiles when they are first needed."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -21,6 +22,24 @@ def compiled(function: Callable[..., Any], *, fast: bool = False) -> Callable[..
 
     options: dict[str, Any] = {"nogil": True, "fastmath": fast, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, **options)(function)
+        dispatcher: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can be written to
         return numba.njit(**options)(function)
+    if dispatcher is function:  # NUMBA_DISABLE_JIT is set
+        return function
+    load_or_compile = dispatcher.compile
+
+    def despite_damage(signature: Any) -> Any:
+        try:
+            return load_or_compile(signature)
+        except numba.NumbaError:
+            raise
+        except Exception:  # a damaged cache file can surface as nearly any error of pickle
+            # Recompiling empties the cache's index. It is done on a new dispatcher, since it also
+            # frees machine code, which another thread may be running.
+            with suppress(OSError):
+                numba.njit(cache=True, **options)(function).recompile()
+            return load_or_compile(signature)
+
+    dispatcher.compile = despite_damage
+    return dispatcher

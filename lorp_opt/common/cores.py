@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import joblib
-from threadpoolctl import ThreadpoolController
 
+from . import blas
 from .deadline import check_time
 
 T = TypeVar("T")
@@ -32,6 +32,7 @@ class _Process:
         extra: Threads at work, less those that only wait for them.
         holders: Calls that hold BLAS to one thread.
         allowed: The threads that BLAS had before, which is a limit that the user may have set.
+        restore: Gives BLAS those threads back.
     """
 
     def __init__(self) -> None:
@@ -39,7 +40,7 @@ class _Process:
 
     def reset(self) -> None:
         self.lock, self.extra, self.holders = threading.Lock(), 0, 0
-        self.limits: Any = None
+        self.restore: Callable[[], None] = lambda: None
         self.allowed = 1
 
 
@@ -47,13 +48,6 @@ _process = _Process()
 _shared = ContextVar("shared", default=False)
 if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
     os.register_at_fork(after_in_child=_process.reset)
-
-
-@cache
-def _pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (so that its pool is found)
-
-    return ThreadpoolController().select(user_api="blas")
 
 
 @cache
@@ -70,21 +64,26 @@ def cores() -> int:
 @contextmanager
 def own_threads(wanted: bool = True) -> Iterator[None]:
     """Within this, the cores go to :func:`side_by_side` and not to BLAS."""
+    if not wanted:
+        yield
+        return
     with _process.lock:
-        if wanted and not _process.holders:
+        pools = blas.pools()
+        if not _process.holders:
             stated = (os.environ.get(name, "").partition(",")[0] for name in _VARIABLES)
             limits = [int(each) for each in stated if each.isdecimal() and int(each)]
-            limits += [pool["num_threads"] for pool in _pools().info() if pool["num_threads"]]
-            _process.allowed, _process.limits = min([_machine(), *limits]), _pools().limit(limits=1)
-        _process.holders += wanted
+            _process.allowed = min([_machine(), *limits, *pools.limits()])
+            _process.restore = blas.hold_to_one_thread(pools.of_process)
+        _process.holders += 1
     try:
-        yield
+        with blas.one_thread(pools.of_thread):
+            yield
     finally:
         with _process.lock:
-            _process.holders = max(_process.holders - wanted, 0)
-            if not _process.holders and _process.limits:
-                _process.limits.restore_original_limits()
-                _process.allowed, _process.limits = 1, None
+            _process.holders = max(_process.holders - 1, 0)
+            if not _process.holders:
+                _process.restore()
+                _process.allowed = 1
 
 
 @contextmanager
@@ -103,10 +102,6 @@ def count_working(threads: int) -> None:
         _process.extra += threads
 
 
-def _finished(item: Any) -> Any:
-    raise RuntimeError("The work has ended.")
-
-
 def side_by_side(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """``function`` of each item, in their order. Any core that is free, or comes free, helps.
 
@@ -114,45 +109,57 @@ def side_by_side(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
         >>> side_by_side(abs, [-1, 2, -3])
         [1, 2, 3]
     """
-    waiting = list(enumerate(items))[::-1]
-    results: list[Any] = [None] * len(waiting)
-    errors: dict[int, BaseException] = {}
-    helpers: list[threading.Thread] = []
+    return _Batch(function, items).run()
 
-    def work() -> None:
+
+class _Batch(Generic[T, R]):
+    """Items that threads take in turn.
+
+    It is in no reference cycle, so its arrays are freed without waiting for the garbage collector.
+    """
+
+    def __init__(self, function: Callable[[T], R], items: Iterable[T]) -> None:
+        self.function, self.waiting = function, list(enumerate(items))[::-1]
+        self.results: list[Any] = [None] * len(self.waiting)
+        self.errors: dict[int, BaseException] = {}
+        self.helpers: list[threading.Thread] = []
+
+    def run(self) -> list[R]:
+        try:
+            self._work()
+        finally:
+            with _process.lock:
+                self.waiting.clear()
+                _process.extra -= 1  # while this one waits, the helpers' own work may have its core
+            try:
+                for helper in self.helpers:
+                    helper.join()
+            finally:
+                count_working(1)
+        if self.errors:
+            raise self.errors[min(self.errors)]
+        return self.results
+
+    def _work(self) -> None:
         while True:
             with _process.lock:
-                if errors or not waiting:
+                if self.errors or not self.waiting:
                     return
-                place, item = waiting.pop()
-                if waiting and _shared.get() and _process.extra + 1 < cores():
+                place, item = self.waiting.pop()
+                if self.waiting and _shared.get() and _process.extra + 1 < cores():
                     _process.extra += 1
-                    helpers.append(threading.Thread(target=copy_context().run, args=[helping]))
-                    helpers[-1].start()
+                    helper = threading.Thread(target=copy_context().run, args=[self._help])
+                    self.helpers.append(helper)
+                    helper.start()
             try:
                 check_time()
-                results[place] = function(item)
+                self.results[place] = self.function(item)
             except BaseException as error:
-                errors[place] = error
+                self.errors[place] = error
 
-    def helping() -> None:
+    def _help(self) -> None:
         try:
-            work()
+            with blas.one_thread(blas.pools().of_thread):
+                self._work()
         finally:
             count_working(-1)
-
-    try:
-        work()
-    finally:
-        with _process.lock:
-            waiting.clear()
-            _process.extra -= 1  # while this one waits, the helpers' own work may have its core
-        try:
-            for helper in helpers:
-                helper.join()
-        finally:
-            count_working(1)
-            function = _finished  # the closures form a cycle, which would keep its arrays alive
-    if errors:
-        raise errors[min(errors)]
-    return results

@@ -26,6 +26,10 @@ _YEAR_FIRST = re.compile(r"(\d{4})[./-](\d\d?)[./-](\d\d?)(.*)")
 _YEAR_LAST = re.compile(r"(\d\d?)([./-])(\d\d?)[./-](\d+)(.*)")
 _SHORT_YEAR = re.compile(rf"(?i)(\d\d?[ ./-](?:\d\d?|{_MONTH})[ ./-])(\d\d)((?:[ ,T].*)?)")
 _FULL_YEAR = re.compile(r"(?<![\d.:])\d{4}(?![\d:])")
+_EARLY_YEAR = re.compile(r"(?<![\d.:])00(?=\d\d(?![\d:]))")
+_BELOW_MICROSECONDS = re.compile(r"(?<=\d\d[.,]\d{6})\d+")
+_NANOSECOND_YEARS = range(1678, 2262)  # that 64 bits of nanoseconds can hold
+_TWO_MILLENNIA = np.timedelta64(5 * 146_097 * 86_400, "s")  # the calendar repeats every 400 years
 _LATEST_YEAR = 2049  # that two digits stand for, with nothing else to go by
 _SERIAL = r"\d{5}(?:[.,]\d+)?"  # days since 1900, as spreadsheets count them: 1927 to 2173
 
@@ -86,6 +90,8 @@ def read_dates(
     text, offsets = pd.Series(clocks, dtype=object), np.array(east)
     day_first = _order(name, text) if day_first is None else day_first
     text, centuries = _with_centuries(name, text, first_year)
+    if any(map(_has_far_year, text)):  # pandas gives a whole column the unit of its finest time
+        text = text.str.replace(_BELOW_MICROSECONDS, "", regex=True)
     moments = _parse(text, day_first).sort_index()
     for bad in written[moments.isna() & ~text.str.lower().isin(["", "nan", "nat"])][:1]:
         raise _not_a_date(name, bad, day_first)
@@ -112,10 +118,15 @@ def _with_centuries(
     full = [int(year[0]) for year in map(_FULL_YEAR.search, text.drop(list(short))) if year]
     start = first_year or (_centred(min(full), max(full)) if full else _shortest_span(digits))
     years, text = start + (digits - start) % 100, text.copy()
-    text[list(short)] = [f"{f[1]}{y}{f[3]}" for f, y in zip(short.values(), years, strict=True)]
+    text[list(short)] = [f"{f[1]}{y:04}{f[3]}" for f, y in zip(short.values(), years, strict=True)]
     span = " to ".join(map(str, sorted({years.min(), years.max()})))
     notice = f"Column {name!r} has years of two digits, which are read as {span}."
     return text, None if first_year else notice
+
+
+def _has_far_year(text: str) -> bool:
+    year = _FULL_YEAR.search(text)
+    return year is not None and int(year[0]) not in _NANOSECOND_YEARS
 
 
 def _centred(first: int, last: int) -> int:
@@ -155,7 +166,12 @@ def _parse(text: pd.Series, day_first: bool | None) -> pd.Series:
     if others.empty:
         return moments
     named = others.map(lambda each: _with_month_named(each, day_first))
-    found = pd.to_datetime(named, utc=True, format="mixed", errors="coerce")
+    # pandas takes the year 0020 for one of two digits, so it is read as 2020 and moved back.
+    later = named.map(lambda each: _EARLY_YEAR.sub("20", each), na_action="ignore")
+    found = pd.to_datetime(later, utc=True, format="mixed", errors="coerce")
+    if (early := found.notna() & (later != named)).any():
+        moved = pd.NaT if found.dt.unit == "ns" else found[early] - _TWO_MILLENNIA
+        found = found.mask(early, moved)
     return pd.concat([moments.drop(others.index), found])
 
 
@@ -177,6 +193,8 @@ def _not_a_date(name: str | int, text: str, day_first: bool | None) -> ValueErro
     reason = "Write dates as YYYY-MM-DD."
     if re.fullmatch(_SERIAL, text):
         reason = "That looks like a spreadsheet's serial number: format the column as dates."
+    elif _has_far_year(text) and re.fullmatch(f"{WRITTEN_DATE}|{ISO_DATE}", text):
+        reason = f"{reason} Years outside 1678 to 2261 need pandas 3."
     elif day_first is not None and _YEAR_LAST.fullmatch(text):
         reason = f"Its dates have the {'day' if day_first else 'month'} first. {reason}"
     return ValueError(f"Column {name!r} should hold dates, but it has {text!r}. {reason}")

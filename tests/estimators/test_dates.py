@@ -106,3 +106,26 @@ def test_an_offset_that_is_new_by_an_hour_is_named(zone, reading, rng):
     model = LossRankRegressor(families=["lbfr"], n_trials=1).fit(X[:70], rng.normal(size=70))
     with pytest.warns(LossRankWarning, match=f"an hour from it. That is read as {reading}"):
         model.predict(X[80:])
+
+
+NEEDS_PANDAS_3 = pytest.mark.skipif(pd.__version__ < "3", reason="it holds only 1678 to 2261")
+
+
+@NEEDS_PANDAS_3
+@pytest.mark.parametrize(
+    "text", ["0020-02-29", "0020/2/29", "02/29/0020", "29.02.0020", "Feb 29, 0020", "29 Feb 0020"]
+)
+def test_a_year_below_100_that_is_written_in_full_keeps_its_century(text):
+    expected = [datetime(year, 2, 29, tzinfo=UTC).timestamp() for year in (20, 2020)]
+    written = pd.Series([text, text.replace("0020", "2020")])
+    assert read_dates("day", written).seconds.tolist() == expected
+
+
+@NEEDS_PANDAS_3
+@pytest.mark.parametrize(
+    ("text", "year"), [("9999-12-31", 9999), ("12/31/9999", 9999), ("Dec 31, 1500", 1500)]
+)
+def test_a_far_year_is_read_beside_nanoseconds(text, year):
+    found = read_dates("day", pd.Series([text, "2020-01-01 10:00:00.250000001"])).seconds
+    expected = datetime(year, 12, 31, tzinfo=UTC), datetime(2020, 1, 1, 10, 0, 0, 250_000, UTC)
+    assert found.tolist() == [each.timestamp() for each in expected]

@@ -262,7 +262,8 @@ class LossRankObjective(PublicName):
 
     def _of_trial(self, trial: FrozenTrial) -> Candidate:
         """A trial's candidate. If several objectives shared the trial, that of the most alike."""
-        entries = trial.user_attrs.get(VARIANTS, {"": {"table": self._table}})
+        table = trial.user_attrs.get("table", self._table)  # which earlier releases did not note
+        entries = trial.user_attrs.get(VARIANTS, {"": {"table": table}})
 
         def likeness(variant: str) -> tuple[bool, bool]:
             family = entries[variant].get("candidate", [None])[0]

@@ -73,11 +73,14 @@ class _Families:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.rows = problem, problem.data.n
+        self._table = record.fingerprint(problem.data)
 
     def trial_params(self, candidate: Candidate) -> Params:
         return self.problem.space.trial_params(candidate)
 
     def suggest(self, trial: BaseTrial) -> Candidate:
+        """It also notes the table on the trial, which a user may take out of its study."""
+        trial.set_user_attr("table", self._table)
         return self.problem.space.suggest(trial)
 
     def bundle(self, candidate: Candidate) -> Hashable:

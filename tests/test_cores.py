@@ -1,17 +1,20 @@
 """Threads, deadlines and compiled code."""
 
+import gc
 import os
 import subprocess
 import sys
 import threading
 import time
+import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import lorp_opt
-from lorp_opt.common import cores, deadline, lapack
+from lorp_opt.common import blas, cores, deadline, lapack
 from lorp_opt.data import neighbors
 from tests.helpers import Gaussian, fit, sample
 
@@ -41,6 +44,98 @@ def test_the_users_limits_are_kept_and_blas_is_left_as_it_was(machine, monkeypat
     assert seen() == 2
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     assert seen() == 1
+
+
+def elsewhere(function, *arguments):
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def test_a_fit_on_another_thread_limits_blas_within_the_users_own_limit(machine):
+    def seen():
+        with cores.own_threads():
+            return blas_threads(), cores.cores()
+
+    machine(8)
+    assert seen() == elsewhere(seen) == ({1}, 3)
+    assert blas_threads() == {3}
+
+
+def test_the_user_can_limit_blas_on_another_thread_after_a_fit():
+    def limited(count):
+        with threadpool_limits(count, "blas"):
+            return blas_threads()
+
+    with cores.own_threads():
+        pass
+    assert [elsewhere(limited, count) for count in (1, 2)] == [{1}, {2}]
+
+
+def test_of_two_fits_that_overlap_the_later_gives_blas_its_threads_back(machine):
+    later = cores.own_threads()
+    with ThreadPoolExecutor(1) as other:
+        with cores.own_threads():
+            other.submit(later.__enter__).result()
+        assert blas_threads() == {1}
+        other.submit(later.__exit__, None, None, None).result()
+    assert blas_threads() == {3}
+
+
+def test_a_library_with_a_limit_for_each_thread_is_limited_in_each(machine, monkeypatch):
+    class Library(threading.local):
+        num_threads = 4
+
+        def set_num_threads(self, count):
+            self.num_threads = count
+
+    library, both = Library(), threading.Barrier(2, timeout=20)
+    assert blas._is_limited_by_thread(library)
+    monkeypatch.setattr(blas, "pools", lambda: blas.Pools([], [library]))
+    machine(2)
+    with cores.own_threads(), cores.sharing(True):
+        assert cores.side_by_side(lambda _: (both.wait(), library.num_threads)[1], "ab") == [1, 1]
+    assert library.num_threads == 4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fit_on_any_thread_equals_the_fit_on_the_main_one(machine, seed):
+    rng = np.random.default_rng(seed)
+    X, y = sample(rng.integers(250, 400), rng.integers(2, 6), seed=seed)
+
+    def fitted():
+        model = fit(X, y, families=["kernel_ridge", "lbfr"], n_trials=3, random_state=seed)
+        return model.results_["score"], model.predict(X).tolist()
+
+    machine(2)
+    expected = fitted()
+    assert elsewhere(fitted) == expected
+    with ThreadPoolExecutor(2) as pool:
+        at_once = [pool.submit(fitted), pool.submit(fitted)]
+    assert [each.result() for each in at_once] == [expected] * 2
+
+
+def test_results_are_freed_without_the_garbage_collector():
+    gc.disable()
+    try:
+        result = weakref.ref(cores.side_by_side(np.zeros, [3, 4])[0])
+        assert result() is None
+    finally:
+        gc.enable()
+
+
+@pytest.mark.parametrize(("suffix", "content"), [("nbi", b""), ("nbi", b"junk"), ("nbc", b"")])
+def test_a_damaged_cache_of_machine_code_is_written_afresh(tmp_path, monkeypatch, suffix, content):
+    def twice(x):
+        return 2 * x
+
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    anew = lorp_opt.plugin.compiled.__wrapped__
+    anew(twice)(1)
+    [file] = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(content)
+    assert anew(twice)(3) == 6
+    assert (mended := anew(twice))(4) == 8
+    assert mended.stats.cache_hits
 
 
 def test_items_run_at_once_in_order_and_an_error_comes_back(machine):

@@ -28,6 +28,17 @@ def dense(block: Any) -> Array:
     return block.toarray() if sparse.issparse(block) else block
 
 
+class _Remembered:
+    """``features`` of these slices, computed once."""
+
+    def __init__(self, features: Features, slices: list[slice]) -> None:
+        starts = (rows.start for rows in slices)
+        self._blocks = dict(zip(starts, side_by_side(features, slices), strict=True))
+
+    def __call__(self, rows: slice) -> Any:
+        return self._blocks[rows.start]
+
+
 class Design:
     """Φ, centred and weighted. ``features(rows)`` gives an array or sparse matrix of its rows."""
 
@@ -40,6 +51,7 @@ class Design:
         self.width: int = head.shape[1]
         self._sparse = sparse.issparse(head) and data.n * self.width > _SMALL
         self._sparse = self._sparse and head.size < _THIN * head.shape[0] * self.width
+        is_thin = sparse.issparse(head) and 4 * head.size < head.shape[0] * self.width
         head = head if self._sparse else dense(head)
         stored = 2 * head.size // head.shape[0] if self._sparse else self.width
         # A first guess at the mean keeps the Gram matrix's digits when the mean is large.
@@ -47,6 +59,9 @@ class Design:
         self._slices = blocks(data.n, 4 * stored if self._sparse else stored // 2)
         self._kept: list[Any] = []
         keep = 8 * data.n * stored <= 0.1 * data.memory
+        # Many rows of a sparse Φ are kept as they came, in a fraction of the dense blocks' memory.
+        if keep and is_thin and not self._sparse and len(self._slices) > 1:
+            self._features, keep = _Remembered(features, self._slices), False
         # z's products are taken in the same pass, since computing Φ is most of a pass's cost.
         self._z = data.target.z
 

@@ -13,10 +13,12 @@ from scipy import optimize, special, stats
 from scipy.spatial import KDTree
 
 from ...common.types import Array
+from ...data.arrays import blocks
 from ..held_out import HeldOut
 from ..model import ModelStep, Quantiles
 from .training import ModelTraining
 
+_TREE_COLUMNS = 50  # with more, a k-d tree visits every row, and a matrix product is far quicker
 _NEIGHBORS = 3  # the nearest training rows, whose mean distance says how remote a row is
 _LEAST_GROWTH = 0.3  # far away, the scale grows at least as this power of that distance
 _SATURATION = 2.0  # standard deviations of a feature beyond which the scale levels off
@@ -89,7 +91,15 @@ def _distances(reference: Array, points: Array, own: bool) -> Array:
     """Each point's mean distance to the nearest of ``reference``, but itself if it is ``own``."""
     if (count := min(_NEIGHBORS + own, len(reference))) == own:
         return np.ones(len(points))
-    return KDTree(reference).query(points, list(range(1 + own, count + 1)))[0].mean(axis=1)
+    if reference.shape[1] <= _TREE_COLUMNS:
+        return KDTree(reference).query(points, list(range(1 + own, count + 1)))[0].mean(axis=1)
+    lengths, found = np.einsum("ij,ij->i", reference, reference), np.empty(len(points))
+    for rows in blocks(len(points), len(reference)):
+        part = points[rows]
+        squares = np.einsum("ij,ij->i", part, part)[:, None] + lengths - 2 * (part @ reference.T)
+        nearest = np.sort(np.partition(squares, count - 1)[:, :count])[:, int(own) :]
+        found[rows] = np.sqrt(np.maximum(nearest, 0)).mean(axis=1)
+    return found
 
 
 def _terms(X: Array, distances: Array, predicted: Array, levels: Array) -> Array:

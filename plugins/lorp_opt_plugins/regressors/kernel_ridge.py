@@ -217,7 +217,12 @@ def _collinear(data: Dataset) -> bool:
 
     def compute() -> bool:
         X = data.sample(2000).X
-        variances = np.linalg.svd(X - X.mean(axis=0), compute_uv=False) ** 2
-        return bool(variances[: len(variances) // 5].sum() > 0.97 * variances.sum())
+        X = X - X.mean(axis=0)
+        gram = X @ X.T if len(X) < data.p else X.T @ X
+        few, nearly_all = len(gram) // 5, 0.97 * np.trace(gram)
+        # The k largest eigenvalues sum to at most √k·‖gram‖, which often spares finding them.
+        if np.sqrt(few) * np.linalg.norm(gram) <= nearly_all:
+            return False
+        return bool(np.linalg.eigvalsh(gram)[-few:].sum() > nearly_all)
 
     return data.p >= 5 and data.cached("collinear", compute)

@@ -21,6 +21,8 @@ def accuracy_statement(fitted: Model) -> Statement:
     if score := fitted.accuracy.score:
         value, constant = _texts(score)
         opening = f"On held-out rows, {score.name} is {value}, against {constant} for a constant."
+        if score.standard_error:
+            opening += f" Its standard error is about {score.standard_error:.2g}."
         text = f"{opening}{_thresholds(fitted)} {text}"
         figures = {f"Expected {score.name}": value} | figures
     return text, figures

@@ -16,6 +16,7 @@ _WEAK_LOSS = 0.99  # the same for a deviance, most of which is noise under the b
 _PERFECT = 1e-3  # and one below this share is rare without a leak
 _FEW_ROWS = 50  # below this, a root mean square has a standard error of over a tenth
 _WORST_ROWS = 0.01  # of normal errors, this share holds 8% of the sum of squares
+_LUCKY = 3.0  # standard errors of a score, that the best of many fits to noise may gain
 _NAMED_CLASSES = 4
 
 
@@ -43,6 +44,8 @@ def _weaknesses(fitted: Model) -> Iterator[str]:
     if (score := fitted.accuracy.score) and score.value < score.baseline:
         advice = " The scorer only chose among the fits, so name a loss that suits it."
         yield f"A constant has a better {score.name}.{advice if classes is None else ''}"
+    elif score and score.value - score.baseline < _LUCKY * (score.standard_error or 0):
+        yield f"The lead over a constant in {score.name} may be luck: these rows chose the model."
     if (count := len(fitted.y)) < _FEW_ROWS:
         rows = (
             "rows"

@@ -7,11 +7,15 @@ from ..common.types import Array
 
 @dataclass(frozen=True)
 class Measure:
-    """A figure of the model, beside the ``baseline``: that of the best constant prediction."""
+    """A figure of the model, beside the ``baseline``: that of the best constant prediction.
+
+    Only the user's score has a ``standard_error``, and not if time ran out.
+    """
 
     name: str
     value: float
     baseline: float
+    standard_error: float | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

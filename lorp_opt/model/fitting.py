@@ -36,6 +36,7 @@ def fit_model(
     """The model of the best ``outcomes``, which are keyed by trial number. It keeps ``notes``."""
     # There must be a model, so the timeout is lifted. It holds only for the further finalists.
     spare = Deadline(time.monotonic() + seconds_left())
+    scorer = scorer and replace(scorer, end=spare.end)
     with own_threads(problem.space.threadsafe), until(Deadline()):
         ranked, kind = ranked_outcomes(outcomes, problem.data.n), plain_kind(preparation.coding)
         chosen = shortlist(problem, ranked, kind.bags) if blend or scorer else ranked[:1]

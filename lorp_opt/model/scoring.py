@@ -1,9 +1,12 @@
 """The user's scorer on held-out predictions, and the class decisions that suit it."""
 
+import time
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,7 @@ from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.exceptions import UndefinedMetricWarning
 
 from ..common.types import Array
+from ..data.arrays import digest
 from ..data.dataset import Dataset
 from ..held_out import scorer_adapter as adapter
 from ..held_out.predictions import Predictions
@@ -26,17 +30,27 @@ _CONSTANTS = np.linspace(0, 1, 21)  # quantiles of y, among which a scorer's bes
 _YES = ("1", "1.0", "true", "yes", "y")
 _THRESHOLDS = 48  # that are tried for two classes; more classes share twice as many
 _SMOOTHING = 1.5  # the width, in thresholds, of the Gaussian that their scores are smoothed by
+_POWERS = (0, 0.25, 0.5, 0.75, 1)  # of the classes' shares, that are tried if time is short
+_TUNINGS = (
+    3  # times that a fit seeks the factors: for the blend's weights, the blend and the winner
+)
+_DRAWS = 20  # random halves of the rows, or shuffles of them, behind a standard error
+_BEYOND_LUCK = 4.0  # standard deviations above shuffled predictions, that no choice of model gains
 _ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
 class HeldOutScorer:
-    """Scores predictions of numbers. ``X`` is the user's own table, for a scorer that reads it."""
+    """Scores predictions of numbers. ``X`` is the user's own table, for a scorer that reads it.
+
+    As the moment ``end`` of ``time.monotonic`` nears, it does with fewer calls of the scorer.
+    """
 
     scoring: Any
     X: Any
     data: Dataset
     coding: TargetCoding
+    end: float = inf
 
     @staticmethod
     def of(scoring: Any, X: Any, data: Dataset, coding: TargetCoding) -> "HeldOutScorer":
@@ -80,7 +94,24 @@ class HeldOutScorer:
         target = self.data.target
         constants = (target.mean, *np.quantile(target.y, _CONSTANTS, axis=0))
         baseline = max(self(self._constant(each)) for each in constants)
-        return Measure(self.name, self(self.scorable(held_out.values)), baseline)
+        values = self.scorable(held_out.values)
+        error = _spread(self.on_halves(lambda half: self(values, None, half)))
+        return Measure(self.name, self(values), baseline, error)
+
+    def on_halves(self, score: Callable[[Array], Any], count: int = _DRAWS) -> Array:
+        """``score`` of random halves of the rows. They spread by the whole's standard error."""
+        return self._on_shuffles(lambda order: score(np.sort(order[: len(order) // 2 + 1])), count)
+
+    def _on_shuffles(self, score: Callable[[Array], Any], count: int) -> Array:
+        """``score`` of random orders of the rows, for as many of ``count`` as there is time."""
+        rng, found = np.random.default_rng(0), []
+        for _ in range(count):
+            if time.monotonic() > self.end:
+                break
+            # A half may lack a class, which some scorers refuse and others warn of.
+            with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+                found.append(score(rng.permutation(len(self.rows))))
+        return np.array(found, dtype=float)
 
     def _constant(self, value: Array) -> Array:
         return self.scorable(np.tile(value, (self.data.n, 1)))
@@ -116,27 +147,50 @@ class ClassScorer(HeldOutScorer):
 
     def best_factors(self, values: Array) -> Array | None:
         """One class at a time. None if the scorer asks for probabilities only."""
+        began = time.monotonic()
         if "predict" not in self._score_and_methods(values, None, _ALL)[1]:
             return None
-        logs = np.zeros(values.shape[1])
+        now, logs, known = time.monotonic(), np.zeros(values.shape[1]), dict[str, float]()
+
+        def score(logs: Array) -> float:
+            """Factors that give the same decisions are scored once."""
+            if (key := digest(decisions(values, np.exp(logs)))) not in known:
+                known[key] = self(values, np.exp(logs))
+            return known[key]
+
+        steps = max(2 * _THRESHOLDS // len(logs), 12)
+        if len(logs) > 2 and _TUNINGS * len(logs) * steps * (now - began) > self.end - now:
+            # With no time for each class, all are moved at once towards equal shares.
+            rarity = -np.log(np.maximum(values.mean(axis=0), 1e-12))
+            return np.exp(max((power * rarity for power in _POWERS), key=score))
         for own in range(1 if len(logs) == 2 else 0, len(logs)):
-            logs[own] = self._best_log_factor(values, logs, own)
+            logs[own] = self._best_log_factor(values, logs, own, steps, score)
         return np.exp(logs)
 
     def measure(self, held_out: HeldOut) -> Measure:
         shares = self._constant(self.data.target.mean)
-        score = self(held_out.values[self.rows], held_out.class_factors)
-        return Measure(self.name, score, self(shares, self.best_factors(shares)))
+        values, factors = held_out.values[self.rows], held_out.class_factors
+        score = self(values, factors)
+        error = _spread(self.on_halves(lambda half: self(values, factors, half)))
+        # The few rows of a class may all be predicted well by luck, and then every half agrees.
+        # So unless luck is ruled out, the error is at least that of predictions that know nothing.
+        shuffled = self._on_shuffles(lambda order: self(values[order], factors), _DRAWS)
+        if (luck := _spread(shuffled)) and score < shuffled.mean() + _BEYOND_LUCK * luck:
+            error = max(error or 0.0, luck)
+        return Measure(self.name, score, self(shares, self.best_factors(shares)), error)
 
-    def _best_log_factor(self, probabilities: Array, logs: Array, own: int) -> float:
+    @staticmethod
+    def _best_log_factor(
+        probabilities: Array, logs: Array, own: int, steps: int, score_of: Callable[[Array], float]
+    ) -> float:
         """For the class ``own``, among values across those at which rows change their decision."""
         moved = np.log(np.maximum(probabilities, 1e-12)) + logs
         needed = np.delete(moved, own, axis=1).max(axis=1) - moved[:, own]
         low, high = np.clip(np.quantile(needed, [0.001, 0.999]), -8, 8)
-        grid = np.linspace(low - 0.01, high + 0.01, max(2 * _THRESHOLDS // len(logs), 12))
+        grid = np.linspace(low - 0.01, high + 0.01, steps)
 
         def score(value: float) -> float:
-            return self(probabilities, np.exp(logs + value * (np.arange(len(logs)) == own)))
+            return score_of(logs + value * (np.arange(len(logs)) == own))
 
         scores = np.nan_to_num([score(value) for value in grid], nan=-np.inf)
         # The best of many noisy scores is partly luck, which its neighbours do not share.
@@ -187,3 +241,9 @@ class ClassScorer(HeldOutScorer):
 
         y = labels[self._codes[part]]
         return self._score(DummyClassifier(), source, y, part, labels[shown]), asked
+
+
+def _spread(scores: Array) -> float | None:
+    """The standard deviation of those that are finite, or None if they are too few to tell."""
+    finite = scores[np.isfinite(scores)]
+    return float(finite.std(ddof=1)) if len(finite) >= _DRAWS // 4 else None

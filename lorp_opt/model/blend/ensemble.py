@@ -1,8 +1,7 @@
 """The winner among the finalists, and the weights of their mean, from held-out predictions."""
 
-import warnings
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ..targets.linked import IdentityLink
 from .finalists import Finalist, Finalists
 
 _SCORED_HALVES = 8  # random halves of the rows, on each of which a scorer picks a mixture
+_EVIDENT = 2.0  # standard errors by which a mixture must beat the blend, to be picked
 _FAVOURITES = 3  # the scorer's best members, towards which those mixtures lean
 
 
@@ -83,7 +83,9 @@ def _by_scorer(scorer: HeldOutScorer, members: list[HeldOut], weights: Array) ->
     """The weights, moved towards the members that the scorer prefers, and its best member.
 
     A scorer may be flat or jumpy, so it is not optimised. It only picks among a few mixtures, on
-    each of several halves of the rows, and the picks are averaged.
+    each of several halves of the rows, and the picks are averaged. A score is noisier than the
+    loss that gave the weights, and the best of several is partly luck. So a mixture can be picked
+    only if its gain is evident.
     """
     values = np.stack([scorer.scorable(each.values) for each in members], axis=2)
     factors, alone = scorer.best_factors(values @ weights), np.eye(len(weights))
@@ -93,12 +95,14 @@ def _by_scorer(scorer: HeldOutScorer, members: list[HeldOut], weights: Array) ->
         return np.nan_to_num(found, nan=-np.inf)
 
     order = np.argsort(-scores(alone), kind="stable")
-    favourites, rng, picks = alone[order[:_FAVOURITES]], np.random.default_rng(0), []
+    favourites, winner = alone[order[:_FAVOURITES]], int(order[0])
     mixtures = np.vstack([weights, (weights + favourites) / 2, favourites])
-    for _ in range(_SCORED_HALVES if len(weights) > 1 else 0):
-        half = np.sort(rng.permutation(len(values))[: len(values) // 2 + 1])
-        # A half may lack a class, which some scorers refuse and others warn of.
-        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
-            picks.append(mixtures[scores(mixtures, half).argmax()])
-    both = np.array([weights, np.mean(picks or [weights], axis=0)])
-    return both[scores(both).argmax()], int(order[0])
+    halves = scorer.on_halves(partial(scores, mixtures), _SCORED_HALVES if len(weights) > 1 else 0)
+    if len(halves) < 2:
+        return weights, winner
+    with np.errstate(invalid="ignore", over="ignore"):  # an undefined score counts as −∞
+        gains = halves - halves[:, :1]
+        doubtful = gains.mean(axis=0) < _EVIDENT * gains.std(axis=0, ddof=1)
+    picks = mixtures[np.where(doubtful, -np.inf, halves).argmax(axis=1)]
+    both = np.array([weights, picks.mean(axis=0)])
+    return both[scores(both).argmax()], winner

@@ -19,6 +19,7 @@ Features = Callable[[slice], Any]
 T = TypeVar("T")
 
 _AT_ONCE = 8  # blocks
+_NARROW = 128  # columns; fewer give a block no more rows, as each thread holds copies of its own
 _SMALL = 250_000  # with fewer entries, sparse products cost more than they save
 _THIN = 0.15  # and with a larger share of them stored
 _TALL = 8  # rows for each column, from which it pays to factor a matrix before multiplying by it
@@ -51,12 +52,12 @@ class Design:
         self.width: int = head.shape[1]
         self._sparse = sparse.issparse(head) and data.n * self.width > _SMALL
         self._sparse = self._sparse and head.size < _THIN * head.shape[0] * self.width
-        is_thin = sparse.issparse(head) and 4 * head.size < head.shape[0] * self.width
+        is_thin = sparse.issparse(head) and 3 * head.size <= head.shape[0] * self.width
         head = head if self._sparse else dense(head)
         stored = 2 * head.size // head.shape[0] if self._sparse else self.width
         # A first guess at the mean keeps the Gram matrix's digits when the mean is large.
         self._shift = np.zeros(self.width) if self._sparse else head.mean(axis=0)
-        self._slices = blocks(data.n, 4 * stored if self._sparse else stored // 2)
+        self._slices = blocks(data.n, 4 * stored if self._sparse else max(stored, _NARROW) // 2)
         self._kept: list[Any] = []
         keep = 8 * data.n * stored <= 0.1 * data.memory
         # Many rows of a sparse Φ are kept as they came, in a fraction of the dense blocks' memory.

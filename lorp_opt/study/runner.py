@@ -24,6 +24,7 @@ from .task import Steps
 
 _THREADED_ROWS = 300  # on fewer, a trial is mostly Python, and threads would only take turns
 _CROWDED = 2_000_000  # numbers in X, from which two trials at once would strain the memory budget
+_LEAST_COLUMNS = 8  # that X counts as there, since a trial makes many of even one
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class _Families:
         threadsafe = all(self.problem.space.pair(each).threadsafe for each in candidates)
         if not threadsafe or rows < _THREADED_ROWS:
             return 0
-        return 1 if rows * self.problem.data.p > _CROWDED else budgets.WIDTH
+        return 1 if rows * max(self.problem.data.p, _LEAST_COLUMNS) > _CROWDED else budgets.WIDTH
 
     def attempt(self, candidates: Sequence[Candidate], rows: int) -> list[Outcome]:
         return [self.problem.attempt(candidate, rows) for candidate in candidates]

@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
 from typing import Any
@@ -16,7 +16,7 @@ from sklearn.exceptions import UndefinedMetricWarning
 
 from ..common.types import Array
 from ..data.arrays import digest
-from ..data.dataset import Dataset
+from ..data.dataset import Dataset, class_codes
 from ..held_out import scorer_adapter as adapter
 from ..held_out.predictions import Predictions
 from ..held_out.table import take
@@ -150,22 +150,45 @@ class ClassScorer(HeldOutScorer):
         began = time.monotonic()
         if "predict" not in self._score_and_methods(values, None, _ALL)[1]:
             return None
-        now, logs, known = time.monotonic(), np.zeros(values.shape[1]), dict[str, float]()
-
-        def score(logs: Array) -> float:
-            """Factors that give the same decisions are scored once."""
-            if (key := digest(decisions(values, np.exp(logs)))) not in known:
-                known[key] = self(values, np.exp(logs))
-            return known[key]
-
+        now, logs = time.monotonic(), np.zeros(values.shape[1])
+        score = self._score_by_log_factors(values)
         steps = max(2 * _THRESHOLDS // len(logs), 12)
         if len(logs) > 2 and _TUNINGS * len(logs) * steps * (now - began) > self.end - now:
             # With no time for each class, all are moved at once towards equal shares.
             rarity = -np.log(np.maximum(values.mean(axis=0), 1e-12))
             return np.exp(max((power * rarity for power in _POWERS), key=score))
+        judges = [score]
+        if len(logs) == 2 and (smooth := self._with_expected_labels(values)):
+            judges.append(smooth._score_by_log_factors(values))
         for own in range(1 if len(logs) == 2 else 0, len(logs)):
-            logs[own] = self._best_log_factor(values, logs, own, steps, score)
+            logs[own] = self._best_log_factor(values, logs, own, steps, judges)
         return np.exp(logs)
+
+    def _score_by_log_factors(self, values: Array) -> Callable[[Array], float]:
+        """Factors that give the same decisions are scored once."""
+        known: dict[str, float] = {}
+
+        def score(logs: Array) -> float:
+            if (key := digest(decisions(values, np.exp(logs)))) not in known:
+                known[key] = self(values, np.exp(logs))
+            return known[key]
+
+        return score
+
+    def _with_expected_labels(self, values: Array) -> "ClassScorer | None":
+        """For two classes, this scorer on labels that follow the probabilities without any noise.
+
+        The best threshold for the real labels rests on the few rows near it. The best for these
+        rests on the calibration, which all the rows inform. None if the labels would not compare.
+        """
+        odds = values / self.coding.emphasis
+        second = odds[:, 1] / odds.sum(axis=1)
+        order = np.argsort(second, kind="stable")
+        codes = np.diff(np.round(np.cumsum(second[order])), prepend=0).clip(0, 1).astype(int)
+        y = self.data.target.y.copy()
+        y[self.rows[order]] = class_codes(2)[codes]
+        other = replace(self, data=replace(self.data, y=y))
+        return other if np.ptp(codes) and other.positive == self.positive else None
 
     def measure(self, held_out: HeldOut) -> Measure:
         shares = self._constant(self.data.target.mean)
@@ -181,16 +204,24 @@ class ClassScorer(HeldOutScorer):
 
     @staticmethod
     def _best_log_factor(
-        probabilities: Array, logs: Array, own: int, steps: int, score_of: Callable[[Array], float]
+        probabilities: Array,
+        logs: Array,
+        own: int,
+        steps: int,
+        judges: list[Callable[[Array], float]],
     ) -> float:
-        """For the class ``own``, among values across those at which rows change their decision."""
+        """For the class ``own``, among values across those at which rows change their decision.
+
+        It has the best mean of the scores that the ``judges`` give to the log factors.
+        """
         moved = np.log(np.maximum(probabilities, 1e-12)) + logs
         needed = np.delete(moved, own, axis=1).max(axis=1) - moved[:, own]
         low, high = np.clip(np.quantile(needed, [0.001, 0.999]), -8, 8)
         grid = np.linspace(low - 0.01, high + 0.01, steps)
 
         def score(value: float) -> float:
-            return score_of(logs + value * (np.arange(len(logs)) == own))
+            tried = logs + value * (np.arange(len(logs)) == own)
+            return float(np.mean([judge(tried) for judge in judges]))
 
         scores = np.nan_to_num([score(value) for value in grid], nan=-np.inf)
         # The best of many noisy scores is partly luck, which its neighbours do not share.

@@ -25,7 +25,8 @@ def test_a_family_that_predicts_alone_has_the_headlines_error(case):
 def summary_and_error(X, y, scoring):
     model = LossRankClassifier(families=["lbfr"], n_trials=3, scoring=scoring).fit(X, y)
     text = " ".join(model.summary().split())
-    return model, text, float(re.search(r"standard error is about (\d\.\d+)", text)[1])
+    stated = re.search(r"standard error is about (\d\.\d+)", text)
+    return model, text, stated and float(stated[1])
 
 
 @pytest.mark.parametrize(("rows", "positives"), [(20, 10), (200, 5)])
@@ -34,7 +35,8 @@ def test_an_auc_on_noise_has_the_standard_error_of_mann_and_whitney(rows, positi
     for X in np.random.default_rng(0).normal(size=(3, rows, 3)):
         model, text, error = summary_and_error(X, y, "roc_auc")
         assert model.expected_score_ <= 0.5 or "may be luck" in text
-        errors.append(error)
+        if np.ptp(model.predict_proba(X), axis=0).any():  # a constant's AUC is certain
+            errors.append(error)
     expected = np.sqrt((rows + 1) / (12 * positives * (rows - positives)))
     assert np.mean(errors) == pytest.approx(expected, rel=0.3)
 

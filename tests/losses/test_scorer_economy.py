@@ -29,7 +29,7 @@ def f1(truth, predicted):
 
 
 def weight_on_the_truth(seed, weights, noise):
-    """The first member sees the true log odds of a rare class, and the others see them with noise."""
+    """The first member sees the true log odds of a rare class, and the others noisy ones."""
     rng = np.random.default_rng(seed)
     logits = 2.5 * rng.normal(size=1500) - 6
     y = 1 * (rng.logistic(size=1500) < logits)
@@ -46,6 +46,21 @@ def test_the_luck_of_an_f1_on_a_rare_class_seldom_takes_weight_from_the_true_pro
 
 def test_a_member_that_is_clearly_better_gains_weight():
     assert np.mean([weight_on_the_truth(seed, [0, 1.0, 0, 0], 4) for seed in range(3)]) > 0.5
+
+
+def test_the_threshold_for_f1_is_near_half_the_best_f1():
+    """Which is where calibrated probabilities have their best expected F1."""
+    rng = np.random.default_rng(0)
+    ordered = np.sort(special.expit(2.5 * rng.normal(size=200_000) - 6))[::-1]
+    best = np.max(2 * np.cumsum(ordered) / (ordered.sum() + np.arange(1, len(ordered) + 1)))
+    found = []
+    for _ in range(20):
+        truth = rng.choice(ordered, 1500)
+        y = 1 * (rng.random(1500) < truth)
+        scorer = scorer_for(make_scorer(f1), rng.normal(size=(1500, 1)), y)
+        factors = scorer.best_factors(np.c_[1 - truth, truth])
+        found.append(factors[0] / factors.sum())
+    assert np.sqrt(np.mean((np.array(found) - best / 2) ** 2)) < 0.05
 
 
 def uneven_classes(count, rows):

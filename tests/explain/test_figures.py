@@ -38,7 +38,8 @@ def test_an_auc_on_noise_has_the_standard_error_of_mann_and_whitney(rows, positi
         if np.ptp(model.predict_proba(X), axis=0).any():  # a constant's AUC is certain
             errors.append(error)
     expected = np.sqrt((rows + 1) / (12 * positives * (rows - positives)))
-    assert np.mean(errors) == pytest.approx(expected, rel=0.3)
+    # Each is the larger of two estimates from a few draws, so it errs on the high side.
+    assert 0.75 < np.mean(errors) / expected < 1.6
 
 
 def test_a_real_accuracy_has_the_binomial_standard_error():

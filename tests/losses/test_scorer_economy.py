@@ -60,7 +60,7 @@ def test_the_threshold_for_f1_is_near_half_the_best_f1():
         scorer = scorer_for(make_scorer(f1), rng.normal(size=(1500, 1)), y)
         factors = scorer.best_factors(np.c_[1 - truth, truth])
         found.append(factors[0] / factors.sum())
-    assert np.sqrt(np.mean((np.array(found) - best / 2) ** 2)) < 0.05
+    assert np.sqrt(np.mean((np.array(found) - best / 2) ** 2)) < 0.04
 
 
 def uneven_classes(count, rows):

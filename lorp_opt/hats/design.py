@@ -20,6 +20,9 @@ T = TypeVar("T")
 
 _AT_ONCE = 8  # blocks
 _NARROW = 128  # columns; fewer give a block no more rows, as each thread holds copies of its own
+# The share of the memory budget up to which Φ is kept. A sparse Φ that is multiplied as a dense one
+# gets less, as it would be mostly zeros and is quick to compute again.
+_KEPT, _KEPT_OF_SPARSE = 0.1, 0.025
 _SMALL = 250_000  # with fewer entries, sparse products cost more than they save
 _THIN = 0.15  # and with a larger share of them stored
 _TALL = 8  # rows for each column, from which it pays to factor a matrix before multiplying by it
@@ -27,17 +30,6 @@ _TALL = 8  # rows for each column, from which it pays to factor a matrix before 
 
 def dense(block: Any) -> Array:
     return block.toarray() if sparse.issparse(block) else block
-
-
-class _Remembered:
-    """``features`` of these slices, computed once."""
-
-    def __init__(self, features: Features, slices: list[slice]) -> None:
-        starts = (rows.start for rows in slices)
-        self._blocks = dict(zip(starts, side_by_side(features, slices), strict=True))
-
-    def __call__(self, rows: slice) -> Any:
-        return self._blocks[rows.start]
 
 
 class Design:
@@ -52,17 +44,14 @@ class Design:
         self.width: int = head.shape[1]
         self._sparse = sparse.issparse(head) and data.n * self.width > _SMALL
         self._sparse = self._sparse and head.size < _THIN * head.shape[0] * self.width
-        is_thin = sparse.issparse(head) and 3 * head.size <= head.shape[0] * self.width
+        share = _KEPT_OF_SPARSE if sparse.issparse(head) and not self._sparse else _KEPT
         head = head if self._sparse else dense(head)
         stored = 2 * head.size // head.shape[0] if self._sparse else self.width
         # A first guess at the mean keeps the Gram matrix's digits when the mean is large.
         self._shift = np.zeros(self.width) if self._sparse else head.mean(axis=0)
         self._slices = blocks(data.n, 4 * stored if self._sparse else max(stored, _NARROW) // 2)
         self._kept: list[Any] = []
-        keep = 8 * data.n * stored <= 0.1 * data.memory
-        # Many rows of a sparse Φ are kept as they came, in a fraction of the dense blocks' memory.
-        if keep and is_thin and not self._sparse and len(self._slices) > 1:
-            self._features, keep = _Remembered(features, self._slices), False
+        keep = 8 * data.n * stored <= share * data.memory
         # z's products are taken in the same pass, since computing Φ is most of a pass's cost.
         self._z = data.target.z
 

@@ -1,6 +1,7 @@
 """What keeps a wide table quick and a tall one small, against the plain computations."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -37,6 +38,7 @@ def test_many_rows_of_a_sparse_basis_are_not_kept_dense():
     rng = np.random.default_rng(0)
     basis = sparse.csr_array(1.0 * (rng.random((220_000, 20)) < 0.2))
     data = Dataset.of(np.zeros((220_000, 1)), rng.normal(size=220_000))
+    data = replace(data, memory=5e8)
     tracemalloc.start()
     design = Design(basis.__getitem__, data)
     held = tracemalloc.get_traced_memory()[0]

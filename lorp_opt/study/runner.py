@@ -24,6 +24,7 @@ from .task import Steps
 
 _THREADED_ROWS = 300  # on fewer, a trial is mostly Python, and threads would only take turns
 _CROWDED = 2_000_000  # numbers in X, from which two trials at once would strain the memory budget
+_LEAST_COLUMNS = 8  # that X counts as there, since a trial makes many of even one
 
 
 @dataclass(frozen=True)
@@ -73,11 +74,14 @@ class _Families:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.rows = problem, problem.data.n
+        self._table = record.fingerprint(problem.data)
 
     def trial_params(self, candidate: Candidate) -> Params:
         return self.problem.space.trial_params(candidate)
 
     def suggest(self, trial: BaseTrial) -> Candidate:
+        """It also notes the table on the trial, which a user may take out of its study."""
+        trial.set_user_attr("table", self._table)
         return self.problem.space.suggest(trial)
 
     def bundle(self, candidate: Candidate) -> Hashable:
@@ -88,7 +92,7 @@ class _Families:
         threadsafe = all(self.problem.space.pair(each).threadsafe for each in candidates)
         if not threadsafe or rows < _THREADED_ROWS:
             return 0
-        return 1 if rows * self.problem.data.p > _CROWDED else budgets.WIDTH
+        return 1 if rows * max(self.problem.data.p, _LEAST_COLUMNS) > _CROWDED else budgets.WIDTH
 
     def attempt(self, candidates: Sequence[Candidate], rows: int) -> list[Outcome]:
         return [self.problem.attempt(candidate, rows) for candidate in candidates]

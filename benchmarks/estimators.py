@@ -138,8 +138,9 @@ def large() -> None:
 
 
 def readme() -> None:
-    """The README's first example, with either import. The least of three times."""
-    code = re.findall(r"```python\n(.*?)```", (DOCS.parent / "README.md").read_text(), re.DOTALL)[0]
+    """The README's search, with either import. The least of three times."""
+    blocks = re.findall(r"```python\n(.*?)```", (DOCS.parent / "README.md").read_text(), re.DOTALL)
+    code = next(block for block in blocks if "GridSearchCV" in block)
     rows = []
     for module in ("sklearn", "lorp_opt"):
         names: dict[str, Any] = {}

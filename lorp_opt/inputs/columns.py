@@ -215,29 +215,30 @@ def without_errors(name: str | int, values: pd.Series, notify: Notify) -> pd.Ser
     return values.mask(failed)
 
 
-def as_numbers(values: pd.Series, name: str | int) -> Array:
+def _parsed(values: pd.Series, name: str | int) -> pd.Series:
+    """A column of another type than numbers, with durations, truth values and gaps made such."""
     if values.isna().all():  # of any type, as a column of NaT is
-        return np.full(len(values), np.nan)
+        return pd.Series(np.nan, values.index)
     if types.infer_dtype(values) in ("datetime64", "datetime", "date", "period"):
         raise ValueError(
             f"Column {name!r} should hold numbers, but it has dates, such as "
             f"'{values.dropna().iloc[0]}'."
         )
     if types.is_timedelta64_dtype(values):
-        values = values.dt.total_seconds()
-    elif not types.is_numeric_dtype(values):
-        values = (
-            values.astype(object)
-            .where(values.notna(), None)
-            .map(
-                lambda v: (
-                    TRUTH.get(v.strip().lower(), v.strip() or None) if isinstance(v, str) else v
-                )
-            )
-        )
-        text = values.dropna().astype(str)
-        if len(text) and text.str.fullmatch(DURATION).all():  # times of day too
-            values = pd.to_timedelta(values.map(str, na_action="ignore")).dt.total_seconds()
+        return values.dt.total_seconds()
+    cells = values.astype(object).where(values.notna(), None)
+    values = cells.map(
+        lambda v: TRUTH.get(v.strip().lower(), v.strip() or None) if isinstance(v, str) else v
+    )
+    text = values.dropna().astype(str)
+    if len(text) and text.str.fullmatch(DURATION).all():  # times of day too
+        return pd.to_timedelta(values.map(str, na_action="ignore")).dt.total_seconds()
+    return values
+
+
+def as_numbers(values: pd.Series, name: str | int) -> Array:
+    if not types.is_numeric_dtype(values):
+        values = _parsed(values, name)
     try:
         numbers = values.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError):

@@ -51,9 +51,9 @@ def _sums_the_rest(table: pd.DataFrame, numbers: Callable[[pd.Series], Array]) -
         largest = np.fmax.reduce(np.abs(values[1:]), axis=0)
         return values, np.abs(values[0]) / _STANDS_OUT > largest
 
-    if standing_out(table.iloc[:_GLANCE])[1].sum() < 2:
+    if (candidates := standing_out(table.iloc[:_GLANCE])[1]).sum() < 2:
         return False
-    values, large = standing_out(table)
+    values, large = standing_out(table.iloc[:, candidates])
     with np.errstate(over="ignore", invalid="ignore"):
         return bool(np.sum(large & _agree(values[0], np.nansum(values[1:], axis=0))) >= 2)
 

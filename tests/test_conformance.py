@@ -22,6 +22,7 @@ CONFIGURED = [
 @pytest.mark.parametrize(
     "family", [*registry.current().families(RegressorFamily), *CONFIGURED], ids=str
 )
+@pytest.mark.integration
 def test_regressor_families_conform(family):
     testing.check_regressor_family(family)
 

@@ -162,6 +162,7 @@ def test_a_plugin_that_does_not_claim_to_be_safe_stays_on_the_callers_thread(mac
     assert threads == {threading.current_thread()}
 
 
+@pytest.mark.integration
 def test_results_do_not_depend_on_the_cores(machine):
     (X, y), found = sample(2700, 3), []
     for count in (1, 3):
@@ -221,6 +222,7 @@ def test_the_compiled_choice_of_neighbours_finds_the_least(width, values):
     assert all(len(set(row)) == 28 for row in places.tolist())
 
 
+@pytest.mark.integration
 def test_a_small_fit_needs_no_compiler_and_a_forked_child_compiles_with_nowhere_to_cache(tmp_path):
     program = """if True:
         import multiprocessing, sys, numpy as np, lorp_opt

@@ -38,7 +38,7 @@ def stray_notice(rows: Array, values: Array) -> str:
     return (
         f"y is far from all its other values in row(s) {named} (counting from 0), such as "
         f"{values.flat[np.abs(values).argmax()]:g}. They are left out as errors. If they are real, "
-        'fit with losses=[lorp_opt_plugins.Penalized(outliers="keep"), "quadratic"].'
+        'fit with the bundled loss Penalized(outliers="keep") among the losses.'
     )
 
 

@@ -25,6 +25,7 @@ def test_help_and_usage_errors_import_no_numerical_library(arguments):
 
 
 @OLD_PICKLES
+@pytest.mark.integration
 def test_a_bare_import_leads_to_old_pickles_and_to_the_modules():
     script = (
         "import pickle, sys; model = pickle.load(open(sys.argv[1], 'rb')); import lorp_opt;"

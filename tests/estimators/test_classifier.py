@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
 
 
 @parametrize_with_checks([LossRankClassifier()])
+@pytest.mark.integration
 def test_scikit_learn_checks(estimator, check):
     check(for_check(estimator, check))
 

@@ -252,7 +252,7 @@ def test_forecasts_that_all_fell_short_do_not_make_an_interval_one_sided():
     data = replace(Dataset.of(X, y), time=np.arange(30))
     model = quick().fit(X, y[:, 0])._model
     model = replace(model, steps=[ResidualQuantiles.of(HeldOut(data, 0 * y))])
-    lower, upper = model.quantiles(X, 0 * y, np.array([-0.9, 0.9]))[:, 0].T
+    lower, upper = model.quantiles(X, 0 * y, np.array([-0.9, 0.9]), np.isnan(X))[:, 0].T
     assert upper.min() > 3
     assert lower.max() < -3
 

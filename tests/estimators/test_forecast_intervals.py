@@ -31,6 +31,7 @@ def test_each_series_has_its_own_spread(rng, tmp_path):
 
 
 @pytest.mark.parametrize(("step", "least", "most"), [(1, 2.5, 12), (0, 1, 1.6)])
+@pytest.mark.integration
 def test_intervals_widen_with_the_horizon_only_if_the_series_wanders(step, least, most):
     X, found = pd.DataFrame({"day": np.arange(500)}), []
     for seed in range(16):

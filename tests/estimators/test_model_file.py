@@ -36,6 +36,7 @@ def test_a_loaded_model_is_the_saved_one(family, path):
     assert (loaded.best_params_, loaded.results_) == (model.best_params_, model.results_)
 
 
+@pytest.mark.integration
 def test_a_new_process_predicts_identically(path):
     model = fit(X, y)
     save(model, path)

@@ -144,13 +144,13 @@ def test_a_model_of_format_1_still_tells_spellings_apart():
         assert found[0] == found[1]
 
 
-@pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
 @pytest.mark.parametrize("gap", [np.nan, pd.NaT])
 def test_intervals_widen_where_an_important_column_has_new_gaps(gap):
     X, y = sample(1200)
     X = pd.DataFrame(X, columns=["a", "b"])
     model = fit(X[:200], y[:200], families=["spline"])
-    lower, upper = model.predict_interval(X[200:].assign(a=gap)).T
+    with pytest.warns(LossRankWarning, match="had none in training"):
+        lower, upper = model.predict_interval(X[200:].assign(a=gap)).T
     assert 0.85 < np.mean((lower <= y[200:]) & (y[200:] <= upper)) < 0.995
 
 

@@ -22,6 +22,7 @@ from tests.helpers import ROOT, SMOOTHERS, curve, error, fit, for_check, sample
 
 @pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
 @parametrize_with_checks([LossRankRegressor()])
+@pytest.mark.integration
 def test_scikit_learn_checks(estimator, check):
     check(for_check(estimator, check))
 

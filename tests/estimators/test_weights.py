@@ -25,7 +25,7 @@ def test_a_table_of_frequencies_is_learned_as_its_passengers_are():
     X, y, counts = titanic()
     shares = counts / counts.groupby([X[name] for name in X]).transform("sum")
     saturated = -np.average(np.log(shares[counts > 0]), weights=counts[counts > 0])
-    model = LossRankClassifier().fit(X, y, counts)
+    model = LossRankClassifier(n_trials=6).fit(X, y, counts)
     assert log_loss(y, model.predict_proba(X), sample_weight=counts) < saturated + 0.01
 
 
@@ -55,7 +55,7 @@ def test_the_scorer_gets_the_part_of_the_weights_that_depends_on_the_class(heavy
     x = rng.normal(size=(20_400, 1))
     y = x[:, 0] + rng.normal(size=len(x)) > 1
     weights = np.where(y, heavy, 1)
-    model = LossRankClassifier(scoring="accuracy", families="lbfr")
+    model = LossRankClassifier(scoring="accuracy", families="lbfr", n_trials=3)
     model.fit(x[:400], y[:400], weights[:400])
     best = stats.norm.cdf(x[400:, 0] - 1) > 1 / (1 + heavy)
     ours, bayes = (

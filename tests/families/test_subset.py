@@ -90,5 +90,6 @@ def test_the_selector_feeds_a_pipeline(rng):
 
 
 @parametrize_with_checks([LossRankSelector()])
+@pytest.mark.integration
 def test_scikit_learn_checks(estimator, check):
     check(estimator)

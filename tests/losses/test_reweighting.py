@@ -109,6 +109,7 @@ def test_left_out_predictions_are_near_those_of_real_refits(loss, family, slack)
 
 
 @pytest.mark.parametrize("family", [*SMOOTHERS, "mixture", "subset", "trees", Gaussian()], ids=str)
+@pytest.mark.integration
 def test_every_family_serves_a_count_and_a_quantile(family):
     (X, y), (new, truth) = draw("poisson", 200), draw("poisson", 3000, seed=1)
     counts = fit(

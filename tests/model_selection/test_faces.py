@@ -118,6 +118,7 @@ def test_failures_follow_error_score():
         search.set_params(error_score="raise").fit(X, Y)
 
 
+@pytest.mark.integration
 def test_metadata_is_routed_as_scikit_learn_routes_it_in_workers_too():
     given = {"groups": np.arange(len(Y)) // 9, "sample_weight": np.linspace(0.1, 9, len(Y))}
     with sklearn.config_context(enable_metadata_routing=True, transform_output="pandas"):

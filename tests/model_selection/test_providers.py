@@ -51,6 +51,7 @@ def provider(estimator):
     ],
     ids=repr,
 )
+@pytest.mark.integration
 def test_approximate_providers_pass_the_kit(estimator):
     check_hat_provider(provider(estimator), estimator)
 

@@ -246,6 +246,7 @@ def test_a_password_is_neither_shown_nor_pickled(tmp_path):
     assert pickle.loads(saved).study_.best_value == -search.best_score_
 
 
+@pytest.mark.integration
 def test_workers_and_dask_give_the_result_of_one_process():
     search = LossRankSearch(Lasso(), {"alpha": [0.01, 0.1, 1], "fit_intercept": [True, False]})
     alone = clone(search).fit(X, Y).results_
@@ -263,6 +264,7 @@ def test_workers_and_dask_give_the_result_of_one_process():
     [LossRankSearch(Ridge(), {"alpha": [1, 2]}), LossRankSearch(GaussianNB(), {})],
     ids=["regressor", "classifier"],
 )
+@pytest.mark.integration
 def test_scikit_learns_checks(search):
     reason = "a repeated row is in several blocks, and a weighted row in one"
     names = [f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse")]

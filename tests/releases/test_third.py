@@ -56,6 +56,7 @@ def test_a_model_of_the_command_line_predicts_as_it_did():
 
 
 @pytest.mark.parametrize("name", ["regressor", "logs", "counts", "series", "trees", "threshold"])
+@pytest.mark.integration
 def test_a_stored_study_resumes_with_its_scores(name, tmp_path):
     (model, X, y, options), expected = FITS[name], EXPECTED[name]
     storage = shutil.copy(path(name, "log"), tmp_path)
@@ -96,6 +97,7 @@ def test_a_users_study_resumes_on_the_same_scale(tmp_path):
         assert study.trials[-1].value == pytest.approx(trial.value)
 
 
+@pytest.mark.integration
 def test_its_examples_that_have_since_changed_still_run(tmp_path, fresh_registry, capsys):
     """The others run as today's examples."""
     shutil.copy(ROOT / "examples" / "concrete.csv", tmp_path)

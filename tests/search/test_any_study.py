@@ -106,6 +106,7 @@ def test_scores_cover_every_row_however_many_the_columns_make_repeat(columns):
 
 
 @pytest.mark.parametrize(("rows", "families"), [(80, None), (1700, ["knn"])])
+@pytest.mark.integration
 def test_the_sampler_retraces_the_estimators_search_across_a_restart(rows, families):
     model = fit(*sample(rows), families=families)
     objective = LossRankObjective(*sample(rows), families=families)

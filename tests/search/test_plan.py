@@ -136,6 +136,7 @@ def test_a_bad_option_is_named(options, message):
 
 
 @pytest.mark.parametrize("rows", [120, 1700])
+@pytest.mark.integration
 def test_named_families_each_find_what_they_find_alone(rows):
     X, y = sample(rows, 3)
     names = ["knn", "spline", "lbfr"] if rows == 120 else ["knn", "spline"]

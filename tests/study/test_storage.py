@@ -131,6 +131,7 @@ def test_a_password_is_in_no_representation(kind):
     assert copy.copy(model).storage == copy.deepcopy(model).storage == model.storage
 
 
+@pytest.mark.integration
 def test_a_worker_gets_the_password_that_a_pickle_lacks():
     model = regressor(storage=f"postgresql://me:{PASSWORD}@host/db")
     read = joblib.delayed(operator.attrgetter("storage"))

@@ -25,6 +25,7 @@ def quick(**options):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.integration
 def test_a_rare_class_is_found_as_by_balanced_logistic_regression(seed):
     (X, y), (new, truth) = linear(700, -5, seed), linear(6000, -5, 99)
     assert 0.025 < truth.mean() < 0.035

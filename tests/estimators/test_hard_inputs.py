@@ -15,6 +15,7 @@ def choice(model):
 
 
 @every_family
+@pytest.mark.integration
 def test_the_units_of_a_column_or_of_y_do_not_matter(families):
     X, y = sample(60, 3)
     X = np.round(X * 1024) / 1024  # so that adding 1e9 loses nothing
@@ -152,6 +153,7 @@ def test_ill_conditioned_least_squares_keeps_seven_digits(rng):
 
 @every_family
 @pytest.mark.parametrize("shape", [(20, 50), (120, 3)])
+@pytest.mark.integration
 def test_pure_noise_predicts_near_the_mean(families, shape):
     spreads = []
     for seed in range(2):

@@ -89,6 +89,7 @@ def evaluated(X, y, family, loss, classify=False):
         ("absolute", "kernel_ridge", 0.5),
     ],
 )
+@pytest.mark.integration
 def test_left_out_predictions_are_near_those_of_real_refits(loss, family, slack):
     """Their distance is a share of that from the fitted values, which a leak would leave."""
     X, y = draw(loss, 80)

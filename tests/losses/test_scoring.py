@@ -73,6 +73,7 @@ def test_f1_sets_a_threshold_as_good_as_scikit_learns(tmp_path):
 
 
 @pytest.mark.parametrize("names", [["on time", "late"], ["no", "yes"]])
+@pytest.mark.integration
 def test_text_labels_get_a_positive_class(names):
     X, y, new, _ = rare()
     by_number = lorp_opt.LossRankClassifier(scoring="f1", **QUICK).fit(X, y).predict(new)

@@ -12,7 +12,7 @@ from ..common.types import Array
 from ..data.dataset import MOST_EFFECTS
 from .columns import DURATION, MAX_LEVELS, YEAR, Column, as_numbers, without_errors
 from .dates import ISO_DATE, WRITTEN_DATE, read_dates
-from .labels import near_miss, spellings, unify
+from .labels import commonest_first, near_miss, spellings, unify
 from .notices import Notify
 from .text import is_text, learn_text
 from .zones import HOUR, local_offsets, zone_name
@@ -65,7 +65,7 @@ def _learn_text(column: Column, values: pd.Series, recurs: bool) -> Column:
     counts = (
         pd.Series(spellings(values) if recurs else [], dtype=object).value_counts().sort_index()
     )
-    by_count = counts.sort_values(ascending=False, kind="stable").index
+    by_count = commonest_first(counts)
     labels = [each for each in by_count if len(each) <= _LONGEST_LABEL][:MOST_EFFECTS]
     return replace(column, kind="text", text=learn_text(values), coded=bool(labels), rare=labels)
 
@@ -175,10 +175,10 @@ def _learn_labels(column: Column, values: pd.Series, notify: Notify) -> Column:
         labels = unified
         notify(f"{notice} A categorical column keeps them apart.")
     counts = pd.Series(labels).value_counts().sort_index()
-    if slip := near_miss(counts):
+    if alike := near_miss(counts):
         notify(
-            f"Column {column.name!r} has the labels {slip[0]!r} and {slip[1]!r}, which differ only "
-            "in punctuation. They are kept apart; if they are one label, spell them alike."
+            f"Column {column.name!r} has the labels {alike[0]!r} and {alike[1]!r}, which differ "
+            "only in punctuation. They are kept apart; if they are one label, spell them alike."
         )
     if len(counts) <= MAX_LEVELS:
         return replace(column, levels=list(counts.index))
@@ -187,7 +187,7 @@ def _learn_labels(column: Column, values: pd.Series, notify: Notify) -> Column:
             f"Column {column.name!r} has {len(counts):,} labels; all but the {MOST_EFFECTS:,} most "
             "common are treated as one."
         )
-    by_count = list(counts.sort_values(ascending=False, kind="stable").index)
+    by_count = commonest_first(counts)
     # One indicator at least, so that X has a column even if the table has no other.
     common = max(int(np.sum(counts >= _COMMON * counts.sum())), 1)
     return replace(column, coded=True, levels=by_count[:common], rare=by_count[common:])

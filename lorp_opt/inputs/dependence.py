@@ -12,7 +12,7 @@ from ..common.types import Array
 from .column_kinds import learn_column
 from .columns import Column
 from .frames import without_arrow
-from .labels import spellings, unify
+from .labels import commonest_first, spellings, unify
 from .notices import Notify, ignore
 
 
@@ -109,7 +109,7 @@ def dependence_marks(keys: Mapping[str, Array | None]) -> list[Array]:
 def group_column(values: pd.Series, optional: bool) -> Column:
     """Each group gets a level and no indicator, which an unseen group would lack."""
     labels = pd.Series(_group_labels(values, ignore)).value_counts(sort=False)
-    rare = list(labels.sort_values(ascending=False, kind="stable").index)
+    rare = commonest_first(labels)
     return Column(str(values.name), "label", rare=rare, coded=True, optional=optional)
 
 

@@ -36,10 +36,15 @@ def fold(label: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", cased).translate(_PLAIN).split())
 
 
+def commonest_first(counts: pd.Series) -> list[str]:
+    """The labels that were counted. Those that tie keep their order."""
+    return list(counts.sort_values(ascending=False, kind="stable").index)
+
+
 def unify(name: str | int, labels: Array) -> tuple[Array, str | None]:
     """Each label in its most common spelling, and a notice if that changed any."""
     counts = pd.Series(labels).value_counts().sort_index()
-    groups = grouped(counts.sort_values(ascending=False, kind="stable").index, fold)
+    groups = grouped(commonest_first(counts), fold)
     usual = {each: group[0] for group in groups.values() for each in group[1:]}
     if not usual:
         return labels, None
@@ -54,8 +59,7 @@ def unify(name: str | int, labels: Array) -> tuple[Array, str | None]:
 
 def near_miss(counts: pd.Series) -> tuple[str, str] | None:
     """A label, and a commoner one that is the same but for stray punctuation at its ends."""
-    by_count = counts.sort_values(ascending=False, kind="stable").index
-    groups = grouped(by_count, lambda label: fold(label).strip(_STRAY_SIGNS))
+    groups = grouped(commonest_first(counts), lambda label: fold(label).strip(_STRAY_SIGNS))
     return next(((own[1], own[0]) for key, own in groups.items() if key and len(own) > 1), None)
 
 

@@ -1,4 +1,4 @@
-"""Values of y that lie so far from all the others that they are slips, or codes such as −9999.
+"""Values of y that lie so far from all the others that they are typos, or codes such as −9999.
 
 Nearer outliers are left to the losses, which can weight them down.
 """
@@ -12,11 +12,11 @@ import numpy as np
 from ..common.types import Array
 
 _FEWEST_ROWS = 20
-_FEWEST_VALUES = 10  # that the other rows must have, for their spread to expose a slip
-_SLIPS_SHARE, _SLIPS_LIMITS = 0.02, (3, 20)  # the share of rows that may be slips, within these
+_FEWEST_VALUES = 10  # that the other rows must have, for their spread to expose a typo
+_TYPOS_SHARE, _TYPOS_LIMITS = 0.02, (3, 20)  # the share of rows that may be typos, within these
 _STRAYS_SHARE = 0.2  # the most of the rows, with those that hold codes
 _FAR = 5.0  # a stray is this many times as far from the median as the other rows spread
-_FAR_IN_A_TAIL = 100.0  # the same for a slip on the long side of a skewed y
+_FAR_IN_A_TAIL = 100.0  # the same for a typo on the long side of a skewed y
 _CODE = re.compile(r"([1-9])\1{2,}|99|3276[78]|65535|214748364[78]")  # the digits of a code
 _NAMED = 5  # rows in a notice
 
@@ -48,14 +48,14 @@ def keeps_outliers(losses: Iterable[Any] | None) -> bool:
 
 
 def _strays(y: Array, X: Array, deviations: Array) -> Array:
-    """The rows beyond the innermost wide gap whose far side holds only codes and a few slips."""
+    """The rows beyond the innermost wide gap whose far side holds only codes and a few typos."""
     sizes = np.unique(np.abs(deviations[deviations != 0]))
     for edge in sizes[1:][sizes[1:] > _FAR * sizes[:-1]]:
         far = np.abs(deviations) >= edge
         if far.mean() > _STRAYS_SHARE or edge <= _FAR * np.ptp(deviations[~far]):
             continue
-        slips = far & ~np.isin(y, [each for each in np.unique(y[far]) if _is_code(each)])
-        if not slips.any() or _are_slips(y, X, slips, deviations[slips], deviations[~far]):
+        typos = far & ~np.isin(y, [each for each in np.unique(y[far]) if _is_code(each)])
+        if not typos.any() or _are_typos(y, X, typos, deviations[typos], deviations[~far]):
             return far
     return np.zeros(len(y), dtype=bool)
 
@@ -72,12 +72,12 @@ def _is_code(value: float) -> bool:
     return bool(_CODE.fullmatch(f"{abs(value):.12g}".replace(".", "")))
 
 
-def _are_slips(y: Array, X: Array, rows: Array, own: Array, rest: Array) -> bool:
+def _are_typos(y: Array, X: Array, rows: Array, own: Array, rest: Array) -> bool:
     """Whether far values are errors. ``own`` and ``rest`` are deviations from the median.
 
     They are real if they are many, or zeros, or in a long tail, or those of a rare label.
     """
-    many = rows.sum() > np.clip(_SLIPS_SHARE * len(y), *_SLIPS_LIMITS)
+    many = rows.sum() > np.clip(_TYPOS_SHARE * len(y), *_TYPOS_LIMITS)
     if many or not y[rows].all() or len(np.unique(rest)) < _FEWEST_VALUES:
         return False
     for side in np.unique(np.sign(own)):

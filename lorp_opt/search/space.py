@@ -245,6 +245,11 @@ class SearchSpace:
         refitted = [] if scale.refit_all else [f for f in self.families if f in scale.refitted]
         return [name for name in refitted if not self.named or self.families[name]._has_bag()]
 
+    def untransformed(self, candidate: Candidate) -> Candidate:
+        """The candidate with its loss's settings at their defaults, which fit y as it is."""
+        own = prefixed(candidate.owned_by(candidate.family), candidate.family)
+        return self.candidate(candidate.family, candidate.loss, own)
+
     def pair(self, candidate: Candidate) -> Pair:
         """The candidate's family and loss as objects, ready to be ranked."""
         family, loss = self.families[candidate.family], self.losses[candidate.loss]

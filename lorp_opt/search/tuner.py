@@ -150,8 +150,7 @@ class Tuner:
         cheap = [o for o in self._ranked() if self.effort_of(o.candidate) <= budgets.COSTLY]
         if cheap:
             best = min(cheap, key=lambda outcome: outcome.loss_rank).candidate
-            own = prefixed(best.owned_by(best.family), best.family)
-            yield from self.attempt([self.space.candidate(best.family, best.loss, own)])
+            yield from self.attempt([self.space.untransformed(best)])
 
     def explore(self, seed: int, width: int) -> Steps:
         """Batches of Optuna's proposals, until the trials are spent or stop paying."""

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...parameters.settings import prefixed
 from ...ranking.candidate import Candidate
 from ...ranking.score_scale import ScoreScale
 from ...search.outcome import Outcome
@@ -62,9 +61,7 @@ def _varied(problem: Problem, ranked: Sequence[Outcome]) -> list[Outcome]:
         return -np.inf if outcome is winner else round(outcome.loss_rank - winner.score, 6)
 
     def is_plain(candidate: Candidate) -> bool:
-        """Whether the loss's settings are at their defaults, so that y is fitted as it is."""
-        own = prefixed(candidate.owned_by(candidate.family), candidate.family)
-        return space.candidate(candidate.family, candidate.loss, own).kind == candidate.kind
+        return space.untransformed(candidate).kind == candidate.kind
 
     small = n <= _SMALL_TABLE
     kinds = sorted({each.candidate.kind: each for each in reversed(ranked)}.values(), key=behind)

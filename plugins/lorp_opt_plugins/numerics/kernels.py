@@ -35,6 +35,11 @@ def profile(kernel: str, squares: Array) -> tuple[Array, Array, float]:
     return distances, decay, -1.5
 
 
+def cached_inputs(data: Dataset, kind: str) -> State:
+    """:func:`learn_inputs`, shared among trials."""
+    return data.cached(("inputs", kind), lambda: learn_inputs(data, kind))
+
+
 def learn_inputs(data: Dataset, kind: str) -> State:
     """A map of the features: none, each towards a normal distribution, or all decorrelated."""
     X = data.sample(20_000).X

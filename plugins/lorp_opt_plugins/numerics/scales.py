@@ -9,7 +9,7 @@ from scipy import linalg, optimize
 
 from lorp_opt.plugin import Array, Dataset, Target, check_time, cholesky_inverse
 
-from .kernels import additive_features, learn_inputs, map_inputs, profile, squared_distances
+from .kernels import additive_features, cached_inputs, map_inputs, profile, squared_distances
 
 _SPREAD = 1.5  # of a log scale about the mean of the logs
 _PRECISION_COST = 0.8  # nats for each deviation, to code it to steps of about 1.7
@@ -127,7 +127,7 @@ def _column_sums(first: Array, second: Array) -> Array:
 def learn_kernel(data: Dataset, kernel: str, inputs: str, *, mixed: bool) -> KernelFit:
     """The best scales and weights, on a sample of the rows where there are many."""
     sample = data.sample(LEARNING_ROWS)
-    mapping = data.cached(("inputs", inputs), lambda: learn_inputs(data, inputs))
+    mapping = cached_inputs(data, inputs)
 
     def fit() -> KernelFit:
         X = map_inputs(mapping, sample.X)

@@ -11,7 +11,7 @@ from lorp_opt.plugin import Array, Dataset, Parameter, Params, Rows, Solved, Sta
 
 from ..numerics.kernels import (
     additive_features,
-    learn_inputs,
+    cached_inputs,
     map_inputs,
     profile,
 )
@@ -117,16 +117,14 @@ class KernelRidge(BasisFamily):
             return {}
         if params["structure"] == "screened":
             params = params | {"scales": np.divide(params["scales"], params["width"])}
-        inputs = params["inputs"]
-        mapping = data.cached(("inputs", inputs), lambda: learn_inputs(data, inputs))
-        return scale_gradients(data, mapping, params)
+        return scale_gradients(data, cached_inputs(data, params["inputs"]), params)
 
     def memory(self, data: Dataset, params: Params) -> float:
         return gram_memory(data, _center_count(data, params))
 
     def layout(self, data: Dataset, params: Params) -> State:
         inputs = params["inputs"]
-        layout = dict(data.cached(("inputs", inputs), lambda: learn_inputs(data, inputs)))
+        layout = dict(cached_inputs(data, inputs))
         count = _center_count(data, params)
         if (
             params["kernel"] == "polynomial"
@@ -208,7 +206,7 @@ def _screens(data: Dataset) -> bool:
 
 
 def _screened(data: Dataset, inputs: str) -> Array:
-    mapping = data.cached(("inputs", inputs), lambda: learn_inputs(data, inputs))
+    mapping = cached_inputs(data, inputs)
     return screened_scales(replace(data, X=map_inputs(mapping, data.X)))
 
 

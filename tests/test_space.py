@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from lorp_opt import Choice, Float, Int, Subset
 from lorp_opt.fitting.noise import VARIANCES, levels_code_length
-from lorp_opt.inputs.preparation import prepare
+from lorp_opt.inputs.training_table import prepare
 from lorp_opt.parameters.settings import code_length
 from lorp_opt.search.space import SearchSpace
 from lorp_opt_plugins import KNN, LBFR, Quadratic, RhoNorm

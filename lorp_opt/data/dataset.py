@@ -75,6 +75,10 @@ class Dataset(Rows):
         layout: Where the user's columns lie in ``raw``, unless it is all numbers.
         drive: The :class:`FitLoss` that a family without a hat is to minimise. None stands for
             squared error.
+        monotonic: Shape (P,), or None without constraints. Predictions of ``y`` may only rise with
+            a column of ``raw`` that has 1, and only fall with one that has −1. For two classes that
+            is the code in ``y``, which falls as the second class becomes likelier.
+        keep_rows: Whether a fitted state may hold training rows.
 
     Example:
         >>> import numpy as np
@@ -103,6 +107,8 @@ class Dataset(Rows):
     places: Array | None = None
     layout: Layout | None = None
     drive: Any = None
+    monotonic: Array | None = None
+    keep_rows: bool = True
 
     @classmethod
     def of(cls, X: Array, y: Array, weights: Array | None = None) -> "Dataset":

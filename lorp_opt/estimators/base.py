@@ -18,8 +18,9 @@ from ..data.dataset import DEFAULT_MEMORY, Dataset
 from ..explain.progress import show_progress
 from ..explain.summary import summarize
 from ..held_out.scorer_adapter import metric_of
-from ..inputs.preparation import Prepared, prepare
+from ..inputs.monotonic import directions
 from ..inputs.strays import keeps_outliers
+from ..inputs.training_table import Prepared, prepare
 from ..model.file.document import describe, restore
 from ..model.fitting import fit_model
 from ..model.model import Model
@@ -47,7 +48,10 @@ _SQUARED = ("mean_squared_error", "root_mean_squared_error", "r2_score", "explai
 class LossRankEstimator(StudyOwner):
     """The search and its results. :class:`LossRankRegressor` describes them."""
 
-    scoring: Any = None  # for a pickle from before this parameter
+    # For pickles from before these parameters.
+    scoring: Any = None
+    monotonic_cst: Any = None
+    keep_rows: bool = True
 
     def __init__(
         self,
@@ -64,6 +68,8 @@ class LossRankEstimator(StudyOwner):
         max_memory: float = DEFAULT_MEMORY,
         verbose: int | None = None,
         scoring: Any = None,
+        monotonic_cst: Any = None,
+        keep_rows: bool = True,
     ) -> None:
         self.families = families
         self.losses = losses
@@ -77,6 +83,8 @@ class LossRankEstimator(StudyOwner):
         self.max_memory = max_memory
         self.verbose = verbose
         self.scoring = scoring
+        self.monotonic_cst = monotonic_cst
+        self.keep_rows = keep_rows
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, *, classify: bool, **given: Any) -> Self:
         options = self._options()
@@ -93,7 +101,9 @@ class LossRankEstimator(StudyOwner):
         return self
 
     def _search(self, X: Any, prepared: Prepared, options: Options, deadline: float) -> None:
-        preparation, data = prepared.preparation, prepared.data
+        preparation = prepared.preparation
+        monotonic = directions(self.monotonic_cst, preparation)
+        data = replace(prepared.data, monotonic=monotonic, keep_rows=self.keep_rows)
         scorer = None
         if self.scoring is not None:
             scorer = HeldOutScorer.of(self.scoring, X, data, preparation.coding)

@@ -52,6 +52,8 @@ class LossRankClassifier(ClassifierMixin, LossRankEstimator):
         verbose: int | None = None,
         class_weight: Any = None,
         scoring: Any = None,
+        monotonic_cst: Any = None,
+        keep_rows: bool = True,
     ) -> None:
         super().__init__(
             families=families,
@@ -66,6 +68,8 @@ class LossRankClassifier(ClassifierMixin, LossRankEstimator):
             max_memory=max_memory,
             verbose=verbose,
             scoring=scoring,
+            monotonic_cst=monotonic_cst,
+            keep_rows=keep_rows,
         )
         self.class_weight = class_weight
 

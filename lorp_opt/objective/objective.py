@@ -14,9 +14,9 @@ from ..common.types import Params
 from ..data.dataset import DEFAULT_MEMORY
 from ..estimators.model_file import as_estimator
 from ..fitting.solving import PATH_PARAMETER
-from ..inputs.preparation import Prepared, prepare
 from ..inputs.strays import keeps_outliers
 from ..inputs.targets import holds_labels
+from ..inputs.training_table import Prepared, prepare
 from ..model.fitting import fit_model
 from ..old_formats.family_study import needs_old_reading, objective_state, with_either_reading
 from ..parameters.kinds import Searched

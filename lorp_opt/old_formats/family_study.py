@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from ..common.types import Params
-from ..inputs.preparation import Prepared
+from ..inputs.training_table import Prepared
 from ..search.outcome import VARIANTS
 
 T = TypeVar("T")

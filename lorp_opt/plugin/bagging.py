@@ -25,7 +25,7 @@ _STANDARD_ERRORS = 4  # by which a leak must pass that allowance
 
 def checked_bag(family: RegressorFamily, data: Dataset, params: Params) -> tuple[State, Array]:
     """The bag's state, and its held-out predictions of shape (n, q), or else a ``PluginError``."""
-    if not vars(type(family)).get("trusted_bag"):  # a subclass may have changed anything
+    if not family._declares("trusted_bag"):
         refuse_leaks(family, data, params)
     return well_formed_bag(family, data, params)
 

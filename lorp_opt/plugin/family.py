@@ -75,9 +75,12 @@ class Family(PublicName):
         """Text that changes with whatever :meth:`arguments` cannot show, such as a function."""
         return ""
 
+    def _declares(self, promise: str) -> bool:
+        """Only a class that says so itself is believed: a subclass may have changed anything."""
+        return bool(vars(type(self)).get(promise))
+
     def _threadsafe(self) -> bool:
-        """Only a class that says so itself is believed: a subclass may have added any state."""
-        return bool(vars(type(self)).get("threadsafe"))
+        return self._declares("threadsafe")
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{key}={value!r}" for key, value in self.arguments().items())

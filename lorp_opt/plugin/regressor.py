@@ -12,6 +12,9 @@ from ..hats import Hat, RidgePath, as_hat
 from ..hats.dense import DENSE_COPIES
 from .family import Family
 
+#: What :meth:`RegressorFamily.model_structure` may say, the simplest first.
+STRUCTURES = ("linear", "additive", "formula", "opaque")
+
 
 class RegressorFamily(Family):
     """Turns hyperparameters into a hat. Only ``name`` and :meth:`hat` are required.
@@ -33,6 +36,11 @@ class RegressorFamily(Family):
     #: Whether a fit may skip testing :meth:`bag` for leaks, which costs three small bags. The
     #: conformance check tests it regardless. A subclass must say so again.
     trusted_bag: bool = False
+    #: Whether every fit obeys ``data.monotonic``, at any row. A subclass must say so again.
+    obeys_monotonic: bool = False
+    #: Whether a state holds no training row or target, at least where ``data.keep_rows`` is False.
+    #: A subclass must say so again.
+    rowless: bool = False
 
     def suits(self, data: Dataset) -> bool:
         """Whether a search that names no families should try this one, if it is a ``default``."""
@@ -85,6 +93,14 @@ class RegressorFamily(Family):
         it predicts probabilities, times :func:`~lorp_opt.plugin.class_codes`.
         """
         raise NotImplementedError
+
+    def model_structure(self, params: Params) -> str:
+        """How simple a fit is to read: "linear", "additive", "formula" or, by default, "opaque".
+
+        An additive fit is a sum of one curve for each column. A formula has few terms, of which
+        some join columns.
+        """
+        return "opaque"
 
     def _has_bag(self) -> bool:
         return type(self).bag is not RegressorFamily.bag

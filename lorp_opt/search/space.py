@@ -30,6 +30,7 @@ from ..ranking.pair import Pair
 from ..ranking.score_scale import ScoreScale, needs_refits
 from ..volumes import LOG_LOSS
 from .loss_choice import QuickFit, best_measure, suited_loss
+from .restrictions import allowed_families
 
 
 class SearchSpace:
@@ -42,7 +43,7 @@ class SearchSpace:
         pairings: For each family, the names of the losses that rank it.
         parameters: For each owner, its parameters with the user's settings applied.
         reason: Why a likelihood replaced the default losses, if one did.
-        notices: Warnings about losses that the user named and that y does not allow.
+        notices: Warnings about families that sit out, and named losses that y does not allow.
     """
 
     def __init__(
@@ -50,11 +51,11 @@ class SearchSpace:
     ) -> None:
         self._data, self.named = data, families is not None
         self.reason: str | None = None
-        self.notices: list[str] = []
         self.families: dict[str, RegressorFamily] = _chosen(families, RegressorFamily)
         if families is None:
             suited = {name: each for name, each in self.families.items() if each.suits(data)}
             self.families = suited or self.families
+        self.families, self.notices = allowed_families(self.families, data)
         self.losses: dict[str, LossFamily] = _chosen(losses, LossFamily)
         self.losses = self._default_losses(suit_y) if losses is None else self._usable_losses()
         pairings = {
@@ -109,7 +110,7 @@ class SearchSpace:
         faults = {name: misfit(loss, self._data) for name, loss in self.losses.items()}
         if not (losses := {name: loss for name, loss in self.losses.items() if not faults[name]}):
             raise ValueError(next(iter(faults.values())))
-        self.notices = [f"{name} is left out. {fault}" for name, fault in faults.items() if fault]
+        self.notices += [f"{name} is left out. {fault}" for name, fault in faults.items() if fault]
         others = {loss.measure for loss in losses.values() if not isinstance(loss, Likelihood)}
         if len({loss.measure for loss in losses.values()}) == 1 or others - {"volume"}:
             return losses

@@ -5,6 +5,8 @@ from dataclasses import asdict
 from math import isinf
 from typing import Any
 
+import numpy as np
+
 from ..common.errors import check_version
 from ..common.types import Params
 from ..data.arrays import stable_digest
@@ -41,8 +43,10 @@ def describe(space: SearchSpace, data: Dataset) -> Params:
 
 
 def fingerprint(data: Dataset) -> str:
-    """A hash of the encoded table."""
-    marks = dependence_marks({"groups": data.groups, "time": data.time})
+    """A hash of the encoded table, and of what restricts its fits."""
+    marks = list(dependence_marks({"groups": data.groups, "time": data.time}))
+    marks += [] if data.monotonic is None else [data.monotonic]
+    marks += [] if data.keep_rows else [np.array([data.keep_rows])]
     return stable_digest(data.raw, data.y, data.weights / data.weights.max(), *marks)
 
 
@@ -83,7 +87,8 @@ def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str
         raise other_data(
             record,
             f"The study {name!r} was run on other data: the rows, their order, weights, groups or "
-            "times differ. Pass the same data, or choose another study name or storage.",
+            "times differ, or monotonic_cst or keep_rows. Pass the same data, or choose another "
+            "study name or storage.",
         )
     pairings = dict(record["pairings"])
     try:

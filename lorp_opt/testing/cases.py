@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.types import Params
 from ..data.dataset import Dataset
-from ..inputs.preparation import prepare
+from ..inputs.training_table import prepare
 from ..parameters.settings import given, settled, varied
 from ..plugin.family import Family
 from ..plugin.provider import HatProvider

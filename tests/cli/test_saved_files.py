@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from lorp_opt.cli.main import main
 from lorp_opt.cli.options import Dialect
 from lorp_opt.cli.tables import read_table
-from lorp_opt.inputs.preparation import prepare
+from lorp_opt.inputs.training_table import prepare
 from lorp_opt.model.model import Model
 
 QUICK = ["--target", "price", "--families", "lbfr", "--trials", "1"]

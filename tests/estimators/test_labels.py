@@ -10,7 +10,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 import lorp_opt
 from lorp_opt import LossRankClassifier, LossRankRegressor, LossRankWarning
-from lorp_opt.inputs.preparation import prepare
+from lorp_opt.inputs.training_table import prepare
 from lorp_opt_plugins import BlackBox
 
 

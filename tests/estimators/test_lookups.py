@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from lorp_opt import LossRankClassifier, LossRankRegressor
-from lorp_opt.inputs.preparation import prepare
+from lorp_opt.inputs.training_table import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
 

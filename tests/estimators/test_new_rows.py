@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from lorp_opt import LossRankWarning, load, save
-from lorp_opt.inputs.preparation import prepare
+from lorp_opt.inputs.training_table import prepare
 from tests.helpers import FIXTURES, OLD_PICKLES, fit, sample
 
 pytestmark = pytest.mark.filterwarnings("error::lorp_opt.LossRankWarning")

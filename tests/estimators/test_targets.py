@@ -8,7 +8,7 @@ from scipy import special
 from sklearn.base import clone
 
 from lorp_opt import LossRankClassifier, LossRankRegressor, LossRankWarning
-from lorp_opt.inputs.preparation import prepare
+from lorp_opt.inputs.training_table import prepare
 from lorp_opt_plugins import Penalized
 from tests.helpers import fit, sample
 

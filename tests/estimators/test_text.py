@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 
 import lorp_opt
 from lorp_opt import plots, report
-from lorp_opt.inputs.preparation import prepare
+from lorp_opt.inputs.training_table import prepare
 from tests.helpers import fit, sample
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from sklearn.metrics import roc_auc_score
 
 import lorp_opt
-from lorp_opt.inputs.preparation import prepare
+from lorp_opt.inputs.training_table import prepare
 from lorp_opt_plugins import Trees
 from lorp_opt_plugins.trees import forest as forests
 from lorp_opt_plugins.trees.statistics import Statistics

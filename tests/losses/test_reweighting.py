@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 import lorp_opt
 from lorp_opt.data.dataset import Rows
-from lorp_opt.inputs.preparation import prepare
+from lorp_opt.inputs.training_table import prepare
 from lorp_opt.ranking.evaluation import evaluate
 from lorp_opt.search.space import SearchSpace
 from lorp_opt_plugins import LBFR, Pinball, Tweedie

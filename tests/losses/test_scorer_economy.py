@@ -10,7 +10,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import balanced_accuracy_score, make_scorer
 
 from lorp_opt import LossRankClassifier
-from lorp_opt.inputs.preparation import prepare
+from lorp_opt.inputs.training_table import prepare
 from lorp_opt.model.blend.ensemble import _by_scorer
 from lorp_opt.model.held_out import HeldOut
 from lorp_opt.model.scoring import HeldOutScorer

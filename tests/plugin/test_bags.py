@@ -7,7 +7,7 @@ from sklearn.model_selection import cross_val_predict
 
 import lorp_opt
 from lorp_opt import testing
-from lorp_opt.inputs.preparation import prepare
+from lorp_opt.inputs.training_table import prepare
 from lorp_opt.plugin.bagging import checked_bag
 from lorp_opt_plugins import Trees
 from tests.helpers import fit, sample

@@ -41,7 +41,7 @@ class Recall(ModelStep):
     @classmethod
     def learn(cls, training: ModelTraining) -> tuple[Self, HeldOut] | None:
         data = training.held_out.data
-        if (counts := data.counts) is None:
+        if (counts := data.counts) is None or data.monotonic is not None or not data.keep_rows:
             return None
         copied = np.count_nonzero(counts > 1)
         recurring = _TRIPLES[0] <= np.count_nonzero(counts > 2) / copied <= _TRIPLES[1]

@@ -35,7 +35,7 @@ class LBFR(BasisFamily):
     """
 
     name = "lbfr"
-    threadsafe = True
+    threadsafe = rowless = True
 
     def __init__(self, **settings: Any) -> None:
         basis = settings.get("basis")
@@ -86,6 +86,11 @@ class LBFR(BasisFamily):
         clock = data.X[:, data.clock]
         return {"periods": data.cached(("periods", data.key), lambda: find_periods(data, clock))}
 
+    def model_structure(self, params: Params) -> str:
+        if params["basis"] == "polynomial":
+            return "linear" if params["degree"] == 1 else "formula"
+        return "additive" if params["basis"] in ("fourier", "seasonal") else "opaque"
+
     def streams(self, data: Dataset) -> bool:
         return True
 
@@ -96,6 +101,8 @@ class LBFR(BasisFamily):
 
     def layout(self, data: Dataset, params: Params) -> State:
         if params["basis"] == "radial":
+            if not data.keep_rows:
+                raise ImpossibleCandidate("radial centres are training rows, and none may be kept")
             return {"centers": _spread_out(data.sample(5000).X, params["centers"])}
         if params["basis"] == "seasonal":
             step = time_step(data.X[:, data.clock])

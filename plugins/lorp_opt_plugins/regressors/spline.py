@@ -31,7 +31,7 @@ class Spline(BasisFamily):
     """
 
     name = "spline"
-    threadsafe = True
+    threadsafe = rowless = True
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
         counts = np.array([len(values) for values in _distinct(data)])
@@ -44,6 +44,9 @@ class Spline(BasisFamily):
             sizes = [min(size, most) for size in sizes] or [3]
             knots = Choice(sizes, start=min(sizes[-1], 20 if data.p == 1 else 10))
         return {"knots": knots, "ridge": Solved()}
+
+    def model_structure(self, params: Params) -> str:
+        return "additive"
 
     def streams(self, data: Dataset) -> bool:
         return True

@@ -42,6 +42,7 @@ class BestSubset(BasisFamily):
 
     name = "subset"
     losses = ("quadratic",)
+    rowless = True
 
     def __init__(
         self,
@@ -89,6 +90,9 @@ class BestSubset(BasisFamily):
             "visited": Solved(free),
         }
 
+    def model_structure(self, params: Params) -> str:
+        return "linear"
+
     def streams(self, data: Dataset) -> bool:
         return True
 
@@ -125,7 +129,7 @@ class BestSubset(BasisFamily):
 
     def layout(self, data: Dataset, params: Params) -> State:
         columns = np.flatnonzero(np.isin(data.sources, _places(params["features"], data)))
-        return {"columns": columns, "origin": data.raw[0, columns]}
+        return {"columns": columns, "origin": data.raw.min(axis=0)[columns]}
 
     def features(self, layout: State, params: Params, rows: Rows) -> Array:
         chosen = rows.raw[:, layout["columns"]] - layout["origin"]

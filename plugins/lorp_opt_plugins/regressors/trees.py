@@ -64,7 +64,7 @@ class Trees(RegressorFamily):
     """
 
     name = "trees"
-    threadsafe = trusted_bag = True
+    threadsafe = trusted_bag = rowless = True
 
     def suits(self, data: Dataset) -> bool:
         return data.n > (_LEAST_ROWS if data.classes else _LEAST_FOR_NUMBERS)

@@ -33,6 +33,13 @@ _POSITIVE = click.FloatRange(min=0, min_open=True)
 )
 @click.option("--groups", metavar="COLUMN", help="Choose and judge the model for unseen groups.")
 @click.option("--time", metavar="COLUMN", help="Choose and judge the model for later rows.")
+@click.option(
+    "--increasing", multiple=True, metavar="A,B", help="Predictions never fall as these rise."
+)
+@click.option(
+    "--decreasing", multiple=True, metavar="A,B", help="Predictions never rise as these rise."
+)
+@click.option("--rows/--no-rows", default=True, help="Whether the model may keep training rows.")
 @click.option("--families", multiple=True, metavar="A,B", help="See 'lorp-opt plugins'.")
 @click.option("--losses", multiple=True, metavar="A,B", help="See 'lorp-opt plugins'.")
 @click.option("--trials", type=click.IntRange(min=1), help="The study's total number of trials.")
@@ -84,6 +91,35 @@ def predict(model_file: Path, file: Path, dialect: Dialect, **options: Any) -> N
     from .predict import run_predict
 
     run_predict(model_file, file, dialect, **options)
+
+
+@click.command()
+@click.argument("model_file", metavar="MODEL", type=_INPUT)
+@click.argument("file", type=_INPUT)
+@click.option("--out", required=True, type=_OUTPUT, help="Save the new model here.")
+@click.option("--target", metavar="COLUMN", help="The column to predict, if not the model's own.")
+@click.option("--weight", metavar="COLUMN", help="Likewise, the column of weights.")
+@click.option("--groups", metavar="COLUMN", help="Likewise, the column of groups.")
+@click.option("--time", metavar="COLUMN", help="Likewise, the column of times.")
+@click.option("--scoring", metavar="NAME", help="The scorer, if not the model's own.")
+@click.option("--class-weight", type=click.Choice(["balanced"]), help="Likewise.")
+@dialect_options
+def refit(model_file: Path, file: Path, dialect: Dialect, **options: Any) -> None:
+    """Fit a saved MODEL's members and settings to the rows of FILE, with no search."""
+    from .refit import run_refit
+
+    run_refit(model_file, file, dialect, options)
+
+
+@click.command()
+@click.argument("model_file", metavar="MODEL", type=_INPUT)
+@click.option("--simplest", type=_OUTPUT, help="Save the simplest fit that is not clearly worse.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def compare(model_file: Path, **options: Any) -> None:
+    """Print each family's held-out error beside a saved MODEL's."""
+    from .refit import run_compare
+
+    run_compare(model_file, **options)
 
 
 @click.command()

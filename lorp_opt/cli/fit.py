@@ -12,8 +12,6 @@ from pathlib import Path
 
 import click
 import joblib
-import numpy as np
-import pandas as pd
 from pandas.api import types
 
 from ..common.errors import LossRankWarning
@@ -25,20 +23,19 @@ from ..estimators.classifier import LossRankClassifier
 from ..estimators.model_file import save
 from ..estimators.regressor import LossRankRegressor
 from ..explain.summary import family_ranking
-from ..held_out.scorer_adapter import is_for_classes
-from ..inputs.labels import unify
 from ..old_formats.family_study import OtherDataInFormat1
 from ..plugin import registry
 from ..study.passwords import is_url
 from .console import note
 from .options import Dialect, split_names
-from .tables import FileTable, checked_exposure, read_table
+from .tables import FileTable, read_table
+from .training_rows import read_training_rows
 
 _MANY_CELLS = 1_000_000  # which take seconds to read
 
 
 def run_fit(file: Path, dialect: Dialect, options: Params) -> None:
-    _check_outputs(file, options)
+    check_outputs(file, options)
     try:
         _fit(file, dialect, options, literal=False)
     except OtherDataInFormat1:
@@ -52,7 +49,7 @@ def _fit(file: Path, dialect: Dialect, options: Params, literal: bool) -> None:
     verbose = sys.stderr.isatty() if options["progress"] is None else options["progress"]
     if verbose and table.cells.size > _MANY_CELLS:
         note("Reading {:,} rows of {:,} columns.".format(*table.cells.shape))
-    X, y, given = _read(table if literal else table.without_totals(), options, literal)
+    X, y, given = read_training_rows(table if literal else table.without_totals(), options, literal)
     numeric = types.is_numeric_dtype(y) and not types.is_bool_dtype(y)
     model = (LossRankRegressor if numeric else LossRankClassifier)(
         families=split_names(options["families"]),
@@ -67,6 +64,8 @@ def _fit(file: Path, dialect: Dialect, options: Params, literal: bool) -> None:
         max_memory=options["max_memory"] * 1e9 if options["max_memory"] else DEFAULT_MEMORY,
         verbose=verbose,
         scoring=options["scoring"],
+        monotonic_cst=_constraints(table, options),
+        keep_rows=options["rows"],
     )
     if options["class_weight"]:
         if numeric:
@@ -91,11 +90,18 @@ def _fit(file: Path, dialect: Dialect, options: Params, literal: bool) -> None:
         write_report(model, options["report"], title=f"{y.name} in {file.name}")
 
 
-def _check_outputs(file: Path, options: Params) -> None:
+def _constraints(table: FileTable, options: Params) -> dict[str, int] | None:
+    rising, falling = (table.find_all(options[key]) for key in ("increasing", "decreasing"))
+    if both := set(rising) & set(falling):
+        raise ValueError(f"Column {min(both)!r} cannot be both --increasing and --decreasing.")
+    return dict.fromkeys(rising, 1) | dict.fromkeys(falling, -1) or None
+
+
+def check_outputs(file: Path, options: Params) -> None:
     """Fail before the search, not after it, and never write over the data."""
     taken = {file.resolve(): "the data file"}
     for name in ("storage", "out", "report"):
-        if options[name] is None or is_url(options[name]):
+        if options.get(name) is None or is_url(options[name]):
             continue
         path = Path(options[name]).expanduser().resolve()
         if path in taken:
@@ -104,78 +110,6 @@ def _check_outputs(file: Path, options: Params) -> None:
         if not writable and not is_stream(options[name]):
             raise ValueError(f"--{name}: the folder {path.parent} is missing or not writable.")
         taken[path] = f"the file of --{name}"
-
-
-def _read(
-    table: FileTable, options: Params, literal: bool
-) -> tuple[pd.DataFrame, pd.Series, Params]:
-    """X, y, and the other arguments of ``fit``."""
-    target = table.find(options["target"])
-    weight, exposure, groups, time = (
-        options[key] and table.find(options[key])
-        for key in ("weight", "exposure", "groups", "time")
-    )
-    if weight and exposure:
-        raise ValueError("Give --weight or --exposure, not both: an exposure is the row's weight.")
-    weight = weight or exposure
-    dropped, labels = table.find_all(options["drop"]), table.find_all(options["labels"])
-    if target in dropped or target in (weight, groups, time):
-        raise ValueError(
-            f"The target {target!r} cannot also be dropped or be a weight, groups or time."
-        )
-    chosen = table.find_all(options["columns"]) or list(table.cells)
-    features = [name for name in chosen if name not in (target, weight, *dropped)]
-    if not features:
-        raise ValueError(f"There is no column to predict {target!r} from.")
-    used = dict.fromkeys([*features, target, *filter(None, (weight, groups, time))])
-    # Groups are read as text, or 1.1 and 1.10 would be one.
-    texts = [*labels, groups] if groups and groups != time else labels
-    frame = table.typed(list(used), dict.fromkeys(texts, bool))
-    if (empty := frame[target].isna()).all():
-        raise ValueError(f"The target column {target!r} is empty, so there is nothing to learn.")
-    if empty.any():
-        note(
-            f"Dropped {empty.sum()} row(s) with an empty {target!r}, "
-            f"the first on line {empty.idxmax()}."
-        )
-        frame = frame[~empty]
-    y = frame[target].infer_objects()
-    if types.infer_dtype(y) in ("datetime64", "datetime", "date"):
-        raise ValueError(f"The target {target!r} holds dates. Convert it to numbers, such as days.")
-    if target in labels:
-        y = y.astype(str)
-    elif types.is_numeric_dtype(y) and is_for_classes(options["scoring"]):
-        y = y.convert_dtypes().astype(str)
-    elif types.infer_dtype(y) == "string" and not literal:
-        y[:], notice = unify(target, y.to_numpy(object))
-        if notice:
-            note(f"{notice} --labels keeps them apart.")
-    if not types.is_numeric_dtype(y) and y.nunique() > max(len(y) / 2, 2):
-        raise ValueError(
-            f"The target {target!r} has {y.nunique()} labels in {len(y)} rows: too many classes."
-        )
-    if exposure:
-        y = _rates(y, frame[exposure])
-    X = frame[features].astype({name: "category" for name in labels if name in features})
-    X.attrs = frame.attrs
-    given = {"sample_weight": frame[weight]} if weight else {}
-    for key, name in (("groups", groups), ("time", time)):
-        if name:
-            given[key] = name if name in features else frame[name]
-    return X, y, given
-
-
-def _rates(totals: pd.Series, exposure: pd.Series) -> pd.Series:
-    """A row without exposure is left out, so it may have no events."""
-    if not types.is_numeric_dtype(totals) or types.is_bool_dtype(totals):
-        raise ValueError(f"--exposure needs a target of counts or amounts, not {totals.name!r}.")
-    amounts = checked_exposure(exposure)
-    if (bad := np.isnan(amounts) | (amounts == 0) & (totals != 0)).any():
-        raise ValueError(
-            f"The exposure {exposure.name!r} is empty, or is 0 where {totals.name!r} is not, in "
-            f"{bad.sum():,} row(s), the first on line {bad.idxmax()}. They have no rate."
-        )
-    return totals / np.where(amounts > 0, amounts, 1)
 
 
 @contextmanager

@@ -9,13 +9,13 @@ from typing import NoReturn
 import click
 
 from ..common.errors import PluginError
-from .commands import fit, plugins, predict
+from .commands import compare, fit, plugins, predict, refit
 from .console import note, tolerate_any_encoding
 from .options import join_lists
 
 
 @click.group(
-    commands=[fit, predict, plugins],
+    commands=[fit, predict, refit, compare, plugins],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="lorp-opt")

@@ -3,18 +3,23 @@
 import warnings
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from numbers import Real
-from typing import Any, NoReturn, Self
+from typing import Any, Self
 
 import numpy as np
 import optuna
+import pandas as pd
+from sklearn.base import is_regressor
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ..common.deadline import Deadline, until
 from ..common.errors import LossRankWarning
 from ..common.types import Array, Params
-from ..data.dataset import DEFAULT_MEMORY, Dataset
+from ..data.dataset import DEFAULT_MEMORY
+from ..explain.cautions import row_cautions
+from ..explain.comparison import comparison_frame
 from ..explain.progress import show_progress
 from ..explain.summary import summarize
 from ..held_out.scorer_adapter import metric_of
@@ -24,15 +29,13 @@ from ..inputs.training_table import Prepared, prepare
 from ..model.file.document import describe, restore
 from ..model.fitting import fit_model
 from ..model.model import Model
+from ..model.refitting import refit_model
 from ..model.results import best_rows, search_warnings
 from ..model.scoring import HeldOutScorer
 from ..old_formats.family_study import with_either_reading
 from ..old_formats.pickles import upgraded_state
-from ..parameters.settings import owned
 from ..plugin import registry
-from ..plugin.family import Family
 from ..plugin.loss import LossFamily
-from ..plugin.regressor import RegressorFamily
 from ..search import budgets
 from ..search.outcome import Outcome
 from ..search.space import as_list
@@ -40,6 +43,8 @@ from ..study.dispatch import deadline_of
 from ..study.options import Options, StudyOwner, check_positive
 from ..study.runner import run_search
 from ..study.workers import off_cluster
+from .one_setting import setting_options
+from .stored_options import members_losses, repeated_arguments, stored_options
 
 # The metrics that least squares minimises.
 _SQUARED = ("mean_squared_error", "root_mean_squared_error", "r2_score", "explained_variance_score")
@@ -86,28 +91,70 @@ class LossRankEstimator(StudyOwner):
         self.monotonic_cst = monotonic_cst
         self.keep_rows = keep_rows
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, *, classify: bool, **given: Any) -> Self:
+    def _fit(self, X: Any, y: Any, sample_weight: Any, **given: Any) -> Self:
         options = self._options()
         deadline = deadline_of(options)
-        if self.scoring is not None and options.losses is None and not classify:
+        if self.scoring is not None and options.losses is None and is_regressor(self):
             metric, one_output = metric_of(self.scoring), np.shape(y)[1:] in ((), (1,))
             loss = _loss_that_minimises(*metric) if one_output else None
             options = replace(options, losses=loss and [loss], suit_y=metric[0] not in _SQUARED)
         given |= {"keep_strays": keeps_outliers(options.losses)}
-        prepared = prepare(X, y, sample_weight, classify=classify, memory=self.max_memory, **given)
-        with_either_reading(lambda table: self._search(X, table, options, deadline), prepared)
-        for note in self._model.search.warnings:
-            warnings.warn(note, LossRankWarning, stacklevel=3)
+        prepared = self._prepare(X, y, sample_weight, **given)
+        model, study = with_either_reading(partial(self._search, X, options, deadline), prepared)
+        return self._finish(model, study, y, sample_weight, given["keep_strays"])
+
+    def refit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, time: Any = None
+    ) -> Self:
+        """A new estimator with these members, settings and weights, fitted to other rows.
+
+        Nothing is searched. Labels, calibration, thresholds and intervals are learned afresh. The
+        arguments are those of ``fit``; a column that was the ``groups`` or the ``time`` stays so.
+        """
+        check_is_fitted(self)
+        old, new = self._model, object.__new__(type(self))
+        new.__dict__ = {name: getattr(self, name) for name in self._get_param_names()}
+        given = repeated_arguments(old, self.get_params(deep=False), groups=groups, time=time)
+        prepared = self._prepare(X, y, sample_weight, like=old.preparation, **given)
+        prepared, scorer = self._restricted(X, prepared)
+        losses = members_losses(old, self.losses)
+        with off_cluster():
+            model = refit_model(old, prepared, losses, scorer)
+        prepared.data.cache.clear()
+        model = replace(model, exposure=old.exposure)
+        return new._finish(model, None, y, sample_weight, given["keep_strays"])
+
+    def _prepare(self, X: Any, y: Any, sample_weight: Any, **given: Any) -> Prepared:
+        if not isinstance(self.keep_rows, bool | np.bool_):
+            raise ValueError(f"keep_rows must be True or False, not {self.keep_rows!r}.")
+        options: Params = {"memory": self.max_memory, "keep_rows": bool(self.keep_rows)}
+        return prepare(X, y, sample_weight, **options, **given)
+
+    def _restricted(self, X: Any, prepared: Prepared) -> tuple[Prepared, HeldOutScorer | None]:
+        """The table with the user's constraints, and the user's scorer for it."""
+        preparation, scorer = prepared.preparation, None
+        if (monotonic := directions(self.monotonic_cst, preparation)) is not None:
+            prepared = replace(prepared, data=replace(prepared.data, monotonic=monotonic))
+        if self.scoring is not None:
+            scorer = HeldOutScorer.of(self.scoring, X, prepared.data, preparation.coding)
+            prepared.notices.extend(scorer.notices())
+        return prepared, scorer
+
+    def _finish(
+        self, model: Model, study: optuna.Study | None, y: Any, weights: Any, strays: bool
+    ) -> Self:
+        options = stored_options(model, self.get_params(deep=False), y, weights, strays)
+        model = model.with_record(options=options)
+        self._adopt(model.without_rows(row_cautions) if model.sketch else model, study)
+        for note in model.search.warnings:
+            warnings.warn(note, LossRankWarning, stacklevel=4)
         return self
 
-    def _search(self, X: Any, prepared: Prepared, options: Options, deadline: float) -> None:
-        preparation = prepared.preparation
-        monotonic = directions(self.monotonic_cst, preparation)
-        data = replace(prepared.data, monotonic=monotonic, keep_rows=self.keep_rows)
-        scorer = None
-        if self.scoring is not None:
-            scorer = HeldOutScorer.of(self.scoring, X, data, preparation.coding)
-            prepared.notices.extend(scorer.notices())
+    def _search(
+        self, X: Any, options: Options, deadline: float, prepared: Prepared
+    ) -> tuple[Model, optuna.Study]:
+        prepared, scorer = self._restricted(X, prepared)
+        preparation, data = prepared.preparation, prepared.data
         with show_progress(self.verbose, _leader, self.n_trials) as progress:
             search = run_search(
                 data, preparation.coding.log_unit, options, progress.notify, deadline
@@ -126,10 +173,10 @@ class LossRankEstimator(StudyOwner):
             end = Deadline(deadline + budgets.OVERRUN * (options.timeout or 0))
             with off_cluster(), until(end):
                 model = fit_model(
-                    problem, preparation, outcomes, notes, blend=self.blend, scorer=scorer
+                    problem, prepared, outcomes, notes, blend=self.blend, scorer=scorer
                 )
         data.cache.clear()  # it refers to itself, so it would wait for the garbage collector
-        self._adopt(model, search.study)
+        return model, search.study
 
     def _options(self) -> Options:
         options = self._study_options()
@@ -158,23 +205,52 @@ class LossRankEstimator(StudyOwner):
         Its options name that one setting, so a clone of it fits the setting and searches nothing.
         """
         check_is_fitted(self)
-        alone, winner = object.__new__(type(self)), self._model.members[0]
-        offered = registry.current().families(LossFamily)
-        own = (each for each in as_list(self.losses or []) if not isinstance(each, str))
-        offered |= {each.name: registry.resolve(each, LossFamily) for each in own}
-        setting, loss = self._model.search.setting, offered.get(winner.loss)
-        family = _fixed(winner.family, setting)
-        if lost := sorted(set(self._model.search.arguments) - set(family.arguments()) - {"name"}):
-            family = _Unconfigured(family.name, lost)
-        options = {
-            "families": [family],
-            "losses": [_fixed(loss, setting) if loss else winner.loss],
-            "blend": False,
-            **dict.fromkeys(["n_trials", "storage", "study_name"]),
-        }
-        names = {"family": winner.family, "loss": winner.loss, "params": winner.params}
-        alone.__dict__ = vars(self) | options | names
-        return alone._adopt(self._model.winner, self.study_)
+        return self._alone(self._model.winner, self.study_)
+
+    def simplest(self) -> Self:
+        """The simplest of the fits in :meth:`compare` that is not clearly worse than this model.
+
+        If all are clearly worse, it is this model. Otherwise it is one family's fit, as an
+        estimator like ``best_estimator_``.
+        """
+        self.compare()  # which raises if there is no comparison
+        simplest = self._model.simplest
+        if simplest is None:
+            return copy(self)
+        return self._alone(replace(simplest, exposure=self._model.exposure), None)
+
+    def compare(self) -> pd.DataFrame:
+        """Each family's fit on all the rows, beside this model, the least error first.
+
+        Returns:
+            A table indexed by family. ``error`` is held out: the distance of ``scoring`` from a
+            perfect score, or without one the RMSE, log loss or other loss that was fitted. ``gap``
+            is that less the model's, and ``gap_low`` and ``gap_high`` bound its paired 95%
+            interval. ``size`` is in bytes. ``attrs`` has the ``metric`` and the model's ``error``.
+        """
+        check_is_fitted(self)
+        return comparison_frame(self._model)
+
+    @property
+    def held_out_predictions_(self) -> Array:
+        """Each training row's prediction without its own target; for classes, probabilities.
+
+        They are in the rows' order. A row that was left out, or among the first in time, has NaN.
+        """
+        check_is_fitted(self)
+        if (predictions := self._model.accuracy.predictions) is None:
+            raise AttributeError(
+                "held_out_predictions_ is not kept with keep_rows=False, nor in a model file of an "
+                "earlier release."
+            )
+        return self._model.kind.decode(predictions.copy())
+
+    def _alone(self, model: Model, study: optuna.Study | None) -> Self:
+        """An estimator for a model of one member, whose options name that member's setting."""
+        alone, member = object.__new__(type(self)), model.members[0]
+        names = {"family": member.family, "loss": member.loss, "params": member.params}
+        alone.__dict__ = vars(self) | setting_options(model, self.losses) | names
+        return alone._adopt(model, study)
 
     def _encoded(self, X: Any) -> Array:
         check_is_fitted(self)
@@ -230,34 +306,6 @@ class LossRankEstimator(StudyOwner):
             by_name = {family.name: family for family in families}
             state["_model"] = restore(document, lambda entry: by_name[entry["family"]])
         super().__setstate__(state)
-
-
-class _Unconfigured(RegressorFamily):
-    """Stands for a family of a loaded model, whose configuration the file does not hold."""
-
-    name = "unconfigured"
-
-    def __init__(self, family: str, lost: list[str]) -> None:
-        self.family, self.lost = family, lost
-
-    def space(self, data: Dataset) -> NoReturn:
-        raise ValueError(
-            f"The winner was {self.family} with its own {', '.join(self.lost)}, which a model file "
-            "does not hold. To fit it again, pass that family to load, in families=."
-        )
-
-
-def _fixed(family: Family, setting: Params) -> Family:
-    """A copy of the family or loss, whose searched parameters are fixed at those of ``setting``."""
-    fixed = copy(family)
-    own = getattr(family, "settings", {})
-    # A choice of one is not the user's own word, as a plain outliers="keep" would be.
-    found = {
-        key: [value] if isinstance(value, str) and own.get(key) != value else value
-        for key, value in owned(setting, family.name).items()
-    }
-    fixed.settings = own | found
-    return fixed
 
 
 def _loss_that_minimises(metric: str, arguments: Params) -> LossFamily | None:

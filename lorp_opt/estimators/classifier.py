@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 from ..common.types import Array
 from ..data.dataset import DEFAULT_MEMORY
 from ..inputs.targets import as_array, refuse_gaps
+from ..inputs.training_table import Prepared
 from ..model.model import Model
 from ..model.steps.thresholds import class_factors
 from ..model.targets.classes import decisions
@@ -77,6 +78,9 @@ class LossRankClassifier(ClassifierMixin, LossRankEstimator):
         self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, time: Any = None
     ) -> Self:
         """Search and fit. ``y`` has shape (n,), and labels of any one type."""
+        return self._fit(X, y, sample_weight, groups=groups, time=time)
+
+    def _prepare(self, X: Any, y: Any, sample_weight: Any, **given: Any) -> Prepared:
         labels = as_array(y)
         if labels.ndim == 2:
             labels = labels[:, 0][column_or_1d(np.indices(labels.shape)[0], warn=True)]
@@ -88,8 +92,8 @@ class LossRankClassifier(ClassifierMixin, LossRankEstimator):
                     "Unknown label type: y looks continuous. Use LossRankRegressor, or give the "
                     "labels as text or categories."
                 )
-        given = {"groups": groups, "time": time, "class_weight": self.class_weight}
-        return self._fit(X, labels, sample_weight, classify=True, **given)
+        given |= {"classify": True, "class_weight": self.class_weight}
+        return super()._prepare(X, labels, sample_weight, **given)
 
     def predict_proba(self, X: Any) -> Array:
         """Shape (n, classes): calibrated on held-out predictions."""

@@ -13,12 +13,14 @@ from ..search.space import as_list
 from .base import LossRankEstimator
 from .classifier import LossRankClassifier
 from .regressor import LossRankRegressor
+from .stored_options import restored_options
 
 
 def save(model: LossRankEstimator, path: str | os.PathLike[str]) -> None:
     """Write a fitted regressor or classifier, atomically and without pickle.
 
-    The file holds up to 2,000 training rows, and more for families that predict from them.
+    The file holds up to 2,000 training rows, and more for families that predict from them. With
+    ``keep_rows=False`` it holds none.
 
     Args:
         model: A fitted regressor or classifier.
@@ -50,7 +52,7 @@ def load(path: str | os.PathLike[str], *, families: Any = None) -> Any:
     given = [registry.resolve(each, RegressorFamily) for each in as_list(families or [])]
     model = read_model(path, given)
     with naming_damage(path):
-        return as_estimator(model)
+        return as_estimator(model, **restored_options(model))
 
 
 def as_estimator(model: Model, study: Any = None, **options: Any) -> Any:

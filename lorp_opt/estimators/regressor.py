@@ -64,7 +64,7 @@ class LossRankRegressor(RegressorMixin, LossRankEstimator):
             groups: A column's name, or each row's group. Errors then refer to unseen groups.
             time: A column's name, or each row's time. Errors then refer to later rows.
         """
-        return self._fit(X, y, sample_weight, classify=False, groups=groups, time=time)
+        return self._fit(X, y, sample_weight, groups=groups, time=time)
 
     def predict(self, X: Any) -> Array:
         """Shape (n,) or (n, outputs). It is the mean, unless the loss aims at a quantile."""

@@ -23,7 +23,13 @@ _NAMED_CLASSES = 4
 def cautions(fitted: Model) -> list[str]:
     """The fit's own warnings, its weaknesses, and last what its expected error assumes."""
     notes = [f"Warning: {note}" for note in fitted.search.warnings]
-    return [*notes, *_weaknesses(fitted), *unasked(fitted), _assumption(fitted)]
+    found = row_cautions(fitted) if len(fitted.y) else fitted.search.cautions
+    return [*notes, *found, _assumption(fitted)]
+
+
+def row_cautions(fitted: Model) -> list[str]:
+    """Those that take the model's sample of training rows to find."""
+    return [*_weaknesses(fitted), *unasked(fitted)]
 
 
 def _weaknesses(fitted: Model) -> Iterator[str]:

@@ -98,6 +98,8 @@ def plot_fit(model: BaseEstimator, *, figure: Figure | None = None) -> Figure:
         >>> figure = plot_fit(model)
     """
     fitted = _fitted(model)
+    if not len(fitted.y):
+        raise ValueError("plot_fit shows training rows, and with keep_rows=False none is kept.")
     if fitted.preparation.coding.classes is not None:
         figure = figure or Figure((5.5, 4.5), layout="constrained")
         panels.draw_confusion(figure.subplots(), fitted)

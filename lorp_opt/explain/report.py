@@ -18,7 +18,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..common.files import atomic_write
 from ..model.model import Model
-from . import panels
+from . import comparison, panels
 from .account import RANKING_NOTE, Account, account_of, relevant_columns
 from .classes import confusion
 from .words import column_title
@@ -57,7 +57,8 @@ def write_report(
         _tag("style", _Markup(style)),
         _opening(account, title),
         _columns(fitted, account) if account.columns else "",
-        _fit(fitted),
+        _fit(fitted) if len(fitted.y) else "",
+        _comparison(fitted) if fitted.comparison else "",
         _blend(account) if account.blend else "",
         _search(fitted, account),
         "</html>\n",
@@ -152,6 +153,13 @@ def _fit(fitted: Model) -> _Markup:
 
 def _ratio(part: int, whole: int) -> str:
     return f"{part / whole:.0%}" if whole else "n/a"
+
+
+def _comparison(fitted: Model) -> _Markup:
+    heads, *rows = (cells[:-1] for cells in comparison.comparison_cells(fitted))
+    table = _table(["Family", heads[1], "Gap", heads[3], "Size"], rows, numbers=[1, 2, 3, 4])
+    statement = comparison.simplest_statement(fitted)
+    return _section("Each family alone", comparison.NOTE, table, statement and _tag("p", statement))
 
 
 def _blend(account: Account) -> _Markup:

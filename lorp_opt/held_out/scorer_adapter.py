@@ -76,6 +76,11 @@ def takes_weights(scorer: Any) -> bool:
     return "sample_weight" in inspect.signature(metric).parameters
 
 
+def is_negated(scorer: Any) -> bool:
+    """Whether ``make_scorer`` made it from a loss."""
+    return needs_only_predictions(scorer) and scorer._sign < 0
+
+
 def metric_of(scoring: Any) -> tuple[str, Params]:
     """The name of the function that a scorer was made from, and its arguments that are numbers."""
     metric: Any = checked_scorer(scoring)

@@ -32,13 +32,14 @@ def stray_rows(y: Array, X: Array, weights: Array) -> Array:
     return found
 
 
-def stray_notice(rows: Array, values: Array) -> str:
-    """``rows`` are their positions in the user's table."""
+def stray_notice(rows: Array, values: Array | None) -> str:
+    """``rows`` are their positions in the user's table. One of the ``values`` is quoted."""
     named = ", ".join(map(str, rows[:_NAMED])) + ", …" * (len(rows) > _NAMED)
+    example = "" if values is None else f", such as {values.flat[np.abs(values).argmax()]:g}"
     return (
-        f"y is far from all its other values in row(s) {named} (counting from 0), such as "
-        f"{values.flat[np.abs(values).argmax()]:g}. They are left out as errors. If they are real, "
-        'fit with the bundled loss Penalized(outliers="keep") among the losses.'
+        f"y is far from all its other values in row(s) {named} (counting from 0){example}. They "
+        "are left out as errors. If they are real, fit with the bundled loss "
+        'Penalized(outliers="keep") among the losses.'
     )
 
 

@@ -30,6 +30,7 @@ from .frames import DAY_FIRST, as_frame, has_names
 from .frequencies import copies_for, weight_notices
 from .notices import ignore
 from .preparation import Preparation, encode_columns
+from .relearning import relearn_column
 from .repeats import find_copies, is_lookup
 from .scaling import EPS, learn_scaling
 from .strays import stray_notice, stray_rows
@@ -52,6 +53,9 @@ MIN_ROWS = 3
 class Prepared:
     """``target_key`` identifies y and the weights, whatever X is.
 
+    ``originals`` gives each of the user's rows the position of the one that it was merged into, or
+    its own.
+
     For a study that an earlier release began, ``literally`` prepares the same table as format 1
     did, and ``formerly`` as formats 2 and 3 did.
     """
@@ -60,6 +64,7 @@ class Prepared:
     data: Dataset
     notices: list[str]
     target_key: str
+    originals: Array
     literally: Callable[[], "Prepared"]
     formerly: Callable[[], "Prepared"]
 
@@ -77,12 +82,19 @@ def prepare(
     class_weight: Any = None,
     former: bool = False,
     keep_strays: bool = False,
+    keep_rows: bool = True,
+    like: Preparation | None = None,
 ) -> Prepared:
-    """``former`` has no text columns, counts as weights or stray values. Nor has ``literal``."""
+    """``former`` has no text columns, counts as weights or stray values. Nor has ``literal``.
+
+    With ``like``, X must have that preparation's columns, and each is read as the same kind.
+    """
     options: Params = {"classify": classify, "memory": memory, "groups": groups, "time": time}
-    options |= {"class_weight": class_weight}
+    options |= {"class_weight": class_weight, "keep_rows": keep_rows, "like": like}
     again = partial(prepare, X, y, sample_weight, **options)
     frame, notices, former = as_frame(X), [], former or literal
+    if like:
+        frame = like._named(X, "the model")
     if literal and not has_names(frame):
         frame = frame.set_axis(range(frame.shape[1]), axis=1)
     target = as_array(y) if classify else numeric_target(y)
@@ -99,6 +111,8 @@ def prepare(
         )
     groups = named_or_given(frame, "groups", groups, len(frame))
     time = named_or_given(frame, "time", time, len(frame))
+    if like:
+        frame = frame.reindex(columns=like.names)
     if classify:
         notices += class_notices(target, weights)
     user_weights, copies = weights, (weights > 0).astype(int)
@@ -122,6 +136,8 @@ def prepare(
             return group_column(groups, optional=time is None)
         if time is not None and name == time.name:
             return time_column(time, notices.append)
+        if like:
+            return relearn_column(like.columns[like.names.index(name)], frame[name], notices.append)
         if literal:
             return learn_literally(name, frame[name], notices.append)
         unusable = len(frame) > len(once) and not learn_column(name, once[name], ignore).width
@@ -132,6 +148,8 @@ def prepare(
     columns = [learned(name) for name in frame.columns]
     orders = X.attrs.get(DAY_FIRST, {}) if isinstance(X, pd.DataFrame) else {}
     columns = [replace(c, day_first=orders.get(c.name, c.day_first)) for c in columns]
+    if not keep_rows:  # a text that recurs would be kept whole, as a label
+        columns = [replace(c, coded=False, rare=[]) if c.text else c for c in columns]
     if not any(column.width and column.name != grouping for column in columns):
         raise ValueError(f"X has no usable column. {' '.join(notices)}")
     raw = encode_columns(columns, frame, ignore)
@@ -146,7 +164,7 @@ def prepare(
         rest = prepare(X, y, user_weights, keep_strays=True, **options)
         return replace(
             rest,
-            notices=[stray_notice(rows, target[strays]), *rest.notices],
+            notices=[stray_notice(rows, target[strays] if keep_rows else None), *rest.notices],
             literally=partial(again, literal=True),
             formerly=partial(again, former=True),
         )
@@ -155,12 +173,15 @@ def prepare(
     if target.shape[1:] == (1,) and not former:  # one output has no others to be made alike with
         coding = replace(coding, spreads=np.ones(1))
     target = coding.encode(target)
-    columns, raw = trim_texts(columns, raw, target, weights, notices.append)
+    if not like:
+        columns, raw = trim_texts(columns, raw, target, weights, notices.append)
     marks = dependence_marks(keys)
     target_key = stable_digest(target, weights, np.array([coding.log_unit]), *marks)
     counts, originals = None, find_copies(np.c_[raw, *keys.values()] if keys else raw, target)
     if np.any(originals != np.arange(len(raw))) and not (keys or literal):
         originals = np.arange(len(raw)) if is_lookup(raw, columns) else originals
+    merged_into = np.arange(len(copies))
+    merged_into[places] = places[originals]
     if len(rows := np.flatnonzero(np.bincount(originals))) < len(raw):
         counts, weights = np.bincount(originals)[rows], np.bincount(originals, weights)[rows]
         if (merged := np.count_nonzero(copies) - len(rows)) > 0:
@@ -204,11 +225,12 @@ def prepare(
         weight_unit=float(absolute[0] / relative[0]),
         places=places,
         layout=layout_of(columns),
+        keep_rows=keep_rows,
     )
     if data.dependent:
         _ = data.orders  # too few groups or times are refused here, not in each trial
     earlier = partial(again, literal=True), partial(again, former=True)
-    return Prepared(preparation, data, notices, target_key, *earlier)
+    return Prepared(preparation, data, notices, target_key, merged_into, *earlier)
 
 
 def _totals(frame: pd.DataFrame, target: Array) -> Array:

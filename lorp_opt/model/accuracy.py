@@ -1,6 +1,6 @@
 """How well a model is expected to predict new rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..common.types import Array
 
@@ -24,6 +24,7 @@ class Accuracy:
 
     Attributes:
         held_out: Those of the training rows that the model keeps. For classes, probabilities.
+        predictions: Those of all the user's rows, in their order, and NaN for a row without one.
         error: The root mean squared error, or the share of wrong labels.
         loss: The log loss of classes, or the mean of a loss other than squares that was fitted.
         score: The value of the user's ``scoring``.
@@ -31,7 +32,12 @@ class Accuracy:
     """
 
     held_out: Array
+    predictions: Array | None = None
     error: Measure
     loss: Measure | None = None
     score: Measure | None = None
     balanced_accuracy: float | None = None
+
+    def without_rows(self) -> "Accuracy":
+        """The figures alone."""
+        return replace(self, held_out=self.held_out[:0].copy(), predictions=None)

@@ -25,6 +25,7 @@ class HeldOut:
             the errors of neighbouring rows are alike.
         class_factors: Shape (classes,). The class whose probability times its factor is highest is
             the one predicted.
+        only: The positions of the rows that count, if not all the judged ones do.
     """
 
     data: Dataset
@@ -33,16 +34,21 @@ class HeldOut:
     error_scales: Array | float = 1.0
     independence: float = 1.0
     class_factors: Array | None = None
+    only: Array | None = None
 
     def judged(self) -> tuple[Array, Array, Array]:
         """The targets, predictions and weights of the rows that have a held-out prediction."""
-        rows = self.data.judged
+        rows = self.data.judged if self.only is None else self.only
         return self.data.target.y[rows], self.values[rows], self.data.weights[rows]
 
     @property
     def sample(self) -> Array:
         """The positions of those of the judged rows that a model keeps."""
         return self.data.judged_rows(_SAMPLE_ROWS)
+
+    def on(self, rows: Array) -> "HeldOut":
+        """To be judged on the rows at these positions."""
+        return replace(self, only=rows)
 
     def with_values(self, values: Array) -> "HeldOut":
         return replace(self, values=values)

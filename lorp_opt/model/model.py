@@ -5,9 +5,10 @@
 A model file stores exactly this.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,7 +19,9 @@ from ..fitting.step import Step
 from ..inputs.preparation import Preparation
 from ..ranking.member import Member
 from .accuracy import Accuracy
+from .comparison import Comparison
 from .relevance import relevance
+from .sketch import Sketch
 from .targets.base import TargetKind
 
 
@@ -112,6 +115,11 @@ class SearchRecord:
         arguments: The names of what the user had configured in the winner's family.
         one_scale: Whether sequential and closed-form ranks can be compared.
         reason: Why the loss was chosen for y, if the user named none.
+        fixed: The names of the solved values that the user had fixed.
+        refitted: Whether the members were chosen on other rows, and only fitted to these.
+        options: The estimator's options that a refit needs, and the names of its ``target``,
+            ``weight``, ``groups`` and ``time``. ``scoring`` is there only if it was a name.
+        cautions: Those that need training rows to find, if the model keeps none.
     """
 
     results: Params
@@ -124,6 +132,10 @@ class SearchRecord:
     arguments: list[str]
     one_scale: bool
     reason: str | None
+    fixed: list[str] = field(default_factory=list)
+    refitted: bool = False
+    options: Params = field(default_factory=dict)
+    cautions: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -134,8 +146,11 @@ class Model:
         members: The winner comes first, even if its weight is 0.
         weights: They sum to 1.
         raw, y: A sample of the encoded training rows, for intervals, relevance and plots.
+        sketch: If no row may be kept, what ``raw`` is made up from. ``y`` has no rows then.
         winner_steps: For the winner-only model: what replaces the ``steps`` of the same names.
         winner_accuracy: That of the winner-only model.
+        comparison: Each family's error beside this model's. Earlier releases stored none.
+        simplest: The simplest of those fits that is not clearly worse, unless it is this model.
         exposure: The column by which the command line turns a rate into a count.
     """
 
@@ -146,10 +161,13 @@ class Model:
     steps: list[ModelStep]
     raw: Array
     y: Array
+    sketch: Sketch | None
     accuracy: Accuracy
     winner_steps: list[ModelStep]
     winner_accuracy: Accuracy
     search: SearchRecord
+    comparison: Comparison | None = None
+    simplest: "Model | None" = None
     exposure: str | None = None
 
     def predict(self, raw: Array, *, made_up: bool = False) -> Array:
@@ -199,8 +217,27 @@ class Model:
 
     @property
     def all_members(self) -> list[Member]:
-        """Those of the blend, and those that steps hold."""
-        return [*self.members, *(member for step in self.steps for member in step.members)]
+        """Those of the blend, those that steps hold, and the simplest model's."""
+        held = [member for step in self.steps for member in step.members]
+        return [*self.members, *held, *(self.simplest.all_members if self.simplest else [])]
+
+    def with_record(self, **changes: Any) -> "Model":
+        """With these fields of its ``search`` changed, and of the simplest model's."""
+        simplest = self.simplest and self.simplest.with_record(**changes)
+        return replace(self, search=replace(self.search, **changes), simplest=simplest)
+
+    def without_rows(self, cautions: Callable[["Model"], list[str]]) -> "Model":
+        """With made-up rows, and no target or held-out prediction. It keeps its ``cautions``."""
+        assert self.sketch is not None
+        return replace(
+            self,
+            raw=self.sketch.rows(),
+            y=self.y[:0].copy(),
+            accuracy=self.accuracy.without_rows(),
+            winner_accuracy=self.winner_accuracy.without_rows(),
+            search=replace(self.search, cautions=cautions(self)),
+            simplest=self.simplest and self.simplest.without_rows(cautions),
+        )
 
     @cached_property
     def winner(self) -> "Model":
@@ -216,6 +253,8 @@ class Model:
             steps=[own.get(step.name, step) for step in self.steps],
             accuracy=self.winner_accuracy,
             winner_steps=[],
+            comparison=None,
+            simplest=None,
             search=replace(self.search, results=results | {"blend_weight": shares}),
         )
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from math import inf
 
 from ..common.types import Params
-from ..parameters.kinds import Float
+from ..parameters.kinds import Float, Given
 from ..parameters.settings import owned
 from ..search.outcome import Outcome, by_score
 from ..search.problem import Problem
@@ -60,6 +60,12 @@ def search_record(
         arguments=sorted(winner.member.family.arguments()),
         one_scale=space.score_scale.tight,
         reason=space.reason,
+        fixed=[
+            f"{owner}.{key}"
+            for owner, own in space.parameters.items()
+            for key, parameter in own.items()
+            if isinstance(parameter, Given)
+        ],
     )
 
 

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
 from typing import Any
 
@@ -25,7 +25,7 @@ from .accuracy import Measure
 from .held_out import HeldOut
 from .targets.classes import decisions
 
-_ROWS = 50_000  # the most that are scored
+SCORED_ROWS = 50_000  # the most that are scored
 _CONSTANTS = np.linspace(0, 1, 21)  # quantiles of y, among which a scorer's best constant is sought
 _YES = ("1", "1.0", "true", "yes", "y")
 _THRESHOLDS = 48  # that are tried for two classes; more classes share twice as many
@@ -72,7 +72,7 @@ class HeldOutScorer:
     @cached_property
     def rows(self) -> Array:
         """The positions of the rows that are scored."""
-        return self.data.judged_rows(_ROWS)
+        return self.data.judged_rows(SCORED_ROWS)
 
     @cached_property
     def weights(self) -> Array:
@@ -112,9 +112,28 @@ class HeldOutScorer:
         target = self.data.target
         constants = (target.mean, *np.quantile(target.y, _CONSTANTS, axis=0))
         baseline = max(self(self._constant(each)) for each in constants)
-        values = self.scorable(held_out.values)
-        error = _spread(self.on_halves(lambda half: self(values, None, half)))
-        return Measure(self.name, self(values), baseline, error)
+        error = _spread(self.on_halves(partial(self.of_model, held_out)))
+        return Measure(self.name, self.of_model(held_out), baseline, error)
+
+    def of_model(self, held_out: HeldOut, part: Any = _ALL) -> float:
+        """The score of predictions that have passed all of a model's steps."""
+        return self(self.scorable(held_out.values), None, part)
+
+    @cached_property
+    def perfect(self) -> float:
+        """The score of the targets themselves, as far as rounding lets it be told; or else 0."""
+        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            if np.isfinite(score := self(self.scorable(self.data.target.y))):
+                return round(score, 3) + 0.0
+        return 0.0
+
+    @property
+    def error_name(self) -> str:
+        """What ``perfect`` less a score is called."""
+        if self.perfect:
+            return f"{self.perfect:g} − {self.name}"
+        loss = self.name.removeprefix("neg_")
+        return loss if loss != self.name or adapter.is_negated(self._scorer) else f"−{loss}"
 
     def on_halves(self, score: Callable[[Array], Any], count: int = _DRAWS) -> Array:
         """``score`` of random halves of the rows. They spread by the whole's standard error."""
@@ -213,11 +232,14 @@ class ClassScorer(HeldOutScorer):
         other = replace(self, data=replace(self.data, y=y))
         return other if np.ptp(codes) and other.positive == self.positive else None
 
+    def of_model(self, held_out: HeldOut, part: Any = _ALL) -> float:
+        return self(held_out.values[self.rows], held_out.class_factors, part)
+
     def measure(self, held_out: HeldOut) -> Measure:
         shares = self._constant(self.data.target.mean)
         values, factors = held_out.values[self.rows], held_out.class_factors
         score = self(values, factors)
-        error = _spread(self.on_halves(lambda half: self(values, factors, half)))
+        error = _spread(self.on_halves(partial(self.of_model, held_out)))
         # The few rows of a class may all be predicted well by luck, and then every half agrees.
         # So unless luck is ruled out, the error is at least that of predictions that know nothing.
         shuffled = self._on_shuffles(lambda order: self(values[order], factors), _DRAWS)

@@ -318,9 +318,7 @@ class LossRankObjective(PublicName):
     def _estimator(self, outcomes: dict[int, Outcome], study: optuna.Study | None) -> Any:
         """The fitted estimator for these outcomes, which are keyed by trial number."""
         prepared, (families, losses) = self._prepared, self._asked
-        model = fit_model(
-            self._problem, prepared.preparation, outcomes, prepared.notices, blend=True
-        )
+        model = fit_model(self._problem, prepared, outcomes, prepared.notices, blend=True)
         memory = prepared.data.memory
         return as_estimator(model, study, families=families, losses=losses, max_memory=memory)
 

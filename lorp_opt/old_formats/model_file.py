@@ -23,13 +23,13 @@ def upgraded(document: Params) -> Params:
     members, blend = list(map(upgraded_member, old["models"])), old["calibration"]
     blend_steps, accuracy = _calibration(old, blend)
     winner_steps, winner_accuracy = _calibration(old, old["winners_calibration"] or blend)
-    steps = [] if old["format"] == 1 else [{"step": "unknown_labels"}]
-    steps += blend_steps
+    steps = _unknown_labels(old, accuracy) + blend_steps
+    winner_steps = _unknown_labels(old, winner_accuracy) + winner_steps
     # What concerns new rows comes after a regressor's intervals, but before a classifier's link.
     place = len(steps) if old["classes"] is None else 0
     steps[place:place] = _steps_for_new_rows(old, members[len(old["weights"]) :])
     if old["classes"] is not None:
-        target, steps = "classes", [each for each in steps if each["step"] != "unknown_labels"]
+        target = "classes"
     elif blend.get("scores"):
         target = "log link" if "shares" in blend["arrays"] else "identity link"
     else:
@@ -45,7 +45,15 @@ def upgraded(document: Params) -> Params:
         "winner_accuracy": winner_accuracy,
         "search": {key: old.get(key) for key in _SEARCH} | _setting(members[0]),
         "exposure": old.get("exposure"),
+        **dict.fromkeys(["sketch", "comparison", "simplest"]),
     }
+
+
+def _unknown_labels(old: Params, accuracy: Params) -> list[Params]:
+    if old["format"] == 1 or old["classes"] is not None:
+        return []
+    squares = np.sum((old["sample"]["y"] - accuracy["held_out"]) ** 2, axis=0)
+    return [{"step": "unknown_labels", "squares": squares}]
 
 
 def upgraded_member(old: Params) -> Params:

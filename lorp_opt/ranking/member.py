@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..common.cores import sharing
+from ..common.errors import PluginError
 from ..common.types import Array, Params, State
 from ..data.dataset import Rows
 from ..fitting.step import MemberStep
 from ..parameters.settings import owned
-from ..plugin.regressor import RegressorFamily
+from ..plugin.regressor import STRUCTURES, RegressorFamily
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,6 +38,22 @@ class Member:
         for step in self.steps:
             values = step.apply(values, rows)
         return values
+
+    @property
+    def structure(self) -> str:
+        """One of ``STRUCTURES``."""
+        found = self.family.model_structure(owned(self.params, self.family.name))
+        if found not in STRUCTURES:
+            raise PluginError(
+                f"The model_structure of {self.family.name} is {found!r}, not one of {STRUCTURES}."
+            )
+        return found
+
+    @property
+    def size(self) -> int:
+        """The bytes of the arrays that it has learned."""
+        states = [self.state, *(step.state() for step in self.steps)]
+        return sum(getattr(each, "nbytes", 0) for state in states for each in state.values())
 
     def followed_by(self, *steps: MemberStep) -> "Member":
         return replace(self, steps=(*self.steps, *steps))

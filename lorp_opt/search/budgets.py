@@ -43,6 +43,9 @@ CLOSING, CLOSING_ALONE = 0.15, 0.01
 HUGE_TABLE, CLEAR_LEAD = 96_000, 0.05
 REWEIGHTED = 8  # rows that each counts for in that limit, if fits take reweighted least squares
 
+# After the search, each default family is fitted for the comparison on up to these rows.
+COMPARED_ROWS = 10_000
+
 # If the user sets the number of trials.
 KEPT_SHARE = 0.25  # the share of them that is kept for the stages after the first
 LEAST_TRIALS = 3  # that each stage needs; with fewer, there is one stage, on all the rows

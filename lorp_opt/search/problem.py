@@ -41,7 +41,7 @@ class Problem:
             return compute()
         return self.data.cached((self, candidate.key, rows), compute)
 
-    def attempt(self, candidate: Candidate, rows: int) -> Outcome:
+    def attempt(self, candidate: Candidate, rows: int, solved: Params | None = None) -> Outcome:
         """Rank a candidate on a sample of the rows. A plugin's error becomes the outcome."""
         began, data = time.perf_counter(), self.data
         try:
@@ -51,7 +51,7 @@ class Problem:
             ):  # a rank on a sample is no use if the whole hat would not fit in memory
                 needed = pair.family.memory(data, candidate.owned_by(candidate.family))
                 data.require(needed, f"The hat of {candidate.family}")
-            found = self.evaluation(candidate, rows)
+            found = self.evaluation(candidate, rows, solved)
         except (ImpossibleCandidate, np.linalg.LinAlgError) as error:
             return Outcome(candidate, rows, problem=str(error) or "it is impossible")
         except Exception as error:

@@ -10,6 +10,7 @@ from ...search.outcome import Outcome
 from ..held_out import HeldOut
 from ..scoring import HeldOutScorer
 from ..steps.loss_balance import LossBalance
+from ..targets.base import TargetKind
 from ..targets.linked import IdentityLink
 from .finalists import Finalist, Finalists
 
@@ -59,16 +60,27 @@ def choose_ensemble(
     without_errors = replace(data, weights=data.weights / finalists.outlier_variances)
     held_out = [replace(finalist.held_out, data=without_errors) for finalist in each]
     weights = kind.blend_weights(held_out)
-    errors = {f.outcome.candidate.key: kind.error(f.held_out) for f in each}
     if scorer:
         weights, winner = _by_scorer(scorer, held_out, weights)
     else:
         places = [place for place, finalist in enumerate(each) if finalist.outcome in leaders]
         winner = min(places, key=lambda place: kind.error(held_out[place]))
     kept = [winner, *(place for place in np.flatnonzero(weights).tolist() if place != winner)]
-    ensemble = Ensemble([each[place] for place in kept], weights[kept], errors)
-    if not blend:
-        return ensemble.winner
+    ensemble = Ensemble([each[place] for place in kept], weights[kept], _errors(finalists))
+    return _balanced(kind, ensemble) if blend else ensemble.winner
+
+
+def weighted_ensemble(finalists: Finalists, weights: Array) -> Ensemble:
+    """All the finalists, under weights that are known."""
+    return _balanced(finalists.kind, Ensemble(finalists.each, weights, _errors(finalists)))
+
+
+def _errors(finalists: Finalists) -> dict[str, float]:
+    return {f.outcome.candidate.key: finalists.kind.error(f.held_out) for f in finalists.each}
+
+
+def _balanced(kind: TargetKind, ensemble: Ensemble) -> Ensemble:
+    """A mean of quantiles, or of members with a link, is brought to the loss's aim once more."""
     if isinstance(kind, IdentityLink) and not ensemble.final:
         step = LossBalance(*kind.balance(ensemble.held_out))
         moved = [

@@ -11,6 +11,7 @@ from ...common.deadline import Deadline, TimeIsUp, check_time, until
 from ...common.types import Array
 from ...hats import SpectralHat
 from ...held_out.refits import Refits
+from ...ranking.candidate import Candidate
 from ...ranking.evaluation import Evaluation
 from ...ranking.member import Member
 from ...search import budgets
@@ -52,73 +53,109 @@ class Finalists:
     Attributes:
         kind: The kind of target under the first finalist's loss. All are judged by it.
         outlier_variances: Above 1 for the rows that the first finalist treats as outliers.
+        candidates: All that were considered, fitted or not.
         hurried: Whether time ran out for some candidates.
     """
 
     each: list[Finalist]
     kind: TargetKind
     outlier_variances: Array
+    candidates: list[Candidate]
     hurried: bool
 
 
 def fit_finalists(
-    problem: Problem, kind: TargetKind, chosen: Sequence[Outcome], shrink_all: bool, spare: Deadline
+    problem: Problem,
+    kind: TargetKind,
+    chosen: Sequence[Outcome],
+    shrink_all: bool,
+    spare: Deadline,
+    *,
+    screen: bool = True,
 ) -> Finalists:
-    """Those after the first are fitted only until ``spare``.
+    """Those after the first are fitted only until ``spare``, and with ``screen`` if worth it.
 
     Without ``shrink_all``, a hardly tuned candidate is not shrunk, however little it gains.
     """
-    finalists, hurried = list[Finalist](), False
-    first = Deadline(max(spare.end, time.monotonic() + budgets.LEAST_SECONDS), firm=False)
-    for outcome in chosen:
+    first, *others = chosen
+    with until(Deadline(max(spare.end, time.monotonic() + budgets.LEAST_SECONDS), firm=False)):
+        scaled = _on_scale_of_y(problem, kind, first, shrink_all, has_rivals=False)
+    kind = fitted_kind(kind.coding, scaled.training.evaluation, scaled.training.held_out)
+    variances = outlier_variances(scaled.training.evaluation, scaled.training.held_out)
+    found = Finalists(
+        each=[_finalist(problem, kind, variances, scaled)],
+        kind=kind,
+        outlier_variances=variances,
+        candidates=[each.candidate for each in chosen],
+        hurried=False,
+    )
+    for outcome in others:
         try:
-            with until(spare if finalists else first):
-                fitted = _fitted(problem, kind, outcome, finalists)
+            with until(spare):
+                if not screen or _is_worth_fitting(problem, found, outcome):
+                    found.each.append(further_finalist(problem, found, outcome, shrink_all))
         except TimeIsUp:
-            hurried = True
-            continue
-        if fitted is None:
-            continue
-        evaluation, member, held_out = fitted
-        misses_aim = _misses_aim(kind, evaluation)
-        # A bag is far better than the quick fits that it was ranked by, so beside rivals it is left
-        # to the blend to judge.
-        spared = misses_aim or (finalists and member.family._has_bag())
-        shrink = not spared and (shrink_all or evaluation.code_length > _HARDLY_TUNED)
-        training = MemberTraining(
-            kind=kind, held_out=held_out, evaluation=evaluation, shrink=shrink
-        )
-        scale_steps, held_out = learn_steps(SCALE_STEPS, training)
-        if not finalists:
-            kind = fitted_kind(kind.coding, evaluation, held_out)
-            variances = outlier_variances(evaluation, held_out)
-        final = _has_own_aim(evaluation) and not (misses_aim or problem.space.reason)
-        held_out = held_out.with_values(kind.valid(held_out.values))
-        training = replace(
-            training, kind=kind, held_out=held_out, final=final, outlier_variances=variances
-        )
-        steps, held_out = learn_steps(MEMBER_STEPS, training)
-        finalists.append(
-            Finalist(outcome, member.followed_by(*scale_steps, *steps), held_out, final)
-        )
-    return Finalists(each=finalists, kind=kind, outlier_variances=variances, hurried=hurried)
+            found = replace(found, hurried=True)
+    return found
 
 
-def _fitted(
-    problem: Problem, kind: TargetKind, outcome: Outcome, rivals: list[Finalist]
-) -> tuple[Evaluation, Member, HeldOut] | None:
-    """The candidate on all the rows, or None if it is not worth its time beside the ``rivals``.
+def further_finalist(
+    problem: Problem, finalists: Finalists, outcome: Outcome, shrink_all: bool = True
+) -> Finalist:
+    """A candidate that is fitted and judged as those after the first of ``finalists`` are."""
+    scaled = _on_scale_of_y(problem, finalists.kind, outcome, shrink_all, has_rivals=True)
+    return _finalist(problem, finalists.kind, finalists.outlier_variances, scaled)
 
-    That is a bag that shows no promise, or a fit whose held-out predictions would take refits.
-    """
+
+@dataclass(frozen=True, eq=False)
+class _Scaled:
+    """A fit on all the rows, after the steps that bring it to the scale of y."""
+
+    outcome: Outcome
+    member: Member
+    training: MemberTraining
+    misses_aim: bool
+
+
+def _on_scale_of_y(
+    problem: Problem, kind: TargetKind, outcome: Outcome, shrink_all: bool, has_rivals: bool
+) -> _Scaled:
     check_time()
     evaluation = problem.evaluation(outcome.candidate, problem.data.n, outcome.solved)
-    screened = rivals and evaluation.pair.family._has_bag() and kind.screens_bag(evaluation)
-    if (screened and not _promising(evaluation, rivals)) or (rivals and evaluation.overfits):
-        return None
     with sharing(evaluation.pair.threadsafe):
         member, values = evaluation.fit()
-    return evaluation, member, HeldOut(problem.data, values, evaluation.optimism)
+    misses_aim = _misses_aim(kind, evaluation)
+    # A bag is far better than the quick fits that it was ranked by, so beside rivals it is left to
+    # the blend to judge.
+    spared = misses_aim or (has_rivals and member.family._has_bag())
+    training = MemberTraining(
+        kind=kind,
+        held_out=HeldOut(problem.data, values, evaluation.optimism),
+        evaluation=evaluation,
+        shrink=not spared and (shrink_all or evaluation.code_length > _HARDLY_TUNED),
+    )
+    steps, held_out = learn_steps(SCALE_STEPS, training)
+    training = replace(training, held_out=held_out)
+    return _Scaled(outcome, member.followed_by(*steps), training, misses_aim)
+
+
+def _finalist(problem: Problem, kind: TargetKind, variances: Array, scaled: _Scaled) -> Finalist:
+    training, held_out = scaled.training, scaled.training.held_out
+    final = _has_own_aim(training.evaluation) and not (scaled.misses_aim or problem.space.reason)
+    held_out = held_out.with_values(kind.valid(held_out.values))
+    steps, held_out = learn_steps(
+        MEMBER_STEPS,
+        replace(training, kind=kind, held_out=held_out, final=final, outlier_variances=variances),
+    )
+    return Finalist(scaled.outcome, scaled.member.followed_by(*steps), held_out, final)
+
+
+def _is_worth_fitting(problem: Problem, rivals: Finalists, outcome: Outcome) -> bool:
+    """Not a bag that shows no promise, nor a fit whose held-out predictions would take refits."""
+    check_time()
+    evaluation = problem.evaluation(outcome.candidate, problem.data.n, outcome.solved)
+    screened = evaluation.pair.family._has_bag() and rivals.kind.screens_bag(evaluation)
+    return not evaluation.overfits and (not screened or _promising(evaluation, rivals.each))
 
 
 def _promising(evaluation: Evaluation, rivals: list[Finalist]) -> bool:

@@ -142,8 +142,15 @@ def _check_probes(model: Model, member: Member, stored: Array) -> None:
         found = _probes(model, member)
     except Exception as error:
         raise Unusable(f"The family {name!r} cannot use this model. {_REMEDY}") from error
-    if not np.allclose(found, stored, rtol=1e-6, atol=1e-4 * model.y.std()):
+    if not np.allclose(found, stored, rtol=1e-6, atol=1e-4 * _spread(model)):
         raise Unusable(f"The family {name!r} does not predict as the one that was saved. {_REMEDY}")
+
+
+def _spread(model: Model) -> float:
+    """Of the encoded target. Without rows it is the best constant's error, or 1 if y is scaled."""
+    if len(model.y):
+        return model.y.std()
+    return model.accuracy.error.baseline if model.kind.coding.spreads is None else 1.0
 
 
 def _encode(value: Any, arrays: list[Array]) -> Any:
@@ -155,8 +162,9 @@ def _encode(value: Any, arrays: list[Array]) -> Any:
                 f"A model file holds text, numbers and booleans, not {value.flat[0]!r}. "
                 "Fit on labels converted with astype(str), or pickle the estimator."
             )
-        arrays.append(typed)
-        return {"$array": len(arrays) - 1, "object": value.dtype == object}
+        place = next((j for j, known in enumerate(arrays) if known is typed), len(arrays))
+        arrays[place : place + 1] = [typed]
+        return {"$array": place, "object": value.dtype == object}
     if isinstance(value, dict):
         return {key: _encode(each, arrays) for key, each in value.items()}
     if isinstance(value, list | tuple):

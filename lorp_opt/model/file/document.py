@@ -1,7 +1,7 @@
 """A model as plain data, which model files and pickles both hold. See docs/formats.md."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from typing import Any
 
@@ -13,7 +13,9 @@ from ...inputs.targets import TargetCoding
 from ...plugin.regressor import RegressorFamily
 from ...ranking.member import Member
 from ..accuracy import Accuracy, Measure
+from ..comparison import Comparison, FamilyResult
 from ..model import Model, SearchRecord
+from ..sketch import Sketch
 from ..steps.order import step_class
 from ..targets.kinds import KINDS
 
@@ -40,15 +42,25 @@ def describe(model: Model) -> Params:
         "target": model.kind.name,
         "classes": preparation.coding.classes,
         "spreads": preparation.coding.spreads,
+        "sample": {"raw": None if model.sketch else model.raw, "y": model.y},
+        "sketch": model.sketch and vars(model.sketch),
+        "exposure": model.exposure,
+        **_fit(model),
+        "simplest": model.simplest and _fit(model.simplest),
+    }
+
+
+def _fit(model: Model) -> Params:
+    """What a model does not share with its simplest rival."""
+    return {
         "members": _described(model.members),
         "weights": model.weights,
         "steps": _described(model.steps),
-        "accuracy": asdict(model.accuracy),
+        "accuracy": _figures(model.accuracy),
         "winner_steps": _described(model.winner_steps),
-        "winner_accuracy": asdict(model.winner_accuracy),
-        "sample": {"raw": model.raw, "y": model.y},
+        "winner_accuracy": _figures(model.winner_accuracy),
         "search": asdict(model.search),
-        "exposure": model.exposure,
+        "comparison": model.comparison and asdict(model.comparison),
     }
 
 
@@ -63,19 +75,28 @@ def check_format(document: Params, source: object) -> None:
 def restore(document: Params, find_family: FindFamily) -> Model:
     """The inverse of :func:`describe`."""
     preparation = restore_preparation(document)
-    return Model(
-        preparation=preparation,
-        kind=KINDS[document["target"]](preparation.coding),
-        members=restored(document["members"], find_family),
-        weights=document["weights"],
-        steps=restored(document["steps"], find_family),
-        accuracy=_accuracy(document["accuracy"]),
-        winner_steps=restored(document["winner_steps"], find_family),
-        winner_accuracy=_accuracy(document["winner_accuracy"]),
-        **document["sample"],
-        search=SearchRecord(**document["search"]),
-        exposure=document["exposure"],
-    )
+    sample, sketch = document["sample"], document["sketch"] and Sketch(**document["sketch"])
+    raw = sketch.rows() if sketch else sample["raw"]
+
+    def model(fit: Params) -> Model:
+        return Model(
+            preparation=preparation,
+            kind=KINDS[document["target"]](preparation.coding),
+            raw=raw,
+            y=sample["y"],
+            sketch=sketch,
+            exposure=document["exposure"],
+            members=restored(fit["members"], find_family),
+            weights=fit["weights"],
+            steps=restored(fit["steps"], find_family),
+            accuracy=_accuracy(fit["accuracy"]),
+            winner_steps=restored(fit["winner_steps"], find_family),
+            winner_accuracy=_accuracy(fit["winner_accuracy"]),
+            search=SearchRecord(**fit["search"]),
+            comparison=fit["comparison"] and _comparison(fit["comparison"]),
+        )
+
+    return replace(model(document), simplest=document["simplest"] and model(document["simplest"]))
 
 
 def restore_preparation(document: Params) -> Preparation:
@@ -106,6 +127,16 @@ def restored(value: Any, find_family: FindFamily) -> Any:
         steps = tuple(restored(value["steps"], find_family))
         return Member(family=find_family(value), steps=steps, **own)
     return value
+
+
+def _figures(accuracy: Accuracy) -> Params:
+    """The arrays are not copied, so that a file holds once what two fits share."""
+    return {k: asdict(v) if isinstance(v, Measure) else v for k, v in vars(accuracy).items()}
+
+
+def _comparison(entry: Params) -> Comparison:
+    families = [FamilyResult(**each) for each in entry["families"]]
+    return Comparison(entry["metric"], entry["error"], families)
 
 
 def _accuracy(entry: Params) -> Accuracy:

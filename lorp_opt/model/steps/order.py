@@ -32,6 +32,12 @@ MEMBER_STEPS: StepTable = {
     "loss_balance": (IdentityLink, LogLink),
     "class_link": (Classes,),
 }
+#: These are the last of a model's steps, and the only ones that change its held-out predictions.
+DECISION_STEPS: StepTable = {
+    "calibration": (Classes,),
+    "class_weights": (Classes,),
+    "thresholds": (Classes,),
+}
 #: These follow the weighted mean. The first four change only the intervals.
 MODEL_STEPS: StepTable = {
     "forecast_spread": _NUMERIC,
@@ -42,9 +48,7 @@ MODEL_STEPS: StepTable = {
     "extrapolation": _ALL,
     "valid_range": _NUMERIC,
     "recall": (Numbers,),
-    "calibration": (Classes,),
-    "class_weights": (Classes,),
-    "thresholds": (Classes,),
+    **DECISION_STEPS,
 }
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from ...common.types import Array
 from ..held_out import HeldOut
 from ..model import ModelStep, Quantiles
+from ..sketch import blurred
 from .training import ModelTraining
 
 _MOST_BANDS, _LEAST_ROWS_IN_BAND = 12, 100
@@ -32,16 +33,23 @@ class RatioQuantiles(ModelStep):
         held_out, rows = training.held_out, training.held_out.sample
         y, means = held_out.data.target.y[rows, 0], training.kind.valid(held_out.values[rows, 0])
         order = np.argsort(means, kind="stable")
-        return cls(means[order], (y / means)[order] ** held_out.optimism), held_out
+        means, ratios = means[order], (y / means)[order] ** held_out.optimism
+        if training.sketch:  # a row's mean times its ratio would be its target
+            means = blurred(means)
+            ratios = np.concatenate([blurred(np.sort(band)) for band in _bands(ratios)])
+        return cls(means, ratios), held_out
 
     def quantiles(self, quantiles: Quantiles) -> Quantiles:
-        count = int(np.clip(len(self.means) // _LEAST_ROWS_IN_BAND, 1, _MOST_BANDS))
-        centers = [np.log(band).mean() for band in np.array_split(self.means, count)]
+        centers = [np.log(band).mean() for band in _bands(self.means)]
         # Weibull's plotting positions give a new row the right chance to lie below a quantile.
         table = [
             np.quantile(band, (1 + quantiles.reaches) / 2, method="weibull")
-            for band in np.array_split(self.ratios, count)
+            for band in _bands(self.ratios)
         ]
         means = quantiles.predictions
         ratios = [np.interp(np.log(means), centers, each) for each in np.transpose(table)]
         return quantiles.at_offsets(means[..., None] * (np.stack(ratios, axis=-1) - 1))
+
+
+def _bands(values: Array) -> list[Array]:
+    return np.array_split(values, np.clip(len(values) // _LEAST_ROWS_IN_BAND, 1, _MOST_BANDS))

@@ -5,7 +5,7 @@ feature. Residuals are divided by it. A quantile of those ratios, times the scal
 added to the prediction there. The scale is positive, so quantiles never cross.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...common.types import Array
 from ...data.arrays import blocks
 from ..held_out import HeldOut
 from ..model import ModelStep, Quantiles
+from ..sketch import blurred
 from .training import ModelTraining
 
 _TREE_COLUMNS = 50  # with more, a k-d tree visits every row, and a matrix product is far quicker
@@ -50,16 +51,21 @@ class ResidualQuantiles(ModelStep):
 
     @classmethod
     def learn(cls, training: ModelTraining) -> tuple[Self, HeldOut]:
-        return cls.of(training.held_out), training.held_out
+        if training.sketch is None:
+            return cls.of(training.held_out), training.held_out
+        made_up = training.preparation.standardized(training.sketch.rows()).X
+        step = cls.of(training.held_out, made_up)
+        return replace(step, ratios=blurred(step.ratios)), training.held_out
 
     @classmethod
-    def of(cls, held_out: HeldOut) -> Self:
+    def of(cls, held_out: HeldOut, made_up: Array | None = None) -> Self:
+        """Distances are to the ``made_up`` rows, if the model will have only those."""
         data, rows = held_out.data, held_out.sample
         X, predicted, in_time = data.X[rows], held_out.values[rows], data.time is not None
         independence = held_out.independence
         if data.units is not None:  # a group or a time is worth one row
             independence = min(independence, len(np.unique(data.units[rows])) / len(rows))
-        distances = _distances(X, X, own=True)
+        distances = _distances(X if made_up is None else made_up, X, own=made_up is None)
         typical = np.array(max(2 * float(np.quantile(distances, 0.75)), 0.25))
         levels = np.quantile(predicted, np.linspace(0, 1, 11), axis=0)
         slopes, ratios = [], ((data.target.y - held_out.values) / held_out.error_scales)[rows]

@@ -10,6 +10,7 @@ from ...ranking.member import Member
 from ...search.problem import Problem
 from ..held_out import HeldOut
 from ..scoring import HeldOutScorer
+from ..sketch import Sketch
 from ..targets.base import TargetKind
 
 
@@ -43,6 +44,7 @@ class ModelTraining:
         held_out: The blend's predictions, after the model's earlier steps.
         candidates: Those that were considered for the blend.
         final, outlier_variances: As in :class:`MemberTraining`, for all the members.
+        sketch: What the model keeps in place of training rows, if it may keep none.
     """
 
     kind: TargetKind
@@ -54,3 +56,4 @@ class ModelTraining:
     scorer: HeldOutScorer | None
     final: bool
     outlier_variances: Array
+    sketch: Sketch | None

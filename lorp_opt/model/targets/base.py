@@ -42,6 +42,10 @@ class TargetKind:
         """The expected error on new rows, by which candidates for the blend are compared."""
         raise NotImplementedError
 
+    def final_error(self, held_out: HeldOut) -> float:
+        """The same, for predictions that have passed all of the model's steps."""
+        return self.error(held_out)
+
     def accuracy(self, held_out: HeldOut) -> Accuracy:
         """From the held-out predictions that have passed all of the model's steps."""
         raise NotImplementedError

@@ -28,24 +28,35 @@ class Classes(TargetKind):
         logs = np.log(np.maximum(of_true_class, 1e-15))
         return float(np.log(held_out.optimism) - np.average(logs, weights=weights))
 
+    def final_error(self, held_out: HeldOut) -> float:
+        y, probabilities, weights = held_out.judged()
+        labels = self.labels(y)
+        logs = special.xlogy(
+            self._shares(labels, weights), probabilities[np.arange(len(y)), labels]
+        )
+        return float(np.log(held_out.optimism) - logs.sum())
+
+    def _shares(self, labels: Array, weights: Array) -> Array:
+        """The rows' weights times their classes', which sum to 1."""
+        # In time, the classes with any weight may all lie among the earliest rows, which are not
+        # judged. The rows then count alike.
+        if self.class_weights[labels].any():
+            weights = weights * self.class_weights[labels]
+        return weights / weights.sum()
+
     def accuracy(self, held_out: HeldOut) -> Accuracy:
         y, probabilities, weights = held_out.judged()
         labels, inflation = self.labels(y), held_out.optimism**2
         wrong = decisions(probabilities, held_out.class_factors) != labels
         sizes = np.bincount(labels, weights)
         missed = np.bincount(labels, weights * wrong)[sizes > 0] / sizes[sizes > 0]
-        # In time, the classes with any weight may all lie among the earliest rows, which are not
-        # judged. The rows then count alike.
-        if self.class_weights[labels].any():
-            weights = weights * self.class_weights[labels]
-        weights = weights / weights.sum()
+        weights = self._shares(labels, weights)
         error = float(min(inflation * (weights @ wrong), 1))
-        log_loss = -special.xlogy(weights, probabilities[np.arange(len(y)), labels]).sum()
         entropy = special.entr(np.bincount(labels, weights)).sum()
         return Accuracy(
             held_out=held_out.values[held_out.sample],
             error=Measure("wrong labels", error, self.baseline(y, weights)),
-            loss=Measure("log loss", float(log_loss + np.log(held_out.optimism)), float(entropy)),
+            loss=Measure("log loss", self.final_error(held_out), float(entropy)),
             balanced_accuracy=float(max(1 - inflation * missed.mean(), 0)),
         )
 

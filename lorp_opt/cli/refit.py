@@ -1,0 +1,79 @@
+"""``lorp-opt refit`` and ``lorp-opt compare``."""
+
+import json
+import warnings
+from pathlib import Path
+
+import click
+import numpy as np
+import pandas as pd
+
+from ..common.errors import LossRankWarning
+from ..common.types import Array, Params
+from ..estimators.model_file import load, save
+from ..explain.summary import summarize_comparison
+from ..model.model import Model
+from .fit import check_outputs
+from .options import Dialect
+from .tables import read_table
+from .training_rows import read_training_rows
+
+
+def run_refit(model_file: Path, file: Path, dialect: Dialect, options: Params) -> None:
+    check_outputs(file, options)
+    model = load(model_file)
+    classes = model._model.kind.coding.classes
+    if options["class_weight"] and classes is None:
+        raise ValueError("--class-weight can have no effect, as the model predicts numbers.")
+    model.set_params(**{k: options[k] for k in ("scoring", "class_weight") if options[k]})
+    reading = _reading(model._model, options)
+    table = read_table(file, dialect, [reading["target"]]).without_totals()
+    X, y, given = read_training_rows(table, reading, literal=False)
+    if names := reading["columns"]:
+        X = X.rename(columns={table.find(name): name for name in names})
+    with warnings.catch_warnings(action="ignore", category=LossRankWarning):  # the summary has them
+        new = model.refit(X, y if classes is None else _like(classes, y), **given)
+    save(new, options["out"])
+    click.echo(new.summary())
+
+
+def _reading(fitted: Model, options: Params) -> Params:
+    """The options of ``fit`` under which a file is read as the model's own was."""
+    stored = fitted.search.options
+    found = {key: options[key] or stored.get(key) for key in ("target", "weight", "groups", "time")}
+    if not found["target"]:
+        raise ValueError("The model does not know its target's name. Give --target.")
+    if fitted.exposure and not options["weight"]:
+        found["weight"] = None
+    used = [c for c in fitted.preparation.columns if c.width and isinstance(c.name, str)]
+    labels = [each.name for each in used if each.kind == "label" and not each.clock]
+    return found | {
+        "exposure": fitted.exposure,
+        "columns": [each.name for each in used],
+        "labels": labels + [found["target"]] * (fitted.kind.coding.classes is not None),
+        "drop": [],
+        "scoring": None,
+    }
+
+
+def _like(classes: Array, labels: pd.Series) -> pd.Series:
+    """Text that spells a number or a truth value, as that, if the model's classes are such."""
+    kind = np.array(classes.tolist()).dtype.kind
+    if kind not in "biuf":
+        return labels
+    values = pd.to_numeric(labels.str.lower().replace({"true": "1", "false": "0"}))
+    return values.astype(bool) if kind == "b" and values.isin([0, 1]).all() else values
+
+
+def run_compare(model_file: Path, as_json: bool, simplest: Path | None) -> None:
+    model = load(model_file)
+    table = model.compare()
+    if simplest:
+        if simplest.resolve() == model_file.resolve():
+            raise ValueError("--simplest would overwrite the model. Choose another path.")
+        save(model.simplest(), simplest)
+    if as_json:
+        families = json.loads(table.reset_index().to_json(orient="records", double_precision=15))
+        click.echo(json.dumps({**table.attrs, "families": families}))
+    else:
+        click.echo(summarize_comparison(model._model))

@@ -1,0 +1,38 @@
+"""Learning a model's columns again from other rows, each as the kind that it was."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .column_kinds import _learn_labels
+from .columns import Column
+from .notices import Notify, ignore
+from .preparation import Preparation
+
+
+def relearn_column(old: Column, values: pd.Series, notify: Notify) -> Column:
+    """With the labels and the gaps that ``values`` have. A text keeps its n-grams."""
+    if old.text or not old.width:
+        return old
+    if old.kind == "label" and not old.ordered:
+        return _learn_labels(Column(old.name, "label"), values, notify)
+    if old.ordered:
+        if getattr(values.dtype, "ordered", False):
+            return _learn_labels(Column(old.name, "label"), values, notify)
+        old.encode(values, notify)  # which tells of labels that have no place in the order
+        return old
+    encoded = replace(old, gaps=True, clock=False).encode(values, ignore)
+    known = encoded[encoded[:, -1] == 0, 0]
+    fill = float(np.median(known)) if len(known) else old.fill
+    return replace(old, fill=fill, gaps=len(known) < len(encoded))
+
+
+def feature_names(preparation: Preparation) -> list[tuple[str | int, str | int]]:
+    """For each feature, its input column, and its label or else its place in that column."""
+    names = [
+        (column.name, column.levels[j] if j < len(column.levels) and not column.ordered else j)
+        for column in preparation.columns
+        for j in range(column.width)
+    ]
+    return [names[place] for place in preparation.kept]

@@ -1,0 +1,47 @@
+"""One fit of each family on all the rows, to compare the model with."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+from ...common.deadline import Deadline, TimeIsUp, check_time, until
+from ...search import budgets
+from ...search.outcome import Outcome, by_score
+from ...search.problem import Problem
+from .finalists import Finalist, Finalists, further_finalist
+from .shortlist import _aim
+
+
+def fit_rivals(
+    problem: Problem, outcomes: Mapping[int, Outcome], finalists: Finalists, spare: Deadline
+) -> dict[int, Finalist]:
+    """By trial number: each family's finalist of least error, or else its best trial, fitted now.
+
+    That is done only until ``spare``, and on many rows only for families that fit them quickly.
+    """
+    numbers = {id(outcome): number for number, outcome in outcomes.items()}
+    worst_first = sorted(finalists.each, key=lambda each: -finalists.kind.error(each.held_out))
+    found = {f.member.family.name: (numbers[id(f.outcome)], f) for f in worst_first}
+    for outcome in _leaders(problem, outcomes, _aim(problem, finalists.each[0].outcome)):
+        if outcome.candidate.family in found:
+            continue
+        # The model is made already, so neither the timeout nor a plugin's error may lose it.
+        with suppress(Exception, TimeIsUp), until(spare):
+            check_time()
+            whole = outcome.rows == problem.data.n
+            ranked = outcome if whole else problem.attempt(outcome.candidate, problem.data.n)
+            if ranked.problem is None:
+                rival = further_finalist(problem, finalists, ranked)
+                found[outcome.candidate.family] = numbers[id(outcome)], rival
+    return dict(found.values())
+
+
+def _leaders(problem: Problem, outcomes: Mapping[int, Outcome], aim: str) -> list[Outcome]:
+    """Each family's best on the most rows that it reached, among those with this aim."""
+    ranked = [o for o in outcomes.values() if o.problem is None and _aim(problem, o) == aim]
+    ranked = sorted(by_score(ranked), key=lambda outcome: -outcome.rows)
+    best = {outcome.candidate.family: outcome for outcome in reversed(ranked)}
+    space, data = problem.space, problem.data
+    families = {name: space.families[name] for name in best}
+    quick = [name for name, each in families.items() if each.streams(data) and not each._has_bag()]
+    others = families if space.named or data.n <= budgets.COMPARED_ROWS else []
+    return [best[name] for name in dict.fromkeys([*quick, *others])]

@@ -18,7 +18,7 @@ from lorp_opt.model.sketch import Sketch
 from lorp_opt.report import write_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
-WORDS = "red green blue late early paid owes house flat car bike loan card cash".split()
+WORDS = ["late", *(colour + thing for colour in ("red", "blue", "old") for thing in "wxyz")]
 
 
 def table(n=400, seed=0):

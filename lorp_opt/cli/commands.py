@@ -78,6 +78,12 @@ def fit(file: Path, dialect: Dialect, **options: Any) -> None:
 )
 @click.option("--quantiles", multiple=True, metavar="A,B", help="Add these, such as 0.1,0.5,0.9.")
 @click.option("--probabilities", is_flag=True, help="Add each class's probability.")
+@click.option(
+    "--reasons",
+    type=click.IntRange(min=1),
+    metavar="COUNT",
+    help="Add the columns that contribute most to each prediction.",
+)
 @dialect_options
 def predict(model_file: Path, file: Path, dialect: Dialect, **options: Any) -> None:
     """Print a saved MODEL's predictions for the rows of FILE, as CSV."""

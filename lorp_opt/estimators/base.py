@@ -16,6 +16,7 @@ from ..common.errors import LossRankWarning
 from ..common.types import Array, Params
 from ..data.dataset import DEFAULT_MEMORY, Dataset
 from ..explain.progress import show_progress
+from ..explain.reasons import Reasons, reasons_for
 from ..explain.summary import summarize
 from ..held_out.scorer_adapter import metric_of
 from ..inputs.monotonic import directions
@@ -205,6 +206,14 @@ class LossRankEstimator(StudyOwner):
         """Each input column's share of the variation in the predictions. They sum to 1."""
         check_is_fitted(self)
         return self._model.relevance.copy()
+
+    def explain(self, X: Any) -> Reasons:
+        """Each input column's contribution to each prediction.
+
+        With a base value they sum to what ``predict`` gives, or for classes to the probabilities.
+        """
+        raw = self._encoded(X)
+        return reasons_for(self._model, raw, X)
 
     def summary(self) -> str:
         """What was chosen, how well it predicts, what matters and what to distrust."""

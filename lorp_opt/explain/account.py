@@ -6,6 +6,7 @@ import numpy as np
 
 from ..common.types import Params
 from ..model.model import Model
+from ..model.relevance import measure_relevance
 from .accuracy import accuracy_statement
 from .cautions import cautions
 from .ranking import family_ranking, settings_text, trials
@@ -86,7 +87,7 @@ def account_of(fitted: Model) -> Account:
     return Account(
         choice=_choice(fitted, shares_of, len(blend)),
         accuracy=accuracy,
-        relevance=_relevance(columns, len(names)) + _texts(fitted),
+        relevance=_relevance(columns, len(names)) + _twins(fitted) + _texts(fitted),
         cautions=cautions(fitted),
         figures=figures,
         columns=columns,
@@ -143,6 +144,22 @@ def _relevance(columns: list[Share], count: int) -> str:
     if rest := count - len(named):
         others = "The other column has" if rest == 1 else f"The other {rest:,} columns share"
         text += f" {others} {share_text(1 - sum(column.share for column in named))}."
+    return text
+
+
+def _twins(fitted: Model) -> str:
+    names, sources = fitted.preparation.names, fitted.preparation.sources
+    if fitted.relevance[sources].all():  # every twin but the first of its set has a share of 0
+        return ""
+    text = ""
+    for places in measure_relevance(fitted.probe, fitted.raw, sources, len(names)).twins:
+        titles = [column_title(names[place]) for place in places]
+        if len(titles) > _NAMED_COLUMNS + 1:
+            titles[_NAMED_COLUMNS:] = [f"{len(titles) - _NAMED_COLUMNS} more"]
+        text += (
+            f" The columns {listed(titles)} are nearly collinear, and their effects largely cancel "
+            f"each other. Read them together: their joint share is listed under {titles[0]}."
+        )
     return text
 
 

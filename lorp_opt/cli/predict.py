@@ -2,12 +2,15 @@
 
 import re
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from ..common.errors import LossRankWarning
 from ..common.types import Array
+from ..estimators.base import LossRankEstimator
 from ..estimators.classifier import LossRankClassifier
 from ..estimators.model_file import load
 from ..inputs.preparation import Preparation
@@ -24,6 +27,7 @@ def run_predict(
     interval: float | None,
     quantiles: tuple[str, ...],
     probabilities: bool,
+    reasons: int | None,
 ) -> None:
     model = load(model_file)
     classifies = isinstance(model, LossRankClassifier)
@@ -50,6 +54,8 @@ def run_predict(
     if (exposure := model._model.exposure) and read.has(exposure):
         amounts = checked_exposure(read.typed([name := read.find(exposure)], {})[name])
         outputs["expected_count"] = outputs["prediction"] * amounts
+    if reasons:
+        outputs |= _reasons(model, X, outputs["prediction"], reasons)
     table: dict[str, Array] = {}
     for name, values in outputs.items():
         if values.ndim == 1:
@@ -70,6 +76,29 @@ def _reaches(interval: float | None, quantiles: list[str] | None) -> dict[str, f
     if quantiles is not None:
         names = [f"quantile_{level}" for level in quantiles]
         found |= zip(names, quantile_reaches(quantiles), strict=True)
+    return found
+
+
+def _reasons(
+    model: LossRankEstimator, X: pd.DataFrame | Array, predictions: Array, count: int
+) -> dict[str, Array]:
+    """The names and contributions of each row's leading columns, the largest in size first."""
+    # The prediction has already warned of whatever is odd in these rows.
+    with warnings.catch_warnings(action="ignore", category=LossRankWarning):
+        explained = model.explain(X)
+    values = explained.values
+    if isinstance(model, LossRankClassifier) and values.ndim == 3:
+        values = values[
+            np.arange(len(values)), :, pd.Index(model.classes_).get_indexer(predictions)
+        ]
+    names = np.array([_inert(name) for name in explained.feature_names], dtype=object)
+    leading = np.argsort(-np.abs(values), axis=1, kind="stable")[:, :count]
+    amounts = np.take_along_axis(values, leading, axis=1)
+    titles = np.where(amounts == 0, "", names[leading])  # a column that adds nothing is no reason
+    found = {}
+    for place in range(leading.shape[1]):
+        found[f"reason_{place + 1}"] = titles[:, place]
+        found[f"contribution_{place + 1}"] = amounts[:, place]
     return found
 
 

@@ -22,7 +22,7 @@ _ERROR = 0.05  # the aim, as a share of the values' root mean square
 # Beyond this many columns, time comes before that aim. The walks' length, the cost of a prediction
 # and the columns to balance all grow with the width, and the number of walks falls with its cube.
 _NARROW = 8
-_LEAST_PAIRS = 8  # about 300 predictions a row for two dozen columns
+_LEAST_PAIRS = 6  # about 250 predictions a row for two dozen columns
 _ADDITIVE_PAIRS = 2  # one is exact, unless a row far from the training rows is clipped
 _BALANCED_COLUMNS = 32  # the most influential; a few rows cannot match more
 

@@ -102,7 +102,7 @@ def _collinear_sets(values: Array) -> list[Array]:
     units = centred / np.maximum(np.linalg.norm(centred, axis=0), np.finfo(float).tiny)
     correlations = units.T @ units
     links = correlations**2 >= _COLLINEAR
-    for column in np.flatnonzero(links.sum(axis=1) == 1):
+    for column in np.flatnonzero(links.sum(axis=1) == 1).tolist():
         links[column, _partners(correlations, column)] = True
     count, labels = connected_components(links, directed=False)
     return [places for label in range(count) if len(places := np.flatnonzero(labels == label)) > 1]

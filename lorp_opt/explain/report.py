@@ -156,8 +156,12 @@ def _ratio(part: int, whole: int) -> str:
 
 
 def _comparison(fitted: Model) -> _Markup:
-    heads, *rows = (cells[:-1] for cells in comparison.comparison_cells(fitted))
-    table = _table(["Family", heads[1], "Gap", heads[3], "Size"], rows, numbers=[1, 2, 3, 4])
+    heads, *cells = comparison.comparison_cells(fitted)
+    rows = [
+        (f"{name} ({structure}, {size})", error, f"{gap} ({interval})")
+        for name, error, gap, interval, size, structure in cells
+    ]
+    table = _table(["Family", heads[1], "Gap (95% interval)"], rows, numbers=[1])
     statement = comparison.simplest_statement(fitted)
     return _section("Each family alone", comparison.NOTE, table, statement and _tag("p", statement))
 

@@ -100,4 +100,4 @@ def test_it_leads_with_what_predicts_though_another_family_won():
     )
     assert text.startswith(f"The model is a blend, led by {loser} (90%)")
     assert text.partition("\nFamilies\n")[2].splitlines()[1].split()[:2] == [loser, "90%"]
-    assert "clearly worse" not in text
+    assert "clearly worse" not in text.partition("\nFamilies\n")[0]

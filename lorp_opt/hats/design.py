@@ -150,6 +150,9 @@ class StreamedBasis(Basis):
     def row_blocks(self) -> Iterator[tuple[slice, Array]]:
         return self.design.row_blocks(self.transform)
 
+    def times(self, directions: Array) -> Basis:
+        return StreamedBasis(self.design, self.transform @ directions)
+
     def fit_and_leverages(self, coordinates: Array, shrinkage: Array) -> tuple[Array, Array]:
         coefficients = self.transform @ (shrinkage[:, None] * coordinates)
         return self.design.times_and_lengths(coefficients, self.transform * np.sqrt(shrinkage))

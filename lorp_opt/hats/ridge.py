@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from ..common.errors import ImpossibleCandidate
 from ..common.minimize import minimize_on_grid
@@ -14,6 +15,7 @@ from .design import Design, Features, StreamedBasis, dense
 from .spectral import ArrayBasis, Basis, SpectralHat
 
 _EPS = np.finfo(float).eps
+_NEGLIGIBLE = 1e-10  # a singular value, over the largest, that is taken for 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +136,20 @@ class RidgePath:
         vectors -= root * (root.T @ vectors) / data.weights.sum()
         basis = ArrayBasis(vectors, data.target.constant)
         return cls(basis, strengths, root * vectors / strengths, mean)
+
+    def restricted(self, equalities: Array) -> "RidgePath":
+        """The same penalised fits, among the coefficients β for which ``equalities @ β`` is 0."""
+        if not len(equalities):
+            return self
+        normals = equalities @ self.transform
+        free = linalg.null_space(normals / np.linalg.norm(normals, axis=1)[:, None], _NEGLIGIBLE)
+        # The penalty is Σc²/d in the coordinates c. Its principal axes are the new directions.
+        roots = self.strengths**-0.5
+        _, sizes, axes = np.linalg.svd(roots[:, None] * free, full_matrices=False)
+        directions, penalized = free @ axes.T, sizes > _NEGLIGIBLE * roots.max()
+        strengths = np.divide(1, sizes**2, out=np.full(len(sizes), np.inf), where=penalized)
+        basis, transform = self.basis.times(directions), self.transform @ directions
+        return RidgePath(basis, strengths, transform, self.offset, self.features)
 
     def at(self, ridge: float) -> SpectralHat:
         if not ridge >= 0 or np.isinf(ridge):

@@ -35,6 +35,10 @@ class Basis(ABC):
     def row_blocks(self) -> Iterator[tuple[slice, Array]]:
         """U, some rows at a time."""
 
+    def times(self, directions: Array) -> "Basis":
+        """The basis U·Q, for orthonormal columns Q."""
+        return ArrayBasis(self.expand(directions), self.constant)
+
     def split(self, target: Target) -> tuple[Array, float]:
         """z's coordinates, shape (r, q), and the squared length of its part outside U."""
         if target not in self._split:

@@ -73,7 +73,7 @@ class Evaluation:
         family, state = self.pair.family, None
         if family._has_bag():
             state, held_out = checked_bag(family, self.solution.data, self.solution.params)
-        elif self.overfits:
+        elif self.overfits or self._is_constrained():
             searched = unsolved(self.pair.family_space, self.solution.params)
             held_out = self._by_folds(searched, _REFITS)
         elif self._flatters_rare_labels():
@@ -86,6 +86,15 @@ class Evaluation:
             k: v if hasattr(v, "fit") else np.array(v, order="C") for k, v in member.state.items()
         }
         return replace(member, params=self.params, state=state), held_out
+
+    def _is_constrained(self) -> bool:
+        """Whether monotonic constraints have left a fit of independent rows without a fixed hat.
+
+        The refits that ranked it saw too few rows to tell its error, or its worth beside a bag.
+        """
+        data, refitted = self.adjustment.data, self.pair.score_scale.refitted
+        constrained = data.monotonic is not None and self.pair.family.name in refitted
+        return constrained and not data.dependent
 
     def _flatters_rare_labels(self) -> bool:
         """Whether this fits a quantile for each of many labels with few rows each.

@@ -240,10 +240,12 @@ class SearchSpace:
     def searched_alone(self) -> list[str]:
         """The families without a hat, which are searched and shortlisted apart from the others.
 
-        On a sample of the rows they would lose to a hat, and their final fit may be a bag.
+        On a sample of the rows they would lose to a hat, and their final fit may be a bag. Under
+        monotonic constraints no family may have a hat, and the blend needs the best of each.
         """
         scale = self.score_scale
-        refitted = [] if scale.refit_all else [f for f in self.families if f in scale.refitted]
+        together = scale.refit_all and self._data.monotonic is None
+        refitted = [] if together else [f for f in self.families if f in scale.refitted]
         return [name for name in refitted if not self.named or self.families[name]._has_bag()]
 
     def untransformed(self, candidate: Candidate) -> Candidate:

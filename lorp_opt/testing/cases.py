@@ -7,14 +7,19 @@ from typing import Any
 import joblib
 import numpy as np
 
-from ..common.types import Params
+from ..common.errors import ImpossibleCandidate
+from ..common.types import Params, State
 from ..data.dataset import Dataset
+from ..fitting.solving import PATH_PARAMETER
+from ..fitting.weighting import weighted_fit
 from ..inputs.training_table import prepare
-from ..parameters.settings import given, settled, varied
+from ..parameters.settings import given, plain, settled, varied
 from ..plugin.family import Family
 from ..plugin.provider import HatProvider
+from ..plugin.regressor import RegressorFamily
 
 _MOVE = 0.25  # of a parameter's range
+RIDGE = 0.1  # at which a ridge path is checked
 
 
 def expect(family: Family | HatProvider, holds: Any, fault: str) -> None:
@@ -44,3 +49,16 @@ def settings(family: Family, data: Dataset) -> Iterator[Params]:
         for key in wish.keys() - space.keys():
             expect(family, False, f"starts from {key!r}, which is not in its space")
         yield given(space, settled(space, wish))
+
+
+def fitted_states(family: RegressorFamily, data: Dataset) -> Iterator[tuple[Params, State]]:
+    """The state of the fit at each possible one of :func:`settings`, and that of the bag."""
+    ridge = {PATH_PARAMETER: RIDGE} if PATH_PARAMETER in family.configured_space(data) else {}
+    for searched in settings(family, data):
+        try:
+            params = ridge | searched | plain(family.solve(data, searched))
+            yield params, weighted_fit(family, data, params)
+            if family._has_bag():
+                yield params, family.bag(data, params)[0]
+        except ImpossibleCandidate:
+            continue

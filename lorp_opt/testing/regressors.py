@@ -15,9 +15,10 @@ from ..parameters.settings import plain
 from ..plugin import registry
 from ..plugin.bagging import PROBED_ROWS, refuse_leaks, well_formed_bag
 from ..plugin.regressor import RegressorFamily
-from .cases import check_pickling, example, expect, settings
+from .cases import RIDGE, check_pickling, example, expect, settings
+from .monotonic import check_monotonic
+from .rowless import check_rowless
 
-_RIDGE = 0.1  # at which a ridge path is checked
 _LIGHT = 1e-3  # the weight of every tenth row, in the check of weights
 # Light rows that keep less than the first share of their influence have been weighted down, and
 # those that keep more than the second have not.
@@ -33,6 +34,7 @@ def check_regressor_family(family: RegressorFamily | str) -> None:
     form; the predictions must then shift and scale with y, and heed weights if the hat does.
     A family without a fixed hat must be able to predict without one. A bag's held-out predictions
     must be finite, have the shape of y, and know nothing of their own rows' y.
+    A family that declares ``obeys_monotonic`` or ``rowless`` must keep that promise.
 
     Args:
         family: The family, or its name.
@@ -58,6 +60,10 @@ def check_regressor_family(family: RegressorFamily | str) -> None:
     expect(family, checked > 0, "has no possible candidate on ordinary data")
     if family._has_bag():
         _check_bag(family, example(3, PROBED_ROWS))
+    if family._declares("obeys_monotonic"):
+        check_monotonic(family)
+    if family._declares("rowless"):
+        check_rowless(family)
 
 
 def _check_bag(family: RegressorFamily, data: Dataset) -> None:
@@ -110,7 +116,7 @@ def _check_candidate(family: RegressorFamily, data: Dataset, searched: Params) -
 def _hat(family: RegressorFamily, data: Dataset, params: Params) -> Hat:
     """A hat from an empty cache, with the ridge, if any, fixed in ``params``."""
     hat = family.checked_hat(replace(data, cache=Cache(data.memory)), params)
-    return hat.at(params.setdefault("ridge", _RIDGE)) if isinstance(hat, RidgePath) else hat
+    return hat.at(params.setdefault("ridge", RIDGE)) if isinstance(hat, RidgePath) else hat
 
 
 def _predict(family: RegressorFamily, data: Dataset, params: Params, new: Rows) -> Array:

@@ -3,6 +3,8 @@
 A row beyond the training range is predicted at the edge of that range, and the prediction is kept
 near the range of y. Only a trend that the data bears out up to the edge is then added, as a line.
 The rule looks at no family, so it holds for every plugin.
+
+No trend runs against a monotonic constraint. The clipping and the limits then keep its order too.
 """
 
 import warnings
@@ -146,6 +148,8 @@ def _trends(training: ModelTraining, squares: float) -> Array:
     for output, y in enumerate(sample.target.y.T):
         found = edge_slopes(sample.X, y, sample.weights)
         slopes[:, data.kept, output] = found / training.preparation.scale
+    if data.monotonic is not None:
+        slopes[slopes * data.monotonic[:, None] < 0] = 0
     left_by_trends = data.n * np.var(data.target.y - data.raw @ slopes.mean(axis=0))
     curved = training.winner.has_step(OriginalUnits) and left_by_trends > _STRAIGHT * squares
     return np.zeros_like(slopes) if curved else slopes

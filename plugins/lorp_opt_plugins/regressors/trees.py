@@ -25,6 +25,8 @@ from ..trees.statistics import Statistics, described_columns, looked_up
 
 _FOLDS, _PARTS = 5, 20  # of the bag, and from which label statistics are cross-fitted
 _LEAST_ROWS, _LEAST_FOR_NUMBERS = 600, 1500  # with fewer, trees add too little for their time
+_LEAST_WITHOUT_KERNELS = 100  # rows, where no other family is left to find interactions
+_ROWLESS_LEAF = 5  # the fewest rows in a leaf, where no value may be that of a single row
 _FEWEST_COLUMNS = 4  # that a tree starts with, or it would miss their interactions
 _MOST_LABELS = 255  # in a column that is split as it is; the statistics serve any larger one
 _RATES, _RATE_ROWS = (0.04, 0.15), 10_000  # the learning rate grows as the root of rows over these
@@ -51,6 +53,9 @@ class Trees(RegressorFamily):
     The model is a bag of five fits, or three on a large table. Each stops early on the rows that it
     has not seen.
 
+    With ``keep_rows=False`` there are no label statistics, since a rare label's mean target is one
+    row's, and ``leaf_rows`` is at least 5.
+
     Settings:
         style: "greedy" takes the best splits; "shallow" too, at most three deep; "random" draws
             their thresholds; "statistics" too, and adds each label's count and mean target.
@@ -64,9 +69,11 @@ class Trees(RegressorFamily):
     """
 
     name = "trees"
-    threadsafe = trusted_bag = rowless = True
+    threadsafe = trusted_bag = rowless = obeys_monotonic = True
 
     def suits(self, data: Dataset) -> bool:
+        if _kernels_sit_out(data):
+            return data.n > _LEAST_WITHOUT_KERNELS
         return data.n > (_LEAST_ROWS if data.classes else _LEAST_FOR_NUMBERS)
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
@@ -82,7 +89,7 @@ class Trees(RegressorFamily):
 
     def starts(self, data: Dataset) -> list[Params]:
         """The kernels are hard to beat on numbers, so trees get few tries at those."""
-        if data.classes and data.n * data.target.outputs <= _LARGE:
+        if (data.classes or _kernels_sit_out(data)) and data.n * data.target.outputs <= _LARGE:
             styles = [
                 "greedy",
                 "shallow",
@@ -94,7 +101,7 @@ class Trees(RegressorFamily):
             y = data.y
             tailed = y.min() >= 0 and y.std() > _LONG_TAIL * y.mean()
             sparse = not data.classes and (np.mean(y == y.min()) > 0.5 or tailed)
-            coded = np.any(_layout(data).kinds == "coded")
+            coded = data.keep_rows and np.any(_layout(data).kinds == "coded")
             styles = ["shallow" if sparse else "greedy", *["statistics"] * int(coded)]
         return [{"style": style} | _STARTS[style] for style in styles]
 
@@ -109,7 +116,7 @@ class Trees(RegressorFamily):
 
     def bag(self, data: Dataset, params: Params) -> tuple[State, Array]:
         # Under squared error the kernels carry the blend, and slower trees add little to it.
-        haste = 1 if data.classes or data.drive else _HASTE
+        haste = 1 if data.classes or data.drive or _kernels_sit_out(data) else _HASTE
         return _Bag(data, params, haste).fitted(_folds(data))
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
@@ -125,13 +132,15 @@ class _Bag:
     def __init__(self, data: Dataset, params: Params, haste: float) -> None:
         self.data, self.goal, layout = data, Goal.of(data), _layout(data)
         X, self.statistics = layout.values(data.raw), None
-        if params["style"] == "statistics" and len(pairs := described_columns(layout)):
+        wanted = params["style"] == "statistics" and data.keep_rows
+        if wanted and len(pairs := described_columns(layout)):
             self.statistics = Statistics.of(pairs, X, _described(self.goal), data.weights)
         many = layout.labelled & (layout.counts > _MOST_LABELS) & (self.statistics is not None)
         used = np.flatnonzero(~many)
-        related = related_pairs(
-            X[data.sample_rows(_SURVEYED)], np.flatnonzero(layout.kinds == "number")
-        )
+        signs = _signs(data, layout)
+        # A split on a ratio would let a constrained column move the prediction either way.
+        free_numbers = np.flatnonzero((layout.kinds == "number") & (signs == 0))
+        related = related_pairs(X[data.sample_rows(_SURVEYED)], free_numbers)
         self.state = layout.state() | {
             "used": used,
             "related": related,
@@ -140,18 +149,20 @@ class _Bag:
         self.state |= {"start": self.goal.start, "link": np.array(self.goal.link)}
         self.X = _columns(self.state, X)
         rate = np.clip(_RATES[0] * np.sqrt(data.n * data.target.outputs / _RATE_ROWS), *_RATES)
+        leaf_rows = max(params["leaf_rows"], 1 if data.keep_rows else _ROWLESS_LEAF)
         self.settings = {
             "learning_rate": min(haste * rate, 2 * _RATES[1]),
             "num_leaves": params["leaves"],
             "max_depth": 3 if params["style"] == "shallow" else -1,
-            "min_data_in_leaf": params["leaf_rows"],
+            "min_data_in_leaf": leaf_rows,
             "feature_fraction": params["columns"],
             "extra_trees": params["style"] in ("random", "statistics"),
             "labelled": np.flatnonzero(layout.labelled[used]).tolist(),
+            "signs": signs[used],
             "bagging_fraction": 0.8,
             "bagging_freq": 1,
             "lambda_l2": 1.0,
-            "min_data_per_group": params["leaf_rows"],
+            "min_data_per_group": leaf_rows,
             "min_data_in_bin": 1,
             "max_bin": _FEWER_BINS if _is_heavy(data) else _BINS,
             "feature_pre_filter": False,
@@ -206,11 +217,26 @@ def _layout(data: Dataset) -> Layout:
     return layout.without(data.group_place) if unseen else layout
 
 
+def _signs(data: Dataset, layout: Layout) -> Array:
+    """For each of the layout's columns, the way in which the trees' sum may move with it, or 0."""
+    if data.monotonic is None:
+        return np.zeros(len(layout.starts), dtype=int)
+    # The sum is the log odds of the second class, whose code in y is the negative one.
+    return data.monotonic[layout.starts] * (-1 if data.classes else 1)
+
+
+def _kernels_sit_out(data: Dataset) -> bool:
+    """Kernel families hold their training rows, and cannot keep to a constraint."""
+    return data.monotonic is not None or not data.keep_rows
+
+
 def _is_heavy(data: Dataset) -> bool:
     return data.n * len(_layout(data).starts) * data.target.outputs > _HEAVY
 
 
 def _has_statistics(data: Dataset) -> bool:
+    if not data.keep_rows:
+        return False
     layout = _layout(data)
     return len(described_columns(layout)) > 1 or bool(np.any(layout.kinds == "coded"))
 

@@ -11,6 +11,7 @@ from lorp_opt import ImpossibleCandidate
 from lorp_opt.plugin import Array, Dataset, Params, Target, check_time, class_codes
 
 from .forest import Forest
+from .ordering import in_order
 
 _PATIENCE = 2.0  # over the learning rate: the rounds without a gain that end a fit
 _LONGEST = 60.0  # likewise: the most rounds
@@ -83,6 +84,11 @@ class Goal:
         settings["objective"] = "none" if custom else {0: "l2", 2: "binary"}.get(classes, "softmax")
         settings |= {"num_class": len(outputs), "boost_from_average": False}
         settings |= {"max_delta_step": 0 if self.link == "identity" else 1.0 if custom else 5.0}
+        signs = settings.pop("signs")
+        signs = np.pad(signs, (0, X.shape[1] - len(signs)))  # ratios and label statistics are free
+        if signs.any():
+            settings["monotone_constraints"] = signs.tolist()
+            settings["monotone_constraints_method"] = "intermediate"
 
         def table(rows: Array, **options: Any) -> Any:
             start = np.repeat(self.start[outputs], len(rows)) if classes else None
@@ -104,7 +110,8 @@ class Goal:
                 best, least = count, loss
             if count > best + _PATIENCE / rate or time.monotonic() > end:
                 break
-        return Forest.parse(booster.model_to_string(best), outputs, self.unit), best
+        forest = Forest.parse(booster.model_to_string(best), outputs, self.unit)
+        return in_order(forest, signs) if signs.any() else forest, best
 
 
 class _CustomObjective:

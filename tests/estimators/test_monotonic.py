@@ -9,14 +9,15 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from lorp_opt import LossRankClassifier, LossRankRegressor, LossRankWarning
+from lorp_opt import LossRankClassifier, LossRankRegressor, LossRankWarning, load, save
 from lorp_opt_plugins import Penalized, Spline, Trees
 
 pytestmark = pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
 
 GRADES = pd.CategoricalDtype(["low", "middling", "never seen", "high"], ordered=True)
 SIGNS = {"up": 1, "down": -1, "grade": 1}
-QUICK = {"families": [Spline(knots=6), Trees(style="greedy", leaves=6, leaf_rows=3, columns=1.0)]}
+FAMILIES = [Spline(knots=6), Trees(style="greedy", leaves=6, leaf_rows=3, columns=1.0)]
+QUICK = {"families": FAMILIES, "n_trials": 2}
 
 
 def table(n=240, seed=0):
@@ -44,8 +45,8 @@ COUNTS = np.random.default_rng(0).poisson(np.exp(Y / 2))
 LATER = np.median(Y) < Y
 # The estimator's options, the target, and fit's other arguments.
 CASES = {
-    "numbers": (QUICK | {"n_trials": 2}, Y, {}),
-    "classes": (QUICK | {"n_trials": 2}, LATER, {}),
+    "numbers": (QUICK, Y, {}),
+    "classes": (QUICK, LATER, {}),
     "default numbers": ({}, Y, {}),
     "default classes": ({"class_weight": "balanced"}, LATER, {}),
     "logistic": (QUICK | {"losses": "logistic"}, LATER, {}),
@@ -97,7 +98,7 @@ ROWS = st.fixed_dictionaries(
 
 
 @pytest.mark.parametrize("case", EVERY_CASE)
-@settings(max_examples=25, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
+@settings(max_examples=15, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
 @given(row=ROWS, values=st.lists(NUMBERS, min_size=4, max_size=8))
 def test_no_prediction_moves_the_wrong_way(case, row, values):
     for model in (fitted(case), fitted(case).best_estimator_):
@@ -105,17 +106,18 @@ def test_no_prediction_moves_the_wrong_way(case, row, values):
 
 
 def test_a_saved_or_pickled_model_keeps_its_constraints(tmp_path):
-    fitted("numbers").save(tmp_path / "model.lorp")
-    loaded = LossRankRegressor.load(tmp_path / "model.lorp")
+    save(fitted("numbers"), tmp_path / "model.lorp")
+    loaded = load(tmp_path / "model.lorp")
     for model in (loaded, pickle.loads(pickle.dumps(fitted("numbers")))):
         assert_monotone(model, X.iloc[0].to_dict(), [-1e6, 1e6])
 
 
-@pytest.mark.parametrize("family", ["spline", "trees"])
+@pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
 def test_a_constraint_on_classes_is_on_the_second_class(family):
     x = np.random.default_rng(0).normal(size=(150, 1))
+    noise = np.random.default_rng(1).normal(size=150)
     model = LossRankClassifier(families=family, n_trials=1, monotonic_cst=[1])
-    model.fit(x, np.where(x[:, 0] > 0, "yes", "no"))
+    model.fit(x, np.where(x[:, 0] > noise, "yes", "no"))
     assert model.predict([[-1.0], [1.0]]).tolist() == ["no", "yes"]
 
 

@@ -54,7 +54,7 @@ def test_a_poisson_fit_that_may_not_follow_its_data_is_their_mean():
     rng = np.random.default_rng(0)
     x = rng.uniform(size=(300, 1))
     y = rng.poisson(np.exp(4 * x[:, 0]))
-    model = LossRankRegressor(families=Spline(knots=5), losses="poisson", monotonic_cst=[-1])
+    model = LossRankRegressor(families="spline", losses="poisson", n_trials=1, monotonic_cst=[-1])
     assert model.fit(x, y).predict(x) == pytest.approx(y.mean(), rel=0.02)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..common.types import Array, Params, State
+from ..common.types import Params, State
 from ..data.dataset import Dataset
 from ..inputs.monotonic import directions
 from ..inputs.preparation import Preparation
@@ -25,7 +25,8 @@ def check_monotonic(family: RegressorFamily) -> None:
     """Fit targets that break the constraints, then sweep each constrained column of some rows."""
     for preparation, data in _examples():
         for params, state in fitted_states(family, data):
-            for place in np.flatnonzero(data.monotonic):
+            assert data.monotonic is not None
+            for place in np.flatnonzero(data.monotonic).tolist():
                 name = data.names[data.sources[place]]
                 expect(
                     family,
@@ -48,11 +49,8 @@ def _keeps_order(
     raw = np.repeat(data.raw[:_PROBES], len(_SWEEP), axis=0)
     raw[:, place] = np.tile(_SWEEP, _PROBES)
     values = np.reshape(family.predict(state, params, preparation.standardized(raw)), (_PROBES, -1))
-    return bool(np.all(data.monotonic[place] * np.diff(values) >= -_ROUNDING * _sizes(values)))
-
-
-def _sizes(values: Array) -> Array:
-    return np.abs(values).max(axis=1, keepdims=True)
+    rounding = _ROUNDING * np.abs(values).max(axis=1, keepdims=True)
+    return bool(np.all(data.monotonic[place] * np.diff(values) >= -rounding))
 
 
 def _examples() -> Iterator[tuple[Preparation, Dataset]]:

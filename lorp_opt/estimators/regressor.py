@@ -29,6 +29,9 @@ class LossRankRegressor(RegressorMixin, LossRankEstimator):
         scoring: A scorer of scikit-learn's, or its name. It picks the winner among the finalists,
             judges their blend, and sets a classifier's threshold. If a loss family minimises the
             same thing and ``losses`` is None, that loss drives the fit.
+        monotonic_cst: For columns of numbers or ordered categories, 1 if predictions may only rise
+            with the column and −1 if only fall: a dict by name, or one of −1, 0 and 1 a column.
+        keep_rows: If False, neither the model, its pickle nor its file holds a training row.
 
     Attributes:
         best_family_, best_loss_: The winner's names.

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..common.types import Params
 from ..model.model import Model
-from ..model.relevance import measure_relevance
 from .accuracy import accuracy_statement
 from .cautions import cautions
 from .ranking import family_ranking, settings_text, trials
@@ -111,6 +110,12 @@ def _choice(fitted: Model, shares: dict[str, float], members: int) -> str:
     first, *others = sorted(filter(shares.get, shares), key=lambda name: -shares[name])
     what = _description(next(m.family for m in fitted.members if m.family.name == first))
     winner = fitted.members[0].family.name
+    if fitted.search.refitted:
+        made_of = listed([f"{name} ({shares[name]:.0%})" for name in (first, *others)])
+        return (
+            f"The model is {made_of}, refitted to {fitted.search.n_rows:,} rows. Its members, "
+            "their settings and their shares were chosen on other rows."
+        )
     if members < 2 and first == winner:
         return f"The model is {first}{what}. It is the best of {search}."
     fits = f"these {members} fits together" if members > 1 else "this fit"
@@ -148,11 +153,8 @@ def _relevance(columns: list[Share], count: int) -> str:
 
 
 def _twins(fitted: Model) -> str:
-    names, sources = fitted.preparation.names, fitted.preparation.sources
-    if fitted.relevance[sources].all():  # every twin but the first of its set has a share of 0
-        return ""
-    text = ""
-    for places in measure_relevance(fitted.probe, fitted.raw, sources, len(names)).twins:
+    names, text = fitted.preparation.names, ""
+    for places in fitted.shuffling.twins:
         titles = [column_title(names[place]) for place in places]
         if len(titles) > _NAMED_COLUMNS + 1:
             titles[_NAMED_COLUMNS:] = [f"{len(titles) - _NAMED_COLUMNS} more"]
@@ -201,7 +203,19 @@ def _details(fitted: Model, ranking: list[Params]) -> dict[str, str]:
         "New data": f"the expected error is from {held_out_by}, raised to allow for the tuning",
         "Loss": f"{winner['loss']}: {fitted.search.noise}",
         "Steps": _steps(fitted),
-    }
+    } | _promises(fitted)
+
+
+def _promises(fitted: Model) -> dict[str, str]:
+    constraints = [
+        f"only {'rises' if sign > 0 else 'falls'} with {column_title(name)}"
+        for name, sign in fitted.search.options.get("monotonic_cst") or []
+        if sign
+    ]
+    classes = fitted.kind.coding.classes
+    what = "the prediction" if classes is None else f"the probability of {classes.tolist()[1]!r}"
+    found = {"Monotonic": f"{what} {listed(constraints)}"} if constraints else {}
+    return found | ({"Rows": "the model holds no training row"} if fitted.sketch else {})
 
 
 def _steps(fitted: Model) -> str:

@@ -20,7 +20,7 @@ from ..inputs.preparation import Preparation
 from ..ranking.member import Member
 from .accuracy import Accuracy
 from .comparison import Comparison
-from .relevance import relevance
+from .relevance import Relevance, measure_relevance
 from .sketch import Sketch
 from .targets.base import TargetKind
 
@@ -259,7 +259,12 @@ class Model:
         )
 
     @cached_property
-    def relevance(self) -> Array:
-        """Each input column's share of the change in predictions when columns are shuffled."""
+    def shuffling(self) -> Relevance:
+        """What shuffling the input columns does to the predictions."""
         preparation = self.preparation
-        return relevance(self.probe, self.raw, preparation.sources, len(preparation.names))
+        return measure_relevance(self.probe, self.raw, preparation.sources, len(preparation.names))
+
+    @property
+    def relevance(self) -> Array:
+        """Each input column's share of that change."""
+        return self.shuffling.shares

@@ -37,11 +37,6 @@ class Relevance:
     twins: list[list[int]]
 
 
-def relevance(predict: Callable[[Array], Array], raw: Array, sources: Array, count: int) -> Array:
-    """The shares of ``count`` input columns. ``sources`` gives each encoded column's own."""
-    return measure_relevance(predict, raw, sources, count).shares
-
-
 def measure_relevance(
     predict: Callable[[Array], Array], sample: Array, sources: Array, count: int
 ) -> Relevance:

@@ -8,7 +8,7 @@ from ...search import budgets
 from ...search.outcome import Outcome, by_score
 from ...search.problem import Problem
 from .finalists import Finalist, Finalists, further_finalist
-from .shortlist import _aim
+from .shortlist import aim_of
 
 
 def fit_rivals(
@@ -21,7 +21,7 @@ def fit_rivals(
     numbers = {id(outcome): number for number, outcome in outcomes.items()}
     worst_first = sorted(finalists.each, key=lambda each: -finalists.kind.error(each.held_out))
     found = {f.member.family.name: (numbers[id(f.outcome)], f) for f in worst_first}
-    for outcome in _leaders(problem, outcomes, _aim(problem, finalists.each[0].outcome)):
+    for outcome in _leaders(problem, outcomes, aim_of(problem, finalists.each[0].outcome)):
         if outcome.candidate.family in found:
             continue
         # The model is made already, so neither the timeout nor a plugin's error may lose it.
@@ -37,7 +37,7 @@ def fit_rivals(
 
 def _leaders(problem: Problem, outcomes: Mapping[int, Outcome], aim: str) -> list[Outcome]:
     """Each family's best on the most rows that it reached, among those with this aim."""
-    ranked = [o for o in outcomes.values() if o.problem is None and _aim(problem, o) == aim]
+    ranked = [o for o in outcomes.values() if o.problem is None and aim_of(problem, o) == aim]
     ranked = sorted(by_score(ranked), key=lambda outcome: -outcome.rows)
     best = {outcome.candidate.family: outcome for outcome in reversed(ranked)}
     space, data = problem.space, problem.data

@@ -27,7 +27,7 @@ def shortlist(problem: Problem, ranked: Sequence[Outcome], bags: int) -> list[Ou
         if own := [each for each in ranked if each.candidate.family == family]:
             found += _varied(problem, own)[:bags]
     found.sort(key=lambda each: each is not ranked[0])
-    return [each for each in found if _aim(problem, each) == _aim(problem, ranked[0])]
+    return [each for each in found if aim_of(problem, each) == aim_of(problem, ranked[0])]
 
 
 def leaders_on_each_scale(scale: ScoreScale, ranked: Sequence[Outcome]) -> list[Outcome]:
@@ -37,7 +37,7 @@ def leaders_on_each_scale(scale: ScoreScale, ranked: Sequence[Outcome]) -> list[
     return list({each.candidate.family in scale.refitted: each for each in ranked[::-1]}.values())
 
 
-def _aim(problem: Problem, outcome: Outcome) -> str:
+def aim_of(problem: Problem, outcome: Outcome) -> str:
     """What a candidate predicts: the mean, or what its loss of the residuals is least at."""
     candidate = outcome.candidate
     loss = problem.space.losses[candidate.loss]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lorp_opt.model.relevance import relevance
+from lorp_opt.model.relevance import measure_relevance
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -21,6 +21,10 @@ def test_a_wide_table_takes_few_predictions_and_a_rare_label_is_not_missed(seed)
     np.testing.assert_allclose(found, expected / expected.sum(), atol=0.04)
     assert found[11:].sum() == pytest.approx(expected[11:].sum() / expected.sum(), rel=0.2)
     assert sum(calls) <= 3400
+
+
+def relevance(*given):
+    return measure_relevance(*given).shares
 
 
 def test_nothing_is_relevant_to_a_constant():

@@ -81,6 +81,7 @@ def _fit(file: Path, dialect: Dialect, options: Params, literal: bool) -> None:
         model.fit(X, y if numeric else y.astype(str), **given)
     if options["exposure"]:
         model._model = replace(model._model, exposure=given["sample_weight"].name)
+    remember_labels(model, table.find_all(options["labels"]))
     if options["out"]:
         save(model, options["out"])
     click.echo(_json(model, len(X)) if options["as_json"] else model.summary())
@@ -88,6 +89,12 @@ def _fit(file: Path, dialect: Dialect, options: Params, literal: bool) -> None:
         from ..explain.report import write_report  # matplotlib is slow to import
 
         write_report(model, options["report"], title=f"{y.name} in {file.name}")
+
+
+def remember_labels(model: LossRankEstimator, names: list[str]) -> None:
+    """Note the columns of ``--labels``, for a refit to read them in the same way."""
+    fitted = model._model
+    model._model = fitted.with_record(options=fitted.search.options | {"labels": names})
 
 
 def _constraints(table: FileTable, options: Params) -> dict[str, int] | None:

@@ -35,6 +35,7 @@ def read_training_rows(
     used = dict.fromkeys([*features, target, *filter(None, (weight, groups, time))])
     # Groups are read as text, or 1.1 and 1.10 would be one.
     texts = [*labels, groups] if groups and groups != time else labels
+    texts = texts + table.find_all(options.get("dates", []))
     frame = table.typed(list(used), dict.fromkeys(texts, bool))
     if (empty := frame[target].isna()).all():
         raise ValueError(f"The target column {target!r} is empty, so there is nothing to learn.")

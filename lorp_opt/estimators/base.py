@@ -98,11 +98,13 @@ class LossRankEstimator(StudyOwner):
         if self.scoring is not None and options.losses is None and is_regressor(self):
             metric, one_output = metric_of(self.scoring), np.shape(y)[1:] in ((), (1,))
             loss = _loss_that_minimises(*metric) if one_output else None
+            # Under a metric of squared error, no likelihood is chosen to suit y.
             options = replace(options, losses=loss and [loss], suit_y=metric[0] not in _SQUARED)
         given |= {"keep_strays": keeps_outliers(options.losses)}
         prepared = self._prepare(X, y, sample_weight, **given)
+        # A stored study of an earlier release is continued on that release's reading of the table.
         model, study = with_either_reading(partial(self._search, X, options, deadline), prepared)
-        return self._finish(model, study, y, sample_weight, given["keep_strays"])
+        return self._finish(model, study, y=y, sample_weight=sample_weight, **given)
 
     def refit(
         self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, time: Any = None
@@ -118,12 +120,14 @@ class LossRankEstimator(StudyOwner):
         given = repeated_arguments(old, self.get_params(deep=False), groups=groups, time=time)
         prepared = self._prepare(X, y, sample_weight, like=old.preparation, **given)
         prepared, scorer = self._restricted(X, prepared)
+        if old.search.options.get("weighted") and sample_weight is None:
+            prepared.notices.append("The model was fitted with sample_weight, and is now without.")
         losses = members_losses(old, self.losses)
         with off_cluster():
             model = refit_model(old, prepared, losses, scorer)
         prepared.data.cache.clear()
         model = replace(model, exposure=old.exposure)
-        return new._finish(model, None, y, sample_weight, given["keep_strays"])
+        return new._finish(model, None, y=y, sample_weight=sample_weight, **given)
 
     def _prepare(self, X: Any, y: Any, sample_weight: Any, **given: Any) -> Prepared:
         if not isinstance(self.keep_rows, bool | np.bool_):
@@ -141,10 +145,8 @@ class LossRankEstimator(StudyOwner):
             prepared.notices.extend(scorer.notices())
         return prepared, scorer
 
-    def _finish(
-        self, model: Model, study: optuna.Study | None, y: Any, weights: Any, strays: bool
-    ) -> Self:
-        options = stored_options(model, self.get_params(deep=False), y, weights, strays)
+    def _finish(self, model: Model, study: optuna.Study | None, **arguments: Any) -> Self:
+        options = stored_options(model, self.get_params(deep=False), arguments)
         model = model.with_record(options=options)
         self._adopt(model.without_rows(row_cautions) if model.sketch else model, study)
         for note in model.search.warnings:

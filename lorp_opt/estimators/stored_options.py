@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from ..common.types import Params
+from ..inputs.monotonic import signs_by_name
 from ..inputs.strays import keeps_outliers
 from ..model.model import Model
 from ..model.steps.class_weights import ClassWeights
@@ -14,42 +13,45 @@ from ..plugin import registry
 from ..plugin.loss import LossFamily
 from ..search.space import as_list
 
-_BY_NAME = ("monotonic_cst", "class_weight")  # stored as pairs, since JSON's keys are all text
+_RESTORED = ("keep_rows", "scoring", "monotonic_cst", "class_weight")
+_NAMED = ("y", "sample_weight", "groups", "time")
 
 
-def stored_options(
-    model: Model, options: Params, y: Any, sample_weight: Any, keep_strays: bool
-) -> Params:
-    """From an estimator's ``options``, and what its fit was given."""
-    names, scoring = model.preparation.names, options["scoring"]
-    found = {"keep_rows": bool(options["keep_rows"]), "keep_strays": keep_strays}
-    found |= {"scoring": scoring if isinstance(scoring, str) else None}
-    columns = model.preparation.columns
-    found["groups"] = next((c.name for c in columns if c.kind == "label" and not c.levels), None)
-    found["time"] = next((c.name for c in columns if c.clock), None)
-    for key, values in (("target", y), ("weight", sample_weight)):
-        found[key] = name if isinstance(name := getattr(values, "name", None), str) else None
-    for key in _BY_NAME:
-        value = options.get(key)
-        if key == "monotonic_cst" and not (value is None or isinstance(value, Mapping)):
-            value = dict(zip(names, np.asarray(value).tolist(), strict=True))
-        found[key] = plain(list(value.items())) if isinstance(value, Mapping) else value
-    return found
+def stored_options(model: Model, options: Params, arguments: Params) -> Params:
+    """From an estimator's ``options``, and the ``arguments`` of its fit.
+
+    Of an argument it keeps the name of its column. ``keep_strays`` says that the user has asked to
+    keep absurd values of y. Dicts become pairs, since JSON's keys are all text.
+    """
+    found = {key: options.get(key) for key in _RESTORED}
+    if not isinstance(found["scoring"], str):
+        found["scoring"] = None
+    if found["monotonic_cst"] is not None:
+        found["monotonic_cst"] = signs_by_name(found["monotonic_cst"], model.preparation.names)
+    found = {k: list(v.items()) if isinstance(v, Mapping) else v for k, v in found.items()}
+    for key in _NAMED:
+        name = value if isinstance(value := arguments[key], str) else getattr(value, "name", None)
+        found[key] = name if isinstance(name, str) else None
+    found["weighted"] = arguments["sample_weight"] is not None
+    return plain(found | {"keep_strays": arguments["keep_strays"]})
 
 
 def restored_options(model: Model) -> Params:
     """Those of :func:`stored_options` that are an estimator's, and were set."""
-    found = {key: model.search.options.get(key) for key in ("keep_rows", "scoring", *_BY_NAME)}
+    found = {key: model.search.options.get(key) for key in _RESTORED}
     return {k: dict(v) if isinstance(v, list) else v for k, v in found.items() if v is not None}
 
 
 def repeated_arguments(model: Model, options: Params, **given: Any) -> Params:
     """``given``, completed from the model's fit. It raises if a refit would lose an option."""
     stored, weights = model.search.options, model.step(ClassWeights)
-    given = {key: stored.get(key) if value is None else value for key, value in given.items()}
+    own = _dependence_columns(model)
     for key in model.search.dependence:
-        if given[key] is None:
-            raise ValueError(f"The model was fitted with {key}, so refit needs {key} too.")
+        if given[key] is None and not own[key]:
+            raise ValueError(
+                f"The model was fitted with {key}, so refit needs {key}= (--{key}) too."
+            )
+        given[key] = own[key][0] if given[key] is None else given[key]
     asked = {"scoring": model.accuracy.score, "class_weight": weights and weights.asked}
     for key in asked:
         if asked[key] and options[key] is None and stored.get(key) is None:
@@ -59,6 +61,15 @@ def repeated_arguments(model: Model, options: Params, **given: Any) -> Params:
             )
     losses = None if options["losses"] is None else as_list(options["losses"])
     return given | {"keep_strays": bool(stored.get("keep_strays")) or keeps_outliers(losses)}
+
+
+def _dependence_columns(model: Model) -> dict[str, list[str | int]]:
+    """The column of X that was the groups, whose labels have no indicators, and the time's."""
+    columns = model.preparation.columns
+    return {
+        "groups": [each.name for each in columns if each.kind == "label" and not each.levels],
+        "time": [each.name for each in columns if each.clock],
+    }
 
 
 def offered_losses(losses: Any) -> dict[str, LossFamily]:

@@ -46,7 +46,7 @@ def learn_column(
         notify(identifier_notice(name, present))
         return column
     if kind == "label":
-        return _learn_labels(column, values, notify)
+        return learn_labels(column, values, notify)
     for notice in errors:
         notify(notice)
     if kind == "date":
@@ -154,7 +154,7 @@ def identifier_notice(name: str | int, present: pd.Series) -> str:
     return f"Column {name!r} looks like an identifier, so it is left out.{hint}"
 
 
-def _learn_labels(column: Column, values: pd.Series, notify: Notify) -> Column:
+def learn_labels(column: Column, values: pd.Series, notify: Notify) -> Column:
     column, labels = replace(column, kind="label"), spellings(values)
     if getattr(values.dtype, "ordered", False):
         declared = spellings(pd.Series(values.cat.categories))

@@ -20,7 +20,7 @@ def directions(constraints: Any, preparation: Preparation) -> Array | None:
     """
     if constraints is None:
         return None
-    signs = _by_name(constraints, preparation.names)
+    signs = signs_by_name(constraints, preparation.names)
     classes = preparation.coding.classes
     if classes is not None and len(classes) > 2 and any(signs.values()):
         raise ValueError(
@@ -39,7 +39,7 @@ def directions(constraints: Any, preparation: Preparation) -> Array | None:
     return found if classes is None else -found
 
 
-def _by_name(constraints: Any, names: tuple[str | int, ...]) -> dict[str | int, int]:
+def signs_by_name(constraints: Any, names: tuple[str | int, ...]) -> dict[str | int, int]:
     """From a mapping, or from one value for each column."""
     if isinstance(constraints, pd.Series) and not isinstance(constraints.index, pd.RangeIndex):
         constraints = constraints.to_dict()

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .column_kinds import _learn_labels
+from .column_kinds import learn_labels
 from .columns import Column
 from .notices import Notify, ignore
 from .preparation import Preparation
@@ -15,13 +15,19 @@ def relearn_column(old: Column, values: pd.Series, notify: Notify) -> Column:
     """With the labels and the gaps that ``values`` have. A text keeps its n-grams."""
     if old.text or not old.width:
         return old
-    if old.kind == "label" and not old.ordered:
-        return _learn_labels(Column(old.name, "label"), values, notify)
-    if old.ordered:
-        if getattr(values.dtype, "ordered", False):
-            return _learn_labels(Column(old.name, "label"), values, notify)
+    if old.ordered and not getattr(values.dtype, "ordered", False):
         old.encode(values, notify)  # which tells of labels that have no place in the order
         return old
+    if old.kind == "label":
+        new = learn_labels(Column(old.name, "label"), values, notify)
+        shared = [each for each in new.levels if each in old.levels]
+        if old.ordered and shared != [each for each in old.levels if each in shared]:
+            raise ValueError(
+                f"Column {old.name!r} had the order {old.levels}, and now has {new.levels}. Give "
+                "its categories in the same order, or use fit."
+            )
+        return new
+    # So encoded, the first column holds the numbers or UTC seconds, and the last marks the gaps.
     encoded = replace(old, gaps=True, clock=False).encode(values, ignore)
     known = encoded[encoded[:, -1] == 0, 0]
     fill = float(np.median(known)) if len(known) else old.fill

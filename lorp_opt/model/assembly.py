@@ -25,7 +25,7 @@ from .sketch import Sketch
 from .steps.order import DECISION_STEPS, MODEL_STEPS, StepTable, learn_steps
 from .steps.training import ModelTraining
 
-# A table of recurring rows would make the simplest model less simple than its family says.
+# The recall step looks rows up in a table, which would make a linear fit no longer linear.
 _SIMPLE_STEPS = {name: kinds for name, kinds in MODEL_STEPS.items() if name != "recall"}
 
 
@@ -36,7 +36,7 @@ class Assembly:
     Attributes:
         outcomes: The search's, by trial number.
         notes: The warnings that the model keeps.
-        spare: When to stop on what the model can do without.
+        spare: After it, the comparison drops the work that calls the scorer, and its intervals.
     """
 
     problem: Problem
@@ -49,7 +49,8 @@ class Assembly:
 
     def model(self, ensemble: Ensemble, rivals: Mapping[int, Finalist]) -> Model:
         """``rivals`` has one fit of each family, by its trial number."""
-        model, held_out = self._with_steps(ensemble, self.outcomes, MODEL_STEPS)
+        training = replace(self._training(ensemble), candidates=self.finalists.candidates)
+        model, held_out = self._with_steps(training, ensemble, self.outcomes, MODEL_STEPS)
         comparison = self._comparison(model, held_out, list(rivals.values()))
         model = replace(model, comparison=comparison)
         if not (close := [each for each in comparison.families if not each.clearly_worse]):
@@ -67,15 +68,18 @@ class Assembly:
         """The model of one fit, whose trial has this ``number``."""
         errors = {rival.outcome.candidate.key: self.finalists.kind.error(rival.held_out)}
         ensemble = Ensemble([rival], np.ones(1), errors)
-        return self._with_steps(ensemble, {number: rival.outcome}, _SIMPLE_STEPS)[0]
+        outcomes = {number: rival.outcome}
+        return self._with_steps(self._training(ensemble), ensemble, outcomes, _SIMPLE_STEPS)[0]
 
     def _with_steps(
-        self, ensemble: Ensemble, outcomes: Mapping[int, Outcome], table: StepTable
+        self,
+        training: ModelTraining,
+        ensemble: Ensemble,
+        outcomes: Mapping[int, Outcome],
+        table: StepTable,
     ) -> tuple[Model, HeldOut]:
         """The model, and its held-out predictions after all its steps."""
-        data, training = self.problem.data, self._training(ensemble)
-        if outcomes is self.outcomes:
-            training = replace(training, candidates=self.finalists.candidates)
+        data = self.problem.data
         steps, held_out = learn_steps(table, training)
         accuracy = self._accuracy(held_out)
         winner_steps, winner_accuracy = list[ModelStep](), accuracy

@@ -42,7 +42,7 @@ class FamilyResult:
 
     @property
     def clearly_worse(self) -> bool:
-        """By more than chance, and than is negligible. Time can run out for an interval."""
+        """Whether its gap is neither chance nor negligible. With no interval, it is no chance."""
         return not (self.gap_low <= 0 or self.gap <= NEGLIGIBLE * abs(self.error))
 
 

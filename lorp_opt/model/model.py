@@ -115,10 +115,11 @@ class SearchRecord:
         arguments: The names of what the user had configured in the winner's family.
         one_scale: Whether sequential and closed-form ranks can be compared.
         reason: Why the loss was chosen for y, if the user named none.
-        fixed: The names of the solved values that the user had fixed.
+        fixed: The names of the parameters that were searched or given, and not solved.
+        constructed: For each family and loss, the names of its arguments that are no parameters.
         refitted: Whether the members were chosen on other rows, and only fitted to these.
-        options: The estimator's options that a refit needs, and the names of its ``target``,
-            ``weight``, ``groups`` and ``time``. ``scoring`` is there only if it was a name.
+        options: The estimator's options that a refit needs, and the column names of ``y``,
+            ``sample_weight``, ``groups`` and ``time``. ``scoring`` is there only if it was a name.
         cautions: Those that need training rows to find, if the model keeps none.
     """
 
@@ -133,6 +134,7 @@ class SearchRecord:
     one_scale: bool
     reason: str | None
     fixed: list[str] = field(default_factory=list)
+    constructed: dict[str, list[str]] = field(default_factory=dict)
     refitted: bool = False
     options: Params = field(default_factory=dict)
     cautions: list[str] = field(default_factory=list)

@@ -1,17 +1,23 @@
 """A model's members, with their settings and weights, fitted to other rows."""
 
+from functools import partial
+
 from ..common.cores import own_threads
 from ..common.deadline import Deadline
-from ..common.types import Params
+from ..common.types import Array, Params
+from ..data.dataset import Dataset
 from ..fitting.solving import PATH_PARAMETER
 from ..inputs.relearning import feature_names
 from ..inputs.training_table import Prepared
-from ..parameters.kinds import Solved
+from ..parameters.kinds import Searched
+from ..plugin.family import Family
 from ..plugin.loss import LossFamily
+from ..plugin.regressor import RegressorFamily
 from ..ranking.candidate import Candidate
 from ..ranking.member import Member
 from ..search.outcome import Outcome
 from ..search.problem import Problem
+from ..search.restrictions import why_not_allowed
 from ..search.space import SearchSpace
 from .assembly import Assembly
 from .blend.ensemble import weighted_ensemble
@@ -32,18 +38,18 @@ def refit_model(
     """``losses`` has those of the members. Every step is learned afresh."""
     data, preparation = prepared.data, prepared.preparation
     families = {member.family.name: member.family for member in old.members}
+    for owner in (*families.values(), *losses):
+        _check_usable(owner, old, data)
     space = SearchSpace(data, list(families.values()), losses)
-    if lost := [m for m in old.members if m.loss not in space.pairings.get(m.family.name, ())]:
-        name = lost[0].family.name
-        raise ValueError(f"The member {name} cannot be refitted. {' '.join(space.notices)}")
     space.reason = old.search.reason
     problem = Problem(space, data, preparation.coding.log_unit)
     alike = feature_names(preparation) == feature_names(old.preparation)
+    notes = prepared.notices + _class_notices(old.kind.coding.classes, preparation.coding.classes)
     with own_threads(space.threadsafe):
         chosen = [_ranked(problem, each, alike, old.search.fixed) for each in old.members]
         kind = plain_kind(preparation.coding)
         finalists, ensemble = blended(
-            lambda shrink: fit_finalists(problem, kind, chosen, shrink, Deadline(), screen=False),
+            partial(fit_finalists, problem, kind, chosen, spare=Deadline(), screen=False),
             lambda finalists: weighted_ensemble(finalists, old.weights),
             scored=scorer is not None,
         )
@@ -54,24 +60,45 @@ def refit_model(
             outcomes=outcomes,
             finalists=finalists,
             scorer=scorer,
-            notes=[*prepared.notices, *finalists.kind.warnings(data)],
+            notes=[*notes, *finalists.kind.warnings(data)],
             spare=Deadline(),
         ).model(ensemble, fit_rivals(problem, outcomes, finalists, Deadline()))
-    return model.with_record(refitted=True, fixed=old.search.fixed, arguments=old.search.arguments)
+    kept = {key: getattr(old.search, key) for key in ("fixed", "arguments", "constructed")}
+    return model.with_record(refitted=True, **kept)
+
+
+def _check_usable(owner: Family, old: Model, data: Dataset) -> None:
+    """Raise unless this family or loss is configured as it was, and may be fitted to ``data``."""
+    if lost := sorted(set(old.search.constructed.get(owner.name, ())) - set(owner.arguments())):
+        where = (
+            "load, in families=" if isinstance(owner, RegressorFamily) else "set_params(losses=)"
+        )
+        raise ValueError(
+            f"{owner.name} was fitted with its own {', '.join(lost)}, which a model file does not "
+            f"hold. To refit it, pass that object to {where}."
+        )
+    if isinstance(owner, RegressorFamily) and (reason := why_not_allowed(owner, data)):
+        raise ValueError(f"The member {owner.name} {reason}. Use fit, which searches again.")
+
+
+def _class_notices(old: Array | None, new: Array | None) -> list[str]:
+    if old is None or new is None or (before := old.tolist()) == new.tolist():
+        return []
+    return [f"The classes were {before}, and are now {new.tolist()}."]
 
 
 def _ranked(problem: Problem, member: Member, alike: bool, fixed: list[str]) -> Outcome:
     """The member's candidate on these rows.
 
     What its family learned for each feature, such as scales, is kept if the features are ``alike``.
-    The ridge and the loss's own values are solved again, unless the user had ``fixed`` them.
+    The ridge and the loss's own values are solved again, unless they were ``fixed`` or searched.
     """
     name, searched, solved = member.family.name, Params(), Params()
     for key, value in member.params.items():
         owner, _, own = key.partition(".")
         parameter = problem.space.parameters[owner].get(own)
         is_ridge = own.rpartition(".")[2] == PATH_PARAMETER
-        if parameter is not None and not isinstance(parameter, Solved):
+        if isinstance(parameter, Searched):
             searched[key] = value
         elif key in fixed or (owner == name and alike and not is_ridge):
             solved[key] = value
@@ -86,7 +113,7 @@ def _ranked(problem: Problem, member: Member, alike: bool, fixed: list[str]) -> 
 
 
 def _trial_numbers(model: Model) -> list[int]:
-    """Those of the members' trials, or else new ones."""
+    """The number of each member's trial in the search. If one cannot be told: 0, 1, 2, …"""
     results = model.search.results
     rows = zip(results["trial"], results["family"], results["params"], strict=True)
     known = {(family, repr(sorted(params.items()))): trial for trial, family, params in rows}

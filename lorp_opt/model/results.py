@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 from math import inf
 
 from ..common.types import Params
-from ..parameters.kinds import Float, Given
+from ..parameters.kinds import Float, Solved
 from ..parameters.settings import owned
+from ..plugin.family import Family
 from ..search.outcome import Outcome, by_score
 from ..search.problem import Problem
 from ..search.space import SearchSpace
@@ -49,6 +50,7 @@ def search_record(
     settings = owned(winner.member.params, loss.name)
     # The settings of a fit that was shrunk towards a constant mean little.
     edges = _edge_warnings(space, winner.outcome) if kept_share(winner.member) == 1 else []
+    owners: dict[str, Family] = {**space.families, **space.losses}
     return SearchRecord(
         results=_results_table(outcomes, blend, space),
         n_rows=data.n,
@@ -64,8 +66,12 @@ def search_record(
             f"{owner}.{key}"
             for owner, own in space.parameters.items()
             for key, parameter in own.items()
-            if isinstance(parameter, Given)
+            if not isinstance(parameter, Solved)
         ],
+        constructed={
+            name: sorted(each.arguments().keys() - getattr(each, "settings", {}).keys() - {"name"})
+            for name, each in owners.items()
+        },
     )
 
 

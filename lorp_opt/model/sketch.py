@@ -24,7 +24,7 @@ class Sketch:
 
     Attributes:
         blocks: Shape (P,), each encoded column's.
-        quantiles: Shape (P, K). Each block was sorted by itself, so no row was kept together.
+        quantiles: Shape (P, K). Each block was sorted by itself.
         loadings: Shape (B, factors), of the normal scores of the blocks' ranks.
         count: The rows to make up.
     """
@@ -42,9 +42,13 @@ class Sketch:
         size = int(np.clip(n // CROWD, 1, _MOST_QUANTILES))
         picked = ((np.arange(size) + 0.5) * n / size).astype(int)
         quantiles, scores = [], []
-        for block in np.split(raw, np.flatnonzero(np.diff(blocks)) + 1, axis=1):
+        starts = np.flatnonzero(np.diff(blocks, prepend=-1))
+        for block, source in zip(np.split(raw, starts[1:], axis=1), sources[starts], strict=True):
             order = np.lexsort(block.T)
-            quantiles.append(block[order[picked]].T)
+            own = block[order[picked]].T
+            if preparation.columns[source].kind != "label":
+                own[0] = _midpoints(block[:, 0], own[0])
+            quantiles.append(own)
             values = np.empty(n)
             values[order] = np.r_[0, np.diff(block[order], axis=0).any(axis=1).cumsum()]
             score = special.ndtri(stats.rankdata(values) / (n + 1))
@@ -63,7 +67,18 @@ class Sketch:
         return self.quantiles[np.arange(len(self.blocks)), places[:, self.blocks]]
 
 
+def _midpoints(column: Array, values: Array) -> Array:
+    """Each of ``values`` that only one row has, moved halfway to the next value in ``column``.
+
+    Where all columns rise together, their exact quantiles would be real rows.
+    """
+    distinct, counts = np.unique(column, return_counts=True)
+    places = np.searchsorted(distinct, values)
+    beside = distinct[np.where(places + 1 < len(distinct), places + 1, places - 1)]
+    return np.where(counts[places] == 1, (values + beside) / 2, values)
+
+
 def blurred(ascending: Array) -> Array:
-    """Each run of ``CROWD`` or more sorted values becomes their mean, along the first axis."""
+    """Sorted errors as such a model keeps them: each run of ``CROWD`` or more becomes its mean."""
     runs = np.array_split(ascending, max(len(ascending) // CROWD, 1))
     return np.concatenate([np.broadcast_to(run.mean(axis=0), run.shape) for run in runs])

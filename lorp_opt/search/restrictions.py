@@ -6,21 +6,26 @@ from ..plugin.regressor import RegressorFamily
 Families = dict[str, RegressorFamily]
 
 
+def why_not_allowed(family: RegressorFamily, data: Dataset) -> str | None:
+    """The reason, to follow the family's name in a sentence. None if it may be fitted."""
+    if data.monotonic is not None and not family._declares("obeys_monotonic"):
+        return "cannot keep to monotonic_cst"
+    if not data.keep_rows and not family._declares("rowless"):
+        return "would hold training rows, which keep_rows=False forbids"
+    return None
+
+
 def allowed_families(families: Families, data: Dataset) -> tuple[Families, list[str]]:
-    """Those that may be fitted to ``data``, and a notice of the others."""
-    demands = [
-        (data.monotonic is not None, "obeys_monotonic", "cannot keep to monotonic_cst"),
-        (not data.keep_rows, "rowless", "would hold training rows, which keep_rows=False forbids"),
+    """Those that may be fitted to ``data``, and notices of the others."""
+    reasons = {name: why_not_allowed(family, data) for name, family in families.items()}
+    faults = [
+        f"{', '.join(name for name in reasons if reasons[name] == reason)} {reason}"
+        for reason in dict.fromkeys(filter(None, reasons.values()))
     ]
-    notices = []
-    for asked, promise, reason in demands:
-        unable = [name for name, each in families.items() if asked and not each._declares(promise)]
-        if len(unable) == len(families):
-            raise ValueError(
-                f"No family is left, since {', '.join(unable)} {reason}. Add one that declares "
-                f"{promise}, or leave families at its default."
-            )
-        if unable:
-            notices.append(f"Left out of the search: {', '.join(unable)} {reason}.")
-            families = {name: each for name, each in families.items() if name not in unable}
-    return families, notices
+    if all(reasons.values()):
+        raise ValueError(
+            f"No family is left, since {'; '.join(faults)}. Add one that declares obeys_monotonic "
+            "or rowless as needed, or leave families at its default."
+        )
+    allowed = {name: family for name, family in families.items() if not reasons[name]}
+    return allowed, [f"Left out of the search: {fault}." for fault in faults]

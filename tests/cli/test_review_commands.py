@@ -61,3 +61,37 @@ def test_refit_keeps_the_exposure(run, tmp_path):
     run("refit", model, rows, "--out", model)
     assert lorp_opt.load(model).predict(frame).mean() == pytest.approx(3, rel=0.1)
     assert "expected_count" in run("predict", model, rows).out
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "options"),
+    [
+        (["yes", "no", "yes", "no", "Yes", "NA"], ["YES", "no", "NA"], []),
+        (["true", "false"], ["true", "false"], []),
+        (["0", "1"], ["0.0", "1.0"], ["--scoring", "roc_auc"]),
+        (["01", "1", "a", "A"], ["01", "1", "a", "A"], ["--labels", "y"]),
+    ],
+)
+def test_refit_reads_the_classes_as_the_fit_did(run, tmp_path, old, new, options):
+    model, rows, found = tmp_path / "m", tmp_path / "rows.csv", []
+    fit = "fit", rows, "--target", "y", "--families", "lbfr", "--trials", 1, *options
+    for labels, command in (old, fit), (new, ("refit", model, rows)):
+        sites = np.resize(["North", "south", "South", "NA", "North"], 60)
+        frame = pd.DataFrame(
+            {"x": np.sin(np.arange(60)), "site": sites, "y": np.resize(labels, 60)}
+        )
+        frame.to_csv(rows, index=False)
+        assert run(*command, "--out", model).status == 0
+        fitted = lorp_opt.load(model)
+        found.append([fitted.classes_.tolist(), fitted._model.preparation.columns[1].levels])
+    assert found[0] == found[1]
+
+
+def test_refit_remembers_groups_that_are_no_feature(run, houses, tmp_path):
+    model, rows = tmp_path / "m", tmp_path / "rows.csv"
+    houses.assign(street=np.arange(40) // 4).to_csv(rows, index=False)
+    options = "--groups", "street", "--drop", "street", "--decreasing", "floor area"
+    run("fit", rows, "--target", "price", *QUICK, *options, "--out", model)
+    summary = run("refit", model, rows, "--out", model).out
+    assert "unseen groups" in summary
+    assert "only falls with floor area" in summary

@@ -161,3 +161,9 @@ def test_made_up_rows_have_the_tables_spreads_labels_and_correlations(seed, n):
     np.testing.assert_array_equal(made_up[:, 3:].sum(axis=1), 1)
     np.testing.assert_allclose(made_up.std(axis=0), real.std(axis=0), rtol=0.06)
     np.testing.assert_allclose(np.corrcoef(made_up.T), np.corrcoef(real.T), atol=0.2)
+
+
+def test_no_made_up_row_is_real_where_all_columns_rise_together():
+    X = np.random.default_rng(0).random((120, 2)).cumsum(axis=0)
+    prepared = prepare(X, X[:, 0])
+    assert not np.isin(Sketch.of(X, prepared.preparation).rows(), X).any()

@@ -6,7 +6,7 @@ from sklearn.metrics import f1_score, make_scorer
 
 import lorp_opt
 from lorp_opt import LossRankClassifier, LossRankRegressor
-from lorp_opt_plugins import KNN, LBFR, BlackBox, Pinball
+from lorp_opt_plugins import KNN, LBFR, BlackBox, Mixture, Pinball, Spline
 
 pytestmark = pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
 LINE = LBFR(basis="polynomial", degree=1, penalty="none")
@@ -129,3 +129,37 @@ def test_the_users_own_estimator_is_refitted():
     X, y = table(1)
     expected = Ridge(alpha=5.0).fit(X[["a"]], 5 * X["a"] + y).predict(X[["a"]])
     np.testing.assert_allclose(model.refit(X[["a"]], 5 * X["a"] + y).predict(X[["a"]]), expected)
+
+
+@pytest.mark.parametrize("ridge", [50.0, lorp_opt.Float(50, 100)])
+def test_a_ridge_that_was_given_or_searched_is_not_solved(ridge, tmp_path):
+    X, y = table(0)
+    model = LossRankRegressor(families=Spline(ridge=ridge), n_trials=2).fit(X, y)
+    for each in model, loaded(model, tmp_path):
+        np.testing.assert_allclose(each.refit(X, y).predict(X), model.predict(X))
+
+
+def test_a_family_whose_arguments_the_file_lacks_must_be_given_again(tmp_path):
+    (X, y), family = table(0), Mixture(["knn", "spline"])
+    model = LossRankRegressor(families=family, n_trials=1).fit(X, y)
+    with pytest.raises(ValueError, match="its own components"):
+        loaded(model, tmp_path).refit(X, y)
+    again = lorp_opt.load(tmp_path / "m", families=family).refit(X, y)
+    np.testing.assert_allclose(again.predict(X), model.predict(X))
+
+
+def test_constraints_in_a_series_keep_their_names(tmp_path):
+    X, y = table(0)
+    X, constraints = X.assign(b=-y), pd.Series({"b": -1, "a": 0})
+    model = LossRankRegressor(families="spline", n_trials=1, monotonic_cst=constraints).fit(X, y)
+    assert loaded(model, tmp_path).monotonic_cst == {"b": -1, "a": 0}
+
+
+def test_lost_weights_and_a_changed_order_do_not_pass_in_silence():
+    X, y = table(0)
+    X["site"] = pd.Categorical(X["site"], ["south", "north"], ordered=True)
+    model = LossRankRegressor(families=LINE).fit(X, y, np.linspace(1, 2, 150))
+    with pytest.warns(lorp_opt.LossRankWarning, match="fitted with sample_weight"):
+        model.refit(X, y)
+    with pytest.raises(ValueError, match="had the order"):
+        model.refit(X.assign(site=X["site"].cat.reorder_categories(["north", "south"])), y)

@@ -36,7 +36,11 @@ def fit_rivals(
 
 
 def _leaders(problem: Problem, outcomes: Mapping[int, Outcome], aim: str) -> list[Outcome]:
-    """Each family's best on the most rows that it reached, among those with this aim."""
+    """Each family's best on the most rows that it reached, among those with this ``aim``.
+
+    The aim is what a fit predicts: the mean, or a quantile. The quick families come first, which
+    are those that stream their rows and whose final fit is one fit, not a bag of several.
+    """
     ranked = [o for o in outcomes.values() if o.problem is None and aim_of(problem, o) == aim]
     ranked = sorted(by_score(ranked), key=lambda outcome: -outcome.rows)
     best = {outcome.candidate.family: outcome for outcome in reversed(ranked)}

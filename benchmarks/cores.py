@@ -16,12 +16,12 @@ from catboost import CatBoostRegressor
 
 from . import ALL_CORES
 from .folders import Cat, arguments, tables
+from .predictions import TABLES
 from .publish import publish, regressor, timed
 from .scale import in_own_process
 from .synthetic import surface_sample
 
 PAGE = "benchmarks.md"
-TABLES = ("airfoil", "concrete", "miami", "california")
 TIMEOUT = 30
 
 
@@ -34,17 +34,16 @@ def _catboost(X: pd.DataFrame, y: Any) -> Cat:
     return Cat(CatBoostRegressor, threads=-1).fit(X, y)
 
 
-def _times(folder: Path, fold: int, peer: bool) -> dict[str, tuple[int, float, float]]:
-    """Each table's rows, and the seconds to fit and to predict."""
+def _times(folder: Path, fold: int, peer: bool) -> dict[str, tuple[int, float]]:
+    """Each table's rows, and the seconds to fit."""
     warnings.simplefilter("ignore")
     fit, found = _catboost if peer else regressor, {}
     X, y = surface_sample(2600)
     fit(pd.DataFrame(X), y)  # imports, and loading compiled code, are not timed
-    for entry, X, new in tables(folder, fold):
+    for entry, X, _ in tables(folder, fold):
         if entry.name in TABLES:
-            y, _ = X.pop(entry["target"]), new.pop(entry["target"])
-            model, took = timed(fit, X, y)
-            found[entry.name] = len(y), took, min(timed(model.predict, new)[1] for _ in range(3))
+            y = X.pop(entry["target"])
+            found[entry.name] = len(y), timed(fit, X, y)[1]
     return found
 
 
@@ -67,13 +66,10 @@ def main(folder: Path, fold: int) -> None:
         ratios = f"{took / alone:.2f}", f"{took / other:.1f}"
         return [f"{alone:.1f}", f"{took:.1f}", f"{other:.1f}", *ratios]
 
-    rows = [
-        [name, f"{own[name][0]:,}", *fits(name), f"{own[name][2]:.3f}", f"{peer[name][2]:.3f}"]
-        for name in own
-    ]
+    rows = [[name, f"{own[name][0]:,}", *fits(name)] for name in own]
     header = ["table", "rows", "one thread", "default", "CatBoost", "default / one thread"]
-    header += ["default / CatBoost", "to predict", "CatBoost"]
-    publish(PAGE, "cores", header, [*rows, ["**all**", "", *fits(*TABLES), "", ""]])
+    header += ["default / CatBoost"]
+    publish(PAGE, "cores", header, [*rows, ["**all**", "", *fits(*TABLES)]])
     rows = [with_all_cores(_timeout, columns) for columns in (10, 100)]
     publish(PAGE, "timeout", ["table", f"seconds with `timeout={TIMEOUT}`", "error"], rows)
 

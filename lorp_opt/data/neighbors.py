@@ -6,11 +6,14 @@ import numpy as np
 
 from ..common.compiled import COMPILED_ROWS, compiled
 from ..common.cores import side_by_side
-from ..common.types import Array
+from ..common.derived import derived
+from ..common.types import Array, State
+from .boxes import Boxes
 
 _CELL = 65_536  # rows beyond which space is halved, and neighbours are sought in each half
 _QUERIES = 64  # compared at once, so that their distances stay in the processor's cache
 _TASK = 16 * _QUERIES  # for one thread at a time
+_BOXED_DIMENSIONS = 200  # beyond which boxes are not tried, as their axes take long to find
 _NEVER = 1e38  # a distance beyond any
 _BUNDLE = 16  # rows that are ruled out together, by the nearest of them
 _SMALL_BUNDLE, _BISECTIONS = 8, 24  # likewise in compiled code; and its most passes
@@ -19,27 +22,71 @@ _SMALL_BUNDLE, _BISECTIONS = 8, 24  # likewise in compiled code; and its most pa
 def nearest_rows(points: Array, queries: Array, count: int) -> Array:
     """Shape (k, count): for each query, the places of the nearest points, in no order.
 
+    If ``points`` is read-only and no view, it is taken never to change. What speeds up its search
+    is then kept for as long as the array lives, and later calls are several times quicker.
+
     Example:
         >>> import numpy as np
         >>> nearest_rows(np.arange(5.0)[:, None], np.array([[2.8]]), 1).tolist()
         [[3]]
     """
-    if len(points) > _CELL:
-        found = np.empty((len(queries), count), dtype=np.int32)
-        axis, cut, halves = _halves(points)
-        sides = queries[:, axis] < cut, queries[:, axis] >= cut
-        for half, asked in zip(halves, sides, strict=True):
-            if asked.any():
-                found[asked] = half[nearest_rows(points[half], queries[asked], count)]
-        return found
-    left, right = _factors(points, queries)
-    least = _chooser(len(points))
+    if points.flags.writeable or not points.flags.owndata:
+        return _search({"points": points}, count, False)(queries)
+    return derived(_search, {"points": points}, count, True)(queries)
 
-    def find(first: int) -> Array:
-        starts = range(first, min(first + _TASK, len(queries)), _QUERIES)
+
+def _search(state: State, count: int, lasting: bool) -> Callable[[Array], Array]:
+    """From queries to their nearest points. A ``lasting`` search is worth more preparation."""
+    points = state["points"]
+    if len(points) > _CELL:
+        axis, cut, halves = _halves(points)
+        searches = [_search({"points": points[half]}, count, lasting) for half in halves]
+
+        def in_halves(queries: Array) -> Array:
+            found = np.empty((len(queries), count), dtype=np.int32)
+            sides = queries[:, axis] < cut, queries[:, axis] >= cut
+            for half, search, asked in zip(halves, searches, sides, strict=True):
+                if asked.any():
+                    found[asked] = half[search(queries[asked])]
+            return found
+
+        return in_halves
+    (center, right), least = _right_factor(points), _chooser(len(points))
+    boxes = _useful_boxes(points, count) if lasting else None
+
+    def by_products(queries: Array) -> Array:
+        left = _left_factor(queries, center)
+        starts = range(0, len(left), _QUERIES)
         return np.concatenate([least(left[a : a + _QUERIES] @ right, count) for a in starts])
 
-    return np.concatenate(side_by_side(find, range(0, len(queries), _TASK)))
+    def find(queries: Array) -> Array:
+        if boxes is None:
+            return by_products(queries)
+        found = boxes.nearest(queries, count)
+        unsettled = found[:, 0] < 0
+        if not unsettled.any():
+            return found
+        # BLAS rounds a row by its place in the product, and that breaks near ties. A few queries,
+        # such as those that check a model file, keep the places that they have without boxes.
+        if len(queries) <= _QUERIES:
+            return by_products(queries)
+        found[unsettled] = by_products(queries[unsettled])
+        return found
+
+    def in_tasks(queries: Array) -> Array:
+        tasks = [queries[first : first + _TASK] for first in range(0, len(queries), _TASK)]
+        return np.concatenate(side_by_side(find, tasks))
+
+    return in_tasks
+
+
+def _useful_boxes(points: Array, count: int) -> Boxes | None:
+    """None where they settle under half of the queries, as with many ties or dimensions."""
+    if len(points) <= COMPILED_ROWS or count < 1 or points.shape[1] > _BOXED_DIMENSIONS:
+        return None
+    boxes = Boxes.of(points)
+    found = boxes.nearest(points[:: len(points) // _QUERIES + 1], count)
+    return boxes if np.mean(found[:, 0] >= 0) >= 0.5 else None
 
 
 def nearest_runs(points: Array, firsts: Array, length: int, count: int) -> Array:
@@ -94,14 +141,23 @@ def _halves(points: Array) -> tuple[int, float, tuple[Array, Array]]:
 
 def _factors(points: Array, queries: Array) -> tuple[Array, Array]:
     """Their product is each squared distance, less the query's own squared length."""
-    center = np.ones(len(points), points.dtype) @ points / len(points)
+    center, right = _right_factor(points)
+    return _left_factor(queries, center), right
+
+
+def _left_factor(queries: Array, center: Array) -> Array:
     queries = np.clip(queries - center, -1e12, 1e12)
-    left = np.column_stack([queries, np.ones(len(queries))]).astype(np.float32)
+    return np.column_stack([queries, np.ones(len(queries))]).astype(np.float32)
+
+
+def _right_factor(points: Array) -> tuple[Array, Array]:
+    """The points' mean, and the factor about it."""
+    center = np.ones(len(points), points.dtype) @ points / len(points)
     right = np.empty((points.shape[1] + 1, len(points)), np.float32)
     np.subtract(points.T, center[:, None], out=right[:-1], casting="same_kind")
     right[-1] = np.einsum("ij,ij->j", right[:-1], right[:-1])
     right[:-1] *= -2
-    return left, right
+    return center, right
 
 
 def _chooser(points: int) -> Callable[[Array, int], Array]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -87,14 +88,17 @@ class Column:
             codes = [pd.Index(self.rare).get_indexer(spellings(values)) + 1] if self.coded else []
             return np.column_stack([encode_text(self.text, values), *codes])
         if self.kind == "label":
-            known = pd.Index(self.levels + self.rare)
-            return self._from_places(known.get_indexer(self._labels(values, notify)))
+            return self._from_places(self._places(values, notify))
         values = without_errors(self.name, values, notify)
         if self.kind == "date":
-            numbers, changes = self._seconds(values, notify)
-        else:
-            numbers, changes = as_numbers(values, self.name), np.zeros(len(values))
+            return self.from_numbers(*self._seconds(values, notify), notify=notify)
+        return self.from_numbers(as_numbers(values, self.name), notify=notify)
+
+    def from_numbers(self, numbers: Array, changes: Array | int = 0, *, notify: Notify) -> Array:
+        """From finite numbers or NaN. For dates, ``changes`` are those of the local clock."""
         missing = np.isnan(numbers)
+        if self.width == 1 and not self.clock and not missing.any():
+            return numbers[:, None]
         if missing.any() and not self.gaps:
             notify(
                 f"Column {self.name!r} has {missing.sum():,} gap(s), and had none in training. "
@@ -110,7 +114,7 @@ class Column:
     def unknown(self, values: pd.Series) -> Array:
         """Shape (k,): whether each value is a label or a gap that training never had."""
         if self.kind == "label":
-            return ~pd.Index(self._labels(values, ignore)).isin(self.levels + self.rare)
+            return self._places(values, ignore) < 0
         if self.text:
             return values.isna().to_numpy()
         return (replace(self, gaps=True).encode(values)[:, -1] > 0) & (not self.gaps)
@@ -138,10 +142,13 @@ class Column:
         indicators = (places[:, None] == np.arange(len(self.levels))).astype(float)
         return np.column_stack([indicators, places + 1]) if self.coded else indicators
 
-    def _labels(self, values: pd.Series, notify: Notify) -> Array:
+    def _places(self, values: pd.Series, notify: Notify) -> Array:
+        """Each value's place in ``levels + rare``, or −1."""
         known = self.levels + self.rare
         labels = spellings(values) if self.literal else match(self.name, values, known)
-        if not self.optional and len(new := labels[~pd.Index(labels).isin(known)]):
+        place_of = dict(zip(known, range(len(known)), strict=True))
+        places = np.fromiter(map(place_of.get, labels, repeat(-1)), np.intp, len(labels))
+        if not self.optional and len(new := labels[places < 0]):
             if self.clock:
                 raise ValueError(
                     f"Column {self.name!r} is the time, and {new[0]!r} was not among its "
@@ -152,7 +159,7 @@ class Column:
                 f"not know, such as {repr(new[0]) if new[0] else 'a gap'}. They are read as "
                 f"{'its median' if self.ordered else 'none of its labels'}."
             )
-        return labels
+        return places
 
     def _seconds(self, values: pd.Series, notify: Notify) -> tuple[Array, Array]:
         """Since 1970 in UTC, and those by which the local clock has been changed."""

@@ -24,10 +24,13 @@ def as_frame(X: Any) -> pd.DataFrame:
     if 0 in X.shape:
         raise ValueError(f"X has {X.shape[0]} rows and {X.shape[1]} columns; both must be above 0.")
     X = without_arrow(X)
-    if set(X.columns) == set(range(X.shape[1])):
-        return X.set_axis([int(name) for name in X.columns], axis=1)
-    X = X.set_axis([str(name) for name in X.columns], axis=1)
-    if len(repeated := X.columns[X.columns.duplicated(keep=False)]):
+    names = X.columns.tolist()
+    if set(names) == set(range(len(names))):
+        return X.set_axis([int(name) for name in names], axis=1)
+    if not all(type(name) is str for name in names):
+        X = X.set_axis([str(name) for name in names], axis=1)
+    if not X.columns.is_unique:
+        repeated = X.columns[X.columns.duplicated(keep=False)]
         raise ValueError(f"X has more than one column named {repeated[0]!r}. Rename them.")
     return X
 
@@ -50,4 +53,4 @@ def without_arrow(table: Any) -> Any:
 
 
 def has_names(frame: pd.DataFrame) -> bool:
-    return all(isinstance(name, str) for name in frame.columns)
+    return all(isinstance(name, str) for name in frame.columns.tolist())

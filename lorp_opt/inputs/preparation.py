@@ -52,18 +52,24 @@ class Preparation:
     def unknown(self, X: Any) -> Array:
         """Shape (k, columns): the cells of new rows that hold what training never had."""
         frame = self._named(X, "the model")
-        absent = np.zeros(len(frame), dtype=bool)
-        cells = (
-            c.unknown(frame[c.name]) if c.width and not c.optional else absent for c in self.columns
-        )
-        return np.column_stack(list(cells))
+        numbers = _plain_numbers(self.columns, frame)
+
+        def cells(column: Column) -> Array:
+            if not column.width or column.optional:
+                return np.zeros(len(frame), dtype=bool)
+            if column.name in numbers:
+                return np.isnan(numbers[column.name]) & (not column.gaps)
+            return column.unknown(frame[column.name])
+
+        return np.column_stack([cells(column) for column in self.columns])
 
     def _named(self, X: Any, owner: str) -> pd.DataFrame:
         """X under the training names: by its own where they can be matched, or else by position."""
         frame, named = as_frame(X), isinstance(self.names[0], str)
         if named and has_names(frame):
+            present = set(frame.columns.tolist())
             for column in self.columns:
-                if column.width and not column.optional and column.name not in frame:
+                if column.name not in present and column.width and not column.optional:
                     hint = unknown("column", column.name, frame.columns)
                     raise ValueError(f"X lacks a column that the model was fitted on. {hint}")
             return frame
@@ -87,9 +93,30 @@ class Preparation:
 
 
 def encode_columns(columns: list[Column], frame: pd.DataFrame, notify: Notify) -> Array:
+    numbers = _plain_numbers(columns, frame)
+
     def encoded(column: Column) -> Array:
+        if column.name in numbers:
+            return column.from_numbers(numbers[column.name], notify=notify)
         if column.name not in frame:  # that of the groups, which are then all new
             return np.zeros((len(frame), 1))
         return column.encode(frame[column.name], notify)
 
     return np.hstack([encoded(column) for column in columns if column.width])
+
+
+def _plain_numbers(columns: list[Column], frame: pd.DataFrame) -> dict[str | int, Array]:
+    """The values of the number columns that need no parsing and have no infinite value.
+
+    They are taken out together, since pandas takes longer over a column than a model over a row.
+    """
+    wanted = {column.name for column in columns if column.kind == "number"}
+    names = frame.columns.tolist()
+    places = [
+        place
+        for place, kind in enumerate(frame.dtypes.tolist())
+        if names[place] in wanted and isinstance(kind, np.dtype) and kind.kind in "biuf"
+    ]
+    values = (frame if len(places) == len(names) else frame.take(places, axis=1)).to_numpy(float)
+    infinite = np.isinf(values).any(axis=0).tolist()
+    return {names[place]: values[:, j] for j, place in enumerate(places) if not infinite[j]}

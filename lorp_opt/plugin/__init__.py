@@ -3,6 +3,7 @@
 from ..common.compiled import COMPILED_ROWS, compiled
 from ..common.cores import side_by_side
 from ..common.deadline import check_time, seconds_left
+from ..common.derived import derived
 from ..common.errors import unknown
 from ..common.lapack import cholesky_inverse
 from ..common.minimize import minimize_on_grid
@@ -45,6 +46,7 @@ __all__ = [
     "class_codes",
     "compiled",
     "configured",
+    "derived",
     "distinct_rows",
     "free",
     "minimize_on_grid",

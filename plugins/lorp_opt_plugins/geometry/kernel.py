@@ -12,7 +12,7 @@ import numpy as np
 
 from lorp_opt.plugin import Array
 
-from .warps import Places, Warps, warped
+from .warps import Places, Warps, table, warped
 
 FAR = 30.0  # distances stop here, before exponentials turn into slow denormal numbers
 NEAREST = 0.01  # below this distance the rough kernel's cusp is rounded off in a gradient
@@ -83,11 +83,19 @@ class Geometry:
         by_warps = np.bincount(self.owners.ravel() + 1, by_logs.ravel())[1:]
         return {f"{prefix}scales": by_logs.sum(axis=1), f"{prefix}warps": by_warps}
 
+    @cached_property
+    def tables(self) -> tuple[Array, Array]:
+        """:func:`warps.table` of the smooth, the rough and the starting maps, one in each row."""
+        maps = self.scaled_rises(""), self.scaled_rises("rough_"), self.warps.rises
+        starts, rises = zip(*(table(each, np.float64) for each in maps), strict=True)
+        return np.array(starts), np.array(rises)
+
     def points(self, places: Places, kind: type = np.float32) -> Points:
-        smooth = self.scaled(places, "", kind)
+        starts, rises = (each.astype(kind).take(places.pieces, axis=1) for each in self.tables)
+        rises *= places.shares
+        smooth, rough, plain = starts + rises
         if self.numbers["map"].size:
             smooth = smooth @ self.matrix.astype(kind)
-        rough, plain = self.scaled(places, "rough_", kind), warped(self.warps.rises, places, kind)
         return Points(smooth, rough, plain)
 
     def noise(self, points: Points) -> Array:

@@ -1,11 +1,12 @@
 """A monotone, piecewise linear map of each feature."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from lorp_opt.plugin import Array
+from lorp_opt.plugin import Array, blocks
 
 PIECES = 24  # between quantiles
 _OWN_SHARE = 0.25  # of the feature itself in the starting map; the rest is its normal scores
@@ -55,13 +56,22 @@ class Warps:
             counts.append(len(own) - 1)
         return cls(np.array(knots), np.array(rises), np.array(counts))
 
+    @cached_property
+    def _inner(self) -> Array:
+        """Shape (PIECES − 1, 1, p): the knots between pieces, and infinity for the padding."""
+        inner = np.arange(1, PIECES)[:, None] < self.counts
+        return np.where(inner, self.knots.T[1:PIECES], np.inf)[:, None]
+
     def locate(self, X: Array) -> Places:
         pieces, shares = np.empty(X.shape, np.int32), np.empty(X.shape, np.float32)
-        for feature, (x, knots, count) in enumerate(zip(X.T, self.knots, self.counts, strict=True)):
-            piece = np.searchsorted(knots[1:count], x, "right")
-            share = (x - knots[piece]) / (knots[piece + 1] - knots[piece])
-            pieces[:, feature] = piece + feature * PIECES
-            shares[:, feature] = np.clip(share, -_BEYOND, 1 + _BEYOND)
+        features = np.arange(len(self.counts))
+        for rows in blocks(len(X), PIECES * len(features)):
+            # With so few knots, counting those below a value is quicker than a binary search.
+            piece = (self._inner <= X[rows]).sum(axis=0, dtype=np.uint8)
+            knot = piece + features * (PIECES + 1)
+            left, right = self.knots.take(knot), self.knots.take(knot + 1)
+            pieces[rows] = knot - features
+            shares[rows] = ((X[rows] - left) / (right - left)).clip(-_BEYOND, 1 + _BEYOND)
         return Places(pieces, shares)
 
     def owners(self, segments: int) -> Array:

@@ -7,7 +7,7 @@ from lorp_opt.plugin import Array, Dataset, State
 
 _ADDITIVE_WIDTH = 240  # cosines in all
 _QUANTILES = 33
-_FAR = 30.0  # exponents stop here, before products turn into slow denormal numbers
+FAR = 30.0  # exponents stop here, before products turn into slow denormal numbers
 
 
 def squared_distances(first: Array, second: Array) -> Array:
@@ -24,10 +24,10 @@ def profile(kernel: str, squares: Array) -> tuple[Array, Array, float]:
     """
     if kernel == "rbf":
         squares *= -0.5
-        values = np.exp(np.maximum(squares, -_FAR, out=squares), out=squares)
+        values = np.exp(np.maximum(squares, -FAR, out=squares), out=squares)
         return values, values, -0.5
     squares *= 3
-    distances = np.minimum(np.sqrt(squares, out=squares), _FAR, out=squares)
+    distances = np.minimum(np.sqrt(squares, out=squares), FAR, out=squares)
     decay = np.negative(distances)
     np.exp(decay, out=decay)
     distances += 1
@@ -83,12 +83,12 @@ def map_inputs(state: State, X: Array) -> Array:
 def additive_features(state: State, mapped: Array) -> tuple[Array, Array]:
     """Cosines over each feature's range that fade with their order, and the feature of each."""
     owners = np.repeat(np.arange(mapped.shape[1]), state["orders"])
-    orders = np.concatenate([np.arange(1, count + 1) for count in state["orders"]])
+    orders = np.arange(1, len(owners) + 1) - np.searchsorted(owners, owners)
     unit = np.clip((mapped - state["low"]) / state["span"], 0, 1)
     # cos kθ = 2·cos θ·cos (k − 1)θ − cos (k − 2)θ is several times quicker than the cosine.
-    waves = np.ones((orders.max() + 1, *unit.T.shape))
-    waves[1] = np.cos(np.pi * unit.T)
+    waves = np.empty((orders.max() + 1, *unit.T.shape))
+    waves[0], waves[1] = 1, np.cos(np.pi * unit.T)
     twice = 2 * waves[1]
-    for order in range(2, len(waves)):
-        waves[order] = twice * waves[order - 1] - waves[order - 2]
+    for before, last, wave in zip(waves, waves[1:], waves[2:], strict=False):
+        np.subtract(np.multiply(twice, last, out=wave), before, out=wave)
     return waves[orders, owners].T / orders**1.5, owners

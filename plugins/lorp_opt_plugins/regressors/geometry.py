@@ -15,25 +15,22 @@ from lorp_opt.plugin import (
     Rows,
     Solved,
     State,
-    nearest_rows,
-    side_by_side,
+    derived,
 )
 
 from ..geometry import fused
 from ..geometry.code import KINDS
 from ..geometry.curvature import row_gradients
 from ..geometry.kernel import Geometry as Kernel
-from ..geometry.kernel import Points
+from ..geometry.kriging_loop import NEIGHBORS
 from ..geometry.learning import learn, starting_geometry
+from ..geometry.prediction import CompiledNearest, Exact, Nearest
 from ..geometry.warps import Warps
 
 _EXACT_ROWS = 2500  # up to which the hat and the predictions use every row
 _EARLIER = 32  # neighbours from which a row is predicted in the hat, beyond that
-_NEIGHBORS = 60  # and from which a new row is
 _MANHATTAN_FEATURES = 40  # beyond which that distance, a loop over features, is too slow
 _MOST_FEATURES = 2000  # in a default search, since the linear mean costs their cube
-_BATCH_ENTRIES = 150_000  # of the covariances that are formed at once, to stay in the cache
-_TASK_ROWS = 1024  # for one thread at a time
 _TREND = 3.0  # the linear mean's variance, over the kernels'
 _EFFORT = 16
 
@@ -164,54 +161,30 @@ class Geometry(RegressorFamily):
         }
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
-        warps = Warps(state["knots"], state["rises"], state["counts"])
-        kernel = Kernel(warps, state["owners"], _numbers(params), params["distance"] == "manhattan")
-        kind = np.float64 if "duals" in state else np.float32
-        known, asked = (kernel.points(warps.locate(X), kind) for X in (state["X"], new.X))
-        detail = (_from_all if "duals" in state else _from_nearest)(kernel, state, known, asked)
-        return state["intercept"] + asked.plain @ state["slopes"] + detail
+        numbers = tuple(tuple(params[name]) for name in KINDS)
+        kernel, detail = derived(_predictor, state, numbers, params["distance"] == "manhattan")
+        asked = kernel.points(kernel.warps.locate(new.X), _precision(state))
+        return state["intercept"] + asked.plain @ state["slopes"] + detail(asked)
 
 
 def _is_exact(data: Dataset) -> bool:
-    return data.n <= max(min(_EXACT_ROWS, np.sqrt(data.memory / (8 * 6))), _NEIGHBORS)
+    return data.n <= max(min(_EXACT_ROWS, np.sqrt(data.memory / (8 * 6))), NEIGHBORS)
 
 
 def _numbers(params: Params) -> dict[str, Array]:
     return {name: np.array(params[name], dtype=float) for name in KINDS}
 
 
-def _from_all(kernel: Kernel, state: State, known: Points, asked: Points) -> Array:
-    size, found = _BATCH_ENTRIES // len(known.plain) + 1, []
-    for start in range(0, len(asked.plain), size):
-        parts = kernel.parts(asked[start : start + size], known)
-        found.append((parts.smooth + parts.rough) @ state["duals"])
-    return np.concatenate(found)
+def _precision(state: State) -> type:
+    return np.float64 if "duals" in state else np.float32
 
 
-def _from_nearest(kernel: Kernel, state: State, known: Points, asked: Points) -> Array:
-    nearest = np.sort(nearest_rows(known.joined(), asked.joined(), _NEIGHBORS), axis=1)
-    if state.get("compiled"):
-        return _fused_from_nearest(kernel, state, known, asked, nearest)
-    size, found = _BATCH_ENTRIES // _NEIGHBORS**2 + 1, []
-    for start in range(0, len(nearest), size):
-        sets, own = known[rows := nearest[start : start + size]], asked[start : start + size]
-        parts = kernel.parts(Points(*(each[:, None] for each in vars(own).values())), sets)
-        across = (parts.smooth + parts.rough).swapaxes(1, 2)
-        shares = np.linalg.solve(kernel.covariance(sets, state["weights"][rows]), across)
-        found.append(np.sum(shares * state["errors"][rows], axis=1))
-    return np.concatenate(found)
-
-
-def _fused_from_nearest(
-    kernel: Kernel, state: State, known: Points, asked: Points, nearest: Array
-) -> Array:
-    both = Points(*map(np.vstack, zip(vars(known).values(), vars(asked).values(), strict=True)))
-    noise = np.r_[kernel.noise(known) / state["weights"], np.ones(len(nearest))].astype(np.float32)
-    sets = np.c_[len(known.plain) + np.arange(len(nearest)), nearest]
-
-    def predict(start: int) -> Array:
-        own = sets[start : start + _TASK_ROWS]
-        v = fused.conditionals(kernel, both, noise, own)[0]
-        return -(v[:, None, 1:] @ state["errors"][own[:, 1:]])[:, 0]
-
-    return np.concatenate(side_by_side(predict, range(0, len(sets), _TASK_ROWS)))
+def _predictor(
+    state: State, numbers: tuple[tuple[float, ...], ...], manhattan: bool
+) -> tuple[Kernel, Exact | Nearest]:
+    warps = Warps(state["knots"], state["rises"], state["counts"])
+    named = _numbers(dict(zip(KINDS, numbers, strict=True)))
+    kernel = Kernel(warps, state["owners"], named, manhattan)
+    known = kernel.points(warps.locate(state["X"]), _precision(state))
+    form = Exact if "duals" in state else CompiledNearest if state.get("compiled") else Nearest
+    return kernel, form(kernel, known, state)

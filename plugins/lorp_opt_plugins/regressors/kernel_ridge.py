@@ -1,19 +1,30 @@
 """Kernel ridge regression, with a scale per feature and mixtures of kernels."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from lorp_opt import Choice, Float, Int
 from lorp_opt.hats import RidgePath
-from lorp_opt.plugin import Array, Dataset, Parameter, Params, Rows, Solved, State
+from lorp_opt.plugin import (
+    Array,
+    Dataset,
+    Parameter,
+    Params,
+    Rows,
+    Solved,
+    State,
+    derived,
+    side_by_side,
+)
 
+from ..numerics.kernel_sums import CenteredKernel
 from ..numerics.kernels import (
     additive_features,
     cached_inputs,
     map_inputs,
-    profile,
 )
 from ..numerics.linear import BasisFamily, gram_memory
 from ..numerics.polynomials import count_terms, kernel_features
@@ -21,7 +32,7 @@ from ..numerics.scale_gradients import scale_gradients
 from ..numerics.scales import learn_kernel, scales_code_length
 from ..numerics.screening import screened_scales
 
-_BATCH_ENTRIES = 40_000  # of the kernel that are formed at once, to stay in the cache
+_TASK_ROWS = 512  # of a prediction, for one thread at a time
 _EXACT_ROWS = 2000
 # Beyond that, n·centres² is held to this, which bounds a fit's time, between these many centres.
 _GRAM_FLOPS, _FEWEST_CENTERS, _MOST_CENTERS = 1e10, 400, 900
@@ -157,6 +168,32 @@ class KernelRidge(BasisFamily):
         transform = linalg.block_diag(_whitener(_kernel(params, centers, centers)), np.eye(extra))
         return RidgePath.from_features(read, data, transform=transform)
 
+    def predict(self, state: State, params: Params, new: Rows) -> Array:
+        """Φβ, without forming Φ."""
+        if params["kernel"] == "polynomial":
+            return super().predict(state, params, new)
+        setting = tuple((k, v if np.isscalar(v) else tuple(v)) for k, v in params.items())
+        kernel, by_center, by_extra = derived(_expansion, state, setting)
+
+        def predict(start: int) -> Array:
+            mapped = map_inputs(state, new.X[start : start + _TASK_ROWS])
+            values = kernel.times(mapped, by_center, new.n)
+            return values + _extra(state, params, mapped) @ by_extra if len(by_extra) else values
+
+        parts = side_by_side(predict, range(0, new.n, _TASK_ROWS))
+        return np.concatenate(parts) + state["intercept"]
+
+
+def _expansion(
+    state: State, setting: tuple[tuple[str, Any], ...]
+) -> tuple[CenteredKernel, Array, Array]:
+    """The kernel, and the coefficients of its centres and of the :func:`_extra` features."""
+    params, centers = dict(setting), state["centers"]
+    by_center, by_extra = np.split(state["coefficients"], [len(centers)])
+    if "additive" in params and state["exact"]:
+        by_extra = _extra(state, params, centers).T @ by_center
+    return _stationary(params, centers), by_center, by_extra
+
 
 def _whitener(kernel: Array) -> Array:
     """T with TᵀKT = I, from a pivoted Cholesky factor. Dependent centres get rows of zeros."""
@@ -168,23 +205,19 @@ def _whitener(kernel: Array) -> Array:
 
 
 def _kernel(params: Params, first: Array, second: Array) -> Array:
-    p = first.shape[1]
     if params["kernel"] == "polynomial":
-        return (1 + first @ second.T / p) ** params["degree"]
+        return (1 + first @ second.T / first.shape[1]) ** params["degree"]
+    return _stationary(params, second).matrix(first)
+
+
+def _stationary(params: Params, centers: Array) -> CenteredKernel:
+    p = centers.shape[1]
     scales = (
         np.asarray(params["scales"]) if "scales" in params else 1 / (params["width"] * np.sqrt(p))
     )
     if params.get("structure") == "screened":
         scales = scales / params["width"]
-    first, second = first * scales, second * scales
-    values, size = np.empty((len(first), len(second))), _BATCH_ENTRIES // len(second) + 1
-    # One product gives ‖a‖² − 2a·b + ‖b‖².
-    left = np.column_stack([first, np.sum(first**2, axis=1), np.ones(len(first))])
-    right = np.vstack([-2 * second.T, np.ones(len(second)), np.sum(second**2, axis=1)])
-    for start in range(0, len(first), size):
-        squares = np.matmul(left[start : start + size], right, out=values[start : start + size])
-        profile(params["kernel"], np.abs(squares, out=squares))
-    return values
+    return CenteredKernel(params["kernel"], scales, centers)
 
 
 def _extra(layout: State, params: Params, mapped: Array) -> Array:

@@ -6,10 +6,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from lorp_opt.plugin import Array, State, blocks, compiled, side_by_side
+from lorp_opt.plugin import Array, State, blocks, compiled, derived, side_by_side
 
 _LABELS, _GAPS_LEFT, _KNOWS_GAPS = 1, 2, 8  # bits of LightGBM's decision_type
 _TASK_ROWS = 1024  # for one thread at a time
+_CACHED_ROWS = 256  # that stay in the processor's cache while the trees pass
 _COMPILED_VISITS = 1e7  # rows times trees, from which the compiler is worth its wait
 
 
@@ -92,7 +93,7 @@ class Forest:
 
     def sums(self, X: Array, width: int, patient: bool = False) -> Array:
         """Shape (n, width): the sum of each row's leaves. If ``patient``, the compiler is used."""
-        self._check(X.shape[1], width)
+        derived(_check, vars(self), X.shape[1], width)
         if not patient and len(X) * len(self.roots) < _COMPILED_VISITS:
             return self.plain_sums(X, width)
         X, found = np.ascontiguousarray(X, dtype=float), np.zeros((len(X), width))
@@ -130,20 +131,23 @@ class Forest:
             left[own] = (words < stop[own]) & (bits & 1 > 0)
         return left
 
-    def _check(self, columns: int, width: int) -> None:
-        """Compiled code checks no index, and a model file may be damaged."""
-        count, links = len(self.columns), np.r_[self.roots, self.children.ravel()]
-        onwards = (self.children < 0) | (self.children > np.arange(count)[:, None])
-        ranges = (self.columns, columns), (self.outputs, width), (self.spans, len(self.sets) + 1)
-        if not (
-            len(self.thresholds) == len(self.gaps_left) == count
-            and self.spans.shape == self.children.shape == (count, 2)
-            and len(self.outputs) == len(self.roots)
-            and onwards.all()
-            and np.all((-len(self.leaves) <= links) & (links < count))
-            and all(np.all((values >= 0) & (values < stop)) for values, stop in ranges)
-        ):
-            raise ValueError("its trees are damaged")
+
+def _check(state: State, columns: int, width: int) -> None:
+    """Compiled code checks no index, and a model file may be damaged."""
+    own = Forest.from_state(state)
+    count, links = len(own.columns), np.r_[own.roots, own.children.ravel()]
+    onwards = (own.children < 0) | (own.children > np.arange(count)[:, None])
+    ranges = (own.columns, columns), (own.outputs, width), (own.spans, len(own.sets) + 1)
+    if not (
+        len(own.thresholds) == len(own.gaps_left) == count
+        and own.spans.shape == own.children.shape == (count, 2)
+        and len(own.outputs) == len(own.roots)
+        and all(each.dtype.kind == "i" for each in (links, own.columns, own.outputs, own.spans))
+        and onwards.all()
+        and np.all((-len(own.leaves) <= links) & (links < count))
+        and all(np.all((values >= 0) & (values < stop)) for values, stop in ranges)
+    ):
+        raise ValueError("its trees are damaged")
 
 
 def _starts(sizes: Array) -> Array:
@@ -163,17 +167,33 @@ def _add_leaves(
     sets: Array,
     leaves: Array,
 ) -> None:
-    for first in range(0, len(X), 256):  # these rows stay in the cache while the trees pass
+    """For the compiler. Rows go down a tree together, a level at a time.
+
+    Which way a row goes cannot be foreseen, so that is arithmetic and not a branch.
+    """
+    going, nodes = np.empty(_CACHED_ROWS, np.uint32), np.empty(_CACHED_ROWS, np.int32)
+    labelled = len(sets) > 0
+    for first in range(0, len(X), _CACHED_ROWS):
+        part, sums = X[first : first + _CACHED_ROWS], found[first : first + _CACHED_ROWS]
         for tree in range(len(roots)):
-            for row in range(first, min(first + 256, len(X))):
-                node = roots[tree]
-                while node >= 0:
-                    value = X[row, columns[node]]
-                    if spans[node, 0] < spans[node, 1]:
+            for row in range(len(part)):
+                going[row], nodes[row] = row, roots[tree]
+            count = len(part) if roots[tree] >= 0 else 0
+            while count:
+                kept = 0
+                for place in range(count):
+                    own = going[place]
+                    node = np.uint32(nodes[own])
+                    value = part[own, np.uint32(columns[node])]
+                    left = (value <= thresholds[node]) | ((value != value) & (gaps_left[node] != 0))
+                    if labelled and spans[node, 0] < spans[node, 1]:
                         code = int(min(value, 2.0**30)) if value > 0 else 0
                         word = spans[node, 0] + code // 32
                         left = word < spans[node, 1] and (sets[word] >> code % 32) & 1 > 0
-                    else:
-                        left = value <= thresholds[node] or (value != value and gaps_left[node])
-                    node = children[node, 1 - int(left)]
-                found[row, outputs[tree]] += leaves[~node]
+                    child = children[node, np.uint32(not left)]
+                    nodes[own], going[np.uint32(kept)] = child, own
+                    kept += child >= 0
+                count = kept
+            output = np.uint32(outputs[tree])
+            for row in range(len(part)):
+                sums[row, output] += leaves[np.uint32(~nodes[row])]

@@ -2,6 +2,7 @@
 
 The folder is that of ``tabarena.py``. It needs the git history, and an idle machine. This version,
 an earlier release and CatBoost each fit the tables in a process of their own, at default threads.
+The times are those of a process that keeps predicting, as a server does.
 """
 
 import json
@@ -22,6 +23,7 @@ TABLES = ("airfoil", "concrete", "miami", "california")
 RELEASE = "7f190d8"
 ROOT = Path(__file__).parents[1]
 _SINGLE_ROWS, _BATCHES = 101, 9  # that are timed; the median counts
+_WARM_UP = 3  # seconds of predictions before those, in which loops are compiled or loaded
 
 
 def _fitted(X: Any, y: Any, peer: bool) -> Any:
@@ -33,7 +35,6 @@ def _fitted(X: Any, y: Any, peer: bool) -> Any:
 
 
 def _median_ms(model: Any, frames: list[Any]) -> float:
-    model.predict(frames[0])  # the first call may load compiled code and prepare the model
     times = [timed(model.predict, X)[1] for X in frames]
     return 1000 * sorted(times)[len(times) // 2]
 
@@ -47,7 +48,9 @@ def print_times(folder: str, fold: str, contestant: str) -> None:
             y, _ = X.pop(entry["target"]), new.pop(entry["target"])
             model = _fitted(X, y, peer=contestant == "CatBoost")
             rows = [new.iloc[[place]] for place in range(_SINGLE_ROWS)]
-            batches = [new] * _BATCHES
+            batches, spent = [new] * _BATCHES, 0.0
+            while spent < _WARM_UP:
+                spent += timed(model.predict, new)[1]
             found[entry.name] = len(new), _median_ms(model, rows), _median_ms(model, batches)
     print(json.dumps(found))
 

@@ -13,11 +13,12 @@ from lorp_opt import LossRankWarning
 from lorp_opt.data import neighbors
 from lorp_opt.data.boxes import Boxes
 from lorp_opt.inputs.training_table import prepare
-from lorp_opt.plugin import Dataset, Rows, derived
+from lorp_opt.plugin import Dataset, Rows, compiled, derived
 from lorp_opt_plugins import KernelRidge
 from lorp_opt_plugins.geometry import prediction
 from lorp_opt_plugins.geometry.learning import starting_geometry
 from lorp_opt_plugins.geometry.warps import PIECES, Warps
+from lorp_opt_plugins.numerics import decay
 from lorp_opt_plugins.numerics.kernel_sums import CenteredKernel
 
 
@@ -98,11 +99,23 @@ def test_the_geometry_predicts_as_its_covariance_says(manhattan, rng):
         prediction.CompiledNearest(kernel, known, state | {"weights": np.ones(9)})
 
 
+@pytest.mark.parametrize("root", [False, True])
+@pytest.mark.parametrize("matern", [False, True])
+def test_both_forms_of_the_exponential_agree_to_the_last_bit(root, matern, rng):
+    values = np.r_[rng.lognormal(0, 3, 9999), 0, -1e-17, np.inf]
+    x = np.minimum(1.7 * np.abs(values) ** (0.5 if root else 1), 30)
+    plain, quick = values.copy(), values.copy()
+    for form, own in ((decay._plain, plain), (compiled(decay._loop), quick)):
+        form(own, decay._TABLE, 1.7 * decay._STEPS, root, matern)
+    np.testing.assert_array_equal(plain, quick)
+    np.testing.assert_allclose(plain, (1 + matern * x) * np.exp(-x), rtol=2e-14)
+
+
 @pytest.mark.parametrize("kernel", ["matern", "rbf"])
-def test_the_compiled_kernel_is_the_plain_one(kernel, rng):
+def test_a_kernels_products_are_those_of_its_matrix(kernel, rng):
     X = rng.normal(size=(300, 3)) * rng.lognormal(0, 1.5, (300, 1))
     own = CenteredKernel(kernel, 0.7, X[:150])
-    np.testing.assert_allclose(own.times(X, np.eye(150), 10**6), own.matrix(X), atol=1e-13)
+    np.testing.assert_allclose(own.times(X, np.eye(150)), own.matrix(X), atol=1e-13)
 
 
 @pytest.mark.parametrize("centers", [30, 2000])

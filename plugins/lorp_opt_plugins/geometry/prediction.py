@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 from lorp_opt.plugin import Array, State, compiled, nearest_rows, side_by_side
 
+from ..numerics.decay import decay
 from .kernel import Geometry, Points
 from .kriging_loop import NEIGHBORS, kriging_weights
 
@@ -33,23 +34,19 @@ class Exact:
         smooth, rough = self.smooth.queries(asked.smooth), self.rough.queries(asked.rough)
 
         def predict(start: int) -> Array:
-            r = self.smooth.distances(smooth[start : start + size])
-            decay = _decay(r)
-            r *= decay
-            total = r @ self.smooth_duals + decay @ self.smooth_duals
-            d = self.rough.distances(rough[start : start + size], out=r)
-            return total + _decay(d) @ self.rough_duals
+            rows = slice(start, start + size)
+            r = self.smooth.to(smooth[rows])
+            total = decay(r, root=True, matern=True) @ self.smooth_duals
+            d = self.rough.to(rough[rows], out=r)
+            return total + decay(d, root=self.rough.squared, matern=False) @ self.rough_duals
 
         return np.concatenate(side_by_side(predict, range(0, len(smooth), size)))
 
 
-def _decay(distances: Array) -> Array:
-    values = np.negative(distances)
-    return np.exp(values, out=values)
-
-
 class _Euclidean:
-    """Distances to fixed points. One product gives ‖a‖² − 2a·b + ‖b‖², about the first point."""
+    """Squared distances to fixed points, as one product: ‖a‖² − 2a·b + ‖b‖², about the first."""
+
+    squared = True
 
     def __init__(self, points: Array) -> None:
         self.origin = points[0]
@@ -63,9 +60,8 @@ class _Euclidean:
         left[:, -2] = _squares(moved)
         return left
 
-    def distances(self, queries: Array, out: Array | None = None) -> Array:
-        squares = np.matmul(queries, self.right, out=out)
-        return np.sqrt(np.abs(squares, out=squares), out=squares)
+    def to(self, queries: Array, out: Array | None = None) -> Array:
+        return np.matmul(queries, self.right, out=out)
 
 
 def _squares(points: Array) -> Array:
@@ -75,11 +71,12 @@ def _squares(points: Array) -> Array:
 @dataclass(frozen=True, eq=False)
 class _Manhattan:
     points: Array
+    squared = False
 
     def queries(self, points: Array) -> Array:
         return points
 
-    def distances(self, queries: Array, out: Array | None = None) -> Array:
+    def to(self, queries: Array, out: Array | None = None) -> Array:
         return cdist(queries, self.points, "cityblock", out=out)
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from lorp_opt.plugin import COMPILED_ROWS, Array, compiled, side_by_side
+from lorp_opt.plugin import Array, side_by_side
 
-from .kernels import FAR, profile
+from .decay import decay
+from .kernels import profile
 
 _BATCH_ENTRIES = 40_000  # of the kernel that are formed at once, to stay in the cache
 
@@ -27,36 +28,18 @@ class CenteredKernel:
             profile(self.kernel, np.abs(squares, out=squares))
         return values
 
-    def times(self, X: Array, coefficients: Array, batch_rows: int) -> Array:
-        """``matrix(X) @ coefficients``. X is part of a batch; a large one is worth compiling."""
-        left = self._left(X)
+    def times(self, X: Array, coefficients: Array) -> Array:
+        """``matrix(X) @ coefficients``."""
+        left, matern = self._left(X), self.kernel != "rbf"
 
         def product(start: int) -> Array:
-            values = left[start : start + self.size] @ self.right
-            if batch_rows > COMPILED_ROWS:
-                compiled(_profile_loop, fast=True)(values.reshape(-1), self.kernel == "rbf")
-            else:
-                profile(self.kernel, np.abs(values, out=values))
-            return values @ coefficients
+            squares = left[start : start + self.size] @ self.right
+            return (
+                decay(squares, 3**0.5 if matern else 0.5, root=matern, matern=matern) @ coefficients
+            )
 
         return np.concatenate(side_by_side(product, range(0, len(X), self.size)))
 
     def _left(self, X: Array) -> Array:
         X = X * self.scales
         return np.column_stack([X, np.sum(X**2, axis=1), np.ones(len(X))])
-
-
-def _profile_loop(squares: Array, rbf: bool) -> None:
-    """:func:`kernels.profile` for the compiler, which has no vector form of the exponential.
-
-    exp(−r) is the 64th power of a series in r/64, whose omitted terms change it by under 1e-15.
-    """
-    for place in range(len(squares)):
-        square = abs(squares[place])
-        r = min(square / 2 if rbf else np.sqrt(3 * square), FAR)
-        x, decay = r * (-1 / 64), 1 / 40320
-        for term in (1 / 5040, 1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2, 1.0, 1.0):
-            decay = term + x * decay
-        for _ in range(6):
-            decay *= decay
-        squares[place] = decay if rbf else (1 + r) * decay

@@ -177,7 +177,7 @@ class KernelRidge(BasisFamily):
 
         def predict(start: int) -> Array:
             mapped = map_inputs(state, new.X[start : start + _TASK_ROWS])
-            values = kernel.times(mapped, by_center, new.n)
+            values = kernel.times(mapped, by_center)
             return values + _extra(state, params, mapped) @ by_extra if len(by_extra) else values
 
         parts = side_by_side(predict, range(0, new.n, _TASK_ROWS))

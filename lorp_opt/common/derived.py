@@ -34,7 +34,7 @@ def derived(function: Callable[..., T], state: State, *arguments: Hashable) -> T
     contents = (id(each) if isinstance(each, np.ndarray) else each for each in state.values())
     key = function, arguments, *state, *contents
     if entry := _entries.get(key):
-        return entry[0]  # type: ignore[no-any-return]
+        return entry[0]
     # On a copy, or a value that holds the state's arrays would keep them, and so itself, for ever.
     value, forget = function(deepcopy(state), *arguments), _entries.pop
     arrays = [each for each in state.values() if isinstance(each, np.ndarray)]

@@ -91,7 +91,8 @@ class Geometry:
         return np.array(starts), np.array(rises)
 
     def points(self, places: Places, kind: type = np.float32) -> Points:
-        starts, rises = (each.astype(kind).take(places.pieces, axis=1) for each in self.tables)
+        tables: list[Array] = [each.astype(kind) for each in self.tables]
+        starts, rises = (each.take(places.pieces, axis=1) for each in tables)
         rises *= places.shares
         smooth, rough, plain = starts + rises
         if self.numbers["map"].size:

@@ -70,14 +70,14 @@ def kriging_weights(
                     S, R = points[4 * f :], points[p + 4 * f :]
                     for j in range(i):
                         for lane in range(_LANES):
-                            at = np.uint64(j * _LANES + lane)
-                            near, far = r[at], d[at]
+                            entry = np.uint64(j * _LANES + lane)
+                            near, far = r[entry], d[entry]
                             for c in range(4):
                                 step = S[c, i, lane] - S[c, j, lane]
                                 near += step * step
                                 step = abs(R[c, i, lane] - R[c, j, lane])
                                 far += step * (one if manhattan else step)
-                            r[at], d[at] = near, far
+                            r[entry], d[entry] = near, far
                 for at in range(i * _LANES):
                     r[at] = min(np.sqrt(r[at]), np.float32(FAR))
                     d[at] = min(d[at] if manhattan else np.sqrt(d[at]), np.float32(FAR))
@@ -143,7 +143,7 @@ def kriging_weights(
                 for lane in range(used):
                     v[J, c, lane] = L[last + J, 0, c, lane]
         for down in range(k // 4):
-            J = np.uint64(k // 4 - 1 - down)
+            J = k // 4 - 1 - down
             for lane in range(used):
                 s3 = v[J, 3, lane] * D[J, 3, 3, lane]
                 s2 = (v[J, 2, lane] - s3 * D[J, 3, 2, lane]) * D[J, 2, 2, lane]
@@ -152,9 +152,8 @@ def kriging_weights(
                 s0 = v[J, 0, lane] - s3 * D[J, 3, 0, lane] - s2 * D[J, 2, 0, lane]
                 s0 = (s0 - s1 * D[J, 1, 0, lane]) * D[J, 0, 0, lane]
                 four[0, lane], four[1, lane], four[2, lane], four[3, lane] = s0, s1, s2, s3
-            first = k // 4 - 1 - down
-            for m in range(first):
-                B = np.uint64(first * (first - 1) // 2 + m)
+            for m in range(J):
+                B = np.uint64(J * (J - 1) // 2 + m)
                 for lane in range(_LANES):
                     s0, s1, s2, s3 = four[0, lane], four[1, lane], four[2, lane], four[3, lane]
                     for c in range(4):
@@ -162,4 +161,4 @@ def kriging_weights(
                         v[m, c, lane] -= x + s2 * L[B, 2, c, lane] + s3 * L[B, 3, c, lane]
             for lane in range(used):
                 for c in range(4):
-                    weights[start + lane, 4 * first + c] = four[c, lane]
+                    weights[start + lane, 4 * J + c] = four[c, lane]

@@ -13,7 +13,7 @@ from ..common.types import Array
 from ..estimators.base import LossRankEstimator
 from ..estimators.classifier import LossRankClassifier
 from ..estimators.model_file import load
-from ..inputs.preparation import Preparation
+from ..inputs.encoding import Preparation
 from ..model.reaches import interval_reaches, quantile_reaches
 from .console import note
 from .options import Dialect, split_names

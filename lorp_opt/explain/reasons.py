@@ -80,7 +80,7 @@ def reasons_for(model: Model, raw: Array, X: Any) -> Reasons:
         values=values,
         base_values=base,
         feature_names=[column_title(name) for name in names],
-        _cells=model.preparation._named(X, "the model").reindex(columns=list(names)).copy(),
+        _cells=model.preparation.named(X, "the model").reindex(columns=list(names)).copy(),
         _outputs=list(range(len(sampler.base))) if classes is None else classes.tolist(),
     )
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ..common.errors import unknown
 from ..common.types import Array
 from .columns import Column
-from .preparation import Preparation
+from .encoding import Preparation
 
 
 def directions(constraints: Any, preparation: Preparation) -> Array | None:

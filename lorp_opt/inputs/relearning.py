@@ -7,8 +7,8 @@ import pandas as pd
 
 from .column_kinds import learn_labels
 from .columns import Column
+from .encoding import Preparation
 from .notices import Notify, ignore
-from .preparation import Preparation
 
 
 def relearn_column(old: Column, values: pd.Series, notify: Notify) -> Column:

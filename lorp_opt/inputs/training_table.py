@@ -26,10 +26,10 @@ from .dependence import (
     time_codes,
     time_column,
 )
+from .encoding import Preparation, encode_columns
 from .frames import DAY_FIRST, as_frame, has_names
 from .frequencies import copies_for, weight_notices
 from .notices import ignore
-from .preparation import Preparation, encode_columns
 from .relearning import relearn_column
 from .repeats import find_copies, is_lookup
 from .scaling import EPS, learn_scaling
@@ -94,7 +94,7 @@ def prepare(
     again = partial(prepare, X, y, sample_weight, **options)
     frame, notices, former = as_frame(X), [], former or literal
     if like:
-        frame = like._named(X, "the model")
+        frame = like.named(X, "the model")
     if literal and not has_names(frame):
         frame = frame.set_axis(range(frame.shape[1]), axis=1)
     target = as_array(y) if classify else numeric_target(y)

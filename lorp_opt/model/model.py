@@ -16,7 +16,7 @@ from ..common.cores import own_threads
 from ..common.types import Array, Params
 from ..data.dataset import Rows
 from ..fitting.step import Step
-from ..inputs.preparation import Preparation
+from ..inputs.encoding import Preparation
 from ..ranking.member import Member
 from .accuracy import Accuracy
 from .comparison import Comparison

@@ -11,7 +11,7 @@ from scipy import special, stats
 from sklearn.utils.extmath import randomized_svd
 
 from ..common.types import Array
-from ..inputs.preparation import Preparation
+from ..inputs.encoding import Preparation
 
 CROWD = 4  # the fewest training rows that one stored number may stand for
 _MOST_QUANTILES = 200

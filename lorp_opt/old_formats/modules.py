@@ -11,6 +11,7 @@ _PICKLES = "old_formats.pickles"
 _MOVED = {
     "estimators.fitted": [_PICKLES],
     "families": ["plugin.loss", "plugin.regressor"],
+    "inputs.preparation": ["inputs.encoding", "inputs.training_table"],
     "losses": ["plugin.loss_kinds"],
     "noise": [_PICKLES],
     "plugin.noise": ["fitting.noise"],

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..common.types import Params, State
 from ..data.dataset import Dataset
+from ..inputs.encoding import Preparation
 from ..inputs.monotonic import directions
-from ..inputs.preparation import Preparation
 from ..inputs.training_table import prepare
 from ..plugin.regressor import RegressorFamily
 from .cases import expect, fitted_states

@@ -8,7 +8,7 @@ from typing import Any
 from ...common.types import Params
 from ...fitting.step import Step
 from ...inputs.columns import Column
-from ...inputs.preparation import Preparation
+from ...inputs.encoding import Preparation
 from ...inputs.targets import TargetCoding
 from ...plugin.regressor import RegressorFamily
 from ...ranking.member import Member

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ...common.types import Array
-from ...inputs.preparation import Preparation
+from ...inputs.encoding import Preparation
 from ...ranking.candidate import Candidate
 from ...ranking.evaluation import Evaluation
 from ...ranking.member import Member

@@ -44,14 +44,14 @@ class Preparation:
     def encoded(self, X: Any, owner: str = "the model") -> Array:
         """New rows, read as the training rows were. One warning tells all that is new in them."""
         notices: list[str] = []
-        raw = encode_columns(self.columns, self._named(X, owner), notices.append)
+        raw = encode_columns(self.columns, self.named(X, owner), notices.append)
         if notices:
             warnings.warn(" ".join(notices), LossRankWarning, stacklevel=4)
         return raw
 
     def unknown(self, X: Any) -> Array:
         """Shape (k, columns): the cells of new rows that hold what training never had."""
-        frame = self._named(X, "the model")
+        frame = self.named(X, "the model")
         numbers = _plain_numbers(self.columns, frame)
 
         def cells(column: Column) -> Array:
@@ -63,7 +63,7 @@ class Preparation:
 
         return np.column_stack([cells(column) for column in self.columns])
 
-    def _named(self, X: Any, owner: str) -> pd.DataFrame:
+    def named(self, X: Any, owner: str) -> pd.DataFrame:
         """X under the training names: by its own where they can be matched, or else by position."""
         frame, named = as_frame(X), isinstance(self.names[0], str)
         present = set(frame.columns.tolist())

@@ -19,7 +19,7 @@ from .folders import cpu, tables
 from .publish import geometric_mean, publish, warm_up
 
 PAGE, FOLD = "benchmarks.md", 0
-NUMBERS, CLASSES = ("wine_quality", "miami", "california"), ("churn", "heloc", "splice", "students")
+NUMBERS, CLASSES = ("wine_quality", "miami", "california"), ("churn", "heloc", "splice")
 MOST_ROWS = 8000
 
 

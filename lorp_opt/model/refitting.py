@@ -6,10 +6,10 @@ from ..common.cores import own_threads
 from ..common.deadline import Deadline
 from ..common.types import Array, Params
 from ..data.dataset import Dataset
-from ..fitting.solving import PATH_PARAMETER
 from ..inputs.relearning import feature_names
 from ..inputs.training_table import Prepared
 from ..parameters.kinds import Searched
+from ..parameters.settings import owned, plain, prefixed
 from ..plugin.family import Family
 from ..plugin.loss import LossFamily
 from ..plugin.regressor import RegressorFamily
@@ -90,17 +90,18 @@ def _class_notices(old: Array | None, new: Array | None) -> list[str]:
 def _ranked(problem: Problem, member: Member, alike: bool, fixed: list[str]) -> Outcome:
     """The member's candidate on these rows.
 
-    What its family learned for each feature, such as scales, is kept if the features are ``alike``.
-    The ridge and the loss's own values are solved again, unless they were ``fixed`` or searched.
+    Searched values stay, as do the others that are ``fixed``. If the features are ``alike``, the
+    family may carry over what it has learned of them, such as scales. The rest is solved again.
     """
-    name, searched, solved = member.family.name, Params(), Params()
+    name, space, searched, solved = member.family.name, problem.space, Params(), Params()
+    if alike:
+        own = owned(member.params, name)
+        solved = prefixed(plain(member.family.carried_over(member.state, own, problem.data)), name)
     for key, value in member.params.items():
-        owner, _, own = key.partition(".")
-        parameter = problem.space.parameters[owner].get(own)
-        is_ridge = own.rpartition(".")[2] == PATH_PARAMETER
-        if isinstance(parameter, Searched):
+        owner, _, parameter = key.partition(".")
+        if isinstance(space.parameters[owner].get(parameter), Searched):
             searched[key] = value
-        elif key in fixed or (owner == name and alike and not is_ridge):
+        elif key in fixed:
             solved[key] = value
     candidate = Candidate(name, member.loss, searched)
     outcome = problem.attempt(candidate, problem.data.n, solved)

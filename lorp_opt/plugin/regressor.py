@@ -50,6 +50,13 @@ class RegressorFamily(Family):
         """Values for the ``Solved`` parameters that ``params`` lacks, other than ``ridge``."""
         return {}
 
+    def carried_over(self, state: State, params: Params, data: Dataset) -> Params:
+        """For a refit: solved values of an earlier fit, as they apply to the rows of ``data``.
+
+        Those rows have the same features. What is left out is solved again.
+        """
+        return {}
+
     def row_gradients(self, data: Dataset, params: Params) -> Mapping[str, Array]:
         """For ``Solved`` values that are many numbers: gradients of each row's nats by those.
 

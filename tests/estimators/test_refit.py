@@ -163,3 +163,11 @@ def test_lost_weights_and_a_changed_order_do_not_pass_in_silence():
         model.refit(X, y)
     with pytest.raises(ValueError, match="had the order"):
         model.refit(X.assign(site=X["site"].cat.reorder_categories(["north", "south"])), y)
+
+
+@pytest.mark.parametrize("rows", [15, 60, 400])
+def test_a_learned_geometry_is_carried_to_rows_with_other_knots(rows):
+    model = LossRankRegressor(families="geometry", n_trials=1).fit(*table(0))
+    new, (X, y) = model.refit(*table(1, n=rows)), table(2)
+    assert new.best_params_["geometry.scales"] == model.best_params_["geometry.scales"]
+    assert np.std(new.predict(X) - y) < (0.6 if rows < 20 else 0.27)

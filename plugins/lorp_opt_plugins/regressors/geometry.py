@@ -97,6 +97,20 @@ class Geometry(RegressorFamily):
             numbers = starting_geometry(data, manhattan).numbers
         return {name: numbers[name] for name in missing}
 
+    def carried_over(self, state: State, params: Params, data: Dataset) -> Params:
+        """The knots are quantiles, so each new piece takes the stretch of the old one there."""
+        start, old = starting_geometry(data, params["distance"] == "manhattan"), _numbers(params)
+        if old["map"].shape != start.numbers["map"].shape:
+            return {}  # the rows have become enough for a map, or too few
+        shares = (np.arange(start.owners.shape[1]) + 0.5) / start.warps.counts[:, None]
+        pieces = (np.minimum(shares, 1 - 1e-9) * state["counts"][:, None]).astype(int)
+        sources, owned = np.take_along_axis(state["owners"], pieces, axis=1), start.owners >= 0
+        owners = start.owners[owned]
+        for name in ("warps", "rough_warps"):
+            stretches = np.append(old[name], 0)[sources[owned]]
+            old[name] = np.bincount(owners, stretches) / np.bincount(owners)
+        return old
+
     def row_gradients(self, data: Dataset, params: Params) -> dict[str, Array]:
         start = starting_geometry(data, params["distance"] == "manhattan")
         return row_gradients(replace(start, numbers=_numbers(params)), data)

@@ -121,6 +121,11 @@ class KernelRidge(BasisFamily):
         fit = learn_kernel(data, params["kernel"], params["inputs"], mixed=mixed)
         return {key: getattr(fit, key) for key in missing}
 
+    def carried_over(self, state: State, params: Params, data: Dataset) -> Params:
+        if params["inputs"] == "whitened":  # other rows have other principal components
+            return {}
+        return {key: params[key] for key in ("scales", "additive", "linear") if key in params}
+
     def row_gradients(self, data: Dataset, params: Params) -> dict[str, Array]:
         # With as many columns as rows, learning picks a few and switches the rest off. The
         # curvature at that point does not show how many others it could have picked.

@@ -127,6 +127,9 @@ class BestSubset(BasisFamily):
         names = [data.names[place] for place in places]
         return {"features": names, "exact": found.exact, "visited": found.visited}
 
+    def carried_over(self, state: State, params: Params, data: Dataset) -> Params:
+        return {"features": params["features"]}
+
     def layout(self, data: Dataset, params: Params) -> State:
         columns = np.flatnonzero(np.isin(data.sources, _places(params["features"], data)))
         return {"columns": columns, "origin": data.raw.min(axis=0)[columns]}

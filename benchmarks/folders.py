@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
+from sklearn.metrics import log_loss, roc_auc_score, root_mean_squared_error
 
 
 def arguments(usage: str | None) -> tuple[Path, int]:
@@ -24,6 +26,32 @@ def tables(folder: Path, fold: int) -> Iterator[tuple[pd.Series, pd.DataFrame, p
         labels = listed.split(";") if isinstance(listed, str) else []
         test, table = table.pop("fold") == fold, table.astype(dict.fromkeys(labels, "category"))
         yield entry, table[~test].copy(), table[test].copy()
+
+
+def both_kinds(parent: Path, fold: int) -> Iterator[tuple[str, bool, Any, Any, Any, Any]]:
+    """Each table's name, whether it has classes, X and y to train, and X and y to test.
+
+    They are in the folders ``tabarena`` and ``classification``. Text is made categorical.
+    """
+    for folder in ("tabarena", "classification"):
+        for entry, train, test in tables(parent / folder, fold):
+            X = pd.concat([train, test])
+            y = X.pop(entry["target"])
+            X = X.astype(dict.fromkeys(label_columns(X), "category"))
+            # LightGBM refuses some characters in names.
+            X.columns = [f"x{place}" for place in range(X.shape[1])]
+            y, n = y.astype(str) if folder == "classification" else y, len(train)
+            yield entry.name, folder == "classification", X[:n], y[:n], X[n:], y[n:]
+
+
+def test_error(model: Any, X: pd.DataFrame, y: pd.Series) -> float:
+    """As TabArena has it: the RMSE, 1 − AUC for two classes, and the log loss for more."""
+    if is_numeric_dtype(y):
+        return root_mean_squared_error(y, model.predict(X))
+    chances, classes = model.predict_proba(X), list(model.classes_)
+    if len(classes) == 2:
+        return 1 - roc_auc_score(y == classes[1], chances[:, 1])
+    return log_loss(y, chances, labels=classes)
 
 
 def cpu(function: Callable[..., Any], *given: Any, **options: Any) -> tuple[Any, float]:

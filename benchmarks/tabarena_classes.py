@@ -5,28 +5,18 @@ The folder is as in ``folders.py``. Its ``published.csv`` has other systems' err
 
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from catboost import CatBoostClassifier
-from sklearn.metrics import log_loss, roc_auc_score
 
 from lorp_opt import LossRankClassifier, LossRankWarning
 
-from .folders import Cat, arguments, cpu, tables
+from .folders import Cat, arguments, cpu, tables, test_error
 from .publish import geometric_mean, publish, warm_up
 from .tabarena import PUBLISHED, marked
 
 LARGE_ROWS = 4000
-
-
-def error(model: Any, X: pd.DataFrame, y: pd.Series) -> float:
-    """1 − AUC for two classes, and the log loss for more."""
-    chances, classes = model.predict_proba(X), list(model.classes_)
-    if len(classes) == 2:
-        return 1 - roc_auc_score(y == classes[1], chances[:, 1])
-    return log_loss(y, chances, labels=classes)
 
 
 def main(folder: Path, fold: int) -> None:
@@ -37,7 +27,7 @@ def main(folder: Path, fold: int) -> None:
         y, truth = (each.pop(entry["target"]).astype(str) for each in (train, test))
         own = measured[entry.name] = {"rows": entry["rows"], "classes": entry["classes"]}
         model, own["seconds"] = cpu(LossRankClassifier().fit, train, y)
-        own["error"], own["peer_seconds"] = error(model, test, truth), np.nan
+        own["error"], own["peer_seconds"] = test_error(model, test, truth), np.nan
         if entry["classes"] == 2:  # with more, and many columns of labels, it takes too long
             own["peer_seconds"] = cpu(Cat(CatBoostClassifier).fit, train, y)[1]
         print(entry.name, own, flush=True)

@@ -42,6 +42,12 @@ _POSITIVE = click.FloatRange(min=0, min_open=True)
 @click.option("--rows/--no-rows", default=True, help="Whether the model may keep training rows.")
 @click.option("--families", multiple=True, metavar="A,B", help="See 'lorp-opt plugins'.")
 @click.option("--losses", multiple=True, metavar="A,B", help="See 'lorp-opt plugins'.")
+@click.option(
+    "--effort",
+    type=click.Choice(["quick", "default", "thorough"]),
+    default="default",
+    help="How much time to spend.",
+)
 @click.option("--trials", type=click.IntRange(min=1), help="The study's total number of trials.")
 @click.option("--timeout", type=_POSITIVE, metavar="SECONDS", help="The time for the whole fit.")
 @click.option("--seed", type=int, help="The sampler's seed.")

@@ -66,6 +66,7 @@ def _fit(file: Path, dialect: Dialect, options: Params, literal: bool) -> None:
         scoring=options["scoring"],
         monotonic_cst=_constraints(table, options),
         keep_rows=options["rows"],
+        effort=options["effort"],
     )
     if options["class_weight"]:
         if numeric:

@@ -79,6 +79,7 @@ class Dataset(Rows):
             a column of ``raw`` that has 1, and only fall with one that has −1. For two classes that
             is the code in ``y``, which falls as the second class becomes likelier.
         keep_rows: Whether a fitted state may hold training rows.
+        effort: "quick", "default" or "thorough": how much time the user wants spent.
 
     Example:
         >>> import numpy as np
@@ -109,6 +110,7 @@ class Dataset(Rows):
     drive: Any = None
     monotonic: Array | None = None
     keep_rows: bool = True
+    effort: str = "default"
 
     @classmethod
     def of(cls, X: Array, y: Array, weights: Array | None = None) -> "Dataset":

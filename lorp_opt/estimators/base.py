@@ -15,7 +15,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ..common.deadline import Deadline, until
-from ..common.errors import LossRankWarning
+from ..common.errors import LossRankWarning, unknown
 from ..common.types import Array, Params
 from ..data.dataset import DEFAULT_MEMORY
 from ..explain.cautions import row_cautions
@@ -58,6 +58,7 @@ class LossRankEstimator(StudyOwner):
     scoring: Any = None
     monotonic_cst: Any = None
     keep_rows: bool = True
+    effort: str = "default"
 
     def __init__(
         self,
@@ -76,6 +77,7 @@ class LossRankEstimator(StudyOwner):
         scoring: Any = None,
         monotonic_cst: Any = None,
         keep_rows: bool = True,
+        effort: str = "default",
     ) -> None:
         self.families = families
         self.losses = losses
@@ -91,6 +93,7 @@ class LossRankEstimator(StudyOwner):
         self.scoring = scoring
         self.monotonic_cst = monotonic_cst
         self.keep_rows = keep_rows
+        self.effort = effort
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, **given: Any) -> Self:
         options = self._options()
@@ -132,14 +135,17 @@ class LossRankEstimator(StudyOwner):
     def _prepare(self, X: Any, y: Any, sample_weight: Any, **given: Any) -> Prepared:
         if not isinstance(self.keep_rows, bool | np.bool_):
             raise ValueError(f"keep_rows must be True or False, not {self.keep_rows!r}.")
+        if not isinstance(self.effort, str) or self.effort not in budgets.EFFORTS:
+            raise unknown("effort", self.effort, budgets.EFFORTS)
         options: Params = {"memory": self.max_memory, "keep_rows": bool(self.keep_rows)}
         return prepare(X, y, sample_weight, **options, **given)
 
     def _restricted(self, X: Any, prepared: Prepared) -> tuple[Prepared, HeldOutScorer | None]:
-        """The table with the user's constraints, and the user's scorer for it."""
+        """The table with the user's constraints and effort, and the user's scorer for it."""
         preparation, scorer = prepared.preparation, None
-        if (monotonic := directions(self.monotonic_cst, preparation)) is not None:
-            prepared = replace(prepared, data=replace(prepared.data, monotonic=monotonic))
+        monotonic = directions(self.monotonic_cst, preparation)
+        data = replace(prepared.data, monotonic=monotonic, effort=self.effort)
+        prepared = replace(prepared, data=data)
         if self.scoring is not None:
             scorer = HeldOutScorer.of(self.scoring, X, prepared.data, preparation.coding)
             prepared.notices.extend(scorer.notices())

@@ -55,6 +55,7 @@ class LossRankClassifier(ClassifierMixin, LossRankEstimator):
         scoring: Any = None,
         monotonic_cst: Any = None,
         keep_rows: bool = True,
+        effort: str = "default",
     ) -> None:
         super().__init__(
             families=families,
@@ -71,6 +72,7 @@ class LossRankClassifier(ClassifierMixin, LossRankEstimator):
             scoring=scoring,
             monotonic_cst=monotonic_cst,
             keep_rows=keep_rows,
+            effort=effort,
         )
         self.class_weight = class_weight
 

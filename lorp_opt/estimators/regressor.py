@@ -32,6 +32,8 @@ class LossRankRegressor(RegressorMixin, LossRankEstimator):
         monotonic_cst: For columns of numbers or ordered categories, 1 if predictions may only rise
             with the column and −1 if only fall: a dict by name, or one of −1, 0 and 1 a column.
         keep_rows: If False, neither the model, its pickle nor its file holds a training row.
+        effort: "quick" for a good model in a fraction of the time, "default", or "thorough" for a
+            slightly better one in several times the time.
 
     Attributes:
         best_family_, best_loss_: The winner's names.

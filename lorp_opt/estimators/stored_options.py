@@ -13,7 +13,7 @@ from ..plugin import registry
 from ..plugin.loss import LossFamily
 from ..search.space import as_list
 
-_RESTORED = ("keep_rows", "scoring", "monotonic_cst", "class_weight")
+_RESTORED = ("keep_rows", "scoring", "monotonic_cst", "class_weight", "effort")
 _NAMED = ("y", "sample_weight", "groups", "time")
 
 

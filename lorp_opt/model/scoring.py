@@ -2,12 +2,12 @@
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from math import inf
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import ndimage
@@ -30,13 +30,14 @@ _CONSTANTS = np.linspace(0, 1, 21)  # quantiles of y, among which a scorer's bes
 _YES = ("1", "1.0", "true", "yes", "y")
 _THRESHOLDS = 48  # that are tried for two classes; more classes share twice as many
 _SMOOTHING = 1.5  # the width, in thresholds, of the Gaussian that their scores are smoothed by
-_POWERS = (0, 0.25, 0.5, 0.75, 1)  # of the classes' shares, that are tried if time is short
+_POWERS = (0, 1, 0.5, 0.25, 0.75)  # of the classes' shares, that are tried if time is short
 _TUNINGS = (
     3  # times that a fit seeks the factors: for the blend's weights, the blend and the winner
 )
 _DRAWS = 20  # random halves of the rows, or shuffles of them, behind a standard error
 _BEYOND_LUCK = 4.0  # standard deviations above shuffled predictions, that no choice of model gains
 _ALL = slice(None)
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +112,7 @@ class HeldOutScorer:
         """The score of a model's held-out predictions, beside that of the best constant."""
         target = self.data.target
         constants = (target.mean, *np.quantile(target.y, _CONSTANTS, axis=0))
-        baseline = max(self(self._constant(each)) for each in constants)
+        baseline = max(self(self._constant(each)) for each in self._in_time(constants, least=1))
         error = _spread(self.on_halves(partial(self.of_model, held_out)))
         return Measure(self.name, self.of_model(held_out), baseline, error)
 
@@ -149,6 +150,13 @@ class HeldOutScorer:
             with suppress(ValueError), warnings.catch_warnings(action="ignore"):
                 found.append(score(rng.permutation(len(self.rows))))
         return np.array(found, dtype=float)
+
+    def _in_time(self, items: Iterable[T], least: int = 3) -> Iterator[T]:
+        """The first ``least`` items, and then further ones until ``end``."""
+        for place, item in enumerate(items):
+            if place >= least and time.monotonic() > self.end:
+                return
+            yield item
 
     def _constant(self, value: Array) -> Array:
         return self.scorable(np.tile(value, (self.data.n, 1)))
@@ -195,10 +203,10 @@ class ClassScorer(HeldOutScorer):
         now, logs = time.monotonic(), np.zeros(values.shape[1])
         score = self._score_by_log_factors(values)
         steps = max(2 * _THRESHOLDS // len(logs), 12)
-        if len(logs) > 2 and _TUNINGS * len(logs) * steps * (now - began) > self.end - now:
+        if _TUNINGS * len(logs) * steps * (now - began) > self.end - now:
             # With no time for each class, all are moved at once towards equal shares.
             rarity = -np.log(np.maximum(values.mean(axis=0), 1e-12))
-            return np.exp(max((power * rarity for power in _POWERS), key=score))
+            return np.exp(max((power * rarity for power in self._in_time(_POWERS)), key=score))
         judges = [score]
         if len(logs) == 2 and (smooth := self._with_expected_labels(values)):
             judges.append(smooth._score_by_log_factors(values))

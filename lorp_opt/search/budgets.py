@@ -6,7 +6,53 @@ more and more rows. Work is counted in *effort*: decompositions of a hat, as eac
 is *named* if the user listed it. ``docs/methods.md`` says how a budget earns its place.
 """
 
+from dataclasses import dataclass
 from math import inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spending:
+    """What the user's ``effort`` sets in the host. Each family adapts its own starts and fits too.
+
+    Attributes:
+        tuning: The factor on the first stage's budgets for refining and exploring.
+        both_scales: Whether a costly family is tried on y itself too, if a transform of y leads.
+        finalists: The most candidates that are promoted to all the rows, and that the blend takes
+            by their rank on a large table.
+        further_bags: Candidates of a bagged family that join the blend, beyond the usual ones.
+        screens_bags: Whether a bag is skipped if one quick fit of it adds little to the blend.
+        compared_rows: Up to these, each default family is fitted for the model's comparison.
+    """
+
+    tuning: float
+    both_scales: bool
+    finalists: int
+    further_bags: int
+    screens_bags: bool
+    compared_rows: float
+
+
+EFFORTS = {
+    "quick": Spending(
+        tuning=0, both_scales=False, finalists=2, further_bags=0, screens_bags=True, compared_rows=0
+    ),
+    "default": Spending(
+        tuning=1,
+        both_scales=True,
+        finalists=3,
+        further_bags=0,
+        screens_bags=True,
+        compared_rows=10_000,
+    ),
+    "thorough": Spending(
+        tuning=3,
+        both_scales=True,
+        finalists=6,
+        further_bags=1,
+        screens_bags=False,
+        compared_rows=100_000,
+    ),
+}
 
 # The rows of each stage.
 SAMPLE_ROWS = 800  # in the first stage
@@ -33,8 +79,7 @@ REACH, REACH_BY_ROOT, REACH_BY_ROW = 5, 0.75, 0.05
 COSTLY = 4  # a candidate of more effort starts after the others, and is not retuned on more rows
 # For a stage of up to these rows: how many leaders enter it, and the effort to retune a named one.
 PROMOTION = ((10_000, 6, 12), (50_000, 3, 4), (inf, 2, 0))
-FINALISTS = 3  # the most candidates that are promoted to all the rows
-OF_ONE_FAMILY = 2  # the most that are promoted if, of several families, one has all the leaders
+OF_ONE_FAMILY = 2 / 3  # of the finalists are promoted if, of several families, one has all leaders
 # A candidate is promoted if it trails by no more than REACH plus these nats a row: among several
 # families, and in a family that is searched alone.
 CLOSING, CLOSING_ALONE = 0.15, 0.01
@@ -43,14 +88,13 @@ CLOSING, CLOSING_ALONE = 0.15, 0.01
 HUGE_TABLE, CLEAR_LEAD = 96_000, 0.05
 REWEIGHTED = 8  # rows that each counts for in that limit, if fits take reweighted least squares
 
-# After the search, each default family is fitted for the comparison on up to these rows.
-COMPARED_ROWS = 10_000
-
 # If the user sets the number of trials.
 KEPT_SHARE = 0.25  # the share of them that is kept for the stages after the first
 LEAST_TRIALS = 3  # that each stage needs; with fewer, there is one stage, on all the rows
 
 # If the user sets a timeout.
-KEPT_FOR_BAGS = 0.25  # the share of it that the search leaves over, if a bag is fitted afterwards
+# The search leaves time for a bag: this many times what its candidate took to rank, at most this
+# share of the timeout.
+BAG_OVER_RANK, KEPT_FOR_BAGS = 4, 0.6
 OVERRUN = 0.1  # the share of it by which the final fits may run late
-LEAST_SECONDS = 1.0  # that the winner's final fit may plan for, even if the time is up
+LEAST_SECONDS = 0.3  # that the winner's final fit may plan for, even if the time is up

@@ -48,6 +48,7 @@ class Plan:
         self.problem, self.space, self.n = problem, problem.space, problem.data.n
         self.n_trials, self.seed, self.width = n_trials, seed, width
         self.limit = inf if n_trials is None else n_trials
+        self.spending = budgets.EFFORTS[problem.data.effort]
         self.seen: Seen = {}
 
     def steps(self) -> Steps:
@@ -58,6 +59,8 @@ class Plan:
             return
         alone = [name for name in names if self.space.named or name in self.space.searched_alone]
         groups = [[name for name in names if name not in alone], *([name] for name in alone)]
+        # A bag is the best model that a short timeout can have, so its family's trials start first.
+        groups.sort(key=lambda group: not any(self.space.families[f]._has_bag() for f in group))
         yield from _side_by_side([self._search(group) for group in groups if group])
         if self.n_trials:
             yield from self.further_steps()
@@ -98,6 +101,7 @@ class Plan:
             factor = budgets.NAMED_FACTOR_SAMPLED if sampled else budgets.NAMED_FACTOR
         elif sampled:
             factor = 1
+        factor *= self.spending.tuning
         large = tuner.rows > budgets.SMALL_TABLE
         yield from tuner.start()
         tuner.effort = budgets.REFINE * factor
@@ -115,10 +119,11 @@ class Plan:
         if rows * (budgets.REWEIGHTED if self.space.drives_fit else 1) > budgets.HUGE_TABLE:
             tuner.families = self._worth_many_rows(tuner)
         if rows == self.n:
-            count = min(count, budgets.FINALISTS)
+            usual = budgets.EFFORTS["default"].finalists
+            count = min(count, usual) * self.spending.finalists // usual
         yield from tuner.promote(rows, int(count))
-        tuner.effort = effort if self.space.named else 0
-        if tuner.thorough:
+        tuner.effort = effort * self.spending.tuning if self.space.named else 0
+        if tuner.spends_all:
             tuner.effort = inf
         # The leaders are near their best, so only moves of middle size are tried, singly.
         yield from tuner.refine(STEPS[1:3], sparing=True)
@@ -137,7 +142,7 @@ class Plan:
 
     def _spend(self, tuner: Tuner) -> Steps:
         """Refine and explore at any effort, until the trials or the candidates run out."""
-        tuner.thorough, tuner.effort = True, inf
+        tuner.spends_all, tuner.effort = True, inf
         yield from tuner.refine(STEPS, sparing=tuner.rows > budgets.SMALL_TABLE)
         yield from tuner.explore(self.seed, self.width)
 

@@ -37,7 +37,7 @@ class Tuner:
         seen: Every outcome of the search, shared with other tuners.
         limit: No trial starts once ``seen`` has this many.
         effort: Decompositions that may still be spent on the present stage.
-        thorough: Whether the user has set the trials, which are then all to be spent.
+        spends_all: Whether the user has set the trials, which are then all to be spent.
     """
 
     space: SearchSpace
@@ -47,7 +47,11 @@ class Tuner:
     rows: int
     limit: float
     effort: float = inf
-    thorough: bool = False
+    spends_all: bool = False
+
+    @property
+    def spending(self) -> budgets.Spending:
+        return budgets.EFFORTS[self.data.effort]
 
     def attempt(self, candidates: Iterable[Candidate]) -> Steps:
         """Evaluate those that are new and affordable."""
@@ -124,9 +128,10 @@ class Tuner:
             ranked = self._ranked(name)
             best = ranked[0].candidate.owned_by(name) if ranked else {}
             rivals = (o.candidate for o in self._ranked() if o.candidate.loss in losses)
-            if ranked or not any(each.family == name for each in found):
+            is_first = not any(each.family == name for each in found)
+            if ranked or is_first or not self.spending.both_scales:
                 found.append(self._with_loss_of(next(rivals, start), start, best | wishes))
-            if not ranked:
+            if not ranked and self.spending.both_scales:
                 found.append(self._with_loss_of(start, start, wishes))
         return found
 
@@ -158,14 +163,14 @@ class Tuner:
         while len(self.seen) + 1 <= self.limit and self.effort >= 1 and idle < budgets.PATIENCE:
             before, count = self._best_score(), len(self._outcomes())
             batch = proposer.propose(self._outcomes(), width)
-            if not batch and self.thorough and len(proposer.families) < len(self.families):
+            if not batch and self.spends_all and len(proposer.families) < len(self.families):
                 proposer = Proposer(self.space, self.families, seed)
                 continue
             yield from self.attempt(batch)
             if len(self._outcomes()) == count:
                 return
             improved = self._best_score() < before - budgets.GAIN
-            idle = 0 if improved or self.thorough else idle + 1
+            idle = 0 if improved or self.spends_all else idle + 1
 
     def promote(self, rows: int, count: int) -> Steps:
         """Go on to a stage of ``rows`` rows, and rank up to ``count`` leaders there."""
@@ -175,7 +180,7 @@ class Tuner:
             chosen = self._fresh_starts(chosen) or chosen
         chosen = chosen[:count]
         if len(self.families) > 1 and len({each.family for each in chosen}) == 1:
-            chosen = chosen[: budgets.OF_ONE_FAMILY]
+            chosen = chosen[: round(budgets.OF_ONE_FAMILY * self.spending.finalists)]
         self.rows, self.effort = rows, inf
         yield from self.attempt(chosen)
         if not self._ranked():
@@ -231,7 +236,7 @@ class Tuner:
         """The families whose best is near enough to the lead that tuning might close the gap."""
         ranked, rows = self._ranked(), self.rows
         margin = budgets.REACH + budgets.REACH_BY_ROOT * sqrt(rows)
-        margin += budgets.REACH_BY_ROW * rows if self.thorough else 0
+        margin += budgets.REACH_BY_ROW * rows if self.spends_all else 0
         near = [o.candidate.family for o in ranked if o.score <= ranked[0].score + margin]
         return list(dict.fromkeys(near)) or list(self.families)
 
@@ -261,7 +266,7 @@ class Tuner:
         """Move one parameter at a time from the family's best, while that pays."""
         while ranked := self._ranked(family):
             best = ranked[0]
-            if sparing and not self.thorough and self.effort_of(best.candidate) > budgets.COSTLY:
+            if sparing and not self.spends_all and self.effort_of(best.candidate) > budgets.COSTLY:
                 return
             for name in best.candidate.params:
                 now, parameter = self._leader(family), self.space.searched(name)

@@ -102,10 +102,19 @@ def carry_out(
     deadline: float,
     n_trials: int | None = None,
     notify: Callable[[Any], None] = lambda result: None,
+    reserve: Callable[[Iterable[Any]], float] = lambda results: 0.0,
 ) -> Run:
-    """Follow a plan in which each request is a trial, for at most ``n_trials`` of them."""
+    """Follow a plan in which each request is a trial, for at most ``n_trials`` of them.
+
+    ``reserve`` gives the seconds before the deadline at which to stop, from the results so far.
+    """
+
+    def received(result: Any) -> None:
+        dispatcher.deadline = deadline - reserve(ledger.outcomes.values())
+        notify(result)
+
     with closing(Ledger(store, name, task, n_trials)) as ledger:
-        dispatcher = Dispatcher(task, ledger, deadline, notify)
+        dispatcher = Dispatcher(task, ledger, deadline, received)
         stopped = follow(dispatcher, plan, store, n_jobs)
         with off_cluster():
             _complete_leader(task, ledger, deadline)
@@ -215,9 +224,14 @@ class Dispatcher:
         self.flying[key_of(bundle[0])] = future
         future.add_done_callback(lambda finished: self.done.put((bundle, finished)))
 
+    def _patience(self) -> float:
+        """Seconds to wait for a result, which end at a deadline that is yet to come."""
+        left = self.deadline - time.monotonic()
+        return min(pause(), left) if left > 0 else pause()
+
     def _receive(self, workers: Workers) -> None:
         try:
-            bundle, future = self.done.get(timeout=pause())
+            bundle, future = self.done.get(timeout=self._patience())
         except queue.Empty:
             workers.check()
             return

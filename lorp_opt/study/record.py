@@ -43,10 +43,11 @@ def describe(space: SearchSpace, data: Dataset) -> Params:
 
 
 def fingerprint(data: Dataset) -> str:
-    """A hash of the encoded table, and of what restricts its fits."""
+    """A hash of the encoded table, and of the options that change its fits."""
     marks = list(dependence_marks({"groups": data.groups, "time": data.time}))
     marks += [] if data.monotonic is None else [data.monotonic]
     marks += [] if data.keep_rows else [np.array([data.keep_rows])]
+    marks += [] if data.effort == "default" else [np.frombuffer(data.effort.encode(), np.uint8)]
     return stable_digest(data.raw, data.y, data.weights / data.weights.max(), *marks)
 
 
@@ -87,8 +88,8 @@ def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str
         raise other_data(
             record,
             f"The study {name!r} was run on other data: the rows, their order, weights, groups or "
-            "times differ, or monotonic_cst or keep_rows. Pass the same data, or choose another "
-            "study name or storage.",
+            "times differ, or monotonic_cst, keep_rows or effort. Pass the same data, or choose "
+            "another study name or storage.",
         )
     pairings = dict(record["pairings"])
     try:

@@ -1,6 +1,6 @@
 """The search over families and losses, on a study."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import optuna
@@ -51,12 +51,17 @@ def run_search(
             width = max(budgets.WIDTH, workers)
             return Plan(problem, options.n_trials, options.seed, width).steps()
 
-        if options.timeout and any(each._has_bag() for each in problem.space.families.values()):
-            deadline -= budgets.KEPT_FOR_BAGS * options.timeout
+        def reserve(outcomes: Iterable[Outcome]) -> float:
+            """The seconds that the search leaves for the final fits."""
+            families = problem.space.families
+            seconds = [o.seconds for o in outcomes if families[o.candidate.family]._has_bag()]
+            wanted = budgets.BAG_OVER_RANK * max(seconds, default=0)
+            return min(wanted, budgets.KEPT_FOR_BAGS * (options.timeout or 0))
+
         task, name = _Families(problem), options.name
         with own_threads(problem.space.threadsafe):
             run = carry_out(
-                task, plan, store, name, options.n_jobs, deadline, options.n_trials, notify
+                task, plan, store, name, options.n_jobs, deadline, options.n_trials, notify, reserve
             )
         return Search(problem, run.study, run.results, run.stopped)
 

@@ -155,6 +155,7 @@ def _is_worth_fitting(problem: Problem, rivals: Finalists, outcome: Outcome) -> 
     check_time()
     evaluation = problem.evaluation(outcome.candidate, problem.data.n, outcome.solved)
     screened = evaluation.pair.family._has_bag() and rivals.kind.screens_bag(evaluation)
+    screened &= budgets.EFFORTS[problem.data.effort].screens_bags
     return not evaluation.overfits and (not screened or _promising(evaluation, rivals.each))
 
 

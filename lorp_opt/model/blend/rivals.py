@@ -47,5 +47,6 @@ def _leaders(problem: Problem, outcomes: Mapping[int, Outcome], aim: str) -> lis
     space, data = problem.space, problem.data
     families = {name: space.families[name] for name in best}
     quick = [name for name, each in families.items() if each.streams(data) and not each._has_bag()]
-    others = families if space.named or data.n <= budgets.COMPARED_ROWS else []
+    affordable = data.n <= budgets.EFFORTS[data.effort].compared_rows
+    others = families if space.named or affordable else []
     return [best[name] for name in dict.fromkeys([*quick, *others])]

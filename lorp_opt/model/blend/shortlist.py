@@ -6,11 +6,12 @@ import numpy as np
 
 from ...ranking.candidate import Candidate
 from ...ranking.score_scale import ScoreScale
+from ...search import budgets
 from ...search.outcome import Outcome
 from ...search.problem import Problem
 
 _SMALL_TABLE = 2000  # rows
-_MOST, _MOST_ON_MANY_ROWS = 16, 3  # candidates that are taken by their rank
+_MOST = 16  # candidates of a small table that are taken by their rank
 _NEAR, _NEAR_BY_ROW = 10, 0.25  # those may trail the winner by _NEAR + _NEAR_BY_ROW·rows nats
 
 
@@ -21,6 +22,7 @@ def shortlist(problem: Problem, ranked: Sequence[Outcome], bags: int) -> list[Ou
     hat, each bagged family sends its own best, ``bags`` at most, however far behind they are.
     """
     own_places = problem.space.searched_alone
+    bags += budgets.EFFORTS[problem.data.effort].further_bags
     shared = [each for each in ranked if each.candidate.family not in own_places]
     found = _varied(problem, shared) if shared else []
     for family in own_places:
@@ -69,5 +71,6 @@ def _varied(problem: Problem, ranked: Sequence[Outcome]) -> list[Outcome]:
     near = [each for each in kinds if behind(each) <= reach]
     best_plain = {each.candidate.family: each for each in kinds[::-1] if is_plain(each.candidate)}
     plain = [each for each in kinds if each in best_plain.values()]
-    chosen = near[:_MOST] + plain if small else near[:_MOST_ON_MANY_ROWS] + plain[:1]
+    few = budgets.EFFORTS[problem.data.effort].finalists
+    chosen = near[:_MOST] + plain if small else near[:few] + plain[:1]
     return [each for each in kinds if each in chosen]

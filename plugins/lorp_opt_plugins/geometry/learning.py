@@ -21,6 +21,8 @@ _EXACT_RATE, _EXACT_MOMENTUM = 0.25, 0.7
 # Few rows bear few steps, after which the numbers fit noise: one for so many rows, within limits.
 _ROWS_A_STEP, _EXACT_STEPS = 45, (7, 25)
 _ROWS_A_BATCH, _STEPS = 25, (300, 600)  # likewise for minibatches
+_LENGTHS = {"quick": 0.7, "default": 1, "thorough": 3}  # the factor on those, by effort
+_SCATTER = 0.25  # of a random start, in deviations of the priors
 _RATE, _MOMENTUM = 0.055, 0.9
 _BATCH, NEIGHBORS = 128, 28  # rows in a step, and the earlier rows that predict each
 _REFRESH = 10  # steps after which neighbours are sought in the new coordinates
@@ -51,12 +53,16 @@ def starting_geometry(data: Dataset, manhattan: bool) -> Geometry:
     return Geometry(warps, owners, numbers, manhattan)
 
 
-def learn(data: Dataset, manhattan: bool) -> Numbers:
+def learn(data: Dataset, manhattan: bool, run: int = 0) -> Numbers:
+    """A ``run`` other than 0 has other batches and a random start, and so errs in other ways."""
     start, sample = starting_geometry(data, manhattan), data.sample(LEARNING_ROWS)
-    rng, exact = np.random.default_rng(int(manhattan)), sample.n <= _EXACT_ROWS
+    rng, exact = np.random.default_rng(manhattan + 2 * run), sample.n <= _EXACT_ROWS
     places, y, weights = inputs(start.warps, sample)
     numbers = {name: values.copy() for name, values in start.numbers.items()}
-    steps, rate, momentum = int(np.clip(sample.n // _ROWS_A_BATCH, *_STEPS)), _RATE, _MOMENTUM
+    for name in ("scales", "rough_scales", "warps", "rough_warps", "map") if run else ():
+        numbers[name] += rng.normal(0, _SCATTER * KINDS[name].width, numbers[name].shape)
+    steps = int(_LENGTHS[data.effort] * np.clip(sample.n // _ROWS_A_BATCH, *_STEPS))
+    rate, momentum = _RATE, _MOMENTUM
     if exact:
         steps = int(np.clip(sample.n // _ROWS_A_STEP, *_EXACT_STEPS))
         rate, momentum = _EXACT_RATE, _EXACT_MOMENTUM

@@ -33,6 +33,7 @@ _MANHATTAN_FEATURES = 40  # beyond which that distance, a loop over features, is
 _MOST_FEATURES = 2000  # in a default search, since the linear mean costs their cube
 _TREND = 3.0  # the linear mean's variance, over the kernels'
 _EFFORT = 16
+_RUNS = ("first", "second")
 
 
 class Geometry(RegressorFamily):
@@ -45,6 +46,7 @@ class Geometry(RegressorFamily):
 
     Settings:
         distance: That of the exponential kernel, "euclidean" or "manhattan".
+        run: With ``effort="thorough"``: "first", or "second" to learn from a random start.
         warps, scales, map: Learned, for the smooth kernel.
         rough_warps, rough_scales: Learned, for the exponential one.
         amplitudes, noise: Learned: the kernels' variances, and how the noise follows each feature.
@@ -66,11 +68,15 @@ class Geometry(RegressorFamily):
         both = 1 < data.p <= _MANHATTAN_FEATURES
         return {
             "distance": Choice(distances[: 1 + both], optional=distances),
+            **({"run": Choice(_RUNS)} if data.effort == "thorough" else {}),
             **{name: Solved(kind.code_length) for name, kind in KINDS.items()},
         }
 
     def starts(self, data: Dataset) -> list[Params]:
-        return [{}, {"distance": "manhattan"}]
+        if data.effort == "quick":
+            return [{}]
+        runs = [{"run": run} for run in _RUNS] if data.effort == "thorough" else [{}]
+        return [start | run for run in runs for start in ({}, {"distance": "manhattan"})]
 
     def effort(self, params: Params) -> float:
         return _EFFORT
@@ -92,7 +98,9 @@ class Geometry(RegressorFamily):
             return {}
         manhattan = params["distance"] == "manhattan"
         if params.get("learned", True):
-            numbers = data.cached(("geometry", data.key, manhattan), lambda: learn(data, manhattan))
+            run = _RUNS.index(params.get("run", _RUNS[0]))
+            key = "geometry", data.key, manhattan, run
+            numbers = data.cached(key, lambda: learn(data, manhattan, run))
         else:
             numbers = starting_geometry(data, manhattan).numbers
         return {name: numbers[name] for name in missing}

@@ -40,6 +40,9 @@ class Kernel(LocalFamily):
     name = "kernel"
     threadsafe = True
 
+    def suits(self, data: Dataset) -> bool:
+        return data.effort != "quick"  # it seldom gets any weight in a blend
+
     def space(self, data: Dataset) -> dict[str, Parameter]:
         typical = np.sqrt(data.p) * data.n ** (-1 / (data.p + 4))
         widest = float(f"{5 * np.sqrt(data.p):.2g}")

@@ -89,6 +89,8 @@ class KernelRidge(BasisFamily):
     def starts(self, data: Dataset) -> list[Params]:
         cheap: list[Params] = [{}, {"inputs": "normalized"}]
         cheap += [{"structure": "screened"}] * _screens(data)
+        if data.effort == "quick":
+            return cheap[-1:]
         if _collinear(data):
             return [*cheap, {"structure": "mixed", "inputs": "whitened"}]
         return [*cheap, {"structure": "mixed" if data.p > 1 else "scaled"}]

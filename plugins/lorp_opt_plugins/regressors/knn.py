@@ -39,6 +39,9 @@ class KNN(LocalFamily):
     name = "knn"
     threadsafe = True
 
+    def suits(self, data: Dataset) -> bool:
+        return data.effort != "quick"  # it seldom gets any weight in a blend
+
     def space(self, data: Dataset) -> dict[str, Parameter]:
         affordable = int(data.memory / (80 * data.n))
         high = max(min(data.n - 1, 300, affordable), 2)

@@ -18,12 +18,13 @@ from lorp_opt.plugin import (
     side_by_side,
 )
 
-from ..trees.boosting import Goal, predictions
+from ..trees.boosting import FASTEST_RATE, Goal, predictions
 from ..trees.forest import Forest
 from ..trees.ratios import ratios, related_pairs
 from ..trees.statistics import Statistics, described_columns, looked_up
 
 _FOLDS, _PARTS = 5, 20  # of the bag, and from which label statistics are cross-fitted
+_MORE_FOLDS = 8  # of a thorough bag
 _LEAST_ROWS, _LEAST_FOR_NUMBERS = 600, 1500  # with fewer, trees add too little for their time
 _LEAST_WITHOUT_KERNELS = 100  # rows, where no other family is left to find interactions
 _ROWLESS_LEAF = 5  # the fewest rows in a leaf, where no value may be that of a single row
@@ -74,6 +75,8 @@ class Trees(RegressorFamily):
     def suits(self, data: Dataset) -> bool:
         if _kernels_sit_out(data):
             return data.n > _LEAST_WITHOUT_KERNELS
+        if data.effort == "thorough":
+            return data.n > _LEAST_ROWS
         return data.n > (_LEAST_ROWS if data.classes else _LEAST_FOR_NUMBERS)
 
     def space(self, data: Dataset) -> dict[str, Parameter]:
@@ -89,11 +92,13 @@ class Trees(RegressorFamily):
 
     def starts(self, data: Dataset) -> list[Params]:
         """The kernels are hard to beat on numbers, so trees get few tries at those."""
-        if (data.classes or _kernels_sit_out(data)) and data.n * data.target.outputs <= _LARGE:
+        thorough = data.effort == "thorough"
+        matter = (data.classes or _kernels_sit_out(data)) and data.n * data.target.outputs <= _LARGE
+        if matter or thorough:
             styles = [
                 "greedy",
                 "shallow",
-                *["random"] * (data.n <= _FEW_ROWS),
+                *["random"] * (data.n <= _FEW_ROWS or thorough),
                 *["statistics"] * _has_statistics(data),
             ]
         else:
@@ -116,7 +121,8 @@ class Trees(RegressorFamily):
 
     def bag(self, data: Dataset, params: Params) -> tuple[State, Array]:
         # Under squared error the kernels carry the blend, and slower trees add little to it.
-        haste = 1 if data.classes or data.drive or _kernels_sit_out(data) else _HASTE
+        matter = data.classes or data.drive or _kernels_sit_out(data)
+        haste = {"quick": _HASTE, "default": 1 if matter else _HASTE, "thorough": 1}[data.effort]
         return _Bag(data, params, haste).fitted(_folds(data))
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
@@ -151,7 +157,7 @@ class _Bag:
         rate = np.clip(_RATES[0] * np.sqrt(data.n * data.target.outputs / _RATE_ROWS), *_RATES)
         leaf_rows = max(params["leaf_rows"], 1 if data.keep_rows else _ROWLESS_LEAF)
         self.settings = {
-            "learning_rate": min(haste * rate, 2 * _RATES[1]),
+            "learning_rate": min(haste * rate, FASTEST_RATE),
             "num_leaves": params["leaves"],
             "max_depth": 3 if params["style"] == "shallow" else -1,
             "min_data_in_leaf": leaf_rows,
@@ -268,5 +274,6 @@ def _folds(data: Dataset) -> list[tuple[Array, Array]]:
         return [(np.flatnonzero(data.time == times[0]), np.flatnonzero(data.time == times[-1]))]
     if data.time is not None:
         return [(block.earlier, block.rows) for block in data.orders[0][::-1]]
-    parts = _parts(data, _FEWER_FOLDS if _is_heavy(data) else _FOLDS)
+    folds = _MORE_FOLDS if data.effort == "thorough" else _FOLDS
+    parts = _parts(data, _FEWER_FOLDS if _is_heavy(data) else folds)
     return [(np.flatnonzero(parts != k), np.flatnonzero(parts == k)) for k in np.unique(parts)]

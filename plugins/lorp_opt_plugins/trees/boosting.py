@@ -16,6 +16,10 @@ from .ordering import in_order
 _PATIENCE = 2.0  # over the learning rate: the rounds without a gain that end a fit
 _LONGEST = 60.0  # likewise: the most rounds
 _LEAST_GAIN = 1e-5  # of the first round's loss
+# A fit usually ends within about this many rounds times its learning rate. If its first few rounds
+# show that there is no time for those, the rate is raised.
+_USUAL_PATH, _TIMED_ROUNDS = 15.0, 4
+FASTEST_RATE = 0.3
 _REMEASURED = 10  # rounds after which a loss that needs the noise level is told it again
 
 
@@ -99,7 +103,7 @@ class Goal:
         booster = library.Booster(settings, seen := table(train))
         if test is not None:
             booster.add_valid(table(test, reference=seen), "test")
-        best, least, first = 1, np.inf, None
+        best, least, first, began = 1, np.inf, None, time.monotonic()
         for count in range(1, int(rounds or _LONGEST / rate) + 1):
             check_time()
             if booster.update(fobj=custom and custom.slopes):
@@ -108,8 +112,12 @@ class Goal:
             first = first or abs(loss)
             if loss < least - _LEAST_GAIN * first:
                 best, least = count, loss
-            if count > best + _PATIENCE / rate or time.monotonic() > end:
+            if count > best + _PATIENCE / rate or (now := time.monotonic()) > end:
                 break
+            if count == _TIMED_ROUNDS:
+                rounds_left = (end - now) / (now - began + 1e-9) * count
+                if (hurried := min(_USUAL_PATH / max(rounds_left, 1), FASTEST_RATE)) > rate:
+                    booster.reset_parameter({"learning_rate": (rate := hurried)})
         forest = Forest.parse(booster.model_to_string(best), outputs, self.unit)
         return in_order(forest, signs) if signs.any() else forest, best
 

@@ -14,16 +14,23 @@ class TimeIsUp(BaseException):
 
 @dataclass
 class Deadline:
-    """A moment of ``time.monotonic``. Another thread may bring it forward.
-
-    One that is not ``firm`` stops nothing, but work that can be cut short still plans by it.
-    """
+    """A moment of ``time.monotonic``. Another thread may bring it forward."""
 
     end: float = inf
-    firm: bool = True
 
 
 _current: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
+_planned: ContextVar[float] = ContextVar("planned", default=inf)
+
+
+@contextmanager
+def planning_for(end: float) -> Iterator[None]:
+    """Work that can be cut short plans to be done by this moment, but nothing is stopped at it."""
+    token = _planned.set(end)
+    try:
+        yield
+    finally:
+        _planned.reset(token)
 
 
 @contextmanager
@@ -43,7 +50,7 @@ def seconds_left() -> float:
         inf
     """
     deadline = _current.get()
-    return inf if deadline is None else deadline.end - time.monotonic()
+    return min(inf if deadline is None else deadline.end, _planned.get()) - time.monotonic()
 
 
 def check_time() -> None:
@@ -53,5 +60,5 @@ def check_time() -> None:
         >>> for step in range(3):
         ...     check_time()
     """
-    if (deadline := _current.get()) and deadline.firm and seconds_left() < 0:
+    if (deadline := _current.get()) and deadline.end < time.monotonic():
         raise TimeIsUp

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from math import inf
 
 import optuna
 from optuna.trial import BaseTrial, FrozenTrial
 
 from ..common.cores import own_threads
+from ..common.deadline import planning_for
 from ..common.types import Params
 from ..data.dataset import Dataset
 from ..ranking.candidate import Candidate
@@ -59,7 +61,9 @@ def run_search(
             return min(wanted, budgets.KEPT_FOR_BAGS * (options.timeout or 0))
 
         task, name = _Families(problem), options.name
-        with own_threads(problem.space.threadsafe):
+        # A stored trial may serve a later search with more time, so it must not be hurried.
+        planned = deadline if options.storage is None else inf
+        with own_threads(problem.space.threadsafe), planning_for(planned):
             run = carry_out(
                 task, plan, store, name, options.n_jobs, deadline, options.n_trials, notify, reserve
             )

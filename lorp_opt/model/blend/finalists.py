@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...common.cores import sharing
-from ...common.deadline import Deadline, TimeIsUp, check_time, until
+from ...common.deadline import Deadline, TimeIsUp, check_time, planning_for, until
 from ...common.types import Array
 from ...hats import SpectralHat
 from ...held_out.refits import Refits
@@ -78,7 +78,7 @@ def fit_finalists(
     Without ``shrink_all``, a hardly tuned candidate is not shrunk, however little it gains.
     """
     first, *others = chosen
-    with until(Deadline(max(spare.end, time.monotonic() + budgets.LEAST_SECONDS), firm=False)):
+    with planning_for(max(spare.end, time.monotonic() + budgets.LEAST_SECONDS)):
         scaled = _on_scale_of_y(problem, kind, first, shrink_all, has_rivals=False)
     kind = fitted_kind(kind.coding, scaled.training.evaluation, scaled.training.held_out)
     variances = outlier_variances(scaled.training.evaluation, scaled.training.held_out)

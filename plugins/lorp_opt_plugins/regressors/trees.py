@@ -32,7 +32,8 @@ _FEWEST_COLUMNS = 4  # that a tree starts with, or it would miss their interacti
 _MOST_LABELS = 255  # in a column that is split as it is; the statistics serve any larger one
 _RATES, _RATE_ROWS = (0.04, 0.15), 10_000  # the learning rate grows as the root of rows over these
 _SURVEYED = 2000  # rows, for columns that move together
-_TIME_SHARE = 0.8  # of the seconds that are left, which a bag's fits divide between them
+# Of the seconds that are left: what a bag's fits divide between them, and what one quick fit gets.
+_BAG_SHARE, _FIT_SHARE = 0.9, 0.12
 _HASTE = 3  # the factor on the learning rate where a rough fit will do
 _FEW_ROWS = 2000  # up to which random thresholds are worth a start
 _LARGE = 100_000  # rows times outputs, from which there are fewer starts
@@ -187,7 +188,8 @@ class _Bag:
             train, test = folds[place]
             X = self._features(train)
             # A bag that is short of time has shorter fits, not fewer.
-            own = {"seed": place, "seconds": _TIME_SHARE * seconds_left() / (len(folds) - place)}
+            share = _BAG_SHARE / (len(folds) - place) if len(folds) > 1 else _FIT_SHARE
+            own = {"seed": place, "seconds": share * seconds_left()}
             forest, rounds = goal.boost(X, train, test, self.settings | own)
             if len(folds) > 1:
                 sums = forest.sums(X[test], len(goal.start), bool(self.state["large"]))

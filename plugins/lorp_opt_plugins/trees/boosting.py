@@ -19,6 +19,7 @@ _LEAST_GAIN = 1e-5  # of the first round's loss
 # A fit usually ends within about this many rounds times its learning rate. If its first few rounds
 # show that there is no time for those, the rate is raised.
 _USUAL_PATH, _TIMED_ROUNDS = 15.0, 4
+_SHORTEST_PATH = 4.0  # that a fit goes whatever the time. It leaves e⁻⁴ of a plain signal unfitted
 FASTEST_RATE = 0.3
 _REMEASURED = 10  # rounds after which a loss that needs the noise level is told it again
 
@@ -112,12 +113,13 @@ class Goal:
             first = first or abs(loss)
             if loss < least - _LEAST_GAIN * first:
                 best, least = count, loss
-            if count > best + _PATIENCE / rate or (now := time.monotonic()) > end:
-                break
+            now = time.monotonic()
             if count == _TIMED_ROUNDS:
-                rounds_left = (end - now) / (now - began + 1e-9) * count
-                if (hurried := min(_USUAL_PATH / max(rounds_left, 1), FASTEST_RATE)) > rate:
+                rounds_left = max((end - now) / (now - began + 1e-9) * count, 1)
+                if (hurried := min(_USUAL_PATH / rounds_left, FASTEST_RATE)) > rate:
                     booster.reset_parameter({"learning_rate": (rate := hurried)})
+            if count > best + _PATIENCE / rate or (now > end and count * rate > _SHORTEST_PATH):
+                break
         forest = Forest.parse(booster.model_to_string(best), outputs, self.unit)
         return in_order(forest, signs) if signs.any() else forest, best
 

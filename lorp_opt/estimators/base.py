@@ -164,6 +164,9 @@ class LossRankEstimator(StudyOwner):
     ) -> tuple[Model, optuna.Study]:
         prepared, scorer = self._restricted(X, prepared)
         preparation, data = prepared.preparation, prepared.data
+        if scorer and options.timeout:
+            needed = budgets.SCORER_CALLS * scorer.seconds_a_call()
+            deadline -= min(needed, budgets.KEPT_FOR_SCORER * options.timeout)
         with show_progress(self.verbose, _leader, self.n_trials) as progress:
             search = run_search(
                 data, preparation.coding.log_unit, options, progress.notify, deadline
@@ -172,12 +175,12 @@ class LossRankEstimator(StudyOwner):
             outcomes = search.outcomes
             notes = prepared.notices + search_warnings(list(outcomes.values()), search.stopped)
             problem = search.problem
-            if search.stopped and (rows := best_rows(outcomes, data.n)) < data.n:
+            if (rows := best_rows(outcomes, data.n, bool(search.stopped))) < data.n:
                 problem = replace(problem, data=data.sample(rows))
                 scorer = scorer and replace(scorer, data=problem.data)
                 notes.append(
-                    f"The model is fitted on {rows:,} of the {data.n:,} rows, as the candidates "
-                    "that reached them all are far worse. A longer search would use every row."
+                    f"The model is fitted on {rows:,} of the {data.n:,} rows, as there was no time "
+                    "for a good fit to them all. A longer search would use every row."
                 )
             end = Deadline(deadline + budgets.OVERRUN * (options.timeout or 0))
             with off_cluster(), until(end):

@@ -28,18 +28,20 @@ def ranked_outcomes(outcomes: Mapping[int, Outcome], n: int) -> list[Outcome]:
     return sorted(by_score(whole), key=lambda outcome: outcome is not best)
 
 
-def best_rows(outcomes: Mapping[int, Outcome], n: int) -> int:
-    """The rows to fit: all, unless a candidate that got no further than a sample is far better.
+def best_rows(outcomes: Mapping[int, Outcome], n: int, stopped: bool) -> int:
+    """The rows to fit, of ``n``: the most that any candidate was ranked on.
 
-    It must lead the winner on all the rows, and on that sample too if the winner was ranked on it.
+    If the search was ``stopped``, they may be a smaller sample, whose leader is far better. It must
+    lead the winner on the most rows, and on that sample too if the winner was ranked on it.
     """
-    winner = ranked_outcomes(outcomes, n)[0]
     ranked = [each for each in outcomes.values() if each.problem is None]
+    n = max((each.rows for each in ranked), default=n)
+    winner = ranked_outcomes(outcomes, n)[0]
     own = {o.rows: o.score / o.rows for o in ranked if o.candidate.key == winner.candidate.key}
     better = [
         o for o in ranked if o.score / o.rows + _FAR_BETTER < min(own.get(o.rows, inf), own[n])
     ]
-    return max((each.rows for each in better), default=n)
+    return max((each.rows for each in better if stopped), default=n)
 
 
 def search_record(

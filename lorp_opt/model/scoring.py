@@ -80,6 +80,13 @@ class HeldOutScorer:
         """The user's weights of the scored rows, up to a common factor."""
         return self.data.weights[self.rows]
 
+    def seconds_a_call(self) -> float:
+        values = self.scorable(self.data.target.y[::-1])
+        began = time.monotonic()
+        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            self(values)
+        return time.monotonic() - began
+
     def notices(self) -> list[str]:
         if self._is_weighted or not self._is_uneven:
             return []
@@ -197,12 +204,12 @@ class ClassScorer(HeldOutScorer):
 
     def best_factors(self, values: Array) -> Array | None:
         """One class at a time. None if the scorer asks for probabilities only."""
-        began = time.monotonic()
-        if "predict" not in self._score_and_methods(values, None, _ALL)[1]:
+        if not self._asks_for_labels:
             return None
-        now, logs = time.monotonic(), np.zeros(values.shape[1])
+        began, logs = time.monotonic(), np.zeros(values.shape[1])
         score = self._score_by_log_factors(values)
-        steps = max(2 * _THRESHOLDS // len(logs), 12)
+        score(logs)
+        now, steps = time.monotonic(), max(2 * _THRESHOLDS // len(logs), 12)
         if _TUNINGS * len(logs) * steps * (now - began) > self.end - now:
             # With no time for each class, all are moved at once towards equal shares.
             rarity = -np.log(np.maximum(values.mean(axis=0), 1e-12))
@@ -213,6 +220,11 @@ class ClassScorer(HeldOutScorer):
         for own in range(1 if len(logs) == 2 else 0, len(logs)):
             logs[own] = self._best_log_factor(values, logs, own, steps, judges)
         return np.exp(logs)
+
+    @cached_property
+    def _asks_for_labels(self) -> bool:
+        constant = self._constant(self.data.target.mean)
+        return "predict" in self._score_and_methods(constant, None, _ALL)[1]
 
     def _score_by_log_factors(self, values: Array) -> Callable[[Array], float]:
         """Factors that give the same decisions are scored once."""

@@ -60,6 +60,7 @@ SMALL_TABLE = 2 * SAMPLE_ROWS  # a table of up to these rows has one stage, on a
 GROWTH = 6  # the factor from one sample to the next, for a family that is searched alone
 WIDE_GROWTH = 30  # the same for families that are searched together, where a stage costs more
 LEAST_STEP = 4  # for those, a later sample is skipped unless the table is this many times larger
+LIGHT_CELLS = 500_000  # rows times columns times outputs in the first sample of a family with a bag
 
 # The first stage.
 SMALL_SPACE = 32  # on a small table, a space of up to this many candidates is tried whole
@@ -96,5 +97,6 @@ LEAST_TRIALS = 3  # that each stage needs; with fewer, there is one stage, on al
 # The search leaves time for a bag: this many times what its candidate took to rank, at most this
 # share of the timeout.
 BAG_OVER_RANK, KEPT_FOR_BAGS = 4, 0.6
+SCORER_CALLS, KEPT_FOR_SCORER = 20, 0.5  # likewise, for the calls that a model cannot do without
 OVERRUN = 0.1  # the share of it by which the final fits may run late
 LEAST_SECONDS = 0.3  # that the winner's final fit may plan for, even if the time is up

@@ -26,7 +26,7 @@ _ATTEMPTS = 3  # times that a trial is sent out before lost workers are blamed o
 # A trial's time grows as about this power of its rows: less than 1, as part of it is fixed.
 _COST_GROWTH = 0.8
 _FITTING = 2  # ranking on all the rows and then fitting take about this many times the ranking
-_SLIGHT_SECONDS = 1.0  # an overrun that is not worth a worse model
+_SLIGHT_SECONDS = 0.3  # an overrun that is not worth a worse model
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ def carry_out(
         dispatcher = Dispatcher(task, ledger, deadline, received)
         stopped = follow(dispatcher, plan, store, n_jobs)
         with off_cluster():
-            _complete_leader(task, ledger, deadline)
+            _complete_leader(task, ledger, dispatcher.deadline)
     if stopped is None and store.lost:
         stopped = lost(Lost(store.lost))
     # In the plan's order, so that ties do not go to whichever worker was quicker.
@@ -151,10 +151,8 @@ def _complete_leader(task: Task, ledger: Ledger, deadline: float) -> None:
             for each in sorted(ranked, key=lambda result: (-result.rows, result.score))
             if each.candidate.key not in failed
         ]
-        if costs:
-            least = min(cost for _, cost in costs)
-            allowed = max(deadline - time.monotonic(), least) + _SLIGHT_SECONDS
-            leader = next(each for each, cost in costs if cost <= allowed)
+        allowed = max(deadline - time.monotonic(), 0) + _SLIGHT_SECONDS
+        if leader := next((each for each, cost in costs if cost <= allowed), None):
             ledger.add(list(task.attempt([leader.candidate], task.rows)))
 
 

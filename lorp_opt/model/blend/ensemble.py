@@ -60,7 +60,7 @@ def choose_ensemble(
     without_errors = replace(data, weights=data.weights / finalists.outlier_variances)
     held_out = [replace(finalist.held_out, data=without_errors) for finalist in each]
     weights = kind.blend_weights(held_out)
-    if scorer:
+    if scorer and len(each) > 1:
         weights, winner = _by_scorer(scorer, held_out, weights)
     else:
         places = [place for place, finalist in enumerate(each) if finalist.outcome in leaders]
@@ -109,7 +109,7 @@ def _by_scorer(scorer: HeldOutScorer, members: list[HeldOut], weights: Array) ->
     order = np.argsort(-scores(alone), kind="stable")
     favourites, winner = alone[order[:_FAVOURITES]], int(order[0])
     mixtures = np.vstack([weights, (weights + favourites) / 2, favourites])
-    halves = scorer.on_halves(partial(scores, mixtures), _SCORED_HALVES if len(weights) > 1 else 0)
+    halves = scorer.on_halves(partial(scores, mixtures), _SCORED_HALVES)
     if len(halves) < 2:
         return weights, winner
     with np.errstate(invalid="ignore", over="ignore"):  # an undefined score counts as −∞

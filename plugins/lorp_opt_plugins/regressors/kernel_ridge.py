@@ -254,7 +254,7 @@ def _collinear(data: Dataset) -> bool:
     """Whether a few principal components hold nearly all the variance of many features."""
 
     def compute() -> bool:
-        X = data.sample(2000).X
+        X = data.sample(2000 if data.p < 1000 else 1000).X  # the Gram matrix stays small
         X = X - X.mean(axis=0)
         gram = X @ X.T if len(X) < data.p else X.T @ X
         few, nearly_all = len(gram) // 5, 0.97 * np.trace(gram)

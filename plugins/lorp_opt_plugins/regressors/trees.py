@@ -31,7 +31,7 @@ _ROWLESS_LEAF = 5  # the fewest rows in a leaf, where no value may be that of a 
 _FEWEST_COLUMNS = 4  # that a tree starts with, or it would miss their interactions
 _MOST_LABELS = 255  # in a column that is split as it is; the statistics serve any larger one
 _RATES, _RATE_ROWS = (0.04, 0.15), 10_000  # the learning rate grows as the root of rows over these
-_SURVEYED = 2000  # rows, for columns that move together
+_SURVEYED, _SURVEYED_CELLS = 2000, 500_000  # the most rows and cells, to find related columns
 # Of the seconds that are left: what a bag's fits divide between them, and what one quick fit gets.
 _BAG_SHARE, _FIT_SHARE = 0.9, 0.12
 _HASTE = 3  # the factor on the learning rate where a rough fit will do
@@ -147,7 +147,8 @@ class _Bag:
         signs = _signs(data, layout)
         # A split on a ratio would let a constrained column move the prediction either way.
         free_numbers = np.flatnonzero((layout.kinds == "number") & (signs == 0))
-        related = related_pairs(X[data.sample_rows(_SURVEYED)], free_numbers)
+        surveyed = data.sample_rows(int(np.clip(_SURVEYED_CELLS / X.shape[1], 100, _SURVEYED)))
+        related = related_pairs(X[surveyed], free_numbers)
         self.state = layout.state() | {
             "used": used,
             "related": related,

@@ -16,7 +16,7 @@ class Spending:
 
     Attributes:
         tuning: The factor on the first stage's budgets for refining and exploring.
-        both_scales: Whether a costly family is tried on y itself too, if a transform of y leads.
+        both_scales: Whether on a sample too, a costly family tries both y and its best transform.
         finalists: The most candidates that are promoted to all the rows, and that the blend takes
             by their rank on a large table.
         further_bags: Candidates of a bagged family that join the blend, beyond the usual ones.

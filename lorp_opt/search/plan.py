@@ -52,7 +52,7 @@ class Plan:
         self.n_trials, self.seed, self.width = n_trials, seed, width
         self.limit = inf if n_trials is None else n_trials
         self.spending = budgets.EFFORTS[problem.data.effort]
-        cells_a_row = problem.data.raw.shape[1] * problem.data.target.outputs
+        cells_a_row = len(problem.data.names) * problem.data.target.outputs
         self._light_rows = budgets.LIGHT_CELLS // cells_a_row
         self.seen: Seen = {}
 

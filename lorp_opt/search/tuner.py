@@ -118,6 +118,7 @@ class Tuner:
         untransformed, which the blend needs where a transform ranks better but misses the mean.
         """
         found: list[Candidate] = []
+        both_scales = self.spending.both_scales or self.rows == self.data.n
         for start in starts:
             name, losses = start.family, self.space.pairings[start.family]
             wishes = next(
@@ -129,9 +130,9 @@ class Tuner:
             best = ranked[0].candidate.owned_by(name) if ranked else {}
             rivals = (o.candidate for o in self._ranked() if o.candidate.loss in losses)
             is_first = not any(each.family == name for each in found)
-            if ranked or is_first or not self.spending.both_scales:
+            if ranked or is_first or not both_scales:
                 found.append(self._with_loss_of(next(rivals, start), start, best | wishes))
-            if not ranked and self.spending.both_scales:
+            if not ranked and both_scales:
                 found.append(self._with_loss_of(start, start, wishes))
         return found
 

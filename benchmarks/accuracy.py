@@ -1,5 +1,9 @@
-"""Test error and fit time on real tables, against cross-validated search and other peers."""
+"""Test error and fit time on real tables, against cross-validated search and other peers.
 
+``python -m benchmarks.accuracy baseline`` runs only the first table, which takes five minutes.
+"""
+
+import sys
 from collections import defaultdict
 
 import numpy as np
@@ -73,8 +77,12 @@ def plot(ratios: dict, seconds: dict) -> None:
 
 
 def main() -> None:
-    ratios, seconds = measure(MAIN, list(METHODS))
-    report("accuracy", ratios, seconds)
+    both, only_baseline = [OURS, BASELINE], sys.argv[1:] == ["baseline"]
+    ratios, seconds = measure(MAIN, both if only_baseline else list(METHODS))
+    report("accuracy", {name: ratios[name] for name in both}, seconds)
+    if only_baseline:
+        return
+    report("peers", {name: own for name, own in ratios.items() if name not in both}, seconds)
     plot(ratios, seconds)
     rivals = [name for name in METHODS if not name.startswith(OURS)]
     rows = []

@@ -6,6 +6,7 @@ The folder is that of ``tabarena.py``. The machine should be idle.
 import os
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -34,10 +35,10 @@ def _catboost(X: pd.DataFrame, y: Any) -> Cat:
     return Cat(CatBoostRegressor, threads=-1).fit(X, y)
 
 
-def _times(folder: Path, fold: int, peer: bool) -> dict[str, tuple[int, float]]:
+def _times(folder: Path, fold: int, method: str) -> dict[str, tuple[int, float]]:
     """Each table's rows, and the seconds to fit."""
     warnings.simplefilter("ignore")
-    fit, found = _catboost if peer else regressor, {}
+    fit, found = _catboost if method == "CatBoost" else partial(regressor, effort=method), {}
     X, y = surface_sample(2600)
     fit(pd.DataFrame(X), y)  # imports, and loading compiled code, are not timed
     for entry, X, _ in tables(folder, fold):
@@ -58,17 +59,15 @@ def _timeout(columns: int) -> list[str]:
 
 
 def main(folder: Path, fold: int) -> None:
-    one = in_own_process(_times, folder, fold, False)[0]
-    own, peer = (with_all_cores(_times, folder, fold, each) for each in (False, True))
+    methods = "quick", "default", "CatBoost"
+    quick, own, peer = (with_all_cores(_times, folder, fold, each) for each in methods)
 
     def fits(*names: str) -> list[str]:
-        alone, took, other = (sum(each[name][1] for name in names) for each in (one, own, peer))
-        ratios = f"{took / alone:.2f}", f"{took / other:.1f}"
-        return [f"{alone:.1f}", f"{took:.1f}", f"{other:.1f}", *ratios]
+        *ours, other = (sum(each[name][1] for name in names) for each in (quick, own, peer))
+        return [*(f"{each:.1f}" for each in (*ours, other)), *(f"{t / other:.1f}" for t in ours)]
 
     rows = [[name, f"{own[name][0]:,}", *fits(name)] for name in own]
-    header = ["table", "rows", "one thread", "default", "CatBoost", "default / one thread"]
-    header += ["default / CatBoost"]
+    header = ["table", "rows", *methods, "quick / CatBoost", "default / CatBoost"]
     publish(PAGE, "cores", header, [*rows, ["**all**", "", *fits(*TABLES)]])
     rows = [with_all_cores(_timeout, columns) for columns in (10, 100)]
     publish(PAGE, "timeout", ["table", f"seconds with `timeout={TIMEOUT}`", "error"], rows)

@@ -1,0 +1,110 @@
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import make_scorer, recall_score
+
+import lorp_opt
+from lorp_opt import LossRankClassifier, LossRankRegressor, LossRankWarning, RegressorFamily
+from lorp_opt.common.deadline import planning_for
+from lorp_opt.plugin import Dataset, seconds_left
+from lorp_opt_plugins import Trees
+
+pytestmark = pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
+
+
+def table(n, seed=0):
+    rng = np.random.default_rng(seed)
+    X = rng.uniform(-2, 2, (n, 3))
+    return X, np.sin(2 * X[:, 0]) + X[:, 1] * X[:, 2] + rng.normal(0, 0.2, n)
+
+
+def trials(model):
+    return pd.DataFrame(model.results_).sort_values("trial")[["family", "rows", "score"]]
+
+
+def test_more_effort_is_more_trials_and_each_is_near_the_noise():
+    (X, y), (new, truth) = table(150), table(500, seed=1)
+    models = [LossRankRegressor(effort=e).fit(X, y) for e in ("quick", "default", "thorough")]
+    counts = [len(trials(each)) for each in models]
+    assert counts[0] < counts[1] < counts[2]
+    assert all(np.std(each.predict(new) - truth) < 0.3 for each in models)
+    again = LossRankRegressor(effort="quick", timeout=1000).fit(X, y)
+    assert trials(again).values.tolist() == trials(models[0]).values.tolist()
+
+
+def test_an_unknown_effort_is_named():
+    with pytest.raises(ValueError, match=r"effort 'quik'.*quick"):
+        LossRankClassifier(effort="quik").fit(*table(20)[:1], np.arange(20) % 2)
+
+
+def test_a_study_is_not_continued_under_another_effort(tmp_path):
+    model = LossRankRegressor(families="lbfr", n_trials=2, storage=str(tmp_path / "s.log"))
+    model.fit(*table(40))
+    with pytest.raises(ValueError, match="effort"):
+        model.set_params(effort="quick").fit(*table(40))
+
+
+def test_a_thorough_model_is_saved_and_refitted_as_it_is(tmp_path):
+    X, y = table(80)
+    model = LossRankRegressor(families="geometry", effort="thorough", n_trials=4).fit(X, y)
+    lorp_opt.save(model, tmp_path / "m")
+    loaded = lorp_opt.load(tmp_path / "m")
+    assert loaded.effort == "thorough"
+    np.testing.assert_allclose(loaded.refit(X, y).predict(X), model.predict(X), atol=1e-5)
+
+
+def test_a_bag_without_time_still_finds_the_signal():
+    (X, y), (new, truth) = table(3000), table(500, seed=1)
+    data, params = Dataset.of(X, y), {"style": "greedy", "leaves": 31, "leaf_rows": 5, "columns": 1}
+    with planning_for(time.monotonic()):
+        state, _ = Trees().bag(data, params)
+    assert len(state["roots"]) <= 5 * 15
+    assert np.std(Trees().predict(state, params, Dataset.of(new, truth))[:, 0] - truth) < 0.5
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_only_a_trial_that_is_not_stored_is_told_to_hurry(stored, tmp_path):
+    told = []
+
+    class Line(RegressorFamily):
+        name, symmetric = "line", True
+
+        def solve(self, data, params):
+            told.append(seconds_left())
+            return {}
+
+        def hat(self, data, params):
+            return data.X @ np.linalg.pinv(data.X)
+
+    storage = str(tmp_path / "s.log") if stored else None
+    LossRankRegressor(families=Line(), n_trials=1, timeout=500, storage=storage).fit(*table(30))
+    assert (min(told) < 500) != stored
+
+
+def test_without_time_for_all_the_rows_the_model_is_of_a_sample_and_says_so():
+    class Slow(RegressorFamily):
+        name, symmetric = "slow", True
+
+        def hat(self, data, params):
+            time.sleep(0.2 * (data.n == 800))
+            return data.X @ np.linalg.pinv(data.X)
+
+    X, _ = table(4000)
+    with pytest.warns(LossRankWarning, match="fitted on 800 of the 4,000 rows"):
+        model = LossRankRegressor(families=Slow(), timeout=0.01).fit(X, 2 * X[:, 0])
+    assert np.isnan(model.held_out_predictions_).sum() == 3200
+    np.testing.assert_allclose(model.predict(X[:5]), 2 * X[:5, 0], atol=0.3)
+
+
+def test_a_scorer_is_called_only_a_few_times_once_time_is_up():
+    calls = []
+
+    def recall(y, predicted):
+        calls.append(1)
+        return recall_score(y, predicted, average="macro")
+
+    X, y = table(200)
+    LossRankClassifier(families="lbfr", scoring=make_scorer(recall), timeout=1e-3).fit(X, y > 1)
+    assert len(calls) <= 20

@@ -130,7 +130,7 @@ def lost(error: Lost) -> str:
     return f"lost its {error.what} ({str(error).rstrip('.')})"
 
 
-def _expected_seconds(request: Request, results: Iterable[Result], all_rows: int) -> float:
+def expected_seconds(request: Request, results: Iterable[Result], all_rows: int) -> float:
     """From the candidate's trial on the largest sample, or 0 if it has had none."""
     candidate, rows = request
     earlier = [each for each in results if each.rows < rows and each.candidate.key == candidate.key]
@@ -147,7 +147,7 @@ def _complete_leader(task: Task, ledger: Ledger, deadline: float) -> None:
     if all(result.rows < task.rows for result in ranked):
         failed = {result.candidate.key for result in results.values() if result.failed}
         costs = [
-            (each, _expected_seconds((each.candidate, task.rows), ranked, task.rows))
+            (each, expected_seconds((each.candidate, task.rows), ranked, task.rows))
             for each in sorted(ranked, key=lambda result: (-result.rows, result.score))
             if each.candidate.key not in failed
         ]
@@ -214,7 +214,7 @@ class Dispatcher:
         return {
             key: request
             for key, request in waiting.items()
-            if _expected_seconds(request, results, self.task.rows) <= left
+            if expected_seconds(request, results, self.task.rows) <= left
         }
 
     def _send(self, bundle: list[Request], workers: Workers) -> None:

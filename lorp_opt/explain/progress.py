@@ -5,7 +5,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
 from rich import progress
 from rich.console import Console
@@ -15,40 +15,48 @@ _PATIENCE = 2.0  # seconds that a fit runs before a bar appears unasked
 _BAR_WIDTH = 12
 _terminal = threading.Lock()  # held by the fit that has the bar, so that fits inside it draw none
 
+_Show = Callable[[int, str, str], None]  # takes the count, a detail that follows it, and the status
+
 
 class Progress:
     """Follows a search. A result has ``rows``, ``score`` and ``problem``."""
 
-    def __init__(self, describe: Callable[[Any], str], show: Callable[[int, str], None]) -> None:
+    def __init__(self, describe: Callable[[Any], str], show: _Show) -> None:
         self._describe, self._show = describe, show
         self._count, self._status = 0, "starting"
         self._best: tuple[int, float] | None = None
 
-    def notify(self, result: Any) -> None:
-        self._count += 1
+    def notify(self, result: Any, count: int | None = None, detail: str = "") -> None:
+        """``count`` replaces the number of results so far. Only the bar shows ``detail``."""
+        self._count = self._count + 1 if count is None else count
         place = -result.rows, result.score
         if not result.problem and (self._best is None or place < self._best):
             self._best, self._status = place, f"best: {self._describe(result)}"
-        self._show(self._count, self._status)
+        self._show(self._count, detail, self._status)
 
     def final_fit(self) -> None:
-        self._show(self._count, "fitting the final model")
+        self._show(self._count, "", "fitting the final model")
 
 
 @contextmanager
 def show_progress(
-    verbose: int | None, describe: Callable[[Any], str], total: int | None = None
+    verbose: int | None,
+    describe: Callable[[Any], str],
+    total: int | None = None,
+    unit: Literal["trial", "setting"] = "trial",
 ) -> Iterator[Progress]:
     """``verbose`` is 1 for always, 0 for never, and None for long fits that someone is watching."""
+    # A total of trials is only a limit, which a plan may not reach, so it is not written out.
+    out_of = f"/{total}" if total and unit == "setting" else ""
     wanted = _in_main_thread() if verbose is None else verbose
     if wanted and _can_draw() and _terminal.acquire(blocking=False):
         try:
-            with _bar(total, 0 if verbose else _PATIENCE) as show:
+            with _bar(total, f"{out_of} {unit}s", 0 if verbose else _PATIENCE) as show:
                 yield Progress(describe, show)
         finally:
             _terminal.release()
     else:
-        yield Progress(describe, _lines() if verbose else lambda count, status: None)
+        yield Progress(describe, _lines(unit, out_of) if verbose else lambda *shown: None)
 
 
 def _in_main_thread() -> bool:
@@ -65,26 +73,26 @@ def _can_draw() -> bool:
         return False
 
 
-def _lines() -> Callable[[int, str], None]:
+def _lines(unit: str, out_of: str) -> _Show:
     last = "starting"
 
-    def show(count: int, status: str) -> None:
+    def show(count: int, detail: str, status: str) -> None:
         nonlocal last
         if status != last:
-            print(f"trial {count:>3}  {status}", file=sys.stderr, flush=True)
+            print(f"{unit} {count:>3}{out_of}  {status}", file=sys.stderr, flush=True)
         last = status
 
     return show
 
 
 @contextmanager
-def _bar(total: int | None, delay: float) -> Iterator[Callable[[int, str], None]]:
+def _bar(total: int | None, counted: str, delay: float) -> Iterator[_Show]:
     bar = progress.Progress(
         progress.SpinnerColumn(),
         progress.TimeElapsedColumn(),
         progress.BarColumn(_BAR_WIDTH),
         progress.TextColumn(
-            "{task.completed} trials  {task.description}",
+            "{task.completed}{task.description}",
             markup=False,
             table_column=Column(no_wrap=True, ratio=1),
         ),
@@ -96,13 +104,17 @@ def _bar(total: int | None, delay: float) -> Iterator[Callable[[int, str], None]
         redirect_stderr=False,
     )
     # The final fit is one step more, which keeps the clock running after the last trial.
-    task = bar.add_task("starting", total=total and total + 1)
+    task = bar.add_task(f"{counted}  starting", total=total and total + 1)
+
+    def show(count: int, detail: str, status: str) -> None:
+        bar.update(task, completed=count, description=f"{counted}{detail}  {status}")
+
     # A timer, because one trial or the final fit may be all that takes long.
     timer = threading.Timer(delay, bar.start)
     timer.daemon = True
     timer.start()
     try:
-        yield lambda count, status: bar.update(task, completed=count, description=status)
+        yield show
     finally:
         timer.cancel()
         timer.join()

@@ -17,7 +17,7 @@ from ..study.store import Store
 from ..study.workers import off_cluster
 from .blend import blended, delegated
 from .job import Job
-from .running import Runner
+from .running import Runner, total_settings
 
 STUDY_FORMAT = 2
 _ATTRIBUTE = "lorp_opt_search"  # the study's user attribute that holds its record
@@ -40,7 +40,7 @@ class RaceSearch(StudyOwner):
 
     def _search(self, job: Job, table: UserData) -> None:
         """Set the fitted attributes. The winner is refitted on ``table``."""
-        with show_progress(self.verbose, str) as progress:
+        with show_progress(self.verbose, str, total_settings(job), "setting") as progress:
             job, stopped = self._race(job, progress)
             notes = self._set_results(job)
             self._refit(job, table, progress)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from math import inf, isfinite
 
 import optuna
 
@@ -13,10 +14,11 @@ from ..study.options import Options
 from ..study.store import Lost, Store
 from ..study.task import Request
 from ..study.workers import off_cluster
+from .grid import Listed
 from .job import Job
 from .ledger import SearchLedger
 from .race import standing_order
-from .task import SettingsTask, StepResult
+from .task import Setting, SettingsTask, StepResult
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,12 @@ class Runner:
         entrant = self._race.entrants[result.candidate.key]
         failing, _, loss = standing_order(entrant)
         values, problem = self._race.values(entrant), "failed" if failing else None
-        self._progress.notify(Leader(values, len(entrant.splits), loss, problem))
+        # A booster's variants with fewer rounds are one trial, and so count as one setting.
+        tried = len({each.trial for each in self._race.entrants.values() if each.scores})
+        # A grid's settings are all tried early on. From then, the splits show how far it has come.
+        splits = len(entrant.splits)
+        detail = f", {splits}/{len(self._race.steps)} splits"
+        self._progress.notify(Leader(values, splits, loss, problem), tried, detail)
 
     def _write_trials(self) -> None:
         """Those of the batches that have ended since the last call."""
@@ -88,6 +95,14 @@ class Runner:
             for result in attempt_here(race.task, race.requests([entrant], race.steps)):
                 self.ledger.add([result])
                 self._notify(result)
+
+
+def total_settings(job: Job) -> int | None:
+    """How many settings the job will try, unless only its timeout limits them."""
+    if isinstance(job.space, Listed):
+        return len({Setting(labels).key for labels in job.space}) or None
+    most = min(job.count, getattr(job.space, "size", inf))
+    return int(most) if isfinite(most) else None
 
 
 def attempt_here(task: SettingsTask, requests: Sequence[Request]) -> list[StepResult]:

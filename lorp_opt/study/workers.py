@@ -14,13 +14,15 @@ import joblib
 from ..common.cores import cores, count_working
 from ..common.deadline import Deadline, TimeIsUp, check_time, until
 from .cluster import Cluster, in_dask_worker
-from .pool import Pool, can_start_pool
+from .pool import Pool
+from .processes import can_start_workers
+from .serving import in_pool
 from .store import logger
 from .task import Candidate, Result, Task
 
 
 class Workers(Protocol):
-    size: int  # the bundles that may run at once
+    size: int  # the bundles that may be out at once. Before the first, the number of workers
 
     def submit(self, candidates: Sequence[Candidate], rows: int) -> Any:
         """A future of their results, which raises only if its worker is lost."""
@@ -41,14 +43,21 @@ def open_workers(task: Task, n_jobs: int | None, deadline: float) -> Iterator[Wo
         # A fit on a Dask worker holds the very thread that its trials would wait for.
         if not in_dask_worker():
             workers = Cluster(client, task, deadline, backend.wait_for_workers_timeout)
-    elif not multiprocessing.current_process().daemon:  # which may have no children
+    # A daemon may have no children, and in a pool's trial the cores are taken already.
+    elif not (multiprocessing.current_process().daemon or in_pool.get()):
         size = joblib.effective_n_jobs(configured if n_jobs is None else n_jobs)
-        if size > 1 and can_start_pool():
-            workers = Pool(task, size, backend)
+        if size > 1 and can_start_workers():
+            workers = Pool(task, size, backend, isolated=_asked_for_processes(backend))
         elif size > 1:
             logger.warning("This joblib cannot start lorp-opt's workers, so n_jobs has no effect.")
     with closing(workers):
         yield workers
+
+
+def _asked_for_processes(backend: Any) -> bool:
+    """Whether the user has named loky's backend. joblib makes its default anew for each call."""
+    named = backend is joblib.parallel.get_active_backend()[0]
+    return named and isinstance(backend, joblib.parallel.BACKENDS["loky"])
 
 
 def off_cluster() -> AbstractContextManager[Any]:

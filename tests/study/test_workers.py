@@ -64,16 +64,16 @@ def test_workers_give_the_result_of_one_process_with_a_family_registered_here(fr
         pass
 
     lorp_opt.register(Local())
-    others = set(multiprocessing.active_children())  # that earlier tests have left
     options = {"families": ["gaussian", "knn", "spline"], "n_trials": 20}
-    alone, shared = fit(X, Y, **options), fit(X, Y, n_jobs=2, **options)
+    alone, mixed = fit(X, Y, **options), fit(X, Y, n_jobs=2, **options)
+    with joblib.parallel_config(backend="loky"):
+        shared = fit(X, Y, n_jobs=2, **options)
+    assert mixed.results_["score"] == pytest.approx(alone.results_["score"])
+    assert os.getpid() in processes(mixed)
     assert shared.results_["score"] == pytest.approx(alone.results_["score"])
     np.testing.assert_allclose(shared.predict(X), alone.predict(X), atol=1e-8)
     assert processes(shared) - {None}
     assert os.getpid() not in processes(shared)
-    assert not [
-        child for child in set(multiprocessing.active_children()) - others if "Loky" in child.name
-    ]
 
 
 def test_a_worker_that_dies_costs_no_trial_and_the_users_threads_are_kept(tmp_path, monkeypatch):
@@ -85,7 +85,8 @@ def test_a_worker_that_dies_costs_no_trial_and_the_users_threads_are_kept(tmp_pa
             return super().hat(data, params)
 
     monkeypatch.setenv("OMP_NUM_THREADS", "3")
-    model = fit(X, Y, families=[Fragile()], n_trials=4, n_jobs=2)
+    with joblib.parallel_config(backend="loky"):
+        model = fit(X, Y, families=[Fragile()], n_trials=4, n_jobs=2)
     assert model.results_["problem"] == [None] * 4
     assert model.best_params_["gaussian.threads"] == 3
 

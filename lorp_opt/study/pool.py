@@ -107,6 +107,7 @@ class Pool:
         one_short = 0 < len(workers) < self._most_needed and not self._failed_starts
         started = all(worker.started for worker in workers)
         if one_short and started and not busy and (last := self._new_worker()):
+            last.assign(self._serve)
             keep(last)
 
     def _needed(self) -> int:
@@ -154,10 +155,10 @@ class Pool:
         """The duty of a worker's thread, for as long as the search lasts."""
         bundle = None
         try:
-            worker.wait_until_started()
-            if self._closed:
+            # A new worker loads even a finished search's task, to make its imports for the next.
+            if self._closed and worker.started:
                 return
-            worker.call("load", self._pickled, self._filters)
+            worker.load(self._pickled, self._filters)
             while bundle := self._next(worker, lambda: True):
                 results = worker.call("attempt", bundle.candidates, bundle.rows)
                 with self._changed:

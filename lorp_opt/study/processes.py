@@ -12,7 +12,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from multiprocessing import resource_tracker, util
@@ -59,11 +59,12 @@ class Worker:
         module: Is imported as the process starts, which is most of the time that it takes.
 
     Attributes:
-        started: Whether the process has answered for the first time.
+        started: Whether it has loaded a task, and so has made the imports that tasks need.
     """
 
     def __init__(self, surroundings: Surroundings, module: str) -> None:
         self.surroundings, self.born, self.started = surroundings, time.time(), False
+        self._greeted = False
         self._calls, calls = _loky().Pipe()
         lifeline, self._lifeline = _loky().Pipe(duplex=False)
         self._duties: queue.SimpleQueue[Callable[[Worker], None] | None] = queue.SimpleQueue()
@@ -82,10 +83,13 @@ class Worker:
         """Have the worker's thread call ``duty``, after those that it was given before."""
         self._duties.put(duty)
 
-    def wait_until_started(self) -> None:
-        if not self.started:
+    def load(self, task: bytes, filters: Sequence[bytes]) -> None:
+        """Wait for the process to start, and give it a task. Only a duty may do so."""
+        if not self._greeted:
             self._answer()
-            self.started = True
+            self._greeted = True
+        self.call("load", task, filters)
+        self.started = True
 
     def call(self, method: str, *arguments: Any) -> Any:
         """Call a method of the server in the process. Only a duty may do so."""
@@ -123,8 +127,6 @@ class Worker:
 
     def _work(self) -> None:
         with self._calls:
-            with suppress(WorkerError):  # a duty that waits for the start is told again
-                self.wait_until_started()
             while self._do_next_duty():
                 pass
 

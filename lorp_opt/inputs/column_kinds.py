@@ -12,6 +12,7 @@ from ..common.types import Array
 from ..data.dataset import MOST_EFFECTS
 from .columns import DURATION, MAX_LEVELS, YEAR, Column, as_numbers, without_errors
 from .dates import ISO_DATE, WRITTEN_DATE, read_dates
+from .frames import plain_numbers
 from .labels import commonest_first, near_miss, spellings, unify
 from .notices import Notify
 from .text import is_text, learn_text
@@ -58,6 +59,20 @@ def learn_column(
         notify(f"Column {name!r} is empty, so it is left out.")
         return column
     return replace(column, kind=kind, fill=float(np.median(known)), gaps=len(known) < len(numbers))
+
+
+def learn_plain_columns(frame: pd.DataFrame) -> dict[str | int, Column]:
+    """:func:`learn_column` of each column of finite numbers that is not named like an identifier.
+
+    They are learned together, since pandas' work for each would take seconds on a wide table.
+    """
+    numbers = plain_numbers(frame, {name for name in frame if not is_identifier_name(name)})
+    middle = slice((len(frame) - 1) // 2, len(frame) // 2 + 1)
+    return {
+        name: Column(name, "number", fill=float(ordered[middle].mean()))
+        for name, ordered in zip(numbers, map(np.sort, numbers.values()), strict=True)
+        if not np.isnan(ordered[-1])
+    }
 
 
 def _learn_text(column: Column, values: pd.Series, recurs: bool) -> Column:

@@ -11,7 +11,7 @@ from ..common.errors import LossRankWarning, unknown
 from ..common.types import Array
 from ..data.dataset import Rows
 from .columns import Column
-from .frames import as_frame
+from .frames import as_frame, plain_numbers
 from .notices import Notify
 from .targets import (
     TargetCoding,
@@ -106,17 +106,4 @@ def encode_columns(columns: list[Column], frame: pd.DataFrame, notify: Notify) -
 
 
 def _plain_numbers(columns: list[Column], frame: pd.DataFrame) -> dict[str | int, Array]:
-    """The values of the number columns that need no parsing and have no infinite value.
-
-    They are taken out together, since pandas takes longer over a column than a model over a row.
-    """
-    wanted = {column.name for column in columns if column.kind == "number"}
-    names = frame.columns.tolist()
-    places = [
-        place
-        for place, kind in enumerate(frame.dtypes.tolist())
-        if names[place] in wanted and isinstance(kind, np.dtype) and kind.kind in "biuf"
-    ]
-    values = (frame if len(places) == len(names) else frame.take(places, axis=1)).to_numpy(float)
-    infinite = np.isinf(values).any(axis=0).tolist()
-    return {names[place]: values[:, j] for j, place in enumerate(places) if not infinite[j]}
+    return plain_numbers(frame, {column.name for column in columns if column.kind == "number"})

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
+from ..common.types import Array
+
 # The key, in a frame's ``attrs``, of the order that each column's dates had as text.
 DAY_FIRST = "lorp_opt.day_first"
 
@@ -54,3 +56,19 @@ def without_arrow(table: Any) -> Any:
 
 def has_names(frame: pd.DataFrame) -> bool:
     return all(isinstance(name, str) for name in frame.columns.tolist())
+
+
+def plain_numbers(frame: pd.DataFrame, wanted: set[str | int]) -> dict[str | int, Array]:
+    """The values of those ``wanted`` columns that need no parsing and have no infinite value.
+
+    They are taken out together, since pandas takes longer over a column than a model over a row.
+    """
+    names = frame.columns.tolist()
+    places = [
+        place
+        for place, kind in enumerate(frame.dtypes.tolist())
+        if names[place] in wanted and isinstance(kind, np.dtype) and kind.kind in "biuf"
+    ]
+    values = (frame if len(places) == len(names) else frame.take(places, axis=1)).to_numpy(float)
+    infinite = np.isinf(values).any(axis=0).tolist()
+    return {names[place]: values[:, j] for j, place in enumerate(places) if not infinite[j]}

@@ -73,6 +73,8 @@ def _snap_near_copies(X: Array, y: Array) -> tuple[Array, Array]:
     spreads = (X[:10_000] / unit).std(axis=0)  # in this unit, squares cannot overflow or vanish
     near = np.arange(len(tied))
     for column, size, spread in zip(X.T, unit, spreads, strict=True):
+        if not len(near):
+            break
         apart = np.abs(column[later[near]] / size - column[earlier[near]] / size)
         near = near[apart <= 0.003 * spread]
     if len(near) < max(0.05 * len(key), len(tied) / 2):

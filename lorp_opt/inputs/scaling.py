@@ -22,27 +22,28 @@ def learn_scaling(columns: list[Column], raw: Array, weights: Array) -> tuple[Ar
 
 def _scaling(raw: Array, weights: Array, coded: tuple[int, ...]) -> tuple[Array, Array, Array]:
     """The columns that vary, repeat no other and are not codes, with their centres and scales."""
-    spans = np.ptp(raw, axis=0)
+    lows, highs = raw.min(axis=0), raw.max(axis=0)
+    spans = highs - lows
     spans[list(coded)] = 0
-    varying = np.flatnonzero(spans > 4 * EPS * np.abs(raw).max(axis=0))
+    varying = np.flatnonzero(spans > 4 * EPS * np.maximum(-lows, highs))
     if not len(varying):
         return np.array([0]), raw[0, :1].copy(), np.maximum(np.abs(raw[0, :1]), 1)
     probe = np.random.default_rng(0).standard_normal(len(raw))
     kept: list[int] = []
     centers: list[float] = []
     marks: dict[int, list[int]] = {}  # equal columns have about the same product with the probe
-    scales = []
+    scales, total = [], weights.sum()
     for index in varying.tolist():
-        column = raw[:, index]
-        center = column[0] + np.average(column - column[0], weights=weights)
+        column = np.ascontiguousarray(raw[:, index])
+        center = column[0] + ((column - column[0]) * weights).sum() / total
         relative = (column - center) / spans[index]
-        spread = np.sqrt(np.average(relative**2, weights=weights))
+        spread = np.sqrt((relative**2 * weights).sum() / total)
         mark = int(abs(relative @ probe) / spread / (1e-6 * np.sqrt(len(raw))))
         near = [j for each in (mark - 1, mark, mark + 1) for j in marks.get(each, [])]
         if any(_same(relative, (raw[:, kept[j]] - centers[j]) / spans[kept[j]]) for j in near):
             continue
         # By its own deviation, a rare label would lie far from every other row.
-        two_valued = np.all((column == column.min()) | (column == column.max()))
+        two_valued = ((column == lows[index]) | (column == highs[index])).all()
         kept.append(index)
         centers.append(center)
         scales.append(spans[index] * (0.5 if two_valued else spread))

@@ -60,9 +60,9 @@ def _sums_the_rest(table: pd.DataFrame, numbers: Callable[[pd.Series], Array]) -
 
 def _labelled_totals(table: pd.DataFrame, numbers: Callable[[pd.Series], Array]) -> Array:
     words: dict[int, str] = {}
-    for _, column in table.items():
-        if not types.is_numeric_dtype(column) and not types.is_datetime64_any_dtype(column):
-            words |= _marks(column.to_numpy(object))
+    for place, kind in enumerate(table.dtypes):
+        if not types.is_numeric_dtype(kind) and not types.is_datetime64_any_dtype(kind):
+            words |= _marks(table.iloc[:, place].to_numpy(object))
     totals = np.zeros(len(table), dtype=bool)
     # A word on most rows is a label like any other.
     if not words or len(words) > len(table) / 3:

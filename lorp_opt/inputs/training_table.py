@@ -15,7 +15,7 @@ from ..data.dataset import CACHE_SHARE, DEFAULT_MEMORY, Dataset, unit_weights
 from ..old_formats.columns import learn_literally
 from ..volumes.labels import evidence
 from .class_weights import split_weights
-from .column_kinds import learn_column
+from .column_kinds import learn_column, learn_plain_columns
 from .columns import Column, layout_of
 from .dependence import (
     clock_column,
@@ -130,6 +130,7 @@ def prepare(
     weights = weights / largest
 
     grouping = None if groups is None else groups.name
+    plain = {} if like or literal else learn_plain_columns(frame)
 
     def learned(name: str | int) -> Column:
         if name == grouping:
@@ -140,6 +141,8 @@ def prepare(
             return relearn_column(like.columns[like.names.index(name)], frame[name], notices.append)
         if literal:
             return learn_literally(name, frame[name], notices.append)
+        if name in plain:
+            return plain[name]
         unusable = len(frame) > len(once) and not learn_column(name, once[name], ignore).width
         return learn_column(
             name, (once if unusable else frame)[name], notices.append, text=not former
@@ -147,7 +150,7 @@ def prepare(
 
     columns = [learned(name) for name in frame.columns]
     orders = X.attrs.get(DAY_FIRST, {}) if isinstance(X, pd.DataFrame) else {}
-    columns = [replace(c, day_first=orders.get(c.name, c.day_first)) for c in columns]
+    columns = [replace(c, day_first=orders[c.name]) if c.name in orders else c for c in columns]
     if not keep_rows:  # a text that recurs would be kept whole, as a label
         columns = [replace(c, coded=False, rare=[]) if c.text else c for c in columns]
     if not any(column.width and column.name != grouping for column in columns):

@@ -7,8 +7,8 @@ import numpy as np
 
 from lorp_opt.plugin import Array, Dataset, check_time, nearest_rows
 
-from .gradient import by_points, conditional
-from .kernel import Geometry, Numbers, diagonal
+from .gradient import on_neighbors
+from .kernel import Geometry, Numbers
 from .learning import LEARNING_ROWS, NEIGHBORS, inputs
 from .warps import PIECES, Places, from_sums
 
@@ -35,16 +35,12 @@ def row_gradients(geometry: Geometry, data: Dataset) -> Numbers:
 def _of_sets(geometry: Geometry, places: Places, y: Array, weights: Array) -> Numbers:
     """The gradient for each set of a row and its neighbours."""
     points = geometry.points(places)
-    parts, noise = geometry.parts(points), geometry.noise(points) / weights
-    covariance = parts.smooth + parts.rough
-    diagonal(covariance)[:] += noise
-    by_matrix, _ = conditional(covariance, y, None)
-    kernels = (parts.smooth, parts.rough)
+    pulls, _ = on_neighbors(geometry, points, y, weights, None)
+    by_smooth, by_rough = pulls.smooth, pulls.rough
     found = {
-        "amplitudes": np.column_stack([np.sum(by_matrix * each, axis=(1, 2)) for each in kernels]),
-        "noise": np.einsum("bk,bkp->bp", diagonal(by_matrix) * noise, points.plain),
+        "amplitudes": pulls.amplitudes.astype(y.dtype),
+        "noise": (pulls.noise[:, None] @ points.plain)[:, 0],
     }
-    by_smooth, by_rough = by_points(geometry, points, parts, by_matrix)
     if geometry.numbers["map"].size:
         found["map"] = (geometry.scaled(places).swapaxes(1, 2) @ by_smooth).reshape(len(y), -1)
         by_smooth = by_smooth @ geometry.matrix.T.astype(y.dtype)

@@ -1,44 +1,71 @@
 """The gradient of the geometry's penalized rank, on all the rows or on sets of neighbours."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
+
 import numpy as np
-from scipy import linalg
 
-from lorp_opt.plugin import Array, cholesky_inverse
+from lorp_opt.plugin import Array
 
-from .kernel import NEAREST, Geometry, Numbers, Parts, Points, by_feature, cached_rows, diagonal
+from ..numerics.triangles import derivative_strips, factor_and_solve
+from .kernel import NEAREST, Geometry, Numbers, Parts, Points, by_feature, diagonal
 from .warps import Places, by_rises
 
 _MEMORY = 0.7  # the share of the noise's size that one batch keeps from those before it
+# Two coordinates that differ at all differ by more than 1 after this factor, so that clipping their
+# difference gives its sign. That is several times quicker than ``np.sign``.
+_MAGNIFIED = 2.0**60
 
 
-def whole(covariance: Array, y: Array) -> tuple[Array, float]:
-    """The derivative of (nq/2)·log Σ yᵀC⁻¹y + (q/2)·log det C by C, and the noise's size.
+@dataclass(frozen=True, eq=False)
+class Pulls:
+    """The rank's gradient for b sets of k points.
 
-    The arguments have the shapes (1, n, n) and (1, n, q). ``covariance`` is overwritten.
+    Attributes:
+        smooth, rough: Shape (b, k, p), by the points' coordinates.
+        noise: Shape (b, k), by the logs of their noise variances.
+        amplitudes: Shape (b, 2), by the logs of the two kernels' variances.
     """
-    potrf = linalg.get_lapack_funcs("potrf", (covariance,))
-    factor, failed = potrf(covariance[0].T, lower=True, overwrite_a=True)
-    if failed:
-        raise np.linalg.LinAlgError("the kernel is not positive definite in floating point")
-    half = cholesky_inverse(factor)
-    inverse = np.add(half.T, half, order="C")
-    diagonal(inverse)[:] /= 2
-    duals = inverse @ y[0]
+
+    smooth: Array
+    rough: Array
+    noise: Array
+    amplitudes: Array
+
+
+def whole(geometry: Geometry, points: Points, y: Array, weights: Array) -> tuple[Pulls, float]:
+    """The gradient of (nq/2)·log Σ yᵀC⁻¹y + (q/2)·log det C for one set, and the noise's size."""
+    (_, n, q), noise = y.shape, geometry.noise(points) / weights
+    upper, kernels = np.empty((1, n, n), y.dtype), list(geometry.strips(points))
+    for rows, parts in kernels:
+        np.add(parts.smooth, parts.rough, out=upper[:, rows, rows.start :])
+    diagonal(upper)[:] += noise
+    factor, duals = factor_and_solve(upper[0], y[0])
     size = max(float(np.vdot(duals, y)) / y.size, 1e-12)
-    gemm = linalg.get_blas_funcs("gemm", (inverse,))
-    q = y.shape[2]
-    by_matrix = gemm(-0.5 / size, duals, duals, q / 2, inverse.T, trans_b=True, overwrite_c=True)
-    return by_matrix.T[None], size
+    derivatives = (each[None] for each in derivative_strips(factor, duals / (q * size) ** 0.5, q))
+    return _pulls(geometry, points, noise, kernels, derivatives), size
 
 
-def conditional(covariance: Array, y: Array, size: float | None) -> tuple[Array, float]:
-    """The same for Σ (q/2)·log d + ‖r‖²/(2·size·d), over the first rows of the sets.
+def on_neighbors(
+    geometry: Geometry, points: Points, y: Array, weights: Array, size: float | None
+) -> tuple[Pulls, float]:
+    """The same for the rank of each set's first row given its others. A set is a single strip."""
+    [(rows, parts)], noise = geometry.strips(points), geometry.noise(points) / weights
+    covariance = parts.smooth + parts.rough
+    diagonal(covariance)[:] += noise
+    by_matrix, size = _conditional(covariance, y, size)
+    return _pulls(geometry, points, noise, [(rows, parts)], [by_matrix]), size
+
+
+def _conditional(covariance: Array, y: Array, size: float | None) -> tuple[Array, float]:
+    """The derivative by C of Σ (q/2)·log d + ‖r‖²/(2·size·d), over the first rows of the sets.
 
     r = vᵀy is that row's error from the others, and d = vᵀCv its variance. With w = C⁻¹y on the
     others, ∂d = vᵀ·∂C·v and ∂r = −vᵀ·∂C·w.
     """
     known = np.concatenate([covariance[:, 1:, :1], y[:, 1:]], axis=2)
-    solved = np.pad(np.linalg.solve(covariance[:, 1:, 1:], known), ((0, 0), (1, 0), (0, 0)))
+    solved = np.zeros((*y.shape[:2], known.shape[2]), known.dtype)
+    solved[:, 1:] = np.linalg.solve(covariance[:, 1:, 1:], known)
     v, w = -solved[:, :, :1], solved[:, :, 1:]
     v[:, 0] = 1
     d = np.maximum(covariance[:, :1] @ v, 1e-3)
@@ -62,17 +89,15 @@ def gradient(
 ) -> tuple[Numbers, float]:
     """By each of the geometry's numbers, for sets of rows."""
     numbers, points = geometry.numbers, geometry.points(places, y.dtype.type)
-    parts, noise = geometry.parts(points), geometry.noise(points) / weights
-    covariance = parts.smooth + parts.rough
-    diagonal(covariance)[:] += noise
-    by_matrix, size = whole(covariance, y) if exact else conditional(covariance, y, size)
-
-    p = points.plain.shape[-1]
+    if exact:
+        pulls, size = whole(geometry, points, y, weights)
+    else:
+        pulls, size = on_neighbors(geometry, points, y, weights, size)
+    by_smooth, by_rough, p = pulls.smooth, pulls.rough, points.plain.shape[-1]
     found = {
-        "amplitudes": np.array([np.vdot(by_matrix, each) for each in (parts.smooth, parts.rough)]),
-        "noise": (diagonal(by_matrix) * noise).ravel() @ points.plain.reshape(-1, p),
+        "amplitudes": pulls.amplitudes.sum(axis=0),
+        "noise": pulls.noise.ravel() @ points.plain.reshape(-1, p),
     }
-    by_smooth, by_rough = by_points(geometry, points, parts, by_matrix)
     found["map"] = numbers["map"]
     if numbers["map"].size:
         before = geometry.scaled(places, "", y.dtype.type).reshape(-1, p)
@@ -83,41 +108,64 @@ def gradient(
     return found, size
 
 
-def by_points(
-    geometry: Geometry, points: Points, parts: Parts, by_matrix: Array
-) -> tuple[Array, Array]:
-    """From the derivative by the covariance to those by the smooth and the rough coordinates.
+def _pulls(
+    geometry: Geometry,
+    points: Points,
+    noise: Array,
+    kernels: list[tuple[slice, Parts]],
+    derivatives: Iterable[Array],
+) -> Pulls:
+    """From the strips of the kernels and of the derivative by C, which are all overwritten."""
+    smooth = _Differences(points.smooth)
+    rough = _Signs(points.rough) if geometry.manhattan else _Differences(points.rough)
+    by_noise, by_amplitudes = np.empty_like(noise), np.zeros((len(noise), 2))
+    for (rows, parts), by_matrix in zip(kernels, derivatives, strict=True):
+        flat = by_matrix.reshape(len(noise), 1, -1)
+        for place, kernel in enumerate((parts.smooth, parts.rough)):
+            by_amplitudes[:, place] += (flat @ kernel.reshape(len(noise), -1, 1))[:, 0, 0]
+        own = diagonal(by_matrix)
+        by_noise[:, rows] = own * noise[:, rows]
+        own[:] = 0  # it cancels exactly, but not in rounding
+        smooth.add(rows, np.multiply(parts.decay, by_matrix, out=parts.decay))
+        by_matrix *= parts.rough
+        if not geometry.manhattan:
+            by_matrix /= parts.distances.clip(NEAREST, np.inf, out=parts.distances)
+        rough.add(rows, by_matrix)
+    return Pulls(smooth.total(), rough.total(), by_noise, by_amplitudes)
 
-    ``parts`` and ``by_matrix`` are overwritten.
-    """
-    diagonal(by_matrix)[:] = 0  # it cancels exactly, but not in rounding
-    by_smooth = _pulls(np.multiply(parts.decay, by_matrix, out=parts.decay), points.smooth)
-    by_matrix *= parts.rough
-    if geometry.manhattan:
-        return by_smooth, _manhattan_pulls(by_matrix, points.rough)
-    by_matrix /= np.maximum(parts.distances, NEAREST, out=parts.distances)
-    return by_smooth, _pulls(by_matrix, points.rough)
+
+class _Differences:
+    """−Σⱼ (Sᵢⱼ + Sⱼᵢ)·(zᵢ − zⱼ) for each point zᵢ, summed over the strips of S."""
+
+    def __init__(self, points: Array) -> None:
+        ones = np.ones_like(points[..., :1])
+        self._points = np.concatenate([points - points[:, :1], ones], axis=-1)
+        self._sums = np.zeros_like(self._points)
+
+    def add(self, rows: slice, strengths: Array) -> None:
+        self._sums[:, rows] += strengths @ self._points[:, rows.start :]
+        self._sums[:, rows.start :] += strengths.swapaxes(1, 2) @ self._points[:, rows]
+
+    def total(self) -> Array:
+        return self._sums[..., :-1] - self._sums[..., -1:] * self._points[..., :-1]
 
 
-def _pulls(strengths: Array, points: Array) -> Array:
-    """−2·Σⱼ Sᵢⱼ·(zᵢ − zⱼ)."""
-    points = points - points[..., :1, :]
-    sums = strengths @ np.concatenate([points, np.ones_like(points[..., :1])], axis=-1)
-    return 2 * (sums[..., :-1] - sums[..., -1:] * points)
+class _Signs:
+    """The same with sign(zᵢ − zⱼ)."""
 
+    def __init__(self, points: Array) -> None:
+        self._features = by_feature(points) * _MAGNIFIED
+        self._sums = np.zeros_like(self._features)
 
-def _manhattan_pulls(strengths: Array, points: Array) -> Array:
-    """−2·Σⱼ Sᵢⱼ·sign(zᵢ − zⱼ), for a symmetric S."""
-    pulls, features = np.zeros_like(by_feature(points)), by_feature(points)
-    for rows in cached_rows(strengths):
-        own = strengths[..., rows, :]
-        above, down, across = (
-            np.empty_like(own),
-            np.ones_like(own[..., :1]),
-            np.ones_like(own[..., :1, :]),
-        )
-        for x, pull in zip(features, pulls, strict=True):
-            np.multiply(own, x[..., rows, None] > x[..., None, :], out=above)
-            pull += (down.swapaxes(1, 2) @ above)[:, 0]
-            pull[..., rows] -= (above @ across.swapaxes(1, 2))[..., 0]
-    return 2 * np.moveaxis(pulls, 0, -1)
+    def add(self, rows: slice, strengths: Array) -> None:
+        _, height, width = strengths.shape
+        signed, ones = np.empty_like(strengths), np.ones(width, strengths.dtype)
+        for x, sums in zip(self._features, self._sums, strict=True):
+            np.subtract(x[:, rows, None], x[:, None, rows.start :], out=signed)
+            signed.clip(-1, 1, out=signed)
+            signed *= strengths
+            sums[:, rows] -= (signed.reshape(-1, width) @ ones).reshape(-1, height)
+            sums[:, rows.start :] += ones[:height] @ signed
+
+    def total(self) -> Array:
+        return np.moveaxis(self._sums, 0, -1)

@@ -5,6 +5,7 @@ d is a Euclidean or Manhattan distance after warps and scales of its own, and ca
 and local. The noise has the variance exp(features·noise).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from lorp_opt.plugin import Array
 
+from ..numerics.triangles import strips
 from .warps import Places, Warps, table, warped
 
 FAR = 30.0  # distances stop here, before exponentials turn into slow denormal numbers
@@ -103,51 +105,82 @@ class Geometry:
         logs = points.plain @ self.numbers["noise"].astype(points.plain.dtype)
         return np.exp(np.clip(logs, -_NOISE_LIMIT, _NOISE_LIMIT))
 
-    def parts(self, first: Points, second: Points | None = None) -> Parts:
-        """Without ``second``, the kernels within each set of ``first``."""
-        other = second or first
-        a, b = np.exp(self.numbers["amplitudes"]).astype(first.smooth.dtype)
-        r = _euclidean(first.smooth, other.smooth)
-        d = (_manhattan if self.manhattan else _euclidean)(first.rough, other.rough)
-        if second is None:
+    def parts(self, first: Points, second: Points) -> Parts:
+        """The kernels between the points of each set of ``first`` and those of ``second``."""
+        r = _roots(np.matmul(*_factors(first.smooth, second.smooth)))
+        if self.manhattan:
+            return self._parts(r, _manhattan(by_feature(first.rough), by_feature(second.rough)))
+        return self._parts(r, _roots(np.matmul(*_factors(first.rough, second.rough))))
+
+    def strips(self, points: Points) -> Iterator[tuple[slice, Parts]]:
+        """The kernels within each set, as strips of their upper triangles, each with its rows."""
+        for (rows, r), (_, d) in zip(
+            _distance_strips(points.smooth, False),
+            _distance_strips(points.rough, self.manhattan),
+            strict=True,
+        ):
             diagonal(r)[:] = diagonal(d)[:] = 0
+            yield rows, self._parts(r, d)
+
+    def _parts(self, r: Array, d: Array) -> Parts:
+        a, b = np.exp(self.numbers["amplitudes"]).astype(r.dtype)
         decay, rough = _faded(r, a), _faded(d, b)
         r += 1
         r *= decay
         return Parts(r, rough, decay, d)
 
     def covariance(self, points: Points, weights: Array) -> Array:
-        parts = self.parts(points)
-        total = np.add(parts.smooth, parts.rough, out=parts.smooth)
+        """Shape (b, k, k), for b sets of k points."""
+        total = np.empty((*weights.shape, weights.shape[1]), points.smooth.dtype)
+        for rows, parts in self.strips(points):
+            np.add(parts.smooth, parts.rough, out=total[:, rows, rows.start :])
+            total[:, rows.stop :, rows] = total[:, rows, rows.stop :].swapaxes(1, 2)
         diagonal(total)[:] += self.noise(points) / weights
         return total
 
 
 def diagonal(matrices: Array) -> Array:
-    """A view that can be written to."""
-    return np.einsum("...ii->...i", matrices)
+    """A view that can be written to. The matrices may be wider than they are high."""
+    return np.einsum("...ii->...i", matrices[..., : matrices.shape[-2]])
 
 
 def _faded(distances: Array, amplitude: Array) -> Array:
-    values = np.subtract(np.log(amplitude), np.minimum(distances, FAR, out=distances))
+    values = np.subtract(np.log(amplitude), distances.clip(0, FAR, out=distances))
     return np.exp(values, out=values)
 
 
-def _euclidean(first: Array, second: Array) -> Array:
-    """By one product, about a point of the set, where single precision keeps small distances."""
+def _distance_strips(points: Array, manhattan: bool) -> Iterator[tuple[slice, Array]]:
+    if manhattan:
+        features = by_feature(points)
+        for rows in strips(points.shape[1]):
+            yield rows, _manhattan(features[..., rows], features[..., rows.start :])
+    else:
+        left, right = _factors(points, points)
+        for rows in strips(points.shape[1]):
+            yield rows, _roots(left[:, rows] @ right[..., rows.start :])
+
+
+def _factors(first: Array, second: Array) -> tuple[Array, Array]:
+    """Two matrices whose product holds the squared distances.
+
+    They are taken about a point of the set, where single precision keeps small distances.
+    """
     origin = second[..., :1, :]
     first, second = first - origin, second - origin
     left, right = (np.einsum("...i,...i", each, each)[..., None] for each in (first, second))
     left = np.concatenate([first, left, np.ones_like(left)], axis=-1)
     right = np.concatenate([-2 * second, np.ones_like(right), right], axis=-1)
-    squares = left @ np.ascontiguousarray(right.swapaxes(-1, -2))
+    return left, np.ascontiguousarray(right.swapaxes(-1, -2))
+
+
+def _roots(squares: Array) -> Array:
     return np.sqrt(np.abs(squares, out=squares), out=squares)
 
 
-def _manhattan(first: Array, second: Array) -> Array:
-    total = np.zeros((*first.shape[:-1], second.shape[-2]), first.dtype)
-    lefts, rights = by_feature(first), by_feature(second)
-    for rows in cached_rows(total):
+def _manhattan(lefts: Array, rights: Array) -> Array:
+    """Between points that are given :func:`by_feature`."""
+    total = np.zeros((*lefts.shape[1:], rights.shape[-1]), lefts.dtype)
+    for rows in _cached_rows(total):
         part, step = total[..., rows, :], np.empty_like(total[..., rows, :])
         for left, right in zip(lefts, rights, strict=True):
             np.subtract(left[..., rows, None], right[..., None, :], out=step)
@@ -155,7 +188,7 @@ def _manhattan(first: Array, second: Array) -> Array:
     return total
 
 
-def cached_rows(matrices: Array) -> list[slice]:
+def _cached_rows(matrices: Array) -> list[slice]:
     """Slices of their rows that stay in the processor's cache while each feature passes."""
     count = matrices.shape[-2]
     size = max(_CACHED_ENTRIES * count // matrices.size, 1) if count > 64 else count

@@ -1,8 +1,8 @@
 """The geometry on sets of neighbours, as loops for the compiler.
 
-They compute what ``Geometry.covariance``, ``gradient.conditional`` and the pulls do in NumPy, and
-are tested against those. The innermost loop is always over ``_LANES`` sets at once, so that it
-becomes vector instructions, and has no branch and no call.
+They compute what ``Geometry.covariance`` and ``gradient.on_neighbors`` do in NumPy, and are tested
+against those. The innermost loop is always over ``_LANES`` sets at once, so that it becomes vector
+instructions, and has no branch and no call.
 """
 
 import numpy as np

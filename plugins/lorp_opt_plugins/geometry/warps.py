@@ -11,6 +11,8 @@ from lorp_opt.plugin import Array, blocks
 PIECES = 24  # between quantiles
 _OWN_SHARE = 0.25  # of the feature itself in the starting map; the rest is its normal scores
 _BEYOND = 1.0  # end pieces go on for this many of their lengths, and then the map is flat
+# A centred map's start of piece i gains half of each earlier rise j, and loses half of any other.
+_BY_EARLIER = np.tri(PIECES, k=-1) - 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,4 +111,4 @@ def by_rises(by_values: Array, places: Places, shape: tuple[int, ...]) -> Array:
 
 def from_sums(whole: Array, partial: Array) -> Array:
     """The same, from each piece's sums of those gradients, and of them times their shares."""
-    return partial + whole.sum(axis=-1, keepdims=True) / 2 - np.cumsum(whole, axis=-1)
+    return partial + (whole.reshape(-1, PIECES) @ _BY_EARLIER).reshape(whole.shape)

@@ -14,7 +14,7 @@ def squared_distances(first: Array, second: Array) -> Array:
     squares = first @ (-2 * second.T)
     squares += np.sum(first**2, axis=1)[:, None]
     squares += np.sum(second**2, axis=1)
-    return np.maximum(squares, 0, out=squares)
+    return squares.clip(0, np.inf, out=squares)
 
 
 def profile(kernel: str, squares: Array) -> tuple[Array, Array, float]:
@@ -24,10 +24,10 @@ def profile(kernel: str, squares: Array) -> tuple[Array, Array, float]:
     """
     if kernel == "rbf":
         squares *= -0.5
-        values = np.exp(np.maximum(squares, -FAR, out=squares), out=squares)
+        values = np.exp(squares.clip(-FAR, np.inf, out=squares), out=squares)
         return values, values, -0.5
     squares *= 3
-    distances = np.minimum(np.sqrt(squares, out=squares), FAR, out=squares)
+    distances = np.sqrt(squares, out=squares).clip(0, FAR, out=squares)
     decay = np.negative(distances)
     np.exp(decay, out=decay)
     distances += 1

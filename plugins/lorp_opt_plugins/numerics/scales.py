@@ -1,15 +1,17 @@
 """A scale per feature and the weights of a mixture of kernels, fitted by gradient."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from math import log
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize
 
-from lorp_opt.plugin import Array, Dataset, Target, check_time, cholesky_inverse
+from lorp_opt.plugin import Array, Dataset, Target, check_time
 
 from .kernels import additive_features, cached_inputs, map_inputs, profile, squared_distances
+from .triangles import derivative_strips, factor_and_solve, strips
 
 _SPREAD = 1.5  # of a log scale about the mean of the logs
 _PRECISION_COST = 0.8  # nats for each deviation, to code it to steps of about 1.7
@@ -56,72 +58,71 @@ class Criterion:
         self.z = target.z / np.sqrt(target.total)
         root = target.root_weights
         self.weighting = None if np.ptp(root) == 0 else root * root.T
+        # The weighted features of the additive and the linear kernel, before their amplitudes.
+        basis = np.ascontiguousarray(root * np.hstack([additive[0], X]) if additive else X[:, :0])
+        self.bases = {np.float64: basis, np.float32: basis.astype(np.float32)}
+        self.basis_squares = np.sum(basis**2, axis=0)
 
     def __call__(self, logs: Array) -> tuple[float, Array]:
         n, p = self.X.shape
         amplitude, log_scales = float(np.exp(2 * logs[0])), logs[1 : p + 1]
         scaled = self.X * np.exp(log_scales)
-        extra = np.zeros((n, 0))
+        sizes = np.zeros(0)
         if self.additive is not None:
-            cosines, owners = self.additive
-            extra = np.hstack(
-                [cosines * np.exp(logs[p + 1 : -1])[owners], scaled * np.exp(logs[-1])]
-            )
-            extra *= self.target.root_weights
+            owners = self.additive[1]
+            sizes = np.exp(np.concatenate([logs[p + 1 : -1][owners], log_scales + logs[-1]]))
         # Single precision is quicker, and is enough while the signal does not dwarf the noise.
-        strength = amplitude * (1 + np.vdot(scaled, scaled) / n) + np.vdot(extra, extra) / n
+        strength = amplitude * (1 + np.vdot(scaled, scaled) / n) + self.basis_squares @ sizes**2 / n
         kind = np.float32 if n > _SINGLE_ROWS and strength < 3e3 else np.float64
-        scaled, extra = scaled.astype(kind), extra.astype(kind)
+        scaled, extra = scaled.astype(kind), self.bases[kind] * sizes.astype(kind)
 
-        smooth, slope, factor = profile(self.kernel, squared_distances(scaled, scaled))
-        if self.weighting is not None:
-            weighting = self.weighting.astype(kind)
-            smooth, slope = smooth * weighting, slope * weighting
-        system = extra @ extra.T
-        system += amplitude * smooth
+        system, kernels = np.empty((n, n), kind), []
+        for rows in strips(n):
+            later = slice(rows.start, n)
+            squares = squared_distances(scaled[rows], scaled[later])
+            smooth, slope, factor = profile(self.kernel, squares)
+            if self.weighting is not None:
+                weighting = self.weighting[rows, later].astype(kind)
+                smooth, slope = smooth * weighting, slope * weighting
+            np.add(amplitude * smooth, extra[rows] @ extra[later].T, out=system[rows, later])
+            kernels.append((rows, later, smooth, slope))
         system[np.diag_indices(n)] += 1
-        value, by_system = self._rank(system)
+        value, derivatives = self._rank(system)
 
-        gradient = np.zeros(len(logs))
-        gradient[0] = 2 * amplitude * _column_sums(by_system, smooth).sum()
+        # (x − x′)² = x²·1 + x·(−2x′) + 1·x′², so products with these sum it over pairs of rows.
+        powers = np.hstack([np.ones((n, 1), kind), -2 * scaled, scaled**2])
+        gradient, by_extra, sums = np.zeros(len(logs)), np.empty_like(extra), np.empty_like(powers)
+        for (rows, later, smooth, slope), by_system in zip(kernels, derivatives, strict=True):
+            gradient[0] += 2 * amplitude * np.vdot(by_system, smooth)
+            np.matmul(by_system, extra[later], out=by_extra[rows])
+            by_system *= slope
+            np.fill_diagonal(by_system, 0)  # it cancels exactly, but not in rounding
+            np.matmul(by_system, powers[later], out=sums[rows])
+        totals, cross, squares = np.split(sums, [1, p + 1], axis=1)
+        spread = np.sum((totals * scaled + cross) * scaled + squares, axis=0, dtype=float)
         if self.additive is not None:
-            by_column = 2 * _column_sums(by_system @ extra, extra)
+            by_column = 2 * np.einsum("ij,ij->j", by_extra, extra).astype(float)
             cost, pull = _deviation_cost(logs[p + 1 : -1])
             value += cost
             gradient[p + 1 : -1] = np.bincount(owners, by_column[:-p]) + pull
             gradient[1 : p + 1] = by_column[-p:]
             gradient[-1] = by_column[-p:].sum()
-        by_system *= slope
-        np.fill_diagonal(by_system, 0)  # it cancels exactly, but not in rounding
-        spread = by_system.sum(axis=0) @ scaled**2 - _column_sums(by_system @ scaled, scaled)
         cost, pull = _deviation_cost(log_scales)
-        gradient[1 : p + 1] += 4 * factor * amplitude * spread + pull
+        gradient[1 : p + 1] += 2 * factor * amplitude * spread + pull
         return value + cost, gradient
 
-    def _rank(self, system: Array) -> tuple[float, Array]:
-        """The rank and its derivative by A. ``system`` is overwritten."""
+    def _rank(self, system: Array) -> tuple[float, Iterator[Array]]:
+        """The rank, and the strips of its derivative by A. ``system`` is overwritten."""
         q, m, constant = self.target.outputs, self.target.m, self.target.constant
         assert constant is not None
-        potrf, potrs = linalg.get_lapack_funcs(("potrf", "potrs"), (system,))
-        factor, failed = potrf(system.T, lower=True, overwrite_a=True)
-        if failed:
-            raise np.linalg.LinAlgError("the kernel is not positive definite in floating point")
-        log_det = 2 * np.log(np.diag(factor), dtype=float).sum()
-        solved = potrs(factor, np.column_stack([constant, self.z]), lower=True)[0].astype(float)
+        factor, solved = factor_and_solve(system, np.column_stack([constant, self.z]))
+        log_det, solved = 2 * np.log(np.diag(factor), dtype=float).sum(), solved.astype(float)
         mass = max(float(constant @ solved[:, 0]), 1e-300)
         duals = solved[:, 1:] - np.outer(solved[:, 0], solved[:, 0] @ self.z / mass)
         loss = max(float(np.vdot(duals, self.z)), 1e-300)
-        half = cholesky_inverse(factor)
         low_rank = np.column_stack([solved[:, 0] / np.sqrt(mass), duals * np.sqrt(m / loss)])
-        syrk = linalg.get_blas_funcs("syrk", (system,))
-        half = syrk(-q / 2, low_rank, beta=q / 2, c=half, lower=True, overwrite_c=True)
-        gradient = np.add(half.T, half, order="C")
-        gradient[np.diag_indices(len(gradient))] /= 2
-        return q / 2 * (m * log(loss) + log_det + log(mass)), gradient
-
-
-def _column_sums(first: Array, second: Array) -> Array:
-    return np.einsum("ij,ij->j", first, second).astype(float)
+        value = q / 2 * (m * log(loss) + log_det + log(mass))
+        return value, derivative_strips(factor, low_rank, q)
 
 
 def learn_kernel(data: Dataset, kernel: str, inputs: str, *, mixed: bool) -> KernelFit:

@@ -70,5 +70,6 @@ def plain_numbers(frame: pd.DataFrame, wanted: set[str | int]) -> dict[str | int
         if names[place] in wanted and isinstance(kind, np.dtype) and kind.kind in "biuf"
     ]
     values = (frame if len(places) == len(names) else frame.take(places, axis=1)).to_numpy(float)
+    values = np.asfortranarray(values)  # so that each column lies together in memory
     infinite = np.isinf(values).any(axis=0).tolist()
     return {names[place]: values[:, j] for j, place in enumerate(places) if not infinite[j]}

@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 from lorp_opt import LossRankObjective, LossRankRegressor, LossRankWarning
+from lorp_opt.inputs.column_kinds import learn_column, learn_plain_columns
 from tests.helpers import fit, table
 
 
@@ -137,3 +138,13 @@ def test_a_first_or_last_row_of_sums_needs_no_label(rng, order):
     assert (
         "totals" not in fit(doubling[:, None], 3 * doubling, families="knn", n_trials=1).summary()
     )
+
+
+@pytest.mark.parametrize("n", [11, 12])
+def test_plain_columns_are_learned_together_as_they_are_alone(n, rng):
+    x = rng.normal(size=n)
+    plain = {"x": x, "single": x.astype(np.float32), "count": np.arange(n) ** 2, "flag": x > 0}
+    others = {"gaps": np.r_[np.nan, x[1:]], "far": np.r_[np.inf, x[1:]], "id": np.arange(n)}
+    frame = pd.DataFrame(plain | others | {"label": "a"})
+    alone = {name: learn_column(name, frame[name], pytest.fail) for name in plain}
+    assert learn_plain_columns(frame) == alone

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.interpolate import make_smoothing_spline
+from scipy.interpolate import BSpline, make_smoothing_spline
 from scipy.optimize import approx_fprime
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from sklearn.linear_model import LinearRegression
@@ -11,6 +11,8 @@ from sklearn.preprocessing import PolynomialFeatures
 
 from lorp_opt.plugin import Dataset, Rows
 from lorp_opt_plugins import LBFR, KernelRidge, Spline
+from lorp_opt_plugins.numerics import triangles
+from lorp_opt_plugins.numerics.b_splines import b_splines
 from lorp_opt_plugins.numerics.kernels import additive_features, learn_inputs
 from lorp_opt_plugins.numerics.polynomials import kernel_features
 from lorp_opt_plugins.numerics.scales import Criterion
@@ -99,6 +101,27 @@ def test_gradients_match_finite_differences(seed, kernel, mixed, outputs):
     criterion, logs = Criterion(X, data.target, kernel, additive), rng.normal(0, 0.5, 4 + 4 * mixed)
     expected = approx_fprime(logs, lambda at: criterion(at)[0], 1e-6)
     np.testing.assert_allclose(criterion(logs)[1], expected, atol=1e-3)
+
+
+def test_the_criterion_is_the_same_in_strips(rng, monkeypatch):
+    data = Dataset.of(*sample(40, 3), rng.uniform(0.5, 2, 40))
+    additive = additive_features(learn_inputs(data, "standard"), data.X)
+    criterion, logs = Criterion(data.X, data.target, "matern", additive), rng.normal(0, 0.5, 8)
+    expected = np.hstack(criterion(logs))
+    monkeypatch.setattr(triangles, "_STRIP_ROWS", 13)
+    np.testing.assert_allclose(np.hstack(criterion(logs)), expected, atol=1e-8)
+
+
+def test_b_splines_are_scipys_and_go_on_as_lines(rng):
+    knots = [np.array([0.0, 1]), np.array([-1.0, 0, 0.1, 2]), np.sort(rng.normal(size=9))]
+    X = np.vstack([rng.normal(0, 2, (50, 3)), [[own[k] for own in knots] for k in (0, 1, -1)]])
+    expected = []
+    for x, own in zip(X.T, knots, strict=True):
+        basis = BSpline(np.pad(own, 3, "edge"), np.eye(len(own) + 2), 3)
+        inside = x.clip(own[0], own[-1])
+        expected.append(basis(inside) + (x - inside)[:, None] * basis(inside, 1))
+    found = b_splines(X, np.concatenate(knots), np.array([2, 4, 9]))
+    np.testing.assert_allclose(found.toarray(), np.hstack(expected), atol=1e-10)
 
 
 def test_the_gradient_holds_in_single_precision(rng):

@@ -3,8 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.interpolate import BSpline
+from scipy import linalg
 
 from lorp_opt import Choice, Int
 from lorp_opt.hats import RidgePath
@@ -21,6 +20,7 @@ from lorp_opt.plugin import (
     side_by_side,
 )
 
+from ..numerics.b_splines import b_splines, natural
 from ..numerics.cones import fit_in_cone
 from ..numerics.cubics import Cubics
 from ..numerics.linear import BasisFamily, gram_memory
@@ -81,11 +81,10 @@ class Spline(BasisFamily):
         return {"knots": np.concatenate(knots), "counts": np.array([len(each) for each in knots])}
 
     def features(self, layout: State, params: Params, rows: Rows) -> Any:
-        parts = [_b_splines(x, knots) for x, knots in zip(rows.X.T, _split(layout), strict=True)]
-        return parts[0] if len(parts) == 1 else sparse.hstack(parts, format="csr")
+        return b_splines(rows.X, layout["knots"], layout["counts"])
 
     def path(self, data: Dataset, params: Params, layout: State) -> RidgePath:
-        lines, curves = zip(*map(_natural, _split(layout)), strict=True)
+        lines, curves = zip(*map(natural, _split(layout)), strict=True)
         transform = np.hstack([linalg.block_diag(*lines), linalg.block_diag(*curves)])
         read = self.reader(data, params, layout)
         return RidgePath.from_features(read, data, transform=transform, unpenalized=data.p)
@@ -161,34 +160,3 @@ def _distinct(data: Dataset) -> list[Array]:
 
 def _split(layout: State) -> list[Array]:
     return np.split(layout["knots"], np.cumsum(layout["counts"])[:-1])
-
-
-def _b_splines(x: Array, knots: Array) -> Any:
-    """The cubic B-splines at x, continued as straight lines beyond the knots."""
-    inside = np.clip(x, knots[0], knots[-1])
-    design = BSpline.design_matrix(inside, np.pad(knots, 3, "edge"), 3, extrapolate=True)
-    if (x != inside).any():
-        # At an end, the slope is 3/h times the difference of the last two coefficients.
-        entries = design.data.reshape(-1, 4)
-        entries[:, :2] += np.outer(np.minimum(x - inside, 0) * 3 / (knots[1] - knots[0]), [-1, 1])
-        entries[:, 2:] += np.outer(np.maximum(x - inside, 0) * 3 / (knots[-1] - knots[-2]), [-1, 1])
-    return design
-
-
-def _natural(knots: Array) -> tuple[Array, Array]:
-    """B-spline coefficients of a line, and of natural splines that are orthonormal in ∫f″g″.
-
-    f″ is piecewise linear and 0 at the ends. Integrating it twice, and not inverting a penalty
-    matrix, keeps its digits when knots nearly coincide.
-    """
-    unit = (knots - knots[0]) / np.ptp(knots)
-    padded, gaps, inner = np.pad(unit, 3, "edge"), np.diff(unit), len(unit) - 2
-    line = ((padded[1:-3] + padded[2:-2] + padded[3:-1]) / 3)[:, None]
-    if not inner:
-        return line, np.zeros((4, 0))
-    overlap = np.diag(gaps[:-1] + gaps[1:]) / 3 + np.diag(gaps[1:-1], -1) / 6
-    curvatures = linalg.solve_triangular(linalg.cholesky(overlap, lower=True).T, np.eye(inner))
-    second = BSpline(np.pad(unit, 1, "edge"), np.pad(curvatures, ((1, 1), (0, 0))), 1)
-    curves = second.antiderivative(2).c[: inner + 4]
-    # Taking out the chord changes no fit, and keeps the curves small.
-    return line, curves - line * curves[-1]

@@ -2,7 +2,7 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
@@ -30,19 +30,21 @@ class Cache:
                     self._entries.move_to_end(key)
                     return self._entries[key][0]
             value = compute()
-            sizes = dict(_sizes(value, set(map(id, shared))))
+            sizes = _sizes(value, set(map(id, shared)))
             if sum(sizes.values()) <= self.capacity:
                 self._keep(key, value, sizes)
             return value
 
     def _keep(self, key: Hashable, value: object, sizes: dict[int, int]) -> None:
-        def total() -> int:
-            """An array that several values hold counts once."""
-            return sum({k: v for _, own in self._entries.values() for k, v in own.items()}.values())
+        def is_full() -> bool:
+            held: dict[int, int] = {}  # an array that several values hold counts once
+            for _, own in self._entries.values():
+                held |= own
+            return len(self._entries) > self.most or sum(held.values()) > self.capacity
 
         with self._lock:
             self._entries[key] = value, sizes
-            while len(self._entries) > self.most or total() > self.capacity:
+            while is_full():
                 self._entries.popitem(last=False)
 
     def clear(self) -> None:
@@ -56,14 +58,21 @@ class Cache:
         return Cache, (self.capacity, self.most)
 
 
-def _sizes(value: object, seen: set[int]) -> Iterator[tuple[int, int]]:
-    """The identity and the bytes of each array that ``value`` holds."""
-    if id(value) in seen or isinstance(value, Cache | type):
-        return
-    seen.add(id(value))
-    if isinstance(value, np.ndarray):
-        yield id(value), value.nbytes
-        return
-    held = value if isinstance(value, dict | list | tuple) else getattr(value, "__dict__", {})
-    for item in list(held.values() if isinstance(held, dict) else held):
-        yield from _sizes(item, seen)
+_UNCOUNTED = (float, int, str, type, Cache)
+
+
+def _sizes(value: object, seen: set[int]) -> dict[int, int]:
+    """The bytes of each array that ``value`` holds, by its identity."""
+    sizes, waiting = {}, [value]
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, _UNCOUNTED) or id(item) in seen:
+            continue
+        seen.add(id(item))
+        if isinstance(item, np.ndarray):
+            sizes[id(item)] = item.nbytes
+        elif isinstance(item, (list, tuple)):
+            waiting += item
+        else:
+            waiting += (item if isinstance(item, dict) else getattr(item, "__dict__", {})).values()
+    return sizes

@@ -61,7 +61,8 @@ class Target:
         """Shape (q,). Taken about the first row, so that a constant y is centred exactly."""
         if not self.center:
             return np.zeros(self.outputs)
-        return self.y[0] + np.average(self.y - self.y[0], axis=0, weights=self.weights)
+        weighted = (self.y - self.y[0]) * self.weights[:, None]
+        return self.y[0] + weighted.sum(axis=0) / self.weights.sum()
 
     @cached_property
     def z(self) -> Array:

@@ -6,7 +6,7 @@ for W^½·M·W^−½.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -62,9 +62,10 @@ class Spectrum:
     def with_ones(self, count: int) -> "Spectrum":
         if count <= 0:
             return self
-        values, counts = np.append(self.values, 1.0), np.append(self.counts, count)
+        values = np.concatenate([self.values, [1.0]])
+        counts = np.concatenate([self.counts, [count]])
         rough = self.rough and self.rough.with_ones(count)
-        return replace(self, values=values, counts=counts, rough=rough)
+        return Spectrum(values, counts, self.probes, self.traced, rough)
 
 
 class Hat(ABC):

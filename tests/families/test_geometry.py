@@ -13,6 +13,7 @@ from lorp_opt_plugins.geometry import fused, learning
 from lorp_opt_plugins.geometry.code import Kind
 from lorp_opt_plugins.geometry.gradient import gradient
 from lorp_opt_plugins.geometry.learning import starting_geometry
+from lorp_opt_plugins.numerics import triangles
 from lorp_opt_plugins.regressors import geometry as family
 from tests.helpers import fit, sample
 
@@ -46,6 +47,23 @@ def test_gradients_match_finite_differences(seed, manhattan, exact, outputs):
         steps = 1e-5 * np.eye(len(values))
         ends = [[rank(numbers | {name: values + s * h}) for s in (1, -1)] for h in steps]
         np.testing.assert_allclose(found[name], np.subtract(*np.transpose(ends)) / 2e-5, atol=0.02)
+
+
+@pytest.mark.parametrize("manhattan", [False, True])
+def test_strips_give_what_the_whole_matrix_does(manhattan, monkeypatch):
+    X, y = sample(40)
+    X[:, 0] = X[:, 0].round()  # tied values pull neither way
+    kernel = starting_geometry(Dataset.of(X, y), manhattan)
+    places, weights = kernel.warps.locate(X)[None], np.linspace(0.5, 2, 40)[None]
+    arguments = kernel, places, np.c_[y, y**2][None], weights, True, None
+    points, (expected, _) = kernel.points(places, np.float64), gradient(*arguments)
+    parts = kernel.parts(points, points)
+    whole = parts.smooth + parts.rough + np.diag(1 / weights[0])
+
+    monkeypatch.setattr(triangles, "_STRIP_ROWS", 13)
+    np.testing.assert_allclose(kernel.covariance(points, weights), whole, rtol=1e-6)
+    for name, found in gradient(*arguments)[0].items():
+        np.testing.assert_allclose(found, expected[name], atol=1e-8)
 
 
 def test_the_code_of_the_learned_numbers_meets_krafts_inequality():

@@ -53,7 +53,7 @@ def _of_sets(geometry: Geometry, places: Places, y: Array, weights: Array) -> Nu
             np.bincount(cells, each.ravel(), np.prod(shape)).reshape(shape)
             for each in (by_values, by_values * places.shares)
         )
-        by_logs = (geometry.scaled_rises(prefix) * from_sums(whole, partial)).astype(y.dtype)
+        by_logs = (geometry.scaled_rises[prefix] * from_sums(whole, partial)).astype(y.dtype)
         found[f"{prefix}scales"] = by_logs.sum(axis=2)
         if len(starts):
             stretched = by_logs.reshape(len(y), -1)[:, owners >= 0]

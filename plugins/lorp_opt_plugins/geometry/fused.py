@@ -7,7 +7,7 @@ from lorp_opt.plugin import Array, compiled
 from . import loops
 from .gradient import remembered
 from .kernel import Geometry, Numbers, Points
-from .warps import Places, from_sums, table
+from .warps import Places, from_sums
 
 
 def conditionals(
@@ -37,8 +37,7 @@ def conditionals(
 
 def points_of(geometry: Geometry, places: Places, rows: Array) -> tuple[Points, Array]:
     """``geometry.points`` of some rows, and the smooth coordinates before the map."""
-    maps = *(geometry.scaled_rises(prefix) for prefix in ("", "rough_")), geometry.warps.rises
-    tables = np.stack([np.column_stack(table(each, np.float32)) for each in maps], axis=1)
+    tables = _single(np.transpose(geometry.tables))
     found = np.empty((3, len(rows), len(geometry.owners)), np.float32)
     compiled(loops.warp, fast=True)(places.pieces, places.shares, rows, tables, found)
     before, rough, plain = found

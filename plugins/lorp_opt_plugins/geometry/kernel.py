@@ -73,24 +73,27 @@ class Geometry:
         p, entries = len(self.owners), self.numbers["map"]
         return np.eye(p) + entries.reshape(p, p) if entries.size else np.eye(p)
 
-    def scaled_rises(self, prefix: str) -> Array:
-        return self.rises(f"{prefix}warps") * np.exp(self.numbers[f"{prefix}scales"])[:, None]
+    @cached_property
+    def scaled_rises(self) -> dict[str, Array]:
+        """Of the smooth and the rough kernel's maps, by the prefix of their numbers' names."""
+        return {
+            prefix: self.rises(f"{prefix}warps") * np.exp(self.numbers[f"{prefix}scales"])[:, None]
+            for prefix in ("", "rough_")
+        }
 
     def scaled(self, places: Places, prefix: str = "", kind: type = np.float32) -> Array:
-        return warped(self.scaled_rises(prefix), places, kind)
+        return warped(self.scaled_rises[prefix], places, kind)
 
     def by_numbers(self, prefix: str, by_rises: Array) -> Numbers:
         """The gradient by a kernel's scales and warps, from that by its scaled rises."""
-        by_logs = self.scaled_rises(prefix) * by_rises
+        by_logs = self.scaled_rises[prefix] * by_rises
         by_warps = np.bincount(self.owners.ravel() + 1, by_logs.ravel())[1:]
         return {f"{prefix}scales": by_logs.sum(axis=1), f"{prefix}warps": by_warps}
 
     @cached_property
     def tables(self) -> tuple[Array, Array]:
         """:func:`warps.table` of the smooth, the rough and the starting maps, one in each row."""
-        maps = self.scaled_rises(""), self.scaled_rises("rough_"), self.warps.rises
-        starts, rises = zip(*(table(each, np.float64) for each in maps), strict=True)
-        return np.array(starts), np.array(rises)
+        return table(np.array([*self.scaled_rises.values(), self.warps.rises]), np.float64)
 
     def points(self, places: Places, kind: type = np.float32) -> Points:
         tables: list[Array] = [each.astype(kind) for each in self.tables]

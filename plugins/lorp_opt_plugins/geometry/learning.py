@@ -112,7 +112,7 @@ def _batches(geometry: Geometry, places: Places, rng: np.random.Generator) -> It
     n = len(places.pieces)
     while True:
         order = rng.permutation(n)
-        now = replace(geometry)  # without the matrix that it has cached
+        now = replace(geometry)  # without what it has cached
         points = (
             fused.points_of(now, places, order)[0]
             if n > COMPILED_ROWS

@@ -89,8 +89,9 @@ class Warps:
 
 def table(rises: Array, kind: type) -> tuple[Array, Array]:
     """Where each piece starts, and its rise. Each map is centred on the middle of its range."""
-    starts = np.cumsum(rises, axis=1) - rises - rises.sum(axis=1, keepdims=True) / 2
-    return starts.astype(kind).ravel(), rises.astype(kind).ravel()
+    starts = np.cumsum(rises, axis=-1) - rises - rises.sum(axis=-1, keepdims=True) / 2
+    shape = (*rises.shape[:-2], -1)
+    return starts.astype(kind).reshape(shape), rises.astype(kind).reshape(shape)
 
 
 def warped(rises: Array, places: Places, kind: type = np.float32) -> Array:

@@ -114,8 +114,9 @@ class LossRankEstimator(StudyOwner):
     ) -> Self:
         """A new estimator with these members, settings and weights, fitted to other rows.
 
-        Nothing is searched. Labels, calibration, thresholds and intervals are learned afresh. The
-        arguments are those of ``fit``; a column that was the ``groups`` or the ``time`` stays so.
+        Nothing is searched, and ``timeout`` does not apply. Labels, calibration, thresholds and
+        intervals are learned afresh. The arguments are those of ``fit``; a column that was the
+        ``groups`` or the ``time`` stays so.
         """
         check_is_fitted(self)
         old, new = self._model, object.__new__(type(self))
@@ -175,12 +176,13 @@ class LossRankEstimator(StudyOwner):
             outcomes = search.outcomes
             notes = prepared.notices + search_warnings(list(outcomes.values()), search.stopped)
             problem = search.problem
-            if (rows := best_rows(outcomes, data.n, bool(search.stopped))) < data.n:
+            if (rows := best_rows(problem, outcomes, bool(search.stopped))) < data.n:
                 problem = replace(problem, data=data.sample(rows))
                 scorer = scorer and replace(scorer, data=problem.data)
                 notes.append(
                     f"The model is fitted on {rows:,} of the {data.n:,} rows, as there was no time "
-                    "for a good fit to them all. A longer search would use every row."
+                    "for a good fit to them all. Its expected error knows only those rows. A "
+                    "longer search would use every row."
                 )
             end = Deadline(deadline + budgets.OVERRUN * (options.timeout or 0))
             with off_cluster(), until(end):

@@ -36,7 +36,7 @@ def _weaknesses(fitted: Model) -> Iterator[str]:
     kind, classes = fitted.kind, fitted.kind.coding.classes
     error = kind.headline(fitted.accuracy)
     is_deviance = error is fitted.accuracy.loss
-    if len(fitted.y) > 1 and not np.ptp(fitted.y, axis=0).any():
+    if classes is None and not fitted.accuracy.error.baseline:
         yield "The target never varies, so there was nothing to learn."
     elif error.value > (_WEAK_LOSS if is_deviance else _WEAK) * error.baseline:
         yield (

@@ -17,6 +17,7 @@ from .model import SearchRecord
 from .steps.shrinkage import kept_share
 
 _FAR_BETTER = 0.1  # nats a row, about a tenth of the error
+_LARGE_SAMPLE = 10_000  # rows
 
 
 def ranked_outcomes(outcomes: Mapping[int, Outcome], n: int) -> list[Outcome]:
@@ -28,20 +29,26 @@ def ranked_outcomes(outcomes: Mapping[int, Outcome], n: int) -> list[Outcome]:
     return sorted(by_score(whole), key=lambda outcome: outcome is not best)
 
 
-def best_rows(outcomes: Mapping[int, Outcome], n: int, stopped: bool) -> int:
-    """The rows to fit, of ``n``: the most that any candidate was ranked on.
+def best_rows(problem: Problem, outcomes: Mapping[int, Outcome], stopped: bool) -> int:
+    """The rows to fit: the most that any candidate was ranked on.
 
-    If the search was ``stopped``, they may be a smaller sample, whose leader is far better. It must
-    lead the winner on the most rows, and on that sample too if the winner was ranked on it.
+    If the search was ``stopped``, a candidate that only reached a smaller sample may take over. Its
+    nats a row must be far below the winner's, and below the winner's on that same sample too. A
+    small sample can miss the rare values that make y hard, so without that second test it is not
+    believed.
     """
     ranked = [each for each in outcomes.values() if each.problem is None]
-    n = max((each.rows for each in ranked), default=n)
+    n = max((each.rows for each in ranked), default=problem.data.n)
     winner = ranked_outcomes(outcomes, n)[0]
     own = {o.rows: o.score / o.rows for o in ranked if o.candidate.key == winner.candidate.key}
     better = [
-        o for o in ranked if o.score / o.rows + _FAR_BETTER < min(own.get(o.rows, inf), own[n])
+        o.rows
+        for o in ranked
+        if o.rows >= problem.least_rows
+        and (o.rows in own or o.rows >= _LARGE_SAMPLE)
+        and o.score / o.rows + _FAR_BETTER < min(own.get(o.rows, inf), own[n])
     ]
-    return max((each.rows for each in better if stopped), default=n)
+    return max(better) if stopped and better else n
 
 
 def search_record(

@@ -1,9 +1,11 @@
 """Every budget of the default search, from the first sample to the final fits.
 
 A search runs in *stages*: on a large table it begins on a sample, and the leaders are *promoted* to
-more and more rows. Work is counted in *effort*: decompositions of a hat, as each family's
-``effort`` reports them, and never in seconds. So a search does not depend on the machine. A family
-is *named* if the user listed it. ``docs/methods.md`` says how a budget earns its place.
+more and more rows. Work is counted in *effort*: matrix decompositions, as each family's ``effort``
+method reports them, and never in seconds. So a search does not depend on the machine. The user's
+option of the same name picks a ``Spending``. A family is *named* if the user listed it, and has a
+*bag* if its final fit is a mean of fits on several folds, as the trees' is. ``docs/methods.md`` says
+how a budget earns its place.
 """
 
 from dataclasses import dataclass
@@ -12,7 +14,7 @@ from math import inf
 
 @dataclass(frozen=True, kw_only=True)
 class Spending:
-    """What the user's ``effort`` sets in the host. Each family adapts its own starts and fits too.
+    """What the user's ``effort`` sets here. Each family adapts its own starts and fits too.
 
     Attributes:
         tuning: The factor on the first stage's budgets for refining and exploring.
@@ -80,7 +82,7 @@ REACH, REACH_BY_ROOT, REACH_BY_ROW = 5, 0.75, 0.05
 COSTLY = 4  # a candidate of more effort starts after the others, and is not retuned on more rows
 # For a stage of up to these rows: how many leaders enter it, and the effort to retune a named one.
 PROMOTION = ((10_000, 6, 12), (50_000, 3, 4), (inf, 2, 0))
-OF_ONE_FAMILY = 2 / 3  # of the finalists are promoted if, of several families, one has all leaders
+OF_ONE_FAMILY = 2 / 3  # the share of the finalists' places that one family alone may fill
 # A candidate is promoted if it trails by no more than REACH plus these nats a row: among several
 # families, and in a family that is searched alone.
 CLOSING, CLOSING_ALONE = 0.15, 0.01
@@ -97,6 +99,7 @@ LEAST_TRIALS = 3  # that each stage needs; with fewer, there is one stage, on al
 # The search leaves time for a bag: this many times what its candidate took to rank, at most this
 # share of the timeout.
 BAG_OVER_RANK, KEPT_FOR_BAGS = 4, 0.6
-SCORER_CALLS, KEPT_FOR_SCORER = 20, 0.5  # likewise, for the calls that a model cannot do without
+# It also leaves time for so many calls of the user's scorer, at most this share.
+SCORER_CALLS, KEPT_FOR_SCORER = 20, 0.5
 OVERRUN = 0.1  # the share of it by which the final fits may run late
 LEAST_SECONDS = 0.3  # that the winner's final fit may plan for, even if the time is up

@@ -53,7 +53,7 @@ class Plan:
         self.limit = inf if n_trials is None else n_trials
         self.spending = budgets.EFFORTS[problem.data.effort]
         cells_a_row = len(problem.data.names) * problem.data.target.outputs
-        self._light_rows = budgets.LIGHT_CELLS // cells_a_row
+        self._light_rows = budgets.LIGHT_CELLS // cells_a_row  # that boosting fits quickly
         self.seen: Seen = {}
 
     def steps(self) -> Steps:
@@ -64,8 +64,8 @@ class Plan:
             return
         alone = [name for name in names if self.space.named or name in self.space.searched_alone]
         groups = [[name for name in names if name not in alone], *([name] for name in alone)]
-        # A bag is the best model that a short timeout can have, so its family's trials start first,
-        # unless the table is so wide that even one on a sample would take long.
+        # A bag of boosted fits is the best model that a short timeout can have, so such a family
+        # starts first, unless the table is so wide that even a trial on a sample would take long.
         if self._light_rows >= budgets.SAMPLE_ROWS:
             groups.sort(key=lambda group: not self._bagged(group))
         yield from _side_by_side([self._search(group) for group in groups if group])

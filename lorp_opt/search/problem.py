@@ -2,17 +2,21 @@
 
 import time
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..common.cores import own_threads, sharing
 from ..common.errors import ImpossibleCandidate
 from ..common.types import Params
+from ..data.arrays import distinct_rows
 from ..data.dataset import Dataset
 from ..ranking.candidate import Candidate
 from ..ranking.evaluation import Evaluation, evaluate
 from .outcome import Outcome
 from .space import SearchSpace
+
+_ROWS_A_CLASS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,15 @@ class Problem:
     space: SearchSpace
     data: Dataset
     log_unit: float = 0.0
+
+    @cached_property
+    def least_rows(self) -> int:
+        """The smallest sample that may stand for the table. It has a few rows of every class."""
+        if not self.data.classes:
+            return 0
+        labels = distinct_rows(self.data.target.y[self.data.shuffled_rows()])[1]
+        firsts = (np.flatnonzero(labels == each)[:_ROWS_A_CLASS] for each in np.unique(labels))
+        return 1 + int(max(places[-1] for places in firsts))
 
     def evaluation(
         self, candidate: Candidate, rows: int, solved: Params | None = None

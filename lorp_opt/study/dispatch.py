@@ -103,10 +103,12 @@ def carry_out(
     n_trials: int | None = None,
     notify: Callable[[Any], None] = lambda result: None,
     reserve: Callable[[Iterable[Any]], float] = lambda results: 0.0,
+    least_rows: int = 0,
 ) -> Run:
     """Follow a plan in which each request is a trial, for at most ``n_trials`` of them.
 
     ``reserve`` gives the seconds before the deadline at which to stop, from the results so far.
+    A search that has not reached ``least_rows`` by then ranks a candidate on all the rows anyway.
     """
 
     def received(result: Any) -> None:
@@ -117,7 +119,7 @@ def carry_out(
         dispatcher = Dispatcher(task, ledger, deadline, received)
         stopped = follow(dispatcher, plan, store, n_jobs)
         with off_cluster():
-            _complete_leader(task, ledger, dispatcher.deadline)
+            _complete_leader(task, ledger, dispatcher.deadline, least_rows)
     if stopped is None and store.lost:
         stopped = lost(Lost(store.lost))
     # In the plan's order, so that ties do not go to whichever worker was quicker.
@@ -140,7 +142,7 @@ def expected_seconds(request: Request, results: Iterable[Result], all_rows: int)
     return last.seconds * (rows / last.rows) ** _COST_GROWTH * (_FITTING if rows == all_rows else 1)
 
 
-def _complete_leader(task: Task, ledger: Ledger, deadline: float) -> None:
+def _complete_leader(task: Task, ledger: Ledger, deadline: float, least_rows: int) -> None:
     """If no result used all the rows, rank on them the best candidate that there is time for."""
     results = ledger.outcomes
     ranked = [result for result in results.values() if result.problem is None]
@@ -152,6 +154,8 @@ def _complete_leader(task: Task, ledger: Ledger, deadline: float) -> None:
             if each.candidate.key not in failed
         ]
         allowed = max(deadline - time.monotonic(), 0) + _SLIGHT_SECONDS
+        if costs and max(each.rows for each in ranked) < least_rows:
+            allowed = max(allowed, min(cost for _, cost in costs))
         if leader := next((each for each, cost in costs if cost <= allowed), None):
             ledger.add(list(task.attempt([leader.candidate], task.rows)))
 

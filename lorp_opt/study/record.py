@@ -34,6 +34,7 @@ def describe(space: SearchSpace, data: Dataset) -> Params:
         "measure": measure(space),
         "scale": plain(asdict(space.score_scale)),
         "reason": space.reason,
+        "effort": data.effort,
         "settings": all_settings(space, data),
         "parameters": {
             owner: {key: _spec(each) for key, each in own.items() if isinstance(each, Searched)}
@@ -84,11 +85,16 @@ def used_losses(record: Params) -> list[str]:
 
 def restore(record: Params, data: Dataset, families: Any, losses: Any, name: str) -> SearchSpace:
     """The space that a study began with, whatever has been installed or upgraded since."""
+    if (effort := record.get("effort", "default")) != data.effort:
+        raise ValueError(
+            f"The study {name!r} was begun with effort={effort!r}. Pass that, or choose another "
+            "study name or storage."
+        )
     if record["fingerprint"] != fingerprint(data):
         raise other_data(
             record,
             f"The study {name!r} was run on other data: the rows, their order, weights, groups or "
-            "times differ, or monotonic_cst, keep_rows or effort. Pass the same data, or choose "
+            "times differ, or monotonic_cst or keep_rows. Pass the same data, or choose "
             "another study name or storage.",
         )
     pairings = dict(record["pairings"])

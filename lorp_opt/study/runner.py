@@ -65,7 +65,16 @@ def run_search(
         planned = deadline if options.storage is None else inf
         with own_threads(problem.space.threadsafe), planning_for(planned):
             run = carry_out(
-                task, plan, store, name, options.n_jobs, deadline, options.n_trials, notify, reserve
+                task,
+                plan,
+                store,
+                name,
+                options.n_jobs,
+                deadline,
+                options.n_trials,
+                notify,
+                reserve,
+                problem.least_rows,
             )
         return Search(problem, run.study, run.results, run.stopped)
 

@@ -1,4 +1,6 @@
 import time
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,11 @@ from sklearn.metrics import make_scorer, recall_score
 import lorp_opt
 from lorp_opt import LossRankClassifier, LossRankRegressor, LossRankWarning, RegressorFamily
 from lorp_opt.common.deadline import planning_for
+from lorp_opt.hats import RidgePath
+from lorp_opt.model.results import best_rows
 from lorp_opt.plugin import Dataset, seconds_left
+from lorp_opt.ranking.candidate import Candidate
+from lorp_opt.search.outcome import Outcome
 from lorp_opt_plugins import Trees
 
 pytestmark = pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
@@ -42,7 +48,7 @@ def test_an_unknown_effort_is_named():
 def test_a_study_is_not_continued_under_another_effort(tmp_path):
     model = LossRankRegressor(families="lbfr", n_trials=2, storage=str(tmp_path / "s.log"))
     model.fit(*table(40))
-    with pytest.raises(ValueError, match="effort"):
+    with pytest.raises(ValueError, match="begun with effort='default'"):
         model.set_params(effort="quick").fit(*table(40))
 
 
@@ -108,3 +114,34 @@ def test_a_scorer_is_called_only_a_few_times_once_time_is_up():
     X, y = table(200)
     LossRankClassifier(families="lbfr", scoring=make_scorer(recall), timeout=1e-3).fit(X, y > 1)
     assert len(calls) <= 20
+
+
+def test_a_sample_without_a_class_does_not_stand_for_the_table():
+    class Slow(RegressorFamily):
+        name, symmetric = "slow", True
+
+        def hat(self, data, params):
+            time.sleep(0.3 * (data.n == 800))
+            return RidgePath.from_features(lambda rows: data.X[rows], data)
+
+    X, _ = table(4000)
+    model = LossRankClassifier(families=Slow(), timeout=0.01).fit(X, X[:, 0] > 1.995)
+    assert not np.isnan(model.held_out_predictions_).any()
+
+
+def test_hurried_trees_in_time_go_as_far_on_all_the_rows_as_on_their_folds():
+    (X, y), (new, truth) = table(3000), table(500, seed=1)
+    data = replace(Dataset.of(X, y), time=np.arange(3000))
+    params = {"style": "greedy", "leaves": 31, "leaf_rows": 5, "columns": 1}
+    with planning_for(time.monotonic()):
+        state, held_out = Trees().bag(data, params)
+    error = np.std(Trees().predict(state, params, Dataset.of(new, truth))[:, 0] - truth)
+    assert error < 1.1 * np.std((held_out[:, 0] - y)[data.judged])
+
+
+def test_a_small_sample_takes_over_only_if_the_winner_lost_on_it_too():
+    problem = SimpleNamespace(data=SimpleNamespace(n=20_000), least_rows=0)
+    whole, other = Candidate("whole", "quadratic", {}), Candidate("other", "quadratic", {})
+    outcomes = {0: Outcome(whole, 20_000, 40_000), 1: Outcome(other, 800, 400)}
+    assert best_rows(problem, outcomes, stopped=True) == 20_000
+    assert best_rows(problem, outcomes | {2: Outcome(whole, 800, 1600)}, stopped=True) == 800

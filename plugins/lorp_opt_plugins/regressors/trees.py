@@ -201,7 +201,8 @@ class _Bag:
         if data.time is not None:  # the latest rows matter most, and no fold has fitted them
             rows = np.arange(data.n)
             typical = np.median(rounds, axis=0)
-            forests = goal.boost(self._features(rows), rows, None, self.settings, typical)[:1]
+            settings = self.settings | {"seconds": _FIT_SHARE * seconds_left()}
+            forests = goal.boost(self._features(rows), rows, None, settings, typical)[:1]
         forest = Forest.joined(forests)
         forest = replace(forest, leaves=forest.leaves / len(forests))
         described = self.statistics.state() if self.statistics else {}

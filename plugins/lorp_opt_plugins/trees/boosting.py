@@ -16,8 +16,8 @@ from .ordering import in_order
 _PATIENCE = 2.0  # over the learning rate: the rounds without a gain that end a fit
 _LONGEST = 60.0  # likewise: the most rounds
 _LEAST_GAIN = 1e-5  # of the first round's loss
-# A fit usually ends within about this many rounds times its learning rate. If its first few rounds
-# show that there is no time for those, the rate is raised.
+# A fit's path is the sum of its rounds' learning rates. If its first few rounds show that there is
+# no time for a path of the usual length, the rate is raised.
 _USUAL_PATH, _TIMED_ROUNDS = 15.0, 4
 _SHORTEST_PATH = 4.0  # that a fit goes whatever the time. It leaves e⁻⁴ of a plain signal unfitted
 FASTEST_RATE = 0.3
@@ -68,7 +68,12 @@ class Goal:
     def boost(
         self, X: Array, train: Array, test: Array | None, settings: Params, rounds: Any = None
     ) -> tuple[Forest, Array]:
-        """The trees, and each fit's rounds: the best for ``test``, or else ``rounds``."""
+        """The trees, and each fit's rounds: the best for ``test``, or else ``rounds``.
+
+        Rounds are counted at the learning rate of ``settings``, even if a fit has raised it. Beside
+        LightGBM's own, those hold the ``seconds`` that the fits may take, the places of the
+        ``labelled`` columns, and the columns' monotonic ``signs``.
+        """
         found = [
             self._boost(
                 output, X, train, test, settings, None if rounds is None else rounds[output]
@@ -104,24 +109,25 @@ class Goal:
         booster = library.Booster(settings, seen := table(train))
         if test is not None:
             booster.add_valid(table(test, reference=seen), "test")
-        best, least, first, began = 1, np.inf, None, time.monotonic()
+        base, goal = rate, _USUAL_PATH if rounds is None else int(rounds) * rate
+        best, best_path, path, least, first, began = 1, rate, 0.0, np.inf, None, time.monotonic()
         for count in range(1, int(rounds or _LONGEST / rate) + 1):
             check_time()
             if booster.update(fobj=custom and custom.slopes):
                 break
             loss = -count if test is None else booster.eval_valid(custom and custom.loss)[0][2]
-            first = first or abs(loss)
+            first, path, now = first or abs(loss), path + rate, time.monotonic()
             if loss < least - _LEAST_GAIN * first:
-                best, least = count, loss
-            now = time.monotonic()
+                best, best_path, least = count, path, loss
+            done = path > goal - base / 2 if rounds else now > end and path > _SHORTEST_PATH
+            if done or count > best + _PATIENCE / rate:
+                break
             if count == _TIMED_ROUNDS:
                 rounds_left = max((end - now) / (now - began + 1e-9) * count, 1)
-                if (hurried := min(_USUAL_PATH / rounds_left, FASTEST_RATE)) > rate:
+                if (hurried := min(goal / rounds_left, FASTEST_RATE)) > rate:
                     booster.reset_parameter({"learning_rate": (rate := hurried)})
-            if count > best + _PATIENCE / rate or (now > end and count * rate > _SHORTEST_PATH):
-                break
         forest = Forest.parse(booster.model_to_string(best), outputs, self.unit)
-        return in_order(forest, signs) if signs.any() else forest, best
+        return in_order(forest, signs) if signs.any() else forest, round(best_path / base)
 
 
 class _CustomObjective:

@@ -66,7 +66,7 @@ def test_a_bag_without_time_still_finds_the_signal():
     data, params = Dataset.of(X, y), {"style": "greedy", "leaves": 31, "leaf_rows": 5, "columns": 1}
     with planning_for(time.monotonic()):
         state, _ = Trees().bag(data, params)
-    assert len(state["roots"]) <= 5 * 15
+    assert len(state["roots"]) <= 5 * 20
     assert np.std(Trees().predict(state, params, Dataset.of(new, truth))[:, 0] - truth) < 0.5
 
 

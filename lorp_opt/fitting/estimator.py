@@ -7,6 +7,7 @@ from typing import Any
 import sklearn
 from sklearn.base import clone, is_regressor
 from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import process_routing
 from sklearn.utils.validation import has_fit_parameter
 
 from ..common.types import Params
@@ -58,6 +59,18 @@ def weight_argument(estimator: Any, weights: Any) -> Params:
     if not (takes_any or has_fit_parameter(estimator, "sample_weight")):
         raise TypeError(f"{type(estimator).__name__}.fit takes no sample_weight.")
     return {"sample_weight": weights}
+
+
+def step_params(pipeline: Pipeline, params: Params) -> dict[str, Params]:
+    """A pipeline's fit parameters, by the name of the step that gets them."""
+    found: dict[str, Params] = {name: {} for name, _ in pipeline.steps}
+    if params and routing():
+        routed = process_routing(pipeline, "fit", **params)
+        return found | {name: dict(methods["fit"]) for name, methods in routed.items()}
+    for key, value in params.items():
+        name, _, own = key.partition("__")
+        found[name][own] = value
+    return found
 
 
 def routing() -> bool:

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..common.types import Array
+from ..common.types import Array, Params
 from .splits import Split
 
 _METHODS = ("predict", "predict_proba", "predict_log_proba", "decision_function")
@@ -60,6 +60,7 @@ class Score:
         terms: The means of some chunks of the rows' own losses, if there are such.
         error: Why the fit failed.
         note: What else went wrong.
+        stopped_at: If the fit stopped early, the values that give as many rounds without stopping.
     """
 
     loss: float = nan
@@ -70,6 +71,7 @@ class Score:
     note: str | None = None
     fit_time: float = 0.0
     score_time: float = 0.0
+    stopped_at: Params | None = None
 
 
 class Judge(Protocol):

@@ -68,6 +68,10 @@ class RankJudge:
         for name, value, codes in (("groups", groups, group_codes), ("time", time, time_codes)):
             if (values := named_or_given(X, name, value, len(y))) is not None:
                 self.keys[name] = codes(values.iloc[self.kept])
+        if "groups" in self.keys:
+            every = np.full(len(y), -1)  # rows without weight form one group
+            every[self.kept] = self.keys["groups"]
+            self.table = UserData(X, y, params or {}, given_weights, every)
         orders = sequential_orders(self.kept, seed, self.keys)
         self.sequential = SequentialRank(orders, self._opening)
         self._classify, relative = is_classifier(estimator), weights / weights[self.kept].mean()

@@ -14,12 +14,19 @@ from .splits import Split
 
 @dataclass(frozen=True)
 class Fold:
-    """Rows to fit on, with what else ``fit`` takes, and rows to predict. In the user's types."""
+    """Rows to fit on, with what else ``fit`` takes, and rows to predict. In the user's types.
+
+    Attributes:
+        held: Training rows that are held back, for the fit to stop on.
+        shared: What the fits on these very rows have in common, such as their binned form.
+    """
 
     X: Any
     y: Any
     params: Params
     X_new: Any
+    held: "Fold | None" = None
+    shared: dict[Any, Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +36,14 @@ class UserData:
     Attributes:
         params: For ``fit``. Those with a value for each row are sliced with the rows.
         weights: Go to the ``sample_weight`` of the estimator, or of a pipeline's last step.
+        groups: Each row's group, if there are any. They do not go to ``fit``.
     """
 
     X: Any
     y: Any
     params: Params = field(default_factory=dict)
     weights: Array | None = None
+    groups: Any = None
 
     @property
     def n(self) -> int:

@@ -9,7 +9,7 @@ from ..common.types import Params
 from ..explain.progress import Progress, show_progress
 from ..fitting.estimator import configured, fit
 from ..held_out.table import UserData
-from ..old_formats.search_study import converted
+from ..old_formats.search_study import converted, plain_job
 from ..study.dispatch import deadline_of, join_study
 from ..study.options import Options, StudyOwner
 from ..study.storage import open_store
@@ -21,6 +21,8 @@ from .running import Runner
 
 STUDY_FORMAT = 2
 _ATTRIBUTE = "lorp_opt_search"  # the study's user attribute that holds its record
+# The rules that a new study is raced by. One that was begun without a rule goes on without it.
+_RULES = {"cautious": True, "adaptive": True}
 _DATA = ("data", "column_types")
 _OTHER_DATA = "other data: X, y, the weights, the groups or the times differ"
 
@@ -69,7 +71,7 @@ class RaceSearch(StudyOwner):
 
     def _refit(self, job: Job, table: UserData, progress: Progress) -> None:
         def refit(values: Params) -> Any:
-            estimator = configured(self.estimator, values, job.race.task.seed)
+            estimator = configured(self.estimator, job.race.without_stopping(values), job.race.task.seed)
             return fit(estimator, table.X, table.y, table.fit_params(estimator))
 
         progress.final_fit()
@@ -86,7 +88,7 @@ def _join(job: Job, store: Store, options: Options) -> Job:
     record: Params = {"format": STUDY_FORMAT}
     if options.storage is not None:  # nothing can resume a study in memory, so skip the hashing
         record |= job.record() | {"random_state": options.seed}
-    stored = join_study(store, name, _ATTRIBUTE, record | {"cautious": True}, job.maximize)
+    stored = join_study(store, name, _ATTRIBUTE, record | _RULES, job.maximize)
     if stored is None:
         return job
     if stored["format"] > STUDY_FORMAT:
@@ -96,6 +98,9 @@ def _join(job: Job, store: Store, options: Options) -> Job:
         )
     if stored["format"] < STUDY_FORMAT:
         job, record = converted(job, record, store, name)
+    elif not stored.get("adaptive"):
+        job = plain_job(job)
+        record |= job.record()
     job.race.cautious = stored.get("cautious", False)
     for part, own in record.items():
         if stored.get(part) != own:

@@ -73,7 +73,7 @@ class Grid:
         self._several = len(grids) > 1
         self._grids = [
             {
-                f"{name}[{index}]" if self._several else name: _axis(name, grid[name])
+                f"{name}[{index}]" if self._several else name: axis_for(name, grid[name])
                 for name in sorted(grid)
             }
             for index, grid in enumerate(grids)
@@ -163,7 +163,7 @@ def _same_values(one: Params, other: Params) -> bool:
     return all(value is other[name] or np.isscalar(value) for name, value in one.items())
 
 
-def _axis(name: str, given: Any) -> Axis:
+def axis_for(name: str, given: Any) -> Axis:
     """From a list or any kind of distribution. A SciPy distribution's label is a quantile."""
     if getattr(getattr(given, "dist", None), "name", None) == "randint":
         low, high = map(int, given.support())

@@ -13,6 +13,7 @@ from ..study.task import Steps
 from .grid import Grid, Listed
 from .race import Entrant, Race
 from .sampling import batches
+from .suggested import Suggested
 from .task import StepResult
 
 
@@ -29,7 +30,7 @@ class Job:
     """
 
     race: Race
-    space: Grid | Listed
+    space: Grid | Listed | Suggested
     params: Any
     count: float
     seed: int

@@ -11,14 +11,16 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from ..common.types import Array, Params
-from ..fitting.estimator import fit, routing
+from ..fitting.estimator import fit, routing, step_params
 from ..held_out.predictions import Predictions
 from ..held_out.table import Fold, UserData, count_rows
 from ..plugin.provider import FittedRows, PathProvider
+from .boosting import Booster, prefixed
 from .paths import Path, find_path
 
 #: Gives the value of a key, from a cache or by computing it.
 Remember = Callable[[Hashable, Callable[[], Fold]], Fold]
+_STOPPED_AT = "_lorp_opt_stopped_at"  # the attribute in which a fit keeps where it stopped
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Learner:
         bundle: Equal for the learners that differ only in their path's parameter, so that one fit
             can serve them all.
         value: Of that parameter.
+        booster: What a provider knows of it, if it is one.
     """
 
     whole: Any
@@ -51,6 +54,12 @@ class Learner:
     bundle: Hashable
     path: Path | None = None
     value: Any = 0
+    booster: Booster | None = None
+
+    @property
+    def stops(self) -> bool:
+        """Whether its folds must hold back rows for it to stop on."""
+        return self.booster is not None and self.booster.stops
 
 
 def as_one(estimator: Any) -> Learner:
@@ -92,7 +101,8 @@ def transformed(learner: Learner, rows: Callable[[], Fold], remember: Remember) 
         return copied(after(count)) if count else rows()
 
     fold = after(len(learner.steps)) if learner.steps else rows()
-    return replace(fold, params=_own(fold.params, learner.prefix))
+    held = fold.held and replace(fold.held, params=_own(fold.held.params, learner.prefix))
+    return replace(fold, params=_own(fold.params, learner.prefix), held=held)
 
 
 def predictions(learners: Sequence[Learner], fold: Fold) -> Iterator[tuple[int, Any]]:
@@ -142,7 +152,8 @@ def fitted_rows(fold: Fold) -> FittedRows:
     y, weights = np.asarray(fold.y), fold.params.get("sample_weight")
     if weights is not None:
         weights = np.broadcast_to(np.asarray(weights, dtype=float), count_rows(fold.X))
-    return FittedRows(fold.X, y, weights)
+    shared = {} if fold.shared is None else fold.shared
+    return FittedRows(fold.X, y, weights, shared, params=fold.params)
 
 
 def copied(fold: Fold) -> Fold:
@@ -151,13 +162,43 @@ def copied(fold: Fold) -> Fold:
         part.copy() if hasattr(part, "copy") else copy.copy(part)
         for part in (fold.X, fold.y, fold.X_new)
     )
-    return Fold(X, y, fold.params, X_new)
+    return replace(fold, X=X, y=y, X_new=X_new, held=fold.held and copied(fold.held))
+
+
+def stopped_at(fitted: Any) -> Params | None:
+    """If this fit stopped early, the values that give as many rounds without stopping."""
+    return getattr(fitted, "__dict__", {}).get(_STOPPED_AT)
 
 
 def _fit(learner: Learner, fold: Fold, path: Path | None = None) -> Any:
     estimator = copy.deepcopy(learner.final)  # it is a clone already, and copying is quicker
     extra = path.provider.fit_params(estimator) if path else {}
-    return fit(estimator, fold.X, fold.y, fold.params | extra)
+    booster, fold = learner.booster, replace(fold, params=fold.params | extra)
+    if booster is None or (type(estimator) is Pipeline and not booster.stops):
+        return fit(estimator, fold.X, fold.y, fold.params)
+    last, fold = _up_to_last_step(estimator, fold)
+    values = booster.provider.fit(last, fitted_rows(fold), fold.held and fitted_rows(fold.held))
+    if values:
+        setattr(estimator, _STOPPED_AT, prefixed(values, booster.prefix))
+    return estimator
+
+
+def _up_to_last_step(estimator: Any, fold: Fold) -> tuple[Any, Fold]:
+    """Fit a whole pipeline's leading steps in place. Returns its last step, and that step's fold.
+
+    ``Pipeline.fit`` would hand on the rows to stop on without transforming them.
+    """
+    while type(estimator) is Pipeline and (held := fold.held):
+        params = step_params(estimator, fold.params)
+        *leading, (last_name, last) = estimator.steps
+        fold = replace(fold, X_new=None, shared=None)
+        for name, step in leading:
+            if step is not None and not isinstance(step, str):
+                fold = _through(step, fold, params[name])
+        assert fold.held is not None
+        held = replace(fold.held, params=step_params(estimator, held.params)[last_name])
+        estimator, fold = last, replace(fold, params=params[last_name], held=held)
+    return estimator, fold
 
 
 def _or_refitted(
@@ -183,13 +224,18 @@ def _separable(estimator: Any, params: Params) -> bool:
 
 
 def _transform(step: PipelineStep, fold: Fold) -> Fold:
-    transformer, params = copy.deepcopy(step.transformer), _own(fold.params, f"{step.name}__")
+    return _through(copy.deepcopy(step.transformer), fold, _own(fold.params, f"{step.name}__"))
+
+
+def _through(transformer: Any, fold: Fold, params: Params) -> Fold:
+    """Fit the transformer in place on the training rows, and apply it to all the fold's rows."""
     if hasattr(transformer, "fit_transform"):
         X = transformer.fit_transform(fold.X, fold.y, **params)
     else:
         X = transformer.fit(fold.X, fold.y, **params).transform(fold.X)
     X_new = None if fold.X_new is None else transformer.transform(fold.X_new)
-    return replace(fold, X=X, X_new=X_new)
+    held = fold.held and replace(fold.held, X=transformer.transform(fold.held.X))
+    return replace(fold, X=X, X_new=X_new, held=held)
 
 
 def _own(params: Params, prefix: str) -> Params:

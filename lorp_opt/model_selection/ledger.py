@@ -53,7 +53,7 @@ class SearchLedger(SharedResults):
 
     def save(self) -> None:
         if results := self._unsaved:
-            stored: Any = [[r.candidate.key, r.rows, list(map(asdict, r.scores))] for r in results]
+            stored: Any = [[r.candidate.key, r.rows, list(map(_stored, r.scores))] for r in results]
             stored = json.loads(json.dumps(stored, default=plain))
             name = _PREFIX + hashlib.sha256(repr([e[:2] for e in stored]).encode()).hexdigest()[:24]
             self._store.call(
@@ -106,6 +106,11 @@ class SearchLedger(SharedResults):
                     self.outcomes.setdefault(
                         (key, step), StepResult(Setting(json.loads(key)), step, own)
                     )
+
+
+def _stored(score: Score) -> dict[str, Any]:
+    """``stopped_at`` is left out where it is empty, since earlier releases do not read it."""
+    return {name: value for name, value in asdict(score).items() if value or name != "stopped_at"}
 
 
 def _lacking(trials: Iterable[FrozenTrial], known: Sequence[FrozenTrial]) -> list[FrozenTrial]:

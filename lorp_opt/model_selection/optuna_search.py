@@ -1,5 +1,6 @@
 """``OptunaSearchCV``: a race of the settings that TPE, or the user's own study, draws."""
 
+import json
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -11,7 +12,7 @@ import numpy as np
 import optuna
 from optuna.distributions import BaseDistribution
 from optuna.study import StudyDirection
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import BaseTrial, FixedTrial, FrozenTrial, TrialState
 from scipy.stats import rankdata
 from sklearn.utils import check_random_state, indexable
 from sklearn.utils.validation import check_is_fitted
@@ -28,6 +29,7 @@ from .running import attempt_here
 from .scored_job import ScoredJob
 from .scored_search import ScoredSearch
 from .sklearn_searches import GridSearchCV
+from .suggested import Suggested, checked_values
 from .task import Setting
 from .trials import SETTING
 
@@ -47,6 +49,9 @@ class OptunaSearchCV(ScoredSearch):
     dropped is pruned. ``study``, ``callbacks``, ``catch`` and ``enable_pruning`` leave the loop to
     ``study.optimize``: trials then come one by one, and ``n_jobs`` counts threads.
 
+    ``param_distributions`` may also be a function that takes a trial, and returns the values for
+    ``set_params``. ``best_params_`` then holds those values, and ``study_`` the suggestions.
+
     Example:
         >>> from optuna.distributions import FloatDistribution
         >>> from sklearn.datasets import load_iris
@@ -62,13 +67,13 @@ class OptunaSearchCV(ScoredSearch):
             for name, allowed in GridSearchCV._parameter_constraints.items()
             if name not in ("pre_dispatch", "param_grid")
         },
-        "param_distributions": [Mapping],
+        "param_distributions": [Mapping, callable],
     }
 
     def __init__(
         self,
         estimator: Any,
-        param_distributions: Mapping[str, Any],
+        param_distributions: Mapping[str, Any] | Callable[[BaseTrial], Mapping[str, Any]],
         *,
         cv: Any = None,
         enable_pruning: bool = False,
@@ -140,7 +145,8 @@ class OptunaSearchCV(ScoredSearch):
             routed = self._get_routed_params_for_fit(sliced(params, rows, whole.n))
             table = UserData(take(X, rows), take(y, rows), dict(routed.estimator.fit))
         grids = self.param_distributions
-        space = Listed([]) if self._optuna_leads() else Grid(grids)
+        drawn = Suggested if callable(grids) else Grid
+        space = Listed([]) if self._optuna_leads() else drawn(grids)  # type: ignore[arg-type]
         self._search(self._new_job(space, grids, table, routed, seed_of(random)), whole)
         return self
 
@@ -174,7 +180,8 @@ class OptunaSearchCV(ScoredSearch):
                     "storage cannot go with study, callbacks, catch or enable_pruning. Pass a "
                     "study that has its own storage."
                 )
-            for name, each in self.param_distributions.items():
+            given = self.param_distributions
+            for name, each in () if callable(given) else given.items():
                 if not isinstance(each, BaseDistribution):
                     raise ValueError(f"The value of {name} must be an Optuna distribution.")
 
@@ -195,8 +202,10 @@ class OptunaSearchCV(ScoredSearch):
                         job.see(result)
 
         def objective(trial: optuna.Trial) -> float:
-            given = self.param_distributions.items()
-            values = {name: suggest(trial, name, kind) for name, kind in given}
+            if callable(given := self.param_distributions):
+                values = checked_values(given(trial))
+            else:
+                values = {name: suggest(trial, name, kind) for name, kind in given.items()}
             with lock:
                 # Its number keeps a repeated setting apart from the one that is still running.
                 [entrant] = race.enter([Setting(listed.add(values) | {"trial": trial.number})])
@@ -225,12 +234,34 @@ class OptunaSearchCV(ScoredSearch):
                 objective, self.n_trials, self.timeout, self.n_jobs or 1, self.catch, self.callbacks
             )
 
+    def _values_of(self, trials: list[FrozenTrial], job: ScoredJob) -> list[Params]:
+        """Each trial's values for ``set_params``, also if it is from an earlier search."""
+        race, function = job.race, self.param_distributions
+        own = {entrant.setting.key: dict(race.values(entrant)) for entrant in race.scored()}
+        numbered = {}
+        if self._optuna_leads():
+            numbered = {e.setting.labels["trial"]: race.values(e) for e in race.entrants.values()}
+
+        def values(trial: FrozenTrial) -> Params:
+            if (key := trial.system_attrs.get(SETTING, "")) in own:
+                return own[key]
+            if not callable(function):
+                return trial.params
+            if trial.number in numbered:
+                return numbered[trial.number]
+            with suppress(Exception):  # it was cut short, or is from another space
+                if isinstance(job.space, Suggested):
+                    return job.space.values(json.loads(key))
+                return checked_values(function(FixedTrial(trial.params, trial.number)))
+            return trial.params
+
+        return list(map(values, trials))
+
     def _set_results(self, job: ScoredJob) -> list[str]:
         """They are read from the study, which may hold earlier trials too."""
         entrants = job.race.scored()
         board, trials = self._conclude(job, entrants), self.study_.trials
-        own = {entrant.setting.key: job.race.values(entrant) for entrant in entrants}
-        params = [own.get(trial.system_attrs.get(SETTING, ""), trial.params) for trial in trials]
+        params = self._values_of(trials, job)
         names = dict.fromkeys(name for trial in trials for name in trial.user_attrs)
         results: Params = {name: [t.user_attrs.get(name, np.nan) for t in trials] for name in names}
         for name in board.metrics:

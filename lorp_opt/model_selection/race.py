@@ -2,20 +2,23 @@
 
 The race depends only on the results, never on the clock, so a rerun or a second process retraces
 it and skips what is already done. A *step* is the number of a split, or stands for a sample of one
-(``SAMPLE``) or for leave-one-out predictions from one fit (``LEFT_OUT``). The ``rows`` of a task or
-a result is such a step, and no count of rows.
+or a booster's draft (``SAMPLE``), or for leave-one-out predictions from one fit (``LEFT_OUT``). The
+``rows`` of a task or a result is such a step, and no count of rows.
 """
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Generator, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from math import ceil, inf, isfinite
+from typing import Any
 
 import numpy as np
 
+from ..common.described import described
 from ..common.types import Params
 from ..held_out.predictions import Score
 from ..study.task import Steps
+from .boosting import median_stop
 from .evidence import abnormal_losses, class_counts, clearly_behind, enough_rows
 from .task import FIRST_SPLIT, LEFT_OUT, SAMPLE, Setting, SettingsTask, StepResult
 
@@ -30,16 +33,18 @@ _STRAGGLER = 0.75  # the place, among those dropped first, of the one that is fi
 class Quotas:
     """The ``shares`` of the trials that go on after each stage but the last.
 
-    At ``least`` this many go on, and no trial keeps more entrants than that.
+    At ``least`` this many go on, and no trial keeps more entrants than that. ``drafts`` is the
+    share that go on after their drafts.
     """
 
     shares: tuple[float, ...]
     least: int
+    drafts: float
 
 
-_USUAL = Quotas((0.5, 0.3, 0.2, 0.2), 3)
+_USUAL = Quotas((0.5, 0.3, 0.2, 0.2), 3, 0.2)
 # A sampler that has had a few batches proposes close rivals, which need not all be told apart.
-_STRICT, _MANY_DRAWS = Quotas((0.1, 0.05, 0.05, 0.05), 1), 24
+_STRICT, _MANY_DRAWS = Quotas((0.1, 0.05, 0.05, 0.05), 1, 0.05), 24
 
 
 @dataclass(eq=False)
@@ -102,13 +107,14 @@ class Race:
     """
 
     def __init__(self, task: SettingsTask, prune: bool = True) -> None:
-        self.task, self._prune = task, prune
+        self.task, self.prune = task, prune
         self.steps = list(range(FIRST_SPLIT, task.rows + 1))
         self.trials: list[list[Entrant]] = []
         self.entrants: dict[str, Entrant] = {}
         self.finished, self.cautious = 0, True
         self._draws, self._class_counts = 0.0, class_counts(task)
         self._one_fit: bool | None = None
+        self._drafted = False
         self._quotas, self._batches = _USUAL, 0
 
     def expect_draws(self, count: float) -> None:
@@ -119,15 +125,24 @@ class Race:
     def run_batch(self, batch: Sequence[list[Entrant]]) -> Steps:
         """Race trials that have been entered. It yields requests, and is sent their results."""
         running, stages = [entrant for trial in batch for entrant in trial], self._next_stages()
-        if self._one_fit is None:
-            self._one_fit = self.task.suits_left_out([entrant.setting for entrant in running])
-        many = len(self.trials) > 2 * _USUAL.least
-        if self.task.sample and many and self._may_drop([FIRST_SPLIT]):  # whose test rows it uses
-            yield from self._run([each for each in running if not self._cheap(each)], [SAMPLE])
-            running = self._survivors(running, [SAMPLE], _SAMPLE_QUOTA)
+        self._choose_shortcuts(running)
+        if self.prune and len(self.trials) > 2 * _USUAL.least:
+            running = yield from self._after_preview(running)
         yield from self._through_stages(running, stages)
         yield from self._revive(batch)
         self.finished += len(batch)
+
+    def run_drafts(self, batch: Sequence[list[Entrant]]) -> Generator[Any, Any, bool]:
+        """Score only the drafts of trials that :meth:`run_batch` will be given later.
+
+        Returns False, and scores none, unless all of them have a draft and may be dropped.
+        """
+        entrants = [entrant for trial in batch for entrant in trial]
+        self._choose_shortcuts(entrants)
+        if not (self.prune and self._drafted and all(self.task.draft(e.setting) for e in entrants)):
+            return False
+        yield from self._run(entrants, [SAMPLE])
+        return True
 
     def finish_a_straggler(self) -> Steps:
         """Score one poor setting fully, to show how the dropped ones fare on the other splits."""
@@ -155,6 +170,18 @@ class Race:
     def values(self, entrant: Entrant) -> Params:
         """Its setting, for ``set_params``."""
         return self.task.values(entrant.setting.labels)
+
+    def without_stopping(self, values: Params) -> Params:
+        """A setting's values for a fit on all the rows, which leaves none to stop early on.
+
+        It then gets the median of the rounds at which it stopped on the splits.
+        """
+        if not (learner := self.task.learner_of(values)).stops:
+            return values
+        text = described(values)
+        same = (each for each in self.entrants.values() if described(self.values(each)) == text)
+        stops = [s.stopped_at for each in same for s in each.on(each.splits) if s.stopped_at]
+        return values | (median_stop(stops) if stops else self.task.stop_of(learner))
 
     def complete(self, entrant: Entrant) -> bool:
         return len(entrant.splits) == len(self.steps)
@@ -215,6 +242,29 @@ class Race:
         self._batches += 1
         return [part.tolist() for part in np.array_split(order, min(count, _STAGES))]
 
+    def _choose_shortcuts(self, entrants: Sequence[Entrant]) -> None:
+        """The first batch decides for all, so that their scores can be compared."""
+        if self._one_fit is None:
+            self._one_fit = self.task.suits_left_out([entrant.setting for entrant in entrants])
+            self._drafted = any(self.task.draft(entrant.setting) for entrant in entrants)
+
+    def _after_preview(self, running: list[Entrant]) -> Generator[Any, Any, list[Entrant]]:
+        """Score drafts, or else fits on a sample, and return the entrants that go on.
+
+        The two cannot be compared, so a race has one kind. An entrant of the other kind goes on.
+        """
+        alike = [each for each in running if bool(self.task.draft(each.setting)) == self._drafted]
+        if self._drafted:
+            yield from self._run(alike, [SAMPLE])
+            # A trial's other numbers of rounds come free with its fit, and a draft says little
+            # of which is best.
+            kept = {each.trial for each in self._survivors(running, [SAMPLE], self._quotas.drafts)}
+            return [each for each in running if each.trial in kept]
+        if self.task.sample and self._may_drop([FIRST_SPLIT]):  # whose test rows it uses
+            yield from self._run([each for each in alike if not self._cheap(each)], [SAMPLE])
+            return self._survivors(running, [SAMPLE], _SAMPLE_QUOTA)
+        return running
+
     def _through_stages(self, running: list[Entrant], stages: list[list[int]]) -> Steps:
         """Try left-out predictions, then score the rest stage by stage and drop the hopeless."""
         if self._one_fit:
@@ -229,8 +279,8 @@ class Race:
 
     def _may_drop(self, seen: list[int]) -> bool:
         """Whether dropping is worth the risk, and these splits are evidence enough for it."""
-        if not (self._prune and self.cautious):
-            return self._prune
+        if not (self.prune and self.cautious):
+            return self.prune
         if max(len(self.trials), self._draws) * len(self.steps) <= _FEW_FITS:
             return False
         counts = self._class_counts

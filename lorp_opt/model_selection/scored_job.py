@@ -10,21 +10,29 @@ from ..common.described import described
 from ..common.types import Params
 from ..held_out.fingerprint import fingerprint, parameter_contents
 from ..held_out.scorers import ScorerJudge
+from ..held_out.splits import Split
 from ..study.task import Steps
 from .grid import Listed
 from .job import Job
 from .race import Entrant
 from .scoreboard import Scoreboard
+from .suggested import Suggested
 from .task import SAMPLE, StepResult
 from .trials import TrialMaker
 
 
 @dataclass
 class ScoredJob(Job):
-    """``search`` is the estimator whose ``fit`` was called. Its options are read, never set."""
+    """Settings race by a scorer.
+
+    Attributes:
+        search: The estimator whose ``fit`` was called. Its options are read, never set.
+        usual_splits: Those of ``cv``, or five folds. A large table may be raced on fewer.
+    """
 
     judge: ScorerJudge
     search: Any
+    usual_splits: list[Split]
     maximize = True
 
     def scoreboard(self) -> Scoreboard:
@@ -33,10 +41,11 @@ class ScoredJob(Job):
     def record(self) -> Params:
         task, search = self.race.task, self.search
         params = parameter_contents([task.table.params, self.judge.params])
+        space = self.space.describe() if isinstance(self.space, Suggested) else self.params
         return super().record() | {
             "data": fingerprint(task.table.X, task.table.y),
             "fit_params": fingerprint(described(params)),
-            "params": described(self.params),
+            "params": described(space),
             "cv": search.cv is not None,
             "splits": fingerprint(*(rows for split in task.splits for rows in split)),
             "scoring": described([self.judge.scorings, search.return_train_score]),
@@ -63,7 +72,8 @@ class ScoredJob(Job):
                 print(f"[CV] END {listed}{shown}; {score.fit_time + score.score_time:.1f} s")
 
     def trials(self, entrants: Sequence[Entrant]) -> list[FrozenTrial]:
-        board, maker, trials = self.scoreboard(), TrialMaker(self.race, self.params), []
+        space = self.space if isinstance(self.space, Suggested) else self.params
+        board, maker, trials = self.scoreboard(), TrialMaker(self.race, space), []
         for entrant in entrants:
             attributes = board.attributes(entrant)
             mean = attributes[f"mean_test_{board.main}"]

@@ -3,6 +3,8 @@
 import copy
 import time
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from math import inf
 from numbers import Integral
 from typing import Any, ClassVar
@@ -14,16 +16,23 @@ from sklearn.utils import get_tags
 
 from ..common.types import Params
 from ..explain.progress import Progress
+from ..fitting.estimator import last_step
+from ..held_out.partition import LARGE, Strata, needed_splits
 from ..held_out.scorers import ScorerJudge
-from ..held_out.splits import given_splits
+from ..held_out.splits import Split, given_splits
 from ..held_out.table import UserData
+from ..plugin import registry
+from ..plugin.provider import HatProvider
 from .base import RaceSearch
 from .checks import warn_of_own_loss
 from .grid import Grid, Listed
 from .job import Job
+from .learners import as_one
+from .left_out import provider_of
 from .race import Entrant, Race
 from .scoreboard import Scoreboard, report_failures
 from .scored_job import ScoredJob
+from .suggested import Suggested
 from .task import SettingsTask
 
 
@@ -34,7 +43,7 @@ class ScoredSearch(RaceSearch, BaseSearchCV):
     prune = True  # for pickles from before this parameter
 
     def _new_job(
-        self, space: Grid | Listed, grids: Any, table: UserData, routed: Any, seed: int = 0
+        self, space: Grid | Listed | Suggested, grids: Any, table: UserData, routed: Any, seed: int = 0
     ) -> ScoredJob:
         """``routed`` holds the fit parameters of ``table``, sorted by who takes them."""
         if self.scoring is None:
@@ -47,8 +56,8 @@ class ScoredSearch(RaceSearch, BaseSearchCV):
                 f"blend=True needs a classifier or a regressor, not the kind {kind!r}."
             )
         dependence = routed.splitter.split
-        splits = given_splits(self.cv, table.X, table.y, is_classifier(self.estimator), dependence)
-        self.n_splits_ = len(splits)
+        usual = given_splits(self.cv, table.X, table.y, is_classifier(self.estimator), dependence)
+        table = replace(table, groups=dependence.get("groups"))
         judge = ScorerJudge(
             self.estimator,
             self.scoring,
@@ -59,13 +68,34 @@ class ScoredSearch(RaceSearch, BaseSearchCV):
             error_score=self.error_score,
             train=self.return_train_score,
         )
-        free, alone = self.cv is None, dependence.get("groups") is None
+        fewer = self._fewer_splits(table, judge.params.get("sample_weight"))
         task = SettingsTask(
-            self.estimator, space.values, table, splits, judge, shortcuts=free, independent=alone
+            self.estimator,
+            space.values,
+            table,
+            fewer or usual,
+            judge,
+            shortcuts=self.cv is None,
+            independent=table.groups is None,
+            drafts=fewer is not None,
         )
         # A callable refit may look at any score.
         race = Race(task, prune=self.prune and not callable(self.refit))
-        return ScoredJob(race, space, grids, self.n_trials or inf, seed, judge, self)
+        return ScoredJob(race, space, grids, self.n_trials or inf, seed, judge, self, usual)
+
+    def _fewer_splits(self, table: UserData, weights: Any) -> list[Split] | None:
+        """The splits of a large table without ``cv``, unless it is to keep the usual five.
+
+        It keeps them for an estimator with a hat provider, whose one fit scores all five.
+        """
+        if self.cv is not None or table.n < LARGE:
+            return None
+        providers = registry.current().providers(HatProvider) if table.groups is None else []
+        with suppress(Exception):  # a provider need not understand X before a pipeline's steps
+            if provider_of(as_one(last_step(self.estimator)), table.X, providers):
+                return None
+        strata = Strata.of(self.estimator, table.y, table.groups, table.n)
+        return needed_splits(strata, table.n, weights)
 
     def _seed(self) -> int:
         """The seed for the study's record. A generator is left alone: the sampler draws from it."""
@@ -76,7 +106,8 @@ class ScoredSearch(RaceSearch, BaseSearchCV):
         return 0
 
     def _conclude(self, job: ScoredJob, entrants: Sequence[Entrant]) -> Scoreboard:
-        """Report the failures, and set ``multimetric_`` and ``scorer_``."""
+        """Report the failures, and set ``n_splits_``, ``multimetric_`` and ``scorer_``."""
+        self.n_splits_ = len(job.race.steps)
         scores = [entrant.scores[step] for entrant in entrants for step in entrant.splits]
         report_failures(scores, self.error_score)
         board = job.scoreboard()

@@ -1,7 +1,10 @@
 """An estimator, its settings, the data and a judge: all that a worker needs to score a setting."""
 
+import copy
 import json
+import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -14,17 +17,20 @@ from ..common.types import Params
 from ..data.cache import Cache
 from ..data.dataset import DEFAULT_MEMORY
 from ..fitting.estimator import configured
+from ..held_out.partition import Strata, stopping_split
 from ..held_out.predictions import Judge, Score
 from ..held_out.splits import Split
 from ..held_out.table import Fold, UserData
 from ..plugin import registry
 from ..plugin.provider import HatProvider, PathProvider
-from .learners import Learner, Remember, as_one, predictions, take_apart, transformed
+from .boosting import find_booster
+from .learners import Learner, Remember, as_one, predictions, stopped_at, take_apart, transformed
 from .left_out import left_out, on_rows, suits_left_out
 from .leniency import lenient_predictions
 
-# The steps that a setting can be scored on: a sample of the first split's training rows; left-out
-# predictions from one fit on all the rows; and then each split in turn.
+# The steps that a setting can be scored on: a sample of the first split's training rows, or for a
+# booster a draft on all of them; left-out predictions from one fit on all the rows; and then each
+# split in turn.
 SAMPLE, LEFT_OUT, FIRST_SPLIT = 1, 2, 3
 _SAMPLE_ROWS = 5000  # at least. Fewer would be unfair to flexible settings
 _SAMPLE_SHARE = 1 / 8
@@ -83,6 +89,7 @@ class SettingsTask:
         shortcuts: Whether a sample and left-out predictions may stand in for the splits. They may
             not if the user chose the splits.
         independent: False if the rows have groups or times, and so cannot be left out singly.
+        drafts: Whether a booster's draft takes the place of its fit on a sample.
 
     Attributes:
         rows: The number of the last step, as in :class:`StepResult`.
@@ -99,26 +106,53 @@ class SettingsTask:
         seed: int | None = None,
         shortcuts: bool = False,
         independent: bool = True,
+        drafts: bool = False,
     ) -> None:
         self.estimator, self.values, self.table, self.judge = estimator, values, table, judge
         self.splits, self.seed, self.rows = list(splits), seed, FIRST_SPLIT + len(splits) - 1
         self.sample = _sample(splits[0]) if shortcuts else None
         self._paths = registry.current().providers(PathProvider)
+        self._boosters, self._shortcuts, self._drafts = self._paths, shortcuts, drafts
         one_fit = shortcuts and independent
         self._providers = registry.current().providers(HatProvider) if one_fit else []
         self._config = sklearn.get_config()  # a worker has its own
         self._cache = Cache(DEFAULT_MEMORY, entries=_KEPT_STEPS)
+        self._shared = Cache(DEFAULT_MEMORY, entries=1)
         self._cached_step: int | None = None
         self._learners: dict[str, Learner] = {}
 
     def learner(self, setting: Setting) -> Learner:
         if setting.key not in self._learners:
-            values = self.values(setting.labels)
-            made = configured(self.estimator, values, self.seed)
-            whole = self.judge.needs_estimator(made)
-            learner = as_one(made) if whole else take_apart(made, values, self.table, self._paths)
-            self._learners[setting.key] = learner
+            self._learners[setting.key] = self.learner_of(self.values(setting.labels))
         return self._learners[setting.key]
+
+    def learner_of(self, values: Params) -> Learner:
+        made = configured(self.estimator, values, self.seed)
+        whole = self.judge.needs_estimator(made)
+        learner = as_one(made) if whole else take_apart(made, values, self.table, self._paths)
+        booster = find_booster(self._boosters, made, self.table.fit_params(made))
+        return replace(learner, booster=booster)
+
+    def draft(self, setting: Setting) -> Params:
+        """The values that make it a draft. They are empty if it has none, or none is allowed."""
+        booster = self.learner(setting).booster
+        return booster.draft if booster and self._drafts else {}
+
+    def stop_of(self, learner: Learner) -> Params:
+        """Fit it on the first split. Returns the values that give its rounds without stopping."""
+        with sklearn.config_context(**self._config):
+            [(_, found)] = predictions([learner], self._fold(learner, self.splits[0], FIRST_SPLIT))
+        if isinstance(found, Exception):
+            raise found
+        return stopped_at(found.estimator) or {}
+
+    def plain(self, splits: Sequence[Split]) -> "SettingsTask":
+        """The same task on these splits, with no drafts and no rows held back to stop on."""
+        task = copy.copy(self)
+        task.splits, task.rows = list(splits), FIRST_SPLIT + len(splits) - 1
+        task.sample = _sample(splits[0]) if self._shortcuts else None
+        task._boosters = []
+        return task
 
     def bundle(self, setting: Setting) -> Hashable:
         """Equal for settings that one fit can serve."""
@@ -143,7 +177,12 @@ class SettingsTask:
         with sklearn.config_context(**self._config):
             learners = [self.learner(setting) for setting in settings]
             began, found = time.perf_counter(), {}
-            scorers = self._left_out(learners) if step == LEFT_OUT else self._fit(learners, step)
+            if step == LEFT_OUT:
+                scorers = self._left_out(learners)
+            elif step == SAMPLE and self.draft(settings[0]):
+                scorers = self._fit_drafts(settings)
+            else:
+                scorers = self._fit(learners, step)
             for place, score in scorers:
                 start = time.perf_counter()
                 found[place] = score(strict), time.perf_counter() - start
@@ -157,13 +196,43 @@ class SettingsTask:
     def _fit(self, learners: Sequence[Learner], step: int) -> Iterator[tuple[int, Any]]:
         """Fit the learners. Yields each one's index, and a function that scores it."""
         split = self.sample if step == SAMPLE and self.sample else self.splits[step - FIRST_SPLIT]
-        rows = partial(self.table.fold, split, learners[0].whole)
         try:
-            outcomes = predictions(learners, transformed(learners[0], rows, self._remember(step)))
+            outcomes = predictions(learners, self._fold(learners[0], split, step))
         except Exception as error:
             outcomes = enumerate([error] * len(learners))
         for place, found in outcomes:
             yield place, partial(self._score, learners[place], found, split)
+
+    def _fit_drafts(self, settings: Sequence[Setting]) -> Iterator[tuple[int, Any]]:
+        """As :meth:`_fit`, for the settings' drafts on the first split."""
+        drafts = [self.learner_of(self.values(each.labels) | self.draft(each)) for each in settings]
+        bundles = defaultdict(list)
+        for place, draft in enumerate(drafts):
+            bundles[draft.bundle].append(place)
+        for places in bundles.values():
+            for index, score in self._fit([drafts[place] for place in places], FIRST_SPLIT):
+                yield places[index], score
+
+    def _fold(self, learner: Learner, split: Split, step: int) -> Fold:
+        """The split's rows, as the learner's last step takes them."""
+
+        def rows() -> Fold:
+            if not learner.stops:
+                return self.table.fold(split, learner.whole)
+            fitted, held = stopping_split(self._strata, split.train)
+            fold = self.table.fold(Split(fitted, split.test), learner.whole)
+            return replace(fold, held=self.table.fold(Split(held, held[:1]), learner.whole))
+
+        fold = transformed(learner, rows, self._remember(step, learner.stops))
+        if learner.booster is None:
+            return fold
+        # A library may not let two threads train on one copy of its binned data.
+        key = threading.get_ident(), step, learner.stops, *(each.key for each in learner.steps)
+        return replace(fold, shared=self._shared.get(key, dict))
+
+    @cached_property
+    def _strata(self) -> Strata:
+        return Strata.of(self.estimator, self.table.y, self.table.groups, self.table.n)
 
     def _score(self, learner: Learner, found: Any, split: Split, strict: bool) -> tuple[Score]:
         """``found`` is the learner's predictions, or the error of its fit."""
@@ -173,7 +242,8 @@ class SettingsTask:
                 raise found
             needed = judge.needs_estimator(learner.whole)
             X_train = self.table.fold(split, learner.whole).X if needed else None
-            return (judge.score(found, split, X_train),)
+            score = judge.score(found, split, X_train)
+            return (replace(score, stopped_at=stopped_at(found.estimator)),)
         except Exception as error:
             if strict:
                 raise
@@ -199,14 +269,14 @@ class SettingsTask:
         for place, fitted, found in left_out(learners, self.table, self._providers, remember):
             yield place, partial(score, fitted, found)
 
-    def _remember(self, step: int) -> Remember:
+    def _remember(self, step: int, stops: bool = False) -> Remember:
         """The cache of a pipeline's leading steps. It holds the work of one split at a time."""
         if step != self._cached_step:
             self._cache.clear()
             self._cached_step = step
 
         def remember(key: Hashable, compute: Callable[[], Fold]) -> Fold:
-            return self._cache.get((step, key), compute)
+            return self._cache.get((step, stops, key), compute)
 
         return remember
 

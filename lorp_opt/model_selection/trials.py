@@ -22,6 +22,7 @@ from ..common.types import Params
 from ..parameters.kinds import Choice, Float
 from .grid import plain, storable
 from .race import Entrant, Race
+from .suggested import Suggested
 
 SETTING = "lorp_opt:setting"  # the system attribute by which a trial is known again
 
@@ -30,11 +31,17 @@ class TrialMaker:
     """Gives each parameter its real value, under one distribution for the whole study.
 
     Args:
-        grids: As the user gave them. A distribution without ends gets the range of its draws.
+        grids: As the user gave them. A distribution without ends gets the range of its draws. With
+            a function of the trial, the parameters are its suggestions, as in Optuna.
     """
 
     def __init__(self, race: Race, grids: Any) -> None:
         self._race = race
+        self._function = grids if isinstance(grids, Suggested) else None
+        self._kinds = {} if self._function else self._distributions(grids)
+
+    def _distributions(self, grids: Any) -> dict[str, Any]:
+        race = self._race
         given, values = defaultdict(list), defaultdict(list)
         for grid in [grids] if isinstance(grids, Mapping) else grids:
             for name, each in grid.items():
@@ -43,20 +50,25 @@ class TrialMaker:
         for entrant in race.entrants.values():
             for name, value in race.values(entrant).items():
                 values[name].append(plain(value))
-        self._kinds = {name: _distribution(given[name], values[name]) for name in values}
+        return {name: _distribution(given[name], values[name]) for name in values}
 
     def trial(
         self, entrant: Entrant, value: float, curve: Sequence[float], attributes: Params
     ) -> FrozenTrial:
         """``curve`` is its score after each split. A pruned trial's ``value`` is an estimate."""
-        params, as_text = self._params(self._race.values(entrant))
+        if self._function:
+            call = self._function.call(entrant.setting.labels)
+            params, kinds, further = call.labels, call.distributions, call.user_attrs
+        else:
+            params, further = self._params(self._race.values(entrant))
+            kinds = {name: self._kinds[name] for name in params}
         state = TrialState.COMPLETE if self._race.complete(entrant) else TrialState.PRUNED
         trial = create_trial(
             state=state if isfinite(value) else TrialState.FAIL,
             value=value if isfinite(value) else None,
             params=params,
-            distributions={name: self._kinds[name] for name in params},  # type: ignore[misc]
-            user_attrs=attributes | as_text,
+            distributions=kinds,
+            user_attrs=further | attributes,
             system_attrs={SETTING: entrant.setting.key},
             intermediate_values=dict(enumerate(curve, start=1)),
         )

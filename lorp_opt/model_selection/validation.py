@@ -104,7 +104,8 @@ def _task(
             router.add(**{name: part}, method_mapping=mapping)
         routed = process_routing(router, "fit", **params)
         split, params, score = routed.splitter.split, routed.estimator.fit, routed.scorer.score
-    table, groups = UserData(X, y, dict(params)), split.get("groups")
+    groups = split.get("groups")
+    table = UserData(X, y, dict(params), groups=groups)
     splits = given_splits(cv, X, y, is_classifier(estimator), split)
     judge = ScorerJudge(estimator, scoring, table, params=dict(score), error_score=error)
     return SettingsTask(

@@ -1,12 +1,13 @@
-"""Reading a ``LossRankSearch`` study of format 1.
+"""Continuing the search studies of earlier releases.
 
-Its settings raced on the blocks of the sequential rank, not on folds. A setting has a trial for
-each stage that it reached, whose ``lap`` holds its ranks on the blocks so far. Those become the
-scores of a present-day race on the same blocks, which further settings then join.
+In format 1, which only ``LossRankSearch`` wrote, settings raced on the blocks of the sequential
+rank, not on folds. A setting has a trial for each stage that it reached, whose ``lap`` holds its
+ranks on the blocks so far. Those become the scores of a present-day race on the same blocks, which
+further settings then join.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate, zip_longest
 from math import sqrt
 
@@ -20,10 +21,21 @@ from ..model_selection.blocks import BlockTask
 from ..model_selection.job import Job
 from ..model_selection.race import Entrant, Race
 from ..model_selection.rank_job import RankJob
-from ..model_selection.task import Setting
+from ..model_selection.scored_job import ScoredJob
+from ..model_selection.task import Setting, SettingsTask
 from ..study.store import Store
 from ..study.task import Steps
 from ..volumes.sequential import probability_code
+
+
+def plain_job(job: Job) -> Job:
+    """The job for a study of format 2 that is not ``adaptive``.
+
+    It has scikit-learn's splits on a table of any size, no drafts, and no rows to stop early on.
+    """
+    task = job.race.task
+    splits = job.usual_splits if isinstance(job, ScoredJob) else task.splits
+    return replace(job, race=Race(task.plain(splits), job.race.prune))
 
 
 def converted(job: Job, record: Params, store: Store, name: str) -> tuple[Job, Params]:
@@ -35,7 +47,8 @@ def converted(job: Job, record: Params, store: Store, name: str) -> tuple[Job, P
     for output in judge.outputs:
         if isinstance(output, ClassOutput):
             output.code = probability_code
-    task = BlockTask(job.race.task.estimator, job.space.values, judge, job.seed)
+    task: SettingsTask = BlockTask(job.race.task.estimator, job.space.values, judge, job.seed)
+    task = task.plain(task.splits)
     stored = store.call(lambda: backend.get_all_trials(backend.get_study_id_from_name(name)))
     own = {part: record[part] for part in ("data", "estimator", "params", "random_state", "loss")}
     own["blocks"] = list(accumulate(len(split.test) for split in task.splits))

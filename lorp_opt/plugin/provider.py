@@ -17,6 +17,7 @@ class FittedRows:
         X: Shape (n, p), as the estimator got it: an array, a frame or a sparse matrix.
         y: Shape (n,) or (n, outputs). Numbers, or the labels as the user spells them.
         weights: Its ``sample_weight``, or None.
+        params: For :meth:`PathProvider.fit`, all that ``fit`` takes besides X and y.
 
     Example:
         >>> import numpy as np
@@ -29,6 +30,7 @@ class FittedRows:
     y: Array
     weights: Array | None = None
     _cache: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    params: Params = field(default_factory=dict, kw_only=True)
 
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Work that estimators fitted on these rows share. The key must tell them apart."""
@@ -79,7 +81,8 @@ class PathProvider(Provider):
     """Serves many positive values of one parameter from the fit at the largest.
 
     Define :meth:`parameter`, and :meth:`estimators` or :meth:`predict` or both. They must give what
-    separate fits would. Where a method raises, the search makes those fits.
+    separate fits would. Where a method raises, the search makes those fits. A booster's provider
+    may also define :meth:`draft`, :meth:`stops_early` and :meth:`fit`.
 
     Attributes:
         rounds: Whether the parameter counts a booster's rounds. Each number of rounds that a
@@ -119,3 +122,30 @@ class PathProvider(Provider):
     def predict(self, fitted: Any, values: Sequence[Any], X: Any, method: str) -> list[Array]:
         """For each value, what ``method``, such as ``"predict_proba"``, would give for X."""
         raise NotImplementedError(f"{type(self).__name__} does not define predict().")
+
+    def draft(self, estimator: Any, fit_params: Collection[str]) -> Params | None:
+        """Values for ``set_params`` that make a quick and rough version of the estimator, or None.
+
+        On a large table, only the settings with the best drafts are fitted in full. The arguments
+        are as for :meth:`parameter`.
+        """
+        return None
+
+    def stops_early(self, estimator: Any, fit_params: Collection[str]) -> bool:
+        """Whether the estimator is set to stop early, and has been given no rows to stop on."""
+        return False
+
+    def fit(self, estimator: Any, rows: FittedRows, held: FittedRows | None) -> Params | None:
+        """Fit, in place, an estimator that has a draft or stops early. An error is the fit's own.
+
+        Args:
+            estimator: Never a pipeline.
+            rows: To fit on. The fits on one split share ``rows.cached``.
+            held: To stop on, if :meth:`stops_early` said so.
+
+        Returns:
+            With ``held``, the values for ``set_params`` that give as many rounds without stopping.
+            The search's final fit takes them, and so can use all the rows. JSON must hold them.
+        """
+        estimator.fit(rows.X, rows.y, **rows.params)
+        return None

@@ -50,13 +50,15 @@ _KNOWN = {
         colsample_bytree feature_fraction colsample_bynode reg_alpha lambda_l1 reg_lambda lambda_l2
         path_smooth extra_trees cat_smooth cat_l2 monotone_constraints class_weight is_unbalance
         scale_pos_weight importance_type verbosity seed num_threads deterministic force_col_wise
-        force_row_wise""",
+        force_row_wise early_stopping_round early_stopping_rounds early_stopping n_iter_no_change
+        early_stopping_min_delta first_metric_only""",
     "xgboost.XGB": """n_estimators booster objective quantile_alpha tweedie_variance_power num_class
         eval_metric base_score learning_rate max_depth max_leaves max_bin grow_policy tree_method
         gamma min_child_weight max_delta_step subsample colsample_bytree colsample_bylevel
         colsample_bynode reg_alpha reg_lambda scale_pos_weight num_parallel_tree missing
         monotone_constraints interaction_constraints enable_categorical feature_types
-        max_cat_to_onehot max_cat_threshold importance_type verbosity device""",
+        max_cat_to_onehot max_cat_threshold importance_type verbosity device
+        early_stopping_rounds""",
     "catboost.CatBoost": """iterations n_estimators num_trees num_boost_round loss_function
         objective eval_metric learning_rate eta depth max_depth l2_leaf_reg reg_lambda border_count
         max_bin random_strength bagging_temperature bootstrap_type subsample rsm colsample_bylevel

@@ -66,7 +66,9 @@ def step_params(pipeline: Pipeline, params: Params) -> dict[str, Params]:
     found: dict[str, Params] = {name: {} for name, _ in pipeline.steps}
     if params and routing():
         routed = process_routing(pipeline, "fit", **params)
-        return found | {name: dict(methods["fit"]) for name, methods in routed.items()}
+        for name, methods in routed.items():
+            found[name] = dict(methods.get("fit_transform") or methods.get("fit") or {})
+        return found
     for key, value in params.items():
         name, _, own = key.partition("__")
         found[name][own] = value

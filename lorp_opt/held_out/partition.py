@@ -11,8 +11,8 @@ from sklearn.base import is_classifier
 from ..common.types import Array
 from .splits import FOLDS, Split
 
-LARGE = 10_000  # rows from which a search without ``cv`` may take fewer than five splits
 _ENOUGH = 1500  # test rows, by their worth, that can tell apart settings which differ usefully
+LARGE = FOLDS * _ENOUGH  # rows from which a search without ``cv`` may take fewer than five splits
 _STOPPING_PARTS = 10  # of a fit's training rows, one of which is held back to stop on
 
 

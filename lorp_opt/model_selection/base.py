@@ -71,7 +71,9 @@ class RaceSearch(StudyOwner):
 
     def _refit(self, job: Job, table: UserData, progress: Progress) -> None:
         def refit(values: Params) -> Any:
-            estimator = configured(self.estimator, job.race.without_stopping(values), job.race.task.seed)
+            estimator = configured(
+                self.estimator, job.race.without_stopping(values), job.race.task.seed
+            )
             return fit(estimator, table.X, table.y, table.fit_params(estimator))
 
         progress.final_fit()

@@ -147,13 +147,12 @@ def fits(learners: Sequence[Learner], fold: Fold, path: Path | None) -> Iterator
         yield {first: fitted}
 
 
-def fitted_rows(fold: Fold) -> FittedRows:
-    """The fold's training rows, as a plugin is shown them."""
+def fitted_rows(fold: Fold, shared: dict[Hashable, Any] | None = None) -> FittedRows:
+    """The fold's training rows, as a plugin is shown them. ``shared`` is their cache."""
     y, weights = np.asarray(fold.y), fold.params.get("sample_weight")
     if weights is not None:
         weights = np.broadcast_to(np.asarray(weights, dtype=float), count_rows(fold.X))
-    shared = {} if fold.shared is None else fold.shared
-    return FittedRows(fold.X, y, weights, shared, params=fold.params)
+    return FittedRows(fold.X, y, weights, {} if shared is None else shared, params=fold.params)
 
 
 def copied(fold: Fold) -> Fold:
@@ -177,7 +176,8 @@ def _fit(learner: Learner, fold: Fold, path: Path | None = None) -> Any:
     if booster is None or (type(estimator) is Pipeline and not booster.stops):
         return fit(estimator, fold.X, fold.y, fold.params)
     last, fold = _up_to_last_step(estimator, fold)
-    values = booster.provider.fit(last, fitted_rows(fold), fold.held and fitted_rows(fold.held))
+    rows, held = fitted_rows(fold, fold.shared), fold.held and fitted_rows(fold.held)
+    values = booster.provider.fit(last, rows, held)
     if values:
         setattr(estimator, _STOPPED_AT, prefixed(values, booster.prefix))
     return estimator
@@ -235,7 +235,8 @@ def _through(transformer: Any, fold: Fold, params: Params) -> Fold:
         X = transformer.fit(fold.X, fold.y, **params).transform(fold.X)
     X_new = None if fold.X_new is None else transformer.transform(fold.X_new)
     held = fold.held and replace(fold.held, X=transformer.transform(fold.held.X))
-    return replace(fold, X=X, X_new=X_new, held=held)
+    # A transformer may be random, so what fits share of its output lasts only as long as that does.
+    return replace(fold, X=X, X_new=X_new, held=held, shared={})
 
 
 def _own(params: Params, prefix: str) -> Params:

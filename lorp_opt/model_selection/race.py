@@ -26,6 +26,7 @@ _STAGES = 5  # parts into which the splits are cut. Settings are dropped between
 _SAMPLE_QUOTA = 0.5  # the share of the trials that go on after a first fit on a sample
 _SLIGHTLY = 1e-12  # a dropped setting is put behind the winner by this share at least
 _FEW_FITS = 30  # settings times splits, up to which dropping any would save too little
+_FEW_TRIALS = 6  # up to which a first fit on a sample, or a draft, would save too little
 _STRAGGLER = 0.75  # the place, among those dropped first, of the one that is finished after all
 
 
@@ -126,7 +127,7 @@ class Race:
         """Race trials that have been entered. It yields requests, and is sent their results."""
         running, stages = [entrant for trial in batch for entrant in trial], self._next_stages()
         self._choose_shortcuts(running)
-        if self.prune and len(self.trials) > 2 * _USUAL.least:
+        if self.prune and len(self.trials) > _FEW_TRIALS:
             running = yield from self._after_preview(running)
         yield from self._through_stages(running, stages)
         yield from self._revive(batch)
@@ -139,7 +140,8 @@ class Race:
         """
         entrants = [entrant for trial in batch for entrant in trial]
         self._choose_shortcuts(entrants)
-        if not (self.prune and self._drafted and all(self.task.draft(e.setting) for e in entrants)):
+        drafted = self._drafted and all(self.task.draft(entrant.setting) for entrant in entrants)
+        if not (self.prune and drafted and self._draws > _FEW_TRIALS):
             return False
         yield from self._run(entrants, [SAMPLE])
         return True

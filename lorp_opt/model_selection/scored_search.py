@@ -43,7 +43,12 @@ class ScoredSearch(RaceSearch, BaseSearchCV):
     prune = True  # for pickles from before this parameter
 
     def _new_job(
-        self, space: Grid | Listed | Suggested, grids: Any, table: UserData, routed: Any, seed: int = 0
+        self,
+        space: Grid | Listed | Suggested,
+        grids: Any,
+        table: UserData,
+        routed: Any,
+        seed: int = 0,
     ) -> ScoredJob:
         """``routed`` holds the fit parameters of ``table``, sorted by who takes them."""
         if self.scoring is None:

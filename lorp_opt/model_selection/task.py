@@ -2,7 +2,6 @@
 
 import copy
 import json
-import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -224,11 +223,9 @@ class SettingsTask:
             return replace(fold, held=self.table.fold(Split(held, held[:1]), learner.whole))
 
         fold = transformed(learner, rows, self._remember(step, learner.stops))
-        if learner.booster is None:
+        if learner.booster is None or learner.steps:  # a step's output has its own ``shared``
             return fold
-        # A library may not let two threads train on one copy of its binned data.
-        key = threading.get_ident(), step, learner.stops, *(each.key for each in learner.steps)
-        return replace(fold, shared=self._shared.get(key, dict))
+        return replace(fold, shared=self._shared.get((step, learner.stops), dict))
 
     @cached_property
     def _strata(self) -> Strata:

@@ -4,11 +4,12 @@ LightGBM has no counterpart. Its estimators take no binned data, and which colum
 depends on ``min_child_samples``.
 """
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from lorp_opt.plugin import FittedRows
+from lorp_opt.plugin import FittedRows, Params
 
 from .options import known_kind
 
@@ -25,7 +26,9 @@ def shared_bins(estimator: Any, rows: FittedRows) -> Iterator[None]:
     if not (usual and known_kind(estimator) and hasattr(estimator, _BINNER)):
         yield
         return
-    make, kept = getattr(estimator, _BINNER), rows.cached("xgboost bins", dict)
+    # Two threads must not train on one matrix at once.
+    kept: Params = rows.cached(("xgboost bins", threading.get_ident()), dict)
+    make = getattr(estimator, _BINNER)
     options = repr([type(estimator), *(getattr(estimator, name) for name in _BINNED_BY)])
     if options not in kept:
         kept.clear()  # so that a search over max_bin holds one copy

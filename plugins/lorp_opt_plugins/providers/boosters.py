@@ -36,7 +36,7 @@ class _Booster(PathProvider):
     _names: tuple[str, ...] = ("n_estimators",)
 
     def parameter(self, estimator: Any, fit_params: Collection[str]) -> str | None:
-        if known_kind(estimator) != self._kind or self.stops_early(estimator, fit_params):
+        if not known_kind(estimator, self._kind) or self.stops_early(estimator, fit_params):
             return None
         params = estimator.get_params()
         name = next((name for name in self._names if name in params), "")
@@ -72,7 +72,7 @@ class LightGBM(_Booster):
     name, _kind = "lightgbm", "lightgbm.LGBM"
 
     def draft(self, estimator: Any, fit_params: Collection[str]) -> Params | None:
-        if known_kind(estimator) != self._kind or not _NEUTRAL.issuperset(fit_params):
+        if not known_kind(estimator, self._kind) or not _NEUTRAL.issuperset(fit_params):
             return None
         patience = stopping.lightgbm_patience(estimator)
         return _draft(estimator.n_estimators, estimator.learning_rate, patience)
@@ -101,7 +101,7 @@ class XGBoost(_Booster):
     name, _kind = "xgboost", "xgboost.XGB"
 
     def draft(self, estimator: Any, fit_params: Collection[str]) -> Params | None:
-        if known_kind(estimator) != self._kind or not _NEUTRAL.issuperset(fit_params):
+        if not known_kind(estimator, self._kind) or not _NEUTRAL.issuperset(fit_params):
             return None
         if estimator.booster not in (None, "gbtree"):
             return None
@@ -165,5 +165,7 @@ def _draft(rounds: int, rate: float, patience: Params) -> Params | None:
     if not (isinstance(rounds, Integral) and rounds > 0 and rate > 0):  # the fit will refuse it
         return None
     quick = max(rate, _DRAFT_RATE)
-    values = {"learning_rate": quick, "n_estimators": min(ceil(rounds * rate / quick), _DRAFT_ROUNDS)}
+    # Without early stopping, a setting may overfit late. Its draft must run long enough to show it.
+    most = _DRAFT_ROUNDS if patience else max(_DRAFT_ROUNDS, rounds // 4)
+    values = {"learning_rate": quick, "n_estimators": min(ceil(rounds * rate / quick), most)}
     return values | {name: min(wait, _DRAFT_PATIENCE) for name, wait in patience.items()}

@@ -66,7 +66,7 @@ class FewerNeighbors(PathProvider):
 
 
 def _is_known(estimator: Any) -> bool:
-    known = known_kind(estimator) == "sklearn.KNeighbors"
+    known = known_kind(estimator, "sklearn.KNeighbors") is not None
     return known and estimator.weights in ("uniform", "distance", None)
 
 

@@ -69,15 +69,16 @@ _KNOWN = {
 }
 
 
-def known_kind(estimator: Any) -> str | None:
+def known_kind(estimator: Any, only: str | None = None) -> str | None:
     """Such as ``lightgbm.LGBM``, or None if the class or any option that is set is not listed.
 
-    It needs no import of the estimator's library, and a subclass has another name.
+    It needs no import of the estimator's library, and a subclass has another name. With ``only``,
+    any other kind is None too, which spares reading the options.
     """
     cls: type = type(estimator)
     stem = cls.__qualname__.removesuffix("Regressor").removesuffix("Classifier")
     kind = f"{cls.__module__.partition('.')[0]}.{stem}"
-    if kind not in _KNOWN:
+    if kind not in _KNOWN or only not in (None, kind):
         return None
     options, defaults = estimator.get_params(deep=False), _defaults(cls)
     unlisted = options.keys() - f"{_ANY} {_KNOWN[kind]}".split()

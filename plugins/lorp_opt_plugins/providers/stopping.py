@@ -25,7 +25,9 @@ def lacks_rows(estimator: Any, kind: str, fit_params: Collection[str]) -> bool:
 def lightgbm_patience(estimator: Any) -> Params:
     """The rounds that it waits for a gain, under each name by which they are set."""
     params = estimator.get_params()
-    return {name: params[name] for name in _LIGHTGBM_PATIENCE.split() if (params.get(name) or 0) > 0}
+    return {
+        name: params[name] for name in _LIGHTGBM_PATIENCE.split() if (params.get(name) or 0) > 0
+    }
 
 
 def xgboost_patience(estimator: Any) -> Params:
@@ -72,7 +74,9 @@ def fit_catboost(
 
     params = estimator.get_params()
     columns = {name: rows.params.get(name, params.get(name)) for name in _CATBOOST_COLUMNS}
-    pool = Pool(held.X, held.y, weight=held.weights, baseline=held.params.get("baseline"), **columns)
+    pool = Pool(
+        held.X, held.y, weight=held.weights, baseline=held.params.get("baseline"), **columns
+    )
     estimator.fit(rows.X, rows.y, eval_set=pool, **rows.params)
     name = next((name for name in round_names if name in params), round_names[0])
     values: Params = {name: int(estimator.tree_count_), "use_best_model": False}
@@ -86,7 +90,9 @@ def fit_catboost(
 
 def _for_held(held: FittedRows, **names: str) -> Params:
     """The arguments that give ``fit`` these rows. ``names`` translates those with a value a row."""
-    own = {to: [held.params[name]] for name, to in names.items() if held.params.get(name) is not None}
+    own = {
+        to: [held.params[name]] for name, to in names.items() if held.params.get(name) is not None
+    }
     return {"eval_set": [(held.X, held.y)]} | own
 
 

@@ -176,8 +176,8 @@ def _fit(learner: Learner, fold: Fold, path: Path | None = None) -> Any:
     if booster is None or (type(estimator) is Pipeline and not booster.stops):
         return fit(estimator, fold.X, fold.y, fold.params)
     last, fold = _up_to_last_step(estimator, fold)
-    rows, held = fitted_rows(fold, fold.shared), fold.held and fitted_rows(fold.held)
-    values = booster.provider.fit(last, rows, held)
+    held = None if fold.held is None else fitted_rows(fold.held)
+    values = booster.provider.fit(last, fitted_rows(fold, fold.shared), held)
     if values:
         setattr(estimator, _STOPPED_AT, prefixed(values, booster.prefix))
     return estimator

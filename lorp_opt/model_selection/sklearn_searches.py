@@ -51,6 +51,7 @@ class _ListedSearch(ScoredSearch):
 
     def _set_results(self, job: ScoredJob) -> list[str]:
         race = job.race
+        assert isinstance(job.space, Listed)
         listed = (race.entrants[Setting(labels).key] for labels in job.space)
         entrants = [entrant for entrant in listed if entrant.scores]
         board = self._conclude(job, entrants)

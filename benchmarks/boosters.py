@@ -115,11 +115,18 @@ def by_ours(library: str, estimator: Any, X: Any, y: Any, seed: int) -> Any:
     return OptunaSearchCV(estimator, SPACES[library], **options).fit(X, y)
 
 
+def named_categories(X: Any) -> Any:
+    """XGBoost refuses categories that are truth values."""
+    labels = X.select_dtypes("category")
+    return X.assign(**{name: X[name].cat.rename_categories(str) for name in labels})
+
+
 def measure(search: Any, library: str, table: tuple, seed: int) -> tuple[float, float]:
     """The CPU seconds, after the test error that both searches aim at: the RMSE or the log loss."""
     _, classes, X, y, X_test, y_test = table
     if classes:  # XGBoost takes only numbered classes
         y, y_test = (np.searchsorted(np.unique(y), each) for each in (y, y_test))
+    X, X_test = named_categories(X), named_categories(X_test)
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     with warnings.catch_warnings(action="ignore"):
         model, seconds = cpu(search, library, booster(library, classes), X, y, seed)

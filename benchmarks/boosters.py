@@ -27,6 +27,8 @@ from .folders import arguments, both_kinds, cpu
 from .publish import geometric_mean, publish
 
 ROWS = range(10_000, 50_001)  # of a whole table
+# XGBoost takes minutes for one search on a column with thousands of categories.
+MOST_CATEGORIES = 1000
 TRIALS, ROUNDS, PATIENCE = 40, 1000, 50
 # The pruner leaves a trial alone for its first rounds. It is asked only every few rounds, since
 # asking takes about as long as a round.
@@ -144,14 +146,15 @@ def cells(runs: np.ndarray) -> list[str]:
     return shown
 
 
-def is_large(X: Any, X_test: Any) -> bool:
+def is_suitable(X: Any, X_test: Any) -> bool:
     """With fewer training rows than ``LARGE``, our search races on five folds and is no rival."""
-    return len(X) + len(X_test) in ROWS and len(X) >= LARGE
+    few = all(X[name].nunique() <= MOST_CATEGORIES for name in X.select_dtypes("category"))
+    return few and len(X) + len(X_test) in ROWS and len(X) >= LARGE
 
 
 def main() -> None:
     folder, fold = arguments(__doc__)
-    tables = [table for table in both_kinds(folder, fold) if is_large(table[2], table[4])]
+    tables = [table for table in both_kinds(folder, fold) if is_suitable(table[2], table[4])]
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         futures = [
             pool.submit(measure, search, library, table, seed)

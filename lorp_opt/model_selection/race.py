@@ -310,6 +310,8 @@ class Race:
         """
         if (behind := self._behind(dropped, winner)) < 0:
             return self.steps
+        if self._drafted and not dropped.splits:  # a gap between drafts is on another scale
+            return []
         excess = abnormal_losses(np.array([score.loss for score in winner.on(self.steps)]))
         excess[[step in dropped.scores for step in self.steps]] = 0
         hopeful = self.cautious and excess.mean() > behind

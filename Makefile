@@ -37,7 +37,7 @@ tutorials: $(VENV)/.docs
 	$(BIN)/python docs/run_pages.py --write docs/tutorials/*.md
 
 # make benchmarks ONLY=accuracy runs one of them.
-ONLY ?= steps noise text accuracy estimators backend sanity dependence robustness classification losses selection scale paper idea startup
+ONLY ?= steps comparison jobs noise text accuracy estimators backend sanity dependence robustness classification losses selection scale paper idea startup
 benchmarks: $(VENV)/.benchmark
 	for name in $(ONLY); do $(BIN)/python -m benchmarks.$$name || exit 1; done
 

@@ -7,6 +7,7 @@ from math import inf, sqrt
 
 import numpy as np
 
+from ..common.cores import side_by_side
 from ..common.errors import ImpossibleCandidate
 from ..common.types import Array, Params
 from ..data.dataset import Dataset
@@ -43,6 +44,9 @@ class Refits:
     def rank(self, loss: LossFamily, settings: Params) -> Rank:
         """The mean over the orders. Its standard error is that of the gain over a constant."""
         target, orders = self._data.target, ranked_orders(self._data)
+
+        if len(orders) == 1:  # its fits are large enough for threads. The longest goes first
+            side_by_side(self._predicted, orders[0][::-1])
 
         def constant(block: Block) -> Array:
             return _constant(loss, settings, target, block.earlier)

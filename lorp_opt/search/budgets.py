@@ -4,8 +4,8 @@ A search runs in *stages*: on a large table it begins on a sample, and the leade
 more and more rows. Work is counted in *effort*: matrix decompositions, as each family's ``effort``
 method reports them, and never in seconds. So a search does not depend on the machine. The user's
 option of the same name picks a ``Spending``. A family is *named* if the user listed it, and has a
-*bag* if its final fit is a mean of fits on several folds, as the trees' is. ``docs/methods.md`` says
-how a budget earns its place.
+*bag* if its final fit is a mean of fits on several folds, as the trees' is. ``docs/methods.md``
+says how a budget earns its place.
 """
 
 from dataclasses import dataclass

@@ -21,7 +21,7 @@ _EXACT_RATE, _EXACT_MOMENTUM = 0.25, 0.7
 # Few rows bear few steps, after which the numbers fit noise: one for so many rows, within limits.
 _ROWS_A_STEP, _EXACT_STEPS = 45, (7, 25)
 _ROWS_A_BATCH, _STEPS = 25, (300, 600)  # likewise for minibatches
-_LENGTHS = {"quick": 0.7, "default": 1, "thorough": 3}  # the factor on those, by effort
+_LENGTHS = {"quick": 0.7, "default": 1, "thorough": 3}  # factors on the steps, by effort
 _SCATTER = 0.25  # of a random start, in deviations of the priors
 _RATE, _MOMENTUM = 0.055, 0.9
 _BATCH, NEIGHBORS = 128, 28  # rows in a step, and the earlier rows that predict each
@@ -61,10 +61,11 @@ def learn(data: Dataset, manhattan: bool, run: int = 0) -> Numbers:
     numbers = {name: values.copy() for name, values in start.numbers.items()}
     for name in ("scales", "rough_scales", "warps", "rough_warps", "map") if run else ():
         numbers[name] += rng.normal(0, _SCATTER * KINDS[name].width, numbers[name].shape)
-    steps = int(_LENGTHS[data.effort] * np.clip(sample.n // _ROWS_A_BATCH, *_STEPS))
+    length = _LENGTHS[data.effort]
+    steps = int(length * np.clip(sample.n // _ROWS_A_BATCH, *_STEPS))
     rate, momentum = _RATE, _MOMENTUM
     if exact:
-        steps = int(np.clip(sample.n // _ROWS_A_STEP, *_EXACT_STEPS))
+        steps = int(min(length, 1) * np.clip(sample.n // _ROWS_A_STEP, *_EXACT_STEPS))
         rate, momentum = _EXACT_RATE, _EXACT_MOMENTUM
     means, squares = ({name: 0 * each for name, each in numbers.items()} for _ in range(2))
     batches, size = _batches(replace(start, numbers=numbers), places, rng), None

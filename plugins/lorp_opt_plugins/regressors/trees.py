@@ -109,6 +109,10 @@ class Trees(RegressorFamily):
             sparse = not data.classes and (np.mean(y == y.min()) > 0.5 or tailed)
             coded = data.keep_rows and np.any(_layout(data).kinds == "coded")
             styles = ["shallow" if sparse else "greedy", *["statistics"] * int(coded)]
+        layout = _layout(data)
+        if np.any(layout.labelled & (layout.counts > _MOST_LABELS)):
+            # Splits learn little from so many labels, and a short timeout allows only one start.
+            styles.sort(key=lambda style: style != "statistics")
         return [{"style": style} | _STARTS[style] for style in styles]
 
     def effort(self, params: Params) -> float:

@@ -62,7 +62,6 @@ SMALL_TABLE = 2 * SAMPLE_ROWS  # a table of up to these rows has one stage, on a
 GROWTH = 6  # the factor from one sample to the next, for a family that is searched alone
 WIDE_GROWTH = 30  # the same for families that are searched together, where a stage costs more
 LEAST_STEP = 4  # for those, a later sample is skipped unless the table is this many times larger
-LIGHT_CELLS = 500_000  # rows times columns times outputs in the first sample of a family with a bag
 
 # The first stage.
 SMALL_SPACE = 32  # on a small table, a space of up to this many candidates is tried whole
@@ -96,6 +95,8 @@ KEPT_SHARE = 0.25  # the share of them that is kept for the stages after the fir
 LEAST_TRIALS = 3  # that each stage needs; with fewer, there is one stage, on all the rows
 
 # If the user sets a timeout.
+LIGHT_CELLS = 1_000_000  # rows times columns times outputs, up to which trials may hurry to meet it
+KEPT_FOR_ALL_ROWS = 0.25  # the share that is kept, until some candidate is ranked on all the rows
 # The search leaves time for a bag: this many times what its candidate took to rank, at most this
 # share of the timeout.
 BAG_OVER_RANK, KEPT_FOR_BAGS = 4, 0.6

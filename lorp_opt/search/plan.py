@@ -15,6 +15,7 @@ clock, so a rerun or a second process retraces it and skips what is already done
 from collections.abc import Collection, Sequence
 from math import inf
 
+from ..data.dataset import Dataset
 from ..ranking.candidate import Candidate
 from . import budgets
 from .outcome import Outcome
@@ -24,17 +25,19 @@ from .tuner import STEPS, Request, Seen, Steps, Tuner
 
 def sample_sizes(problem: Problem, families: Collection[str]) -> list[int]:
     """The growing numbers of rows that these families' candidates are ranked on."""
-    if all(problem.space.families[name].streams(problem.data) for name in families):
-        return [problem.data.n]  # their trials are so cheap that samples would save nothing
-    return _growing_sizes(problem.data.n, together=len(families) > 1)
-
-
-def _growing_sizes(n: int, together: bool, size: int = budgets.SAMPLE_ROWS) -> list[int]:
     sizes: list[int] = []
-    while (budgets.LEAST_STEP if sizes and together else 2) * size < n:
+    size, data, together = budgets.SAMPLE_ROWS, problem.data, len(families) > 1
+    if all(problem.space.families[name].streams(data) for name in families):
+        return [data.n]  # their trials are so cheap that samples would save nothing
+    while (budgets.LEAST_STEP if sizes and together else 2) * size < data.n:
         sizes.append(size)
         size *= budgets.WIDE_GROWTH if together else budgets.GROWTH
-    return [*sizes, n]
+    return [*sizes, data.n]
+
+
+def is_light(data: Dataset) -> bool:
+    """Whether a few rounds of boosting on all the rows are quick, so that any timeout has room."""
+    return data.n * len(data.names) * data.target.outputs <= budgets.LIGHT_CELLS
 
 
 class Plan:
@@ -52,8 +55,6 @@ class Plan:
         self.n_trials, self.seed, self.width = n_trials, seed, width
         self.limit = inf if n_trials is None else n_trials
         self.spending = budgets.EFFORTS[problem.data.effort]
-        cells_a_row = len(problem.data.names) * problem.data.target.outputs
-        self._light_rows = budgets.LIGHT_CELLS // cells_a_row  # that boosting fits quickly
         self.seen: Seen = {}
 
     def steps(self) -> Steps:
@@ -64,10 +65,10 @@ class Plan:
             return
         alone = [name for name in names if self.space.named or name in self.space.searched_alone]
         groups = [[name for name in names if name not in alone], *([name] for name in alone)]
-        # A bag of boosted fits is the best model that a short timeout can have, so such a family
-        # starts first, unless the table is so wide that even a trial on a sample would take long.
-        if self._light_rows >= budgets.SAMPLE_ROWS:
-            groups.sort(key=lambda group: not self._bagged(group))
+        if is_light(self.problem.data):
+            # A bag of boosted fits is the best model that a short timeout can have, so it is first.
+            families = self.space.families
+            groups.sort(key=lambda group: not all(families[name]._has_bag() for name in group))
         yield from _side_by_side([self._search(group) for group in groups if group])
         if self.n_trials:
             yield from self.further_steps()
@@ -80,9 +81,6 @@ class Plan:
         """The settings that each family asks to have tried first."""
         return self._tuner(list(self.space.families), self.n).starts()
 
-    def _bagged(self, families: Sequence[str]) -> bool:
-        return all(self.space.families[name]._has_bag() for name in families)
-
     def _tuner(self, families: Sequence[str], rows: int) -> Tuner:
         return Tuner(self.space, self.problem.data, families, self.seen, rows, self.limit)
 
@@ -93,12 +91,6 @@ class Plan:
             yield from self._tuner(families, self.n).attempt(everything)
             return
         first, *later = sample_sizes(self.problem, families)
-        if self._bagged(families) and not (later or self.n_trials):
-            # These samples choose nothing. They leave a model to a search that is stopped early.
-            smallest = max(self._light_rows, budgets.SAMPLE_ROWS)
-            for rows in _growing_sizes(self.n, together=False, size=smallest)[:-1]:
-                sample = self._tuner(families, rows)
-                yield from sample.attempt(sample.starts()[:1])
         if self.limit < budgets.LEAST_TRIALS * (1 + len(later)):
             first, later = self.n, []
         tuner = self._tuner(families, first)

@@ -119,7 +119,7 @@ def carry_out(
         dispatcher = Dispatcher(task, ledger, deadline, received)
         stopped = follow(dispatcher, plan, store, n_jobs)
         with off_cluster():
-            _complete_leader(task, ledger, dispatcher.deadline, least_rows)
+            _complete_leader(task, ledger, deadline, least_rows)
     if stopped is None and store.lost:
         stopped = lost(Lost(store.lost))
     # In the plan's order, so that ties do not go to whichever worker was quicker.

@@ -14,7 +14,7 @@ from ..data.dataset import Dataset
 from ..ranking.candidate import Candidate
 from ..search import budgets
 from ..search.outcome import Outcome
-from ..search.plan import Plan
+from ..search.plan import Plan, is_light
 from ..search.problem import Problem
 from ..search.space import SearchSpace
 from . import record
@@ -55,14 +55,18 @@ def run_search(
 
         def reserve(outcomes: Iterable[Outcome]) -> float:
             """The seconds that the search leaves for the final fits."""
-            families = problem.space.families
-            seconds = [o.seconds for o in outcomes if families[o.candidate.family]._has_bag()]
+            whole = [each for each in outcomes if each.rows == data.n and not each.problem]
+            families, timeout = problem.space.families, options.timeout or 0
+            if not whole:
+                return budgets.KEPT_FOR_ALL_ROWS * timeout
+            seconds = [o.seconds for o in whole if families[o.candidate.family]._has_bag()]
             wanted = budgets.BAG_OVER_RANK * max(seconds, default=0)
-            return min(wanted, budgets.KEPT_FOR_BAGS * (options.timeout or 0))
+            return min(wanted, budgets.KEPT_FOR_BAGS * timeout)
 
         task, name = _Families(problem), options.name
-        # A stored trial may serve a later search with more time, so it must not be hurried.
-        planned = deadline if options.storage is None else inf
+        # A stored trial may serve a later search with more time, so it must not be hurried. Nor is
+        # one on a heavy table: it might just finish, and leave no time for even the shortest bag.
+        planned = deadline if options.storage is None and is_light(data) else inf
         with own_threads(problem.space.threadsafe), planning_for(planned):
             run = carry_out(
                 task,

@@ -23,8 +23,8 @@ from ..trees.forest import Forest
 from ..trees.ratios import ratios, related_pairs
 from ..trees.statistics import Statistics, described_columns, looked_up
 
-_FOLDS, _PARTS = 5, 20  # of the bag, and from which label statistics are cross-fitted
-_MORE_FOLDS = 8  # of a thorough bag
+_FOLDS = {"quick": 3, "default": 5, "thorough": 8}  # of the bag, by effort
+_PARTS = 20  # from which label statistics are cross-fitted
 _LEAST_ROWS, _LEAST_FOR_NUMBERS = 600, 1500  # with fewer, trees add too little for their time
 _LEAST_WITHOUT_KERNELS = 100  # rows, where no other family is left to find interactions
 _ROWLESS_LEAF = 5  # the fewest rows in a leaf, where no value may be that of a single row
@@ -52,8 +52,8 @@ _STARTS: dict[str, Params] = {
 class Trees(RegressorFamily):
     """Boosted decision trees, which find thresholds and interactions.
 
-    The model is a bag of five fits, or three on a large table. Each stops early on the rows that it
-    has not seen.
+    The model is a bag of five fits: three on a large table or with a quick ``effort``, and eight
+    with a thorough one. Each stops early on the rows that it has not seen.
 
     With ``keep_rows=False`` there are no label statistics, since a rare label's mean target is one
     row's, and ``leaf_rows`` is at least 5.
@@ -122,13 +122,15 @@ class Trees(RegressorFamily):
         return True
 
     def fit(self, data: Dataset, params: Params) -> State:
-        return _Bag(data, params, _HASTE).fitted(_folds(data)[:1])[0]
+        haste = 2 * _HASTE if data.effort == "quick" else _HASTE
+        return _Bag(data, params, haste).fitted(_folds(data, _FOLDS["default"])[:1])[0]
 
     def bag(self, data: Dataset, params: Params) -> tuple[State, Array]:
         # Under squared error the kernels carry the blend, and slower trees add little to it.
         matter = data.classes or data.drive or _kernels_sit_out(data)
-        haste = {"quick": _HASTE, "default": 1 if matter else _HASTE, "thorough": 1}[data.effort]
-        return _Bag(data, params, haste).fitted(_folds(data))
+        haste = 1 if matter or data.effort == "thorough" else _HASTE
+        haste *= _HASTE if data.effort == "quick" else 1
+        return _Bag(data, params, haste).fitted(_folds(data, _FOLDS[data.effort]))
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
         X = Layout.from_state(state).values(new.raw)
@@ -276,12 +278,11 @@ def _parts(data: Dataset, count: int) -> Array:
     return parts
 
 
-def _folds(data: Dataset) -> list[tuple[Array, Array]]:
+def _folds(data: Dataset, count: int) -> list[tuple[Array, Array]]:
     """Rows to fit and rows to stop on. In time, the latest come first."""
     if data.time is not None and len(times := np.unique(data.time)) <= 2:
         return [(np.flatnonzero(data.time == times[0]), np.flatnonzero(data.time == times[-1]))]
     if data.time is not None:
         return [(block.earlier, block.rows) for block in data.orders[0][::-1]]
-    folds = _MORE_FOLDS if data.effort == "thorough" else _FOLDS
-    parts = _parts(data, _FEWER_FOLDS if _is_heavy(data) else folds)
+    parts = _parts(data, _FEWER_FOLDS if _is_heavy(data) else count)
     return [(np.flatnonzero(parts != k), np.flatnonzero(parts == k)) for k in np.unique(parts)]

@@ -5,7 +5,6 @@ import optuna
 import pytest
 import sklearn
 import xgboost
-from catboost import CatBoostClassifier, CatBoostRegressor
 from lightgbm import LGBMClassifier, LGBMRegressor
 from sklearn import model_selection as theirs
 from sklearn.base import clone
@@ -54,11 +53,16 @@ def fits(monkeypatch):
         (LGBMClassifier(class_weight="balanced", **STOPS, **LIGHT), np.where(Y > 0, "a", "b")),
         (XGBRegressor(n_jobs=1, **STOPS), Y),
         (XGBClassifier(n_jobs=1, **STOPS), np.digitize(Y, [-1, 1])),
-        (CatBoostRegressor(**STOPS, **CAT), Y),
-        (CatBoostClassifier(n_estimators=300, od_wait=3, use_best_model=True, **CAT), Y > 0),
+        (("CatBoostRegressor", STOPS), Y),
+        (
+            ("CatBoostClassifier", {"n_estimators": 300, "od_wait": 3, "use_best_model": True}),
+            Y > 0,
+        ),
     ],
 )
 def test_a_booster_stops_early_and_is_refitted_on_all_the_rows(estimator, y, capsys):
+    if isinstance(estimator, tuple):
+        estimator = getattr(pytest.importorskip("catboost"), estimator[0])(**estimator[1], **CAT)
     search = GridSearchCV(estimator, {"random_state": [1]}, cv=2, error_score="raise").fit(X, y)
     final = search.best_estimator_
     assert search.best_params_ == {"random_state": 1}

@@ -91,7 +91,7 @@ def test_a_far_better_leader_that_has_no_time_is_fitted_on_its_sample(monkeypatc
     def forecast(request, results, all_rows):
         return 1e9 * (request[0].family == "knn" and request[1] == all_rows)
 
-    monkeypatch.setattr("lorp_opt.study.dispatch._expected_seconds", forecast)
+    monkeypatch.setattr("lorp_opt.study.dispatch.expected_seconds", forecast)
     families = [LBFR(basis="polynomial", degree=1), "knn"]
     with pytest.warns(LossRankWarning) as caught:
         model = LossRankRegressor(families=families, timeout=1000).fit(*sample(2000))

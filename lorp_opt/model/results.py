@@ -17,7 +17,6 @@ from .model import SearchRecord
 from .steps.shrinkage import kept_share
 
 _FAR_BETTER = 0.1  # nats a row, about a tenth of the error
-_LARGE_SAMPLE = 10_000  # rows
 
 
 def ranked_outcomes(outcomes: Mapping[int, Outcome], n: int) -> list[Outcome]:
@@ -33,22 +32,21 @@ def best_rows(problem: Problem, outcomes: Mapping[int, Outcome], stopped: bool) 
     """The rows to fit: the most that any candidate was ranked on.
 
     If the search was ``stopped``, a candidate that only reached a smaller sample may take over. Its
-    nats a row must be far below the winner's, and below the winner's on that same sample too. A
-    small sample can miss the rare values that make y hard, so without that second test it is not
-    believed.
+    nats a row must be far below the winner's, on all the rows and on that sample. And the winner
+    must not find the sample far easier than the table, as it does if rare, huge errors are missing.
     """
     ranked = [each for each in outcomes.values() if each.problem is None]
     n = max((each.rows for each in ranked), default=problem.data.n)
     winner = ranked_outcomes(outcomes, n)[0]
     own = {o.rows: o.score / o.rows for o in ranked if o.candidate.key == winner.candidate.key}
-    better = [
-        o.rows
-        for o in ranked
-        if o.rows >= problem.least_rows
-        and (o.rows in own or o.rows >= _LARGE_SAMPLE)
-        and o.score / o.rows + _FAR_BETTER < min(own.get(o.rows, inf), own[n])
-    ]
-    return max(better) if stopped and better else n
+    for other in sorted(ranked, key=lambda each: -each.rows) if stopped else []:
+        rows, bar = other.rows, other.score / other.rows + _FAR_BETTER
+        if problem.least_rows <= rows < n and bar < own[n]:
+            if rows not in own:
+                own[rows] = problem.attempt(winner.candidate, rows).score / rows
+            if max(bar, own[n] - _FAR_BETTER) < own[rows] < inf:
+                return rows
+    return n
 
 
 def search_record(

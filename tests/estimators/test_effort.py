@@ -139,9 +139,11 @@ def test_hurried_trees_in_time_go_as_far_on_all_the_rows_as_on_their_folds():
     assert error < 1.1 * np.std((held_out[:, 0] - y)[data.judged])
 
 
-def test_a_small_sample_takes_over_only_if_the_winner_lost_on_it_too():
-    problem = SimpleNamespace(data=SimpleNamespace(n=20_000), least_rows=0)
+@pytest.mark.parametrize(("nats_on_sample", "rows"), [(1600, 800), (1000, 20_000), (400, 20_000)])
+def test_a_sample_takes_over_only_if_it_is_as_hard_as_the_table(nats_on_sample, rows):
+    """The winner has 2 nats a row on the table, and the other candidate 0.5 on the sample."""
     whole, other = Candidate("whole", "quadratic", {}), Candidate("other", "quadratic", {})
+    problem = SimpleNamespace(data=SimpleNamespace(n=20_000), least_rows=0)
+    problem.attempt = lambda candidate, rows: Outcome(candidate, rows, nats_on_sample)
     outcomes = {0: Outcome(whole, 20_000, 40_000), 1: Outcome(other, 800, 400)}
-    assert best_rows(problem, outcomes, stopped=True) == 20_000
-    assert best_rows(problem, outcomes | {2: Outcome(whole, 800, 1600)}, stopped=True) == 800
+    assert best_rows(problem, outcomes, stopped=True) == rows

@@ -13,7 +13,6 @@ from ..model.steps.known_groups import KnownGroups
 from ..model.steps.loss_balance import LossBalance
 from ..model.steps.mean_balance import MeanBalance
 from ..model.steps.shrinkage import Shrinkage
-from ..parameters.settings import owned
 from ..ranking.effects import Effects
 from ..ranking.levels import Levels
 from ..ranking.member import Member
@@ -69,9 +68,8 @@ class AdditivePart:
 
 
 def _is_additive(member: Member) -> bool:
-    structure = member.family.model_structure(owned(member.params, member.family.name))
     keeps_sums = all(isinstance(step, _ADDITIVE_STEPS) for step in member.steps)
-    return structure in ("linear", "additive") and keeps_sums
+    return member.structure in ("linear", "additive") and keeps_sums
 
 
 def _quadrature(values: Array, most: int) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from ..common.errors import LossRankWarning, unknown
 from ..common.types import Array
 from ..data.dataset import Rows
 from .columns import Column
-from .frames import as_frame, plain_numbers
+from .frames import as_frame, has_names, plain_numbers
 from .notices import Notify
 from .targets import (
     TargetCoding,
@@ -66,8 +66,8 @@ class Preparation:
     def named(self, X: Any, owner: str) -> pd.DataFrame:
         """X under the training names: by its own where they can be matched, or else by position."""
         frame, named = as_frame(X), isinstance(self.names[0], str)
-        present = set(frame.columns.tolist())
-        if named and all(isinstance(name, str) for name in present):
+        if named and has_names(frame):
+            present = set(frame.columns.tolist())
             for column in self.columns:
                 if column.name not in present and column.width and not column.optional:
                     hint = unknown("column", column.name, frame.columns)

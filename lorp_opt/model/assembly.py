@@ -16,7 +16,7 @@ from ..search.problem import Problem
 from .accuracy import Accuracy
 from .blend.ensemble import Ensemble
 from .blend.finalists import Finalist, Finalists
-from .comparison import Comparison, FamilyResult, errors_and_intervals, metric_of
+from .comparison import Comparison, FamilyResult, error_metric, errors_and_intervals
 from .held_out import HeldOut
 from .model import Model, ModelStep
 from .results import search_record
@@ -151,7 +151,7 @@ class Assembly:
                 own[name] = held_out
             elif not (own and self.scorer and time.monotonic() > self.spare.end):
                 own[name] = decided(rival)  # which may call the scorer many times
-        metric = metric_of(self.finalists.kind, self.scorer)
+        metric = error_metric(self.finalists.kind, self.scorer)
         error, found = errors_and_intervals(metric, held_out, own, self.spare)
         results = [
             FamilyResult(

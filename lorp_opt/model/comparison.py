@@ -55,7 +55,7 @@ class Comparison:
     families: list[FamilyResult]
 
 
-def metric_of(kind: TargetKind, scorer: HeldOutScorer | None) -> Metric:
+def error_metric(kind: TargetKind, scorer: HeldOutScorer | None) -> Metric:
     """The scorer's distance from a perfect score, or without one the loss that was fitted."""
     if scorer:
         return lambda held_out, part: scorer.perfect - scorer.of_model(held_out, part)

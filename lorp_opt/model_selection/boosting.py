@@ -46,11 +46,11 @@ def find_booster(
             stops = provider.stops_early(estimator, fit_params)
             draft = provider.draft(estimator, fit_params) or {}
             if stops or draft:
-                return Booster(provider, prefix, stops, prefixed(draft, prefix))
+                return Booster(provider, prefix, stops, with_prefix(draft, prefix))
     return None
 
 
-def prefixed(values: Params, prefix: str) -> Params:
+def with_prefix(values: Params, prefix: str) -> Params:
     return {prefix + name: value for name, value in values.items()}
 
 

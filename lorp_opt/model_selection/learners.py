@@ -15,7 +15,7 @@ from ..fitting.estimator import fit, routing, step_params
 from ..held_out.predictions import Predictions
 from ..held_out.table import Fold, UserData, count_rows
 from ..plugin.provider import FittedRows, PathProvider
-from .boosting import Booster, prefixed
+from .boosting import Booster, with_prefix
 from .paths import Path, find_path
 
 #: Gives the value of a key, from a cache or by computing it.
@@ -179,7 +179,7 @@ def _fit(learner: Learner, fold: Fold, path: Path | None = None) -> Any:
     held = None if fold.held is None else fitted_rows(fold.held)
     values = booster.provider.fit(last, fitted_rows(fold, fold.shared), held)
     if values:
-        setattr(estimator, _STOPPED_AT, prefixed(values, booster.prefix))
+        setattr(estimator, _STOPPED_AT, with_prefix(values, booster.prefix))
     return estimator
 
 

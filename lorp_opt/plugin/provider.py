@@ -141,7 +141,7 @@ class PathProvider(Provider):
         Args:
             estimator: Never a pipeline.
             rows: To fit on. The fits on one split share ``rows.cached``.
-            held: To stop on, if :meth:`stops_early` said so.
+            held: The rows to stop on if :meth:`stops_early` is true, or else None.
 
         Returns:
             With ``held``, the values for ``set_params`` that give as many rounds without stopping.

@@ -16,6 +16,7 @@ from lorp_opt.plugin import (
     Solved,
     State,
     blocks,
+    derived,
     penalized_guide,
     side_by_side,
 )
@@ -120,10 +121,14 @@ class Spline(BasisFamily):
         return {**layout, "coefficients": coefficients, "intercept": intercept}
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
-        curves = Cubics.of(state["knots"], state["counts"], state["coefficients"])
+        curves = derived(_curves, state)
         slices = blocks(new.n, _WORKING_ARRAYS * new.p)
         parts = side_by_side(lambda rows: curves.sums(new.X[rows]), slices)
         return np.concatenate(parts) + state["intercept"]
+
+
+def _curves(state: State) -> Cubics:
+    return Cubics.of(state["knots"], state["counts"], state["coefficients"])
 
 
 def _signs(data: Dataset) -> Array:

@@ -145,6 +145,14 @@ def test_groups_and_time_set_what_is_held_out(given_as):
     assert model.expected_error_ > 1.3  # a leak would give about 0.2
 
 
+def test_three_times_leave_one_fold_whose_rows_are_predicted():
+    X, y, truth = steps(900)
+    time = np.arange(900) % 3
+    model = lorp_opt.LossRankRegressor(**ONE).fit(X, y, time=time)
+    errors = (model.held_out_predictions_ - truth)[time == 2]
+    assert np.sqrt(np.mean(errors**2)) < 0.4 * truth.std()
+
+
 def test_weights_and_several_outputs():
     X, y, truth = steps(800)
     spoilt = np.arange(800) % 2 == 0

@@ -123,14 +123,15 @@ class Trees(RegressorFamily):
 
     def fit(self, data: Dataset, params: Params) -> State:
         haste = 2 * _HASTE if data.effort == "quick" else _HASTE
-        return _Bag(data, params, haste).fitted(_folds(data, _FOLDS["default"])[:1])[0]
+        first_fold = _folds(data, _FOLDS["default"])[:1]
+        return _Bag(data, params, haste).fitted(first_fold, final=False)[0]
 
     def bag(self, data: Dataset, params: Params) -> tuple[State, Array]:
         # Under squared error the kernels carry the blend, and slower trees add little to it.
         matter = data.classes or data.drive or _kernels_sit_out(data)
         haste = 1 if matter or data.effort == "thorough" else _HASTE
         haste *= _HASTE if data.effort == "quick" else 1
-        return _Bag(data, params, haste).fitted(_folds(data, _FOLDS[data.effort]))
+        return _Bag(data, params, haste).fitted(_folds(data, _FOLDS[data.effort]), final=True)
 
     def predict(self, state: State, params: Params, new: Rows) -> Array:
         X = Layout.from_state(state).values(new.raw)
@@ -186,8 +187,8 @@ class _Bag:
             "verbosity": -1,
         }
 
-    def fitted(self, folds: list[tuple[Array, Array]]) -> tuple[State, Array]:
-        """The state, and each fold's predictions from the fit that stopped on it."""
+    def fitted(self, folds: list[tuple[Array, Array]], *, final: bool) -> tuple[State, Array]:
+        """The state, and if ``final``, each fold's predictions from the fit that stopped on it."""
         data, goal = self.data, self.goal
         held_out = np.tile(data.target.mean, (data.n, 1))
 
@@ -195,10 +196,10 @@ class _Bag:
             train, test = folds[place]
             X = self._features(train)
             # A bag that is short of time has shorter fits, not fewer.
-            share = _BAG_SHARE / (len(folds) - place) if len(folds) > 1 else _FIT_SHARE
+            share = _BAG_SHARE / (len(folds) - place) if final else _FIT_SHARE
             own = {"seed": place, "seconds": share * seconds_left()}
             forest, rounds = goal.boost(X, train, test, self.settings | own)
-            if len(folds) > 1:
+            if final:
                 sums = forest.sums(X[test], len(goal.start), bool(self.state["large"]))
                 held_out[test] = predictions(goal.link, goal.start + sums)
             return forest, rounds

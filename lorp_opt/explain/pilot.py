@@ -1,5 +1,6 @@
 """A pilot run of walks between training rows, and a curve for each column that is fitted to it.
 
+A walk turns one row into another, a column at each step: it is one permutation of Shapley's sum.
 If the model were a sum of curves, a column's step would change the prediction by its curve at the
 walk's end, less its curve at the start. Each curve is a ridge regression of that form.
 """
@@ -13,7 +14,7 @@ from .background import curve_basis, spread_turns
 from .walks import Predict, Predicted, walk
 
 _STEPS = 3000  # shared by the walks: about as many predictions as feature_relevance_ takes
-_WALKS = (16, 400)  # the least and the most; a number's curve has five coefficients
+_WALKS = (16, 400)  # the fewest must be ample for the five coefficients of a numeric column's curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +46,14 @@ class Pilot:
         for column in np.flatnonzero(changes.any(axis=(0, 2))).tolist():
             basis = curve_basis(raw[:, self.owners == column])
             moves = basis[self.ends] - basis[self.starts]
-            # The ridge weighs as much as one row, shared among the coefficients.
+            # A ridge penalty of 1/k on each of k coefficients counts about as one more walk.
             gram = moves.T @ moves + np.eye(basis.shape[1]) / basis.shape[1]
             slopes[column] = np.linalg.solve(gram, moves.T @ changes[:, column])
             squares += np.sum((changes[:, column] - moves @ slopes[column]) ** 2)
         return slopes, squares
 
     def excess(self, raw: Array, slopes: dict[int, Array], rows: Array) -> Array:
-        """Shape (columns, outputs): each curve's mean on these ``rows``, less that on all."""
+        """Shape (columns, outputs): each curve's mean on these ``rows``. On all rows it is 0."""
         found = np.zeros((self.turns.shape[1], len(self.size)))
         for column, own in slopes.items():
             found[column] = curve_basis(raw[:, self.owners == column])[rows].mean(axis=0) @ own

@@ -19,8 +19,8 @@ from .pilot import Pilot
 from .walks import Predicted, batches, change, predicted, walk
 
 _ERROR = 0.05  # the aim, as a share of the values' root mean square
-# Beyond this many columns, time comes before that aim. The walks' length, the cost of a prediction
-# and the columns to balance all grow with the width, and the number of walks falls with its cube.
+# With more columns than this, accuracy is traded for time. Three costs grow with the width p: a
+# walk's length, a prediction, and the columns to balance. So the walks are fewer by (8/p)³.
 _NARROW = 8
 _LEAST_PAIRS = 6  # about 250 predictions a row for two dozen columns
 _ADDITIVE_PAIRS = 2  # one is exact, unless a row far from the training rows is clipped
@@ -93,8 +93,8 @@ class Sampler:
             starts, turns = self.starts[walks], self.turns[walks]
             changes = walk(model.probe, starts, ends[rows], turns, self.owners, self.size)
             values = changes.reshape(-1, count, *self.offsets.shape).mean(axis=1) + self.offsets
-            # A step that recognises a whole row, as the recall of recurring rows does, skips the
-            # made-up rows of a walk. It needs all the columns at once, so they share it equally.
+            # The model may look a whole row up among its training rows, which ``probe`` does not.
+            # That correction needs all the columns at once, so they share it equally.
             sharing = self.used if self.used.any() else np.ones_like(self.used)
             extra = change(ends.values, real[part], self.size)
             values[:, sharing] += extra[:, None] / sharing.sum()

@@ -12,7 +12,7 @@ from .notices import Notify, ignore
 
 
 def relearn_column(old: Column, values: pd.Series, notify: Notify) -> Column:
-    """With the labels and the gaps that ``values`` have. A text keeps its n-grams."""
+    """With the categories and the missing values that ``values`` have. A text keeps its n-grams."""
     if old.text or not old.width:
         return old
     if old.ordered and not getattr(values.dtype, "ordered", False):

@@ -17,7 +17,8 @@ from .held_out import HeldOut
 from .scoring import SCORED_ROWS, HeldOutScorer
 from .targets.base import TargetKind
 
-_HALVES, _FEWEST_HALVES = 20, 5  # random halves of the rows, whose gaps spread by a standard error
+# A gap's standard deviation over random halves of the rows estimates its standard error on all.
+_HALVES, _FEWEST_HALVES = 20, 5
 _LEVEL = 0.95
 NEGLIGIBLE = 0.01  # of an error; enough rows would show any gap to be beyond chance
 # Each row's y also enters the other rows' predictions. Where two fits differ only by the noise that
@@ -42,7 +43,7 @@ class FamilyResult:
 
     @property
     def clearly_worse(self) -> bool:
-        """Whether its gap is neither chance nor negligible. With no interval, it is no chance."""
+        """Whether the gap is significant and not negligible. With no interval, its size decides."""
         return not (self.gap_low <= 0 or self.gap <= NEGLIGIBLE * abs(self.error))
 
 

@@ -35,7 +35,7 @@ def refit_model(
     losses: list[LossFamily],
     scorer: HeldOutScorer | None,
 ) -> Model:
-    """``losses`` has those of the members. Every step is learned afresh."""
+    """``losses`` must include each member's. Calibration and the other steps are learned afresh."""
     data, preparation = prepared.data, prepared.preparation
     families = {member.family.name: member.family for member in old.members}
     for owner in (*families.values(), *losses):

@@ -13,7 +13,7 @@ from sklearn.utils.extmath import randomized_svd
 from ..common.types import Array
 from ..inputs.encoding import Preparation
 
-CROWD = 4  # the fewest training rows that one stored number may stand for
+CROWD = 4  # at most one quantile, or one mean of errors, is stored for this many training rows
 _MOST_QUANTILES = 200
 _MOST_FACTORS, _ROWS_A_FACTOR = 16, 20
 
@@ -79,6 +79,6 @@ def _midpoints(column: Array, values: Array) -> Array:
 
 
 def blurred(ascending: Array) -> Array:
-    """Sorted errors as such a model keeps them: each run of ``CROWD`` or more becomes its mean."""
+    """Sorted errors in bins of ``CROWD`` or more, with each replaced by the mean of its bin."""
     runs = np.array_split(ascending, max(len(ascending) // CROWD, 1))
     return np.concatenate([np.broadcast_to(run.mean(axis=0), run.shape) for run in runs])

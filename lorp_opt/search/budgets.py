@@ -2,10 +2,10 @@
 
 A search runs in *stages*: on a large table it begins on a sample, and the leaders are *promoted* to
 more and more rows. Work is counted in *effort*: matrix decompositions, as each family's ``effort``
-method reports them, and never in seconds. So a search does not depend on the machine. The user's
-option of the same name picks a ``Spending``. A family is *named* if the user listed it, and has a
-*bag* if its final fit is a mean of fits on several folds, as the trees' is. ``docs/methods.md``
-says how a budget earns its place.
+method reports them, and never in seconds. So without a timeout, a search does not depend on the
+machine's speed. The user's option ``effort`` picks a ``Spending``. A family is *named* if the user
+listed it, and has a *bag* if its final fit is a mean of fits on several folds, as the trees' is.
+``docs/methods.md`` says how a budget earns its place.
 """
 
 from dataclasses import dataclass
@@ -19,8 +19,8 @@ class Spending:
     Attributes:
         tuning: The factor on the first stage's budgets for refining and exploring.
         both_scales: Whether on a sample too, a costly family tries both y and its best transform.
-        finalists: The most candidates that are promoted to all the rows, and that the blend takes
-            by their rank on a large table.
+        finalists: The most candidates that are promoted to all the rows. On a large table, it is
+            also how many of the best-ranked are offered to the blend.
         further_bags: Candidates of a bagged family that join the blend, beyond the usual ones.
         screens_bags: Whether a bag is skipped if one quick fit of it adds little to the blend.
         compared_rows: Up to these, each default family is fitted for the model's comparison.
@@ -88,7 +88,7 @@ CLOSING, CLOSING_ALONE = 0.15, 0.01
 # Above HUGE_TABLE rows, a family whose starts are all costly is promoted only if it leads the
 # others by CLEAR_LEAD nats a row, which is about the share by which its error is lower.
 HUGE_TABLE, CLEAR_LEAD = 96_000, 0.05
-REWEIGHTED = 8  # rows that each counts for in that limit, if fits take reweighted least squares
+REWEIGHTED = 8  # HUGE_TABLE is this many times lower if fits take reweighted least squares
 
 # If the user sets the number of trials.
 KEPT_SHARE = 0.25  # the share of them that is kept for the stages after the first

@@ -25,7 +25,7 @@ from .workers import Workers, off_cluster, open_workers
 _ATTEMPTS = 3  # times that a trial is sent out before lost workers are blamed on it
 # A trial's time grows as about this power of its rows: less than 1, as part of it is fixed.
 _COST_GROWTH = 0.8
-_FITTING = 2  # ranking on all the rows and then fitting take about this many times the ranking
+_FITTING = 2  # a trial on all the rows and its final fit take about this many times the trial alone
 _SLIGHT_SECONDS = 0.3  # an overrun that is not worth a worse model
 
 
@@ -227,7 +227,7 @@ class Dispatcher:
         future.add_done_callback(lambda finished: self.done.put((bundle, finished)))
 
     def _patience(self) -> float:
-        """Seconds to wait for a result, which end at a deadline that is yet to come."""
+        """Seconds to wait for a result: no longer than until the deadline, unless it has passed."""
         left = self.deadline - time.monotonic()
         return min(pause(), left) if left > 0 else pause()
 

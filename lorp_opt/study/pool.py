@@ -26,8 +26,8 @@ from .store import logger
 from .task import Candidate, Result, Task
 
 _AHEAD = 2  # bundles accepted for each worker, so that its next is there when it finishes one
-# While this process works, every core is in use, and the last worker's start would take its two or
-# three seconds from the search. It waits for the search to end, or to run a few times that long.
+# While this process runs trials, every core is in use, and starting the last worker would cost the
+# search two or three seconds. So that start is put off until the search ends, or has run this long.
 PATIENCE_SECONDS = 10.0
 
 
@@ -62,7 +62,8 @@ class Pool:
         self._failed_starts: list[Exception] = []
 
     def submit(self, candidates: Sequence[Candidate], rows: int) -> Future[Sequence[Result]]:
-        self.size = _AHEAD * self._places  # not before, as a plan is made for the true number
+        # The plan has read ``size`` as the number of workers. Now it limits the bundles in flight.
+        self.size = _AHEAD * self._places
         bundle = _Bundle(candidates, rows)
         with self._changed:
             self._queue.append(bundle)

@@ -26,7 +26,7 @@ from .task import Steps
 
 _THREADED_ROWS = 300  # on fewer, a trial is mostly Python, and threads would only take turns
 _CROWDED = 2_000_000  # numbers in X, from which two trials at once would strain the memory budget
-_LEAST_COLUMNS = 8  # that X counts as there, since a trial makes many of even one
+_LEAST_COLUMNS = 8  # that X is taken to have in that count, as a trial expands even one column
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,9 @@ def run_search(
             return min(wanted, budgets.KEPT_FOR_BAGS * timeout)
 
         task, name = _Families(problem), options.name
-        # A stored trial may serve a later search with more time, so it must not be hurried. Nor is
-        # one on a heavy table: it might just finish, and leave no time for even the shortest bag.
+        # Trials may shorten their fits to meet the deadline, except in two cases. A stored trial
+        # may serve a later search that has more time. And on a heavy table, a shortened trial might
+        # win with no time left for its final fit, so it is better that the deadline stops it.
         planned = deadline if options.storage is None and is_light(data) else inf
         with own_threads(problem.space.threadsafe), planning_for(planned):
             run = carry_out(

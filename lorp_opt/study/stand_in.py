@@ -27,7 +27,7 @@ class StandIn:
 
     def __init__(self, task: Task, threads: int, duty: Callable[["StandIn"], None]) -> None:
         self._task, self._threads, self._deadline = task, threads, Deadline()
-        # Libraries are looked for on the caller's thread, where no import can be under way.
+        # The loaded libraries are scanned before the thread starts, so as not to race an import.
         self._openmp = ThreadpoolController().select(user_api="openmp")
         blas.pools()
         self._lock, self._in_trial = threading.Lock(), False

@@ -25,10 +25,10 @@ from ..targets.kinds import fitted_kind
 from ..targets.linked import IdentityLink
 from .outliers import outlier_variances
 
-_HARDLY_TUNED = 12.0  # nats of code, up to which tuning leaves held-out predictions nearly honest
-_PROMISING = (
-    0.2  # the weight that a quick fit must earn beside each rival, for its bag to be fitted
-)
+# Up to this code length, in nats, tuning adds little selection bias to the held-out predictions.
+_HARDLY_TUNED = 12.0
+# A bag is fitted only if one quick fit of it earns this weight in a blend with each rival.
+_PROMISING = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +73,10 @@ def fit_finalists(
     *,
     screen: bool = True,
 ) -> Finalists:
-    """Those after the first are fitted only until ``spare``, and with ``screen`` if worth it.
+    """The first candidate is always fitted, and the others until the deadline ``spare``.
 
-    Without ``shrink_all``, a hardly tuned candidate is not shrunk, however little it gains.
+    With ``screen``, those that are not worth their time are skipped. A fit that gains little over a
+    constant is shrunk towards it, unless it was hardly tuned and ``shrink_all`` is false.
     """
     first, *others = chosen
     with planning_for(max(spare.end, time.monotonic() + budgets.LEAST_SECONDS)):
@@ -151,7 +152,7 @@ def _finalist(problem: Problem, kind: TargetKind, variances: Array, scaled: _Sca
 
 
 def _is_worth_fitting(problem: Problem, rivals: Finalists, outcome: Outcome) -> bool:
-    """Not a bag that shows no promise, nor a fit whose held-out predictions would take refits."""
+    """False for an unpromising bag, and for a fit so overfitted that only refits could judge it."""
     check_time()
     evaluation = problem.evaluation(outcome.candidate, problem.data.n, outcome.solved)
     screened = evaluation.pair.family._has_bag() and rivals.kind.screens_bag(evaluation)

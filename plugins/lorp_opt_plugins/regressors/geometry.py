@@ -1,4 +1,4 @@
-"""Kernel regression in coordinates that are learned by minimising the rank."""
+"""Kernel regression in coordinates that are learned by minimising the loss rank."""
 
 from dataclasses import asdict, replace
 
@@ -28,7 +28,7 @@ from ..geometry.prediction import CompiledNearest, Exact, Nearest
 from ..geometry.warps import Warps
 
 _EXACT_ROWS = 2500  # up to which the hat and the predictions use every row
-_EARLIER = 32  # neighbours from which a row is predicted in the hat, beyond that
+_EARLIER = 32  # on more rows, the hat conditions each on this many earlier neighbours (Vecchia)
 _MANHATTAN_FEATURES = 40  # beyond which that distance, a loop over features, is too slow
 _MOST_FEATURES = 2000  # in a default search, since the linear mean costs their cube
 _TREND = 3.0  # the linear mean's variance, over the kernels'
@@ -106,7 +106,7 @@ class Geometry(RegressorFamily):
         return {name: numbers[name] for name in missing}
 
     def carried_over(self, state: State, params: Params, data: Dataset) -> Params:
-        """The knots are quantiles, so each new piece takes the stretch of the old one there."""
+        """The learned numbers. Each piece of a warp takes the old slope at the same quantile."""
         start, old = starting_geometry(data, params["distance"] == "manhattan"), _numbers(params)
         if old["map"].shape != start.numbers["map"].shape:
             return {}  # the rows have become enough for a map, or too few
@@ -127,7 +127,7 @@ class Geometry(RegressorFamily):
         return self._solved(data, params)[0]
 
     def _solved(self, data: Dataset, params: Params) -> tuple[SequentialHat, Kernel, float, float]:
-        """The hat; the kernel; the deviation of a slope; and the least noise variance."""
+        """The hat, the kernel, the prior deviation of the mean's slopes, and the least noise."""
 
         def compute() -> tuple[SequentialHat, Kernel, float, float]:
             start, exact = (
@@ -178,7 +178,7 @@ class Geometry(RegressorFamily):
         return state | {
             "errors": data.target.y - intercept - plain @ slopes,
             "weights": data.weights,
-            # Models from before the compiled form lack this, and keep their very digits.
+            # Older model files lack this key, so they use NumPy and predict exactly as they did.
             "compiled": np.array(data.n > COMPILED_ROWS),
         }
 

@@ -23,24 +23,27 @@ from ..trees.forest import Forest
 from ..trees.ratios import ratios, related_pairs
 from ..trees.statistics import Statistics, described_columns, looked_up
 
-_FOLDS = {"quick": 3, "default": 5, "thorough": 8}  # of the bag, by effort
-_PARTS = 20  # from which label statistics are cross-fitted
-_LEAST_ROWS, _LEAST_FOR_NUMBERS = 600, 1500  # with fewer, trees add too little for their time
-_LEAST_WITHOUT_KERNELS = 100  # rows, where no other family is left to find interactions
-_ROWLESS_LEAF = 5  # the fewest rows in a leaf, where no value may be that of a single row
-_FEWEST_COLUMNS = 4  # that a tree starts with, or it would miss their interactions
-_MOST_LABELS = 255  # in a column that is split as it is; the statistics serve any larger one
-_RATES, _RATE_ROWS = (0.04, 0.15), 10_000  # the learning rate grows as the root of rows over these
+_FOLDS = {"quick": 3, "default": 5, "thorough": 8}  # in a bag, by effort
+_PARTS = 20  # folds for cross-fitting the target encoding of categorical columns
+
+# The fewest rows on which trees join a default search: for classes, for numbers, and where the
+# kernels sit out, so that no other family is left to find interactions.
+_LEAST_ROWS, _LEAST_FOR_NUMBERS, _LEAST_WITHOUT_KERNELS = 600, 1500, 100
+_FEW_ROWS = 2000  # random thresholds are tried on up to this many rows
+_LARGE = 100_000  # above this many rows times outputs, fewer styles are tried
+_LONG_TAIL = 3  # a target of amounts is heavy-tailed above this coefficient of variation
+# Above this many rows times columns times outputs, a bag has fewer folds and a column fewer bins.
+_HEAVY, _FEWER_FOLDS, _BINS, _FEWER_BINS = 5_000_000, 3, 255, 63
+
+_ROWLESS_LEAF = 5  # min_data_in_leaf under keep_rows=False, so that a leaf describes several rows
+_FEWEST_COLUMNS, _MOST_COLUMNS = 4, 75  # bounds on the columns that a tree may use, at the start
+_MOST_LABELS = 255  # the "statistics" style has only the encoding of a column with more categories
 _SURVEYED, _SURVEYED_CELLS = 2000, 500_000  # the most rows and cells, to find related columns
+
+_RATES, _RATE_ROWS = (0.04, 0.15), 10_000  # the learning rate is 0.04·√(rows / 10,000), clipped
+_HASTE = 3  # the factor on the learning rate where a rough fit will do
 # Of the seconds that are left: what a bag's fits divide between them, and what one quick fit gets.
 _BAG_SHARE, _FIT_SHARE = 0.9, 0.12
-_HASTE = 3  # the factor on the learning rate where a rough fit will do
-_FEW_ROWS = 2000  # up to which random thresholds are worth a start
-_LARGE = 100_000  # rows times outputs, from which there are fewer starts
-# From these rows times columns times outputs, a bag has fewer fits and a column fewer thresholds.
-_HEAVY, _FEWER_FOLDS, _BINS, _FEWER_BINS = 5_000_000, 3, 255, 63
-_LONG_TAIL = 3  # the deviation of amounts over their mean
-_MOST_COLUMNS = 75  # that a tree starts with
 _STARTS: dict[str, Params] = {
     "greedy": {},
     "random": {"leaves": 32},
@@ -52,15 +55,17 @@ _STARTS: dict[str, Params] = {
 class Trees(RegressorFamily):
     """Boosted decision trees, which find thresholds and interactions.
 
-    The model is a bag of five fits: three on a large table or with a quick ``effort``, and eight
-    with a thorough one. Each stops early on the rows that it has not seen.
+    The model is a bag: the mean of five fits, each of which stops early on the fold that it has not
+    seen. A quick ``effort`` has three and a thorough one eight, and a large table always three.
+    With ``time``, it is one fit to all the rows, for the folds' median number of rounds.
 
     With ``keep_rows=False`` there are no label statistics, since a rare label's mean target is one
     row's, and ``leaf_rows`` is at least 5.
 
     Settings:
-        style: "greedy" takes the best splits; "shallow" too, at most three deep; "random" draws
-            their thresholds; "statistics" too, and adds each label's count and mean target.
+        style: "greedy" takes the best splits, and "shallow" does so at most three deep. "random"
+            draws the thresholds. "statistics" is "random" with further columns: the count and the
+            mean target of each category.
         leaves: The most in one tree.
         leaf_rows: The fewest rows in a leaf.
         columns: The share of the columns that a tree may use.
@@ -266,7 +271,7 @@ def _described(goal: Goal) -> Array:
 
 
 def _parts(data: Dataset, count: int) -> Array:
-    """Each row's part. None splits a group or a time, and all have about the same mix of y."""
+    """Each row's fold: by whole groups or times if there are any, and else stratified by y."""
     if data.units is not None:
         units = np.unique(data.units, return_inverse=True)[1]
         return np.random.default_rng(0).permutation(units.max() + 1)[units] % count

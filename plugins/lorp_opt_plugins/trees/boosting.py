@@ -13,13 +13,14 @@ from lorp_opt.plugin import Array, Dataset, Params, Target, check_time, class_co
 from .forest import Forest
 from .ordering import in_order
 
-_PATIENCE = 2.0  # over the learning rate: the rounds without a gain that end a fit
-_LONGEST = 60.0  # likewise: the most rounds
-_LEAST_GAIN = 1e-5  # of the first round's loss
+# A fit ends after _PATIENCE / rate rounds without a gain, or after _LONGEST / rate rounds in all.
+_PATIENCE, _LONGEST = 2.0, 60.0
+_LEAST_GAIN = 1e-5  # the least that counts as a gain, as a share of the first round's loss
 # A fit's path is the sum of its rounds' learning rates. If its first few rounds show that there is
 # no time for a path of the usual length, the rate is raised.
 _USUAL_PATH, _TIMED_ROUNDS = 15.0, 4
-_SHORTEST_PATH = 4.0  # that a fit goes whatever the time. It leaves e⁻⁴ of a plain signal unfitted
+# No timeout stops a fit on a shorter path than this, after which e⁻⁴ of an easy signal is unfitted.
+_SHORTEST_PATH = 4.0
 FASTEST_RATE = 0.3
 _REMEASURED = 10  # rounds after which a loss that needs the noise level is told it again
 
@@ -131,7 +132,7 @@ class Goal:
 
 
 class _CustomObjective:
-    """The loss ``data.drive``, as the objective and the metric that LightGBM calls."""
+    """The loss ``data.drive``, as the objective and the metric that LightGBM calls. One output."""
 
     def __init__(self, goal: Goal, train: Array, test: Array | None) -> None:
         target, self._goal, self._count = goal.data.target, goal, 0

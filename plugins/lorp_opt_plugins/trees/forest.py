@@ -24,7 +24,8 @@ class Forest:
         children: Shape (N, 2), the left one first.
         gaps_left: Shape (N,).
         spans: Shape (N, 2). For a split by labels, where its words of ``sets`` start and stop.
-        sets: Words of 32 bits, one for each label that goes left.
+        sets: Bit sets in words of 32 bits. Bit c is set if the label with code c goes left. Codes
+            are never negative or NaN, as a missing label has a code of its own.
     """
 
     roots: Array
@@ -39,7 +40,7 @@ class Forest:
 
     @classmethod
     def parse(cls, model: str, outputs: Sequence[int], share: float) -> "Forest":
-        """From LightGBM's text. Its trees take ``outputs`` in turn, times ``share``."""
+        """From LightGBM's text. Its trees add to the ``outputs`` in turn; ``share`` scales them."""
         lines = defaultdict(list)
         for line in model.split("\n"):
             key, _, values = line.partition("=")

@@ -19,7 +19,7 @@ def in_order(forest: Forest, signs: Array) -> Forest:
     """With leaves that never move against ``signs``, which has −1, 0 or 1 for each column.
 
     The result is the mean of two repairs, one that only raises leaves and one that only lowers
-    them. A tree that is already monotone keeps its values.
+    them. A tree whose pairs of leaves are all in order keeps its values.
     """
     leaves = forest.leaves.copy()
     nodes_a_tree = 2 * len(leaves) // len(forest.roots)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from math import inf
 from typing import Any
 
@@ -15,14 +16,16 @@ from optuna.distributions import (
     FloatDistribution,
     IntDistribution,
 )
-from optuna.trial import BaseTrial, FixedTrial
+from optuna.trial import BaseTrial, FixedTrial, create_trial
 
 from ..common.described import described
 from ..common.types import Params
+from ..held_out.fingerprint import fingerprint
 from .grid import axis_for, plain, suggest
 
 #: From a suggestion's name and distribution to its label.
 Source = Callable[[str, Any], Any]
+_PROBES = 200  # calls of the function, at most, at each end of its ranges to describe it
 
 
 @dataclass(frozen=True)
@@ -91,25 +94,39 @@ class Suggested:
         return label, call.distributions[label] if equal else None
 
     def allows(self, labels: Params) -> bool:
-        """Whether the function asks for just these labels, when it is given them."""
+        """Whether the function asks for just these labels, in ranges that hold them."""
         with suppress(Exception):
-            return self.call(labels).labels == labels
+            call = self.call(labels)
+            create_trial(params=labels, distributions=call.distributions, value=0)  # which checks
+            return True
         return False
 
     def describe(self) -> list[str]:
-        """What it asks and returns at each end of its ranges, by which a study knows it again."""
+        """A digest of what it asks and returns, by which a study knows it again.
 
-        def end(last: bool, name: str, kind: Any) -> Any:
-            listed = isinstance(kind, CategoricalDistribution)
-            return (kind.choices if listed else (kind.low, kind.high))[-last]
+        It is called at each end of its ranges, and there with each choice of each categorical.
+        """
+        return [fingerprint(described(self._probe(last))) for last in (False, True)]
 
-        texts = []
-        for last in (False, True):
+    def _probe(self, last: bool) -> list[Any]:
+        """Its calls at one end of its ranges. A branch is explored where it is first met."""
+        waiting: list[Params] = [{}]
+        met, found = set(), []
+
+        def end(chosen: Params, name: str, kind: Any) -> Any:
+            if not isinstance(kind, CategoricalDistribution):
+                return kind.high if last else kind.low
+            if (name, kind.choices) not in met:
+                met.add((name, kind.choices))
+                waiting.extend(chosen | {name: each} for each in kind.choices)
+            return chosen.get(name, kind.choices[-last])
+
+        for chosen in islice(waiting, _PROBES):  # which grows as branches are found
             with suppress(Exception):  # it need not accept the ends
-                call = self._call(partial(end, last))
+                call = self._call(partial(end, chosen))
                 ranges = {name: vars(kind) for name, kind in call.distributions.items()}
-                texts.append(described([ranges, call.values]))
-        return texts
+                found.append([ranges, call.values])
+        return found
 
     def _call(self, source: Source, number: int = 0) -> Call:
         trial = _Relay(source, number)

@@ -92,3 +92,28 @@ def test_a_draw_that_the_function_prunes_is_replaced():
 def test_a_function_that_is_no_space_is_refused(function, error, text):
     with pytest.raises(error, match=text):
         OptunaSearchCV(Ridge(), function).fit(X, Y)
+
+
+def test_a_stored_study_notices_a_change_in_any_branch(tmp_path):
+    def with_alpha(alpha):
+        def function(trial):
+            if trial.suggest_categorical("outer", "abc") != "b":
+                return {}
+            return {"alpha": alpha if trial.suggest_categorical("inner", "abc") == "b" else 1}
+
+        return function
+
+    search = OptunaSearchCV(Ridge(), with_alpha(2), cv=2, storage=tmp_path / "study.log").fit(X, Y)
+    with pytest.raises(ValueError, match="was run with params"):
+        search.set_params(param_distributions=with_alpha(3)).fit(X, Y)
+
+
+def test_fewer_rounds_never_take_a_suggestion_out_of_its_range():
+    def function(trial):
+        rounds = trial.suggest_int("n_estimators", 1, 16)
+        leaf = trial.suggest_int("leaf", rounds, rounds)
+        return {"n_estimators": rounds, "min_samples_leaf": leaf}
+
+    booster = GradientBoostingRegressor(learning_rate=1.9, random_state=0)
+    search = OptunaSearchCV(booster, function, cv=2, n_trials=2, random_state=0).fit(X, Y)
+    assert search.best_params_["n_estimators"] == search.best_params_["min_samples_leaf"]

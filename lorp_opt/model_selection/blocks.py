@@ -4,11 +4,22 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..common.types import Params
+import numpy as np
+
+from ..common.types import Array, Params
 from ..held_out.predictions import Score
 from ..held_out.ranks import RankJudge
 from ..held_out.splits import Split
 from .task import FIRST_SPLIT, Setting, SettingsTask, StepResult
+
+
+def row_times(judge: RankJudge) -> Array | None:
+    """Each row's place in time, if it has times. A row without weight, which no fit gets, has 0."""
+    if "time" not in judge.keys:
+        return None
+    times = np.zeros(judge.table.n, dtype=int)
+    times[judge.kept] = judge.keys["time"]
+    return times
 
 
 class BlockTask(SettingsTask):
@@ -20,7 +31,9 @@ class BlockTask(SettingsTask):
         self, estimator: Any, values: Callable[[Params], Params], judge: RankJudge, seed: int | None
     ) -> None:
         splits = [Split(block.earlier, block.rows) for block in judge.sequential.blocks]
-        super().__init__(estimator, values, judge.table, splits, judge, seed=seed)
+        super().__init__(
+            estimator, values, judge.table, splits, judge, seed=seed, times=row_times(judge)
+        )
 
     def attempt(
         self, settings: Sequence[Setting], step: int, strict: bool = False

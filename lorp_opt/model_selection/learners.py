@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 from ..common.types import Array, Params
 from ..fitting.estimator import fit, routing, step_params
 from ..held_out.predictions import Predictions
-from ..held_out.table import Fold, UserData, count_rows
+from ..held_out.table import Fold, UserData, count_rows, sliced, take
 from ..plugin.provider import FittedRows, PathProvider
 from .boosting import Booster, with_prefix
 from .paths import Path, find_path
@@ -169,6 +169,22 @@ def stopped_at(fitted: Any) -> Params | None:
     return getattr(fitted, "__dict__", {}).get(_STOPPED_AT)
 
 
+def fit_whole(learner: Learner, fold: Fold) -> Any:
+    """A fit that shares no work. The fold is as it is before a pipeline's leading steps."""
+    return _fit(replace(learner, final=learner.whole), fold)
+
+
+def refused_rows(method: Callable[[Any], Any], X: Any, rows: Array) -> list[int]:
+    """Those of the rows on which the method raises, found by halving."""
+    try:
+        method(take(X, rows))
+    except ValueError:
+        if len(rows) == 1:
+            return [rows[0]]
+        return [row for half in np.array_split(rows, 2) for row in refused_rows(method, X, half)]
+    return []
+
+
 def _fit(learner: Learner, fold: Fold, path: Path | None = None) -> Any:
     estimator = copy.deepcopy(learner.final)  # it is a clone already, and copying is quicker
     extra = path.provider.fit_params(estimator) if path else {}
@@ -234,9 +250,22 @@ def _through(transformer: Any, fold: Fold, params: Params) -> Fold:
     else:
         X = transformer.fit(fold.X, fold.y, **params).transform(fold.X)
     X_new = None if fold.X_new is None else transformer.transform(fold.X_new)
-    held = fold.held and replace(fold.held, X=transformer.transform(fold.held.X))
+    held = fold.held and _held_through(transformer, fold.held)
     # A transformer may be random, so what fits share of its output lasts only as long as that does.
     return replace(fold, X=X, X_new=X_new, held=held, shared={})
+
+
+def _held_through(transformer: Any, held: Fold) -> Fold:
+    """Transform the rows to stop on. Any that it refuses, as for an unseen label, are left out."""
+    try:
+        return replace(held, X=transformer.transform(held.X))
+    except ValueError:
+        rows = np.arange(count_rows(held.X))
+        kept = np.delete(rows, refused_rows(transformer.transform, held.X, rows))
+        if not len(kept):
+            raise
+    X, params = transformer.transform(take(held.X, kept)), sliced(held.params, kept, len(rows))
+    return replace(held, X=X, y=take(held.y, kept), params=params)
 
 
 def _own(params: Params, prefix: str) -> Params:

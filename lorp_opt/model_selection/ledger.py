@@ -114,10 +114,11 @@ def _stored(score: Score) -> dict[str, Any]:
 
 
 def _lacking(trials: Iterable[FrozenTrial], known: Sequence[FrozenTrial]) -> list[FrozenTrial]:
-    """The trials that are not yet known. A setting that failed gets another once it has a score."""
+    """The trials that are not yet known.
 
-    def mark(trial: FrozenTrial) -> tuple[object, bool]:
-        return trial.system_attrs.get(SETTING), trial.state == TrialState.FAIL
-
-    marks = set(map(mark, known))
-    return [trial for trial in trials if mark(trial) not in marks]
+    A trial cannot be changed. So a setting that failed gets another once it has a score, and one
+    that was dropped gets another once it is complete, since it may be the winner.
+    """
+    marks = {(trial.system_attrs.get(SETTING), trial.state) for trial in known}
+    marks |= {(key, TrialState.PRUNED) for key, state in marks if state == TrialState.COMPLETE}
+    return [t for t in trials if (t.system_attrs.get(SETTING), t.state) not in marks]

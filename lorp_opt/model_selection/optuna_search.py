@@ -245,14 +245,13 @@ class OptunaSearchCV(ScoredSearch):
         def values(trial: FrozenTrial) -> Params:
             if (key := trial.system_attrs.get(SETTING, "")) in own:
                 return own[key]
-            if not callable(function):
-                return trial.params
-            if trial.number in numbered:
+            if callable(function) and trial.number in numbered:
                 return numbered[trial.number]
             with suppress(Exception):  # it was cut short, or is from another space
-                if isinstance(job.space, Suggested):
+                if not isinstance(job.space, Listed):
                     return job.space.values(json.loads(key))
-                return checked_values(function(FixedTrial(trial.params, trial.number)))
+                if callable(function):
+                    return checked_values(function(FixedTrial(trial.params, trial.number)))
             return trial.params
 
         return list(map(values, trials))

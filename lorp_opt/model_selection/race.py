@@ -257,7 +257,10 @@ class Race:
         """
         alike = [each for each in running if bool(self.task.draft(each.setting)) == self._drafted]
         if self._drafted:
-            yield from self._run(alike, [SAMPLE])
+            # Trials that came one by one began without drafts, and need them to be compared with.
+            lacking = (e for e in self.entrants.values() if SAMPLE not in e.scores)
+            early = [e for e in lacking if e.has(self.steps) and self.task.draft(e.setting)]
+            yield from self._run([*alike, *(e for e in early if e not in alike)], [SAMPLE])
             # A trial's other numbers of rounds come free with its fit, and a draft says little
             # of which is best.
             kept = {each.trial for each in self._survivors(running, [SAMPLE], self._quotas.drafts)}

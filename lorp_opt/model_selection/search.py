@@ -15,6 +15,7 @@ from ..held_out.ranks import RankJudge
 from ..held_out.table import UserData
 from .base import RaceSearch
 from .blend import delegated, predictor, predictor_has
+from .blocks import row_times
 from .checks import check_names, warn_of_own_loss
 from .grid import Grid
 from .race import Race
@@ -123,6 +124,7 @@ class LossRankSearch(MetaEstimatorMixin, RaceSearch):
         given = {"sample_weight": sample_weight, "groups": groups, "time": time}
         judge = RankJudge(first, X, y, loss=self.loss, params=fit_params, seed=seed, **given)
         options: Params = {"seed": seed, "shortcuts": True, "independent": not judge.keys}
+        options["times"] = row_times(judge)
         task = SettingsTask(
             self.estimator, grid.values, judge.table, judge.folds(), judge, **options
         )

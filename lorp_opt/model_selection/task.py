@@ -12,18 +12,27 @@ from typing import Any
 import numpy as np
 import sklearn
 
-from ..common.types import Params
+from ..common.types import Array, Params
 from ..data.cache import Cache
 from ..data.dataset import DEFAULT_MEMORY
 from ..fitting.estimator import configured
-from ..held_out.partition import Strata, stopping_split
+from ..held_out.partition import Strata
 from ..held_out.predictions import Judge, Score
 from ..held_out.splits import Split
 from ..held_out.table import Fold, UserData
 from ..plugin import registry
 from ..plugin.provider import HatProvider, PathProvider
-from .boosting import find_booster
-from .learners import Learner, Remember, as_one, predictions, stopped_at, take_apart, transformed
+from .boosting import find_booster, held_back, implied_times, median_stop
+from .learners import (
+    Learner,
+    Remember,
+    as_one,
+    fit_whole,
+    predictions,
+    stopped_at,
+    take_apart,
+    transformed,
+)
 from .left_out import left_out, on_rows, suits_left_out
 from .leniency import lenient_predictions
 
@@ -89,6 +98,7 @@ class SettingsTask:
             not if the user chose the splits.
         independent: False if the rows have groups or times, and so cannot be left out singly.
         drafts: Whether a booster's draft takes the place of its fit on a sample.
+        times: Each row's place in time, if the user gave any. Otherwise the splits may imply them.
 
     Attributes:
         rows: The number of the last step, as in :class:`StepResult`.
@@ -106,10 +116,12 @@ class SettingsTask:
         shortcuts: bool = False,
         independent: bool = True,
         drafts: bool = False,
+        times: Array | None = None,
     ) -> None:
         self.estimator, self.values, self.table, self.judge = estimator, values, table, judge
         self.splits, self.seed, self.rows = list(splits), seed, FIRST_SPLIT + len(splits) - 1
         self.sample = _sample(splits[0]) if shortcuts else None
+        self._times = implied_times(splits, table.groups, table.n) if times is None else times
         self._paths = registry.current().providers(PathProvider)
         self._boosters, self._shortcuts, self._drafts = self._paths, shortcuts, drafts
         one_fit = shortcuts and independent
@@ -138,12 +150,18 @@ class SettingsTask:
         return booster.draft if booster and self._drafts else {}
 
     def stop_of(self, learner: Learner) -> Params:
-        """Fit it on the first split. Returns the values that give its rounds without stopping."""
+        """Fit it on each split. Returns the values that give its median rounds without stopping."""
+        stops, errors = [], []
         with sklearn.config_context(**self._config):
-            [(_, found)] = predictions([learner], self._fold(learner, self.splits[0], FIRST_SPLIT))
-        if isinstance(found, Exception):
-            raise found
-        return stopped_at(found.estimator) or {}
+            for split in self.splits:
+                try:
+                    fitted = fit_whole(learner, self._rows(learner, split))
+                    stops.append(stopped_at(fitted) or {})
+                except Exception as error:
+                    errors.append(error)
+        if not stops:
+            raise errors[0]
+        return median_stop(stops)
 
     def plain(self, splits: Sequence[Split]) -> "SettingsTask":
         """The same task on these splits, with no drafts and no rows held back to stop on."""
@@ -214,22 +232,21 @@ class SettingsTask:
 
     def _fold(self, learner: Learner, split: Split, step: int) -> Fold:
         """The split's rows, as the learner's last step takes them."""
-
-        def rows() -> Fold:
-            if not learner.stops:
-                return self.table.fold(split, learner.whole)
-            fitted, held = stopping_split(self._strata, split.train)
-            fold = self.table.fold(Split(fitted, split.test), learner.whole)
-            return replace(fold, held=self.table.fold(Split(held, held[:1]), learner.whole))
-
+        rows = partial(self._rows, learner, split)
         fold = transformed(learner, rows, self._remember(step, learner.stops))
         if learner.booster is None or learner.steps:  # a step's output has its own ``shared``
             return fold
         return replace(fold, shared=self._shared.get((step, learner.stops), dict))
 
-    @cached_property
-    def _strata(self) -> Strata:
-        return Strata.of(self.estimator, self.table.y, self.table.groups, self.table.n)
+    def _rows(self, learner: Learner, split: Split) -> Fold:
+        """A fresh copy of the split's rows, with some held back if the learner stops on them."""
+        table, whole = self.table, learner.whole
+        if not learner.stops:
+            return table.fold(split, whole)
+        strata = Strata.of(whole, table.y, table.groups, table.n)
+        fitted, held = held_back(strata, self._times, split.train)
+        fold = table.fold(Split(fitted, split.test), whole)
+        return replace(fold, held=table.fold(Split(held, held[:1]), whole))
 
     def _score(self, learner: Learner, found: Any, split: Split, strict: bool) -> tuple[Score]:
         """``found`` is the learner's predictions, or the error of its fit."""
@@ -247,7 +264,9 @@ class SettingsTask:
             if not judge.lenient:
                 return (judge.failure(error, split),)
             try:  # once more, allowing for classes and categories that the training rows lack
-                return (judge.score(lenient_predictions(learner.whole, self.table, split), split),)
+                rows = partial(self._rows, learner, split)
+                found = lenient_predictions(learner, rows, self.table.y)
+                return (replace(judge.score(found, split), stopped_at=stopped_at(found.estimator)),)
             except Exception:
                 return (judge.failure(error, split),)
 

@@ -1,20 +1,27 @@
 """Boosters in a search: early stopping, drafts, shared bins, and the splits of a large table."""
 
+import warnings
+from functools import partial
+
 import numpy as np
 import optuna
+import pandas as pd
 import pytest
 import sklearn
 import xgboost
 from lightgbm import LGBMClassifier, LGBMRegressor
+from optuna.distributions import FloatDistribution, IntDistribution
 from sklearn import model_selection as theirs
 from sklearn.base import clone
+from sklearn.compose import make_column_transformer
 from sklearn.linear_model import Ridge
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
+from sklearn.utils.class_weight import compute_sample_weight
 from xgboost import XGBClassifier, XGBRegressor
 
-from lorp_opt import LossRankSearch
+from lorp_opt import LossRankSearch, LossRankWarning
 from lorp_opt.held_out.partition import Strata, needed_splits, stopping_split
 from lorp_opt.model_selection import GridSearchCV, OptunaSearchCV, base, cross_val_score
 
@@ -223,3 +230,173 @@ def test_an_earlier_releases_study_keeps_its_five_folds(tmp_path, monkeypatch):
     assert search.fit(LARGE_X, LARGE_Y).n_splits_ == 5
     assert search.best_score_ == pytest.approx(expected.best_score_)
     assert len(search.study_.trials) == 2
+
+
+def rows_of(fit):
+    """The fitted rows and those to stop on, of a fit whose first column numbers them."""
+    _, X_fit, params = fit
+    return X_fit[:, 0].astype(int), params["eval_set"][0][0][:, 0].astype(int)
+
+
+@pytest.mark.filterwarnings("ignore:The groups parameter is ignored")
+@pytest.mark.parametrize("size", [1, 7])
+def test_on_forward_splits_it_stops_on_the_latest_rows(fits, size):
+    rows, cv = np.arange(300), theirs.TimeSeriesSplit(3)
+    booster, groups = LGBMRegressor(**STOPS, **LIGHT), rows // size
+    cross_val_score(booster, np.c_[rows, X], Y, cv=cv, groups=groups if size > 1 else None)
+    for (train, _), (fitted, held) in zip(cv.split(X), map(rows_of, fits), strict=True):
+        assert [*fitted, *held] == list(train)
+        assert groups[fitted].max() < groups[held].min()
+        assert abs(len(held) - len(train) / 10) <= size
+
+
+def test_with_times_it_stops_on_the_latest_rows(fits):
+    time = np.random.default_rng(0).permutation(300) // 2
+    search = LossRankSearch(LGBMRegressor(**STOPS, **LIGHT), {"num_leaves": [3]})
+    search.fit(np.c_[np.arange(300), X], Y, time=time)
+    for fitted, held in map(rows_of, fits[:-1]):
+        assert time[fitted].max() < time[held].min()
+
+
+def test_a_class_that_only_the_latest_rows_have_is_fitted():
+    y = np.where(np.isin(np.arange(300), [98, 99]), 1, 2 * (Y > 0))
+    booster, cv = XGBClassifier(n_jobs=1, **STOPS), theirs.TimeSeriesSplit(2)
+    assert (cross_val_score(booster, X, y, cv=cv, error_score="raise") > 0.5).all()
+
+
+def test_a_classifier_that_the_search_puts_into_a_pipeline_keeps_every_class():
+    grid = {"last": [XGBClassifier(n_jobs=1, **STOPS)]}
+    rare = stopping_split(Strata(None, None), np.arange(200)).test[0]
+    y, cv = np.where(np.arange(300) == rare, 1, 2 * (Y > 0)), [(range(200), range(200, 300))]
+    search = GridSearchCV(Pipeline([("last", Ridge())]), grid, cv=cv, scoring="accuracy")
+    assert search.fit(X, y).best_score_ > 0.5
+
+
+@pytest.mark.filterwarnings("ignore:A column-vector y")
+@pytest.mark.parametrize(("weights", "shape"), [("balanced", (-1, 1)), ({"rare": 9}, -1)])
+def test_the_rows_to_stop_on_get_the_class_weights_of_the_fit(weights, shape):
+    y = np.where(np.arange(300) < 3, "rare", np.where(Y > 1, "high", "low"))
+    train, booster = np.arange(250), LGBMClassifier(class_weight=weights, **STOPS, **LIGHT)
+    fitted, held = stopping_split(Strata.of(booster, y, None, 300), train)
+    assert "rare" not in y[held]
+    each = dict(zip(y[fitted], compute_sample_weight(weights, y[fitted]), strict=True))
+    with warnings.catch_warnings(action="ignore"):
+        given = {
+            "eval_set": [(X[held], y[held])],
+            "eval_sample_weight": [[*map(each.get, y[held])]],
+        }
+        expected = clone(booster).fit(X[fitted], y[fitted], **given).best_score_["valid_0"]
+
+    def held_loss(estimator, X, y):
+        return estimator.best_score_["valid_0"]["multi_logloss"]
+
+    cv = [(train, np.arange(250, 300))]
+    found = cross_val_score(booster, X, y.reshape(shape), cv=cv, scoring=held_loss)
+    assert found == pytest.approx(expected["multi_logloss"])
+
+
+def catboost(**options):
+    return pytest.importorskip("catboost").CatBoostRegressor(**options, **CAT)
+
+
+@pytest.mark.parametrize("saved", [False, True])
+@pytest.mark.parametrize("library", ["lightgbm", "xgboost", "catboost"])
+def test_the_rounds_of_a_model_that_is_continued_are_not_added_again(library, saved, tmp_path):
+    make, name = {
+        "lightgbm": (partial(LGBMRegressor, **LIGHT), "init_model"),
+        "xgboost": (partial(XGBRegressor, n_jobs=1), "xgb_model"),
+        "catboost": (catboost, "init_model"),
+    }[library]
+    start = make(n_estimators=100, learning_rate=1e-4).fit(X, Y)
+    if saved:
+        getattr(start, "booster_", start).save_model(path := str(tmp_path / "model.ubj"))
+    search = GridSearchCV(make(**STOPS), {}, cv=2, error_score="raise")
+    search.fit(X, Y, **{name: path if saved else start})
+    assert search.best_estimator_.get_params()["n_estimators"] < 50
+
+
+def test_catboosts_final_fit_has_the_defaults_of_the_fits_that_stopped():
+    frame = pd.DataFrame(np.digitize(X, [-1, 0, 1]))
+    booster = catboost(iterations=300, learning_rate=0.5, early_stopping_rounds=3)
+    given = {"cat_features": [0, 1, 2]}
+    final = GridSearchCV(booster, {}, cv=2).fit(frame, Y, **given).best_estimator_.get_all_params()
+    stopped = booster.fit(frame, Y, eval_set=(frame[:30], -Y[:30]), **given).get_all_params()
+    assert final["iterations"] < 200
+    assert {name for name in stopped if final.get(name) != stopped[name]} <= {
+        "iterations",
+        "use_best_model",
+    }
+
+
+def test_a_fit_parameter_of_none_is_as_if_it_were_not_given():
+    for booster in (LGBMRegressor(**STOPS, **LIGHT), catboost(**STOPS)):
+        found = cross_val_score(booster, X, Y, cv=2, params={"eval_set": None})
+        np.testing.assert_array_equal(found, cross_val_score(booster, X, Y, cv=2))
+    given = {"cv": 2, "params": {"early_stopping_rounds": None}}
+    found = cross_val_score(catboost(iterations=5), X, Y, **given)
+    np.testing.assert_allclose(found, theirs.cross_val_score(catboost(iterations=5), X, Y, **given))
+
+
+def test_lightgbms_main_name_for_stopping_overrules_the_others():
+    booster = LGBMRegressor(n_estimators=9, early_stopping_round=0, n_iter_no_change=3, **LIGHT)
+    expected = theirs.cross_val_score(booster, X, Y, cv=2)
+    np.testing.assert_allclose(cross_val_score(booster, X, Y, cv=2), expected)
+
+
+def test_a_winner_from_an_earlier_run_is_refitted_as_it_was_then(tmp_path):
+    booster = LGBMRegressor(**STOPS | {"learning_rate": 0.1}, **LIGHT)
+    space = {"num_leaves": IntDistribution(2, 9), "interaction_constraints": [[[0, 1, 2]]]}
+    search = OptunaSearchCV(booster, space | {"reg_alpha": FloatDistribution(0, 9)}, cv=4)
+    search.set_params(storage=tmp_path / "study.log", n_trials=6).fit(X, Y)
+    expected = search.best_params_, search.best_estimator_.n_estimators
+    assert search.best_index_ > 0
+    search.set_params(n_trials=1).fit(X, Y)
+    assert (search.best_params_, search.best_estimator_.n_estimators) == expected
+
+
+def test_a_dropped_setting_can_win_when_its_study_goes_on(tmp_path):
+    def scoring(estimator, X, y):  # the last setting has the worst draft, and the best full fit
+        return estimator.num_leaves * (1 if estimator.n_estimators == 4 else -1)
+
+    booster, space = LGBMRegressor(n_estimators=4, **LIGHT), {"num_leaves": list(range(2, 10))}
+    search = OptunaSearchCV(booster, space, scoring=scoring, storage=tmp_path / "study.log")
+    assert search.fit(LARGE_X, LARGE_Y).best_params_ == {"num_leaves": 4}
+    for prune in (False, True):
+        search.set_params(prune=prune).fit(LARGE_X, LARGE_Y)
+        assert search.best_params_ == {"num_leaves": 9}
+        assert search.n_trials_ == 8 + 5
+
+
+def rare_labels(rows):
+    """A pipeline that refuses unseen labels, and an X in which each of these rows has its own."""
+    encoder = make_column_transformer((OneHotEncoder(), [0]), remainder="passthrough")
+    labels = np.where(np.isin(np.arange(300), rows), np.arange(300), -1)
+    return make_pipeline(encoder, LGBMRegressor(**STOPS, **LIGHT)), np.c_[labels, X]
+
+
+def test_rows_to_stop_on_that_an_encoder_refuses_are_left_out(fits):
+    train = np.arange(200)
+    pipeline, labelled = rare_labels(stopping_split(Strata(None, None), train).test[:2])
+    given = {"cv": [(train, train[:100] + 200)], "error_score": "raise"}
+    weights = {"lgbmregressor__sample_weight": np.ones(300)}
+    assert cross_val_score(pipeline, labelled, Y, params=weights, **given) > 0
+    assert len(fits[0][2]["eval_sample_weight"][0]) == 18
+
+
+def test_a_rank_allows_for_unseen_labels_and_classes_with_early_stopping():
+    pipeline, labelled = rare_labels(range(5))
+    assert LossRankSearch(pipeline, {}).fit(labelled, Y).score(labelled, Y) > 0.2
+    y = np.where(np.arange(300) == 0, 1, 2 * (Y > 0))
+    search = LossRankSearch(XGBClassifier(n_jobs=1, **STOPS), {})
+    with warnings.catch_warnings(action="error", category=LossRankWarning):
+        search.fit(X, y)
+
+
+def test_a_draft_can_be_compared_with_trials_that_ran_before_any_was_drafted():
+    study = optuna.create_study(direction="maximize")
+    for count in (20, 3, 4, 5, 6, 7, 2, 2, 2, 2):
+        study.enqueue_trial({"num_leaves": count})
+    search = OptunaSearchCV(LGBMRegressor(n_estimators=20, **LIGHT), leaves, study=study)
+    results = search.fit(LARGE_X, LARGE_Y).cv_results_
+    assert results["pruned"] == [False] * 6 + [True] * 4
+    assert np.isfinite(results["mean_test_score"]).all()

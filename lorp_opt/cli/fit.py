@@ -12,6 +12,7 @@ from pathlib import Path
 
 import click
 import joblib
+import pandas as pd
 from pandas.api import types
 
 from ..common.errors import LossRankWarning
@@ -29,7 +30,7 @@ from ..study.passwords import is_url
 from .console import note
 from .options import Dialect, split_names
 from .tables import FileTable, read_table
-from .training_rows import read_training_rows
+from .training_rows import positive_class, read_training_rows
 
 _MANY_CELLS = 1_000_000  # which take seconds to read
 
@@ -64,7 +65,7 @@ def _fit(file: Path, dialect: Dialect, options: Params, literal: bool) -> None:
         max_memory=options["max_memory"] * 1e9 if options["max_memory"] else DEFAULT_MEMORY,
         verbose=verbose,
         scoring=options["scoring"],
-        monotonic_cst=_constraints(table, options),
+        monotonic_cst=_constraints(table, options, None if numeric else y),
         keep_rows=options["rows"],
         effort=options["effort"],
     )
@@ -98,10 +99,16 @@ def remember_labels(model: LossRankEstimator, names: list[str]) -> None:
     model._model = fitted.with_record(options=fitted.search.options | {"labels": names})
 
 
-def _constraints(table: FileTable, options: Params) -> dict[str, int] | None:
+def _constraints(
+    table: FileTable, options: Params, labels: pd.Series | None
+) -> dict[str, int] | None:
+    """``monotonic_cst``, which is about the second class if the target has ``labels``."""
     rising, falling = (table.find_all(options[key]) for key in ("increasing", "decreasing"))
     if both := set(rising) & set(falling):
         raise ValueError(f"Column {min(both)!r} cannot be both --increasing and --decreasing.")
+    classes = [] if labels is None else sorted(labels.astype(str).unique())
+    if len(classes) == 2 and positive_class(classes) == 0:
+        rising, falling = falling, rising
     return dict.fromkeys(rising, 1) | dict.fromkeys(falling, -1) or None
 
 

@@ -18,6 +18,7 @@ from ..model.reaches import interval_reaches, quantile_reaches
 from .console import note
 from .options import Dialect, split_names
 from .tables import FileTable, checked_exposure, read_table
+from .training_rows import positive_class
 
 
 def run_predict(
@@ -91,6 +92,8 @@ def _reasons(
         values = values[
             np.arange(len(values)), :, pd.Index(model.classes_).get_indexer(predictions)
         ]
+    elif isinstance(model, LossRankClassifier) and positive_class(model.classes_.tolist()) == 0:
+        values = 0 - values  # the probabilities sum to 1; a plain minus would print -0.0
     names = np.array([_inert(name) for name in explained.feature_names], dtype=object)
     leading = np.argsort(-np.abs(values), axis=1, kind="stable")[:, :count]
     amounts = np.take_along_axis(values, leading, axis=1)

@@ -71,6 +71,16 @@ def read_training_rows(
     return X, y, given
 
 
+def positive_class(classes: list[str]) -> int:
+    """The place of the one of two sorted classes that constraints and reasons are about.
+
+    It is the second, as in Python. But a file's classes are text, in which "10" sorts before "2"
+    and "+1" before "-1". So of two that spell numbers, it is the larger.
+    """
+    first, second = pd.to_numeric(pd.Series(classes, dtype=str), errors="coerce")
+    return 0 if first > second else 1
+
+
 def _rates(totals: pd.Series, exposure: pd.Series) -> pd.Series:
     """A row without exposure is left out, so it may have no events."""
     if not types.is_numeric_dtype(totals) or types.is_bool_dtype(totals):

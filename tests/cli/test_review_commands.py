@@ -1,3 +1,4 @@
+import io
 import json
 
 import numpy as np
@@ -29,6 +30,19 @@ def test_compare_prints_the_families_and_saves_the_simplest(run, files, tmp_path
     assert found["metric"] == "RMSE"
     assert {each["family"] for each in found["families"]} == {"lbfr", "spline"}
     assert "would overwrite" in run("compare", model, "--simplest", model).err
+
+
+@pytest.mark.parametrize("classes", [("2", "10"), ("-1", "+1"), ("0", "1"), ("no", "yes")])
+def test_constraints_and_reasons_are_about_the_larger_class(run, tmp_path, classes):
+    rng, rows, model = np.random.default_rng(0), tmp_path / "rows.csv", tmp_path / "m"
+    a = rng.normal(size=120)
+    y = np.array(classes)[(a + rng.normal(0, 0.5, 120) > 0).astype(int)]
+    pd.DataFrame({"a": a, "y": y}).to_csv(rows, index=False)
+    options = "--labels", "y", "--increasing", "a", "--families", "spline", "--trials", 1
+    assert run("fit", rows, "--target", "y", *options, "--out", model).status == 0
+    found = pd.read_csv(io.StringIO(run("predict", model, rows, "--reasons", 1).out), dtype=str)
+    assert np.mean(found["prediction"] == y) > 0.75
+    assert np.corrcoef(found["contribution_1"].astype(float), a)[0, 1] > 0.8
 
 
 def test_refit_reads_the_file_as_the_fit_did(run, files, tmp_path):

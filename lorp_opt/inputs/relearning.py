@@ -13,6 +13,8 @@ from .notices import Notify, ignore
 
 def relearn_column(old: Column, values: pd.Series, notify: Notify) -> Column:
     """With the categories and the missing values that ``values`` have. A text keeps its n-grams."""
+    if old.width and values.isna().all():
+        notify(f"Column {old.name!r} is empty in these rows, so the model can no longer use it.")
     if old.text or not old.width:
         return old
     if old.ordered and not getattr(values.dtype, "ordered", False):

@@ -34,6 +34,12 @@ def model():
     return LossRankRegressor(families=["spline", "kernel_ridge"], n_trials=8).fit(*table(0))
 
 
+def test_a_column_that_has_become_empty_is_named(model):
+    X, y = table(1)
+    with pytest.warns(lorp_opt.LossRankWarning, match="'a' is empty in these rows"):
+        model.refit(X.assign(a=np.nan), y)
+
+
 def test_the_same_rows_give_the_same_model(model, tmp_path):
     X, y = table(0)
     np.testing.assert_allclose(

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,7 +16,13 @@ from ..search.problem import Problem
 from .accuracy import Accuracy
 from .blend.ensemble import Ensemble
 from .blend.finalists import Finalist, Finalists
-from .comparison import Comparison, FamilyResult, error_metric, errors_and_intervals
+from .comparison import (
+    Comparison,
+    FamilyResult,
+    error_metric,
+    errors_and_intervals,
+    tuning_allowance,
+)
 from .held_out import HeldOut
 from .model import Model, ModelStep
 from .results import search_record
@@ -153,14 +159,18 @@ class Assembly:
                 own[name] = decided(rival)  # which may call the scorer many times
         metric = error_metric(self.finalists.kind, self.scorer)
         error, found = errors_and_intervals(metric, held_out, own, self.spare)
+        # The allowances are estimates that no resampling of the rows can check, so each interval
+        # spans the gap both with and without them.
+        allowance = partial(tuning_allowance, self.finalists.kind, self.scorer)
+        allowed = {name: allowance(each) - allowance(held_out) for name, each in own.items()}
         results = [
             FamilyResult(
                 family=name,
                 structure=members[name].structure,
                 error=value,
                 gap=value - error,
-                gap_low=value - error - width,
-                gap_high=value - error + width,
+                gap_low=value - error - width - max(allowed[name], 0),
+                gap_high=value - error + width - min(allowed[name], 0),
                 size=members[name].size,
             )
             for name, (value, width) in found.items()

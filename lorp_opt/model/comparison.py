@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isqrt, nan, sqrt
 
 import numpy as np
@@ -61,6 +61,14 @@ def error_metric(kind: TargetKind, scorer: HeldOutScorer | None) -> Metric:
     if scorer:
         return lambda held_out, part: scorer.perfect - scorer.of_model(held_out, part)
     return lambda held_out, part: kind.final_error(held_out.on(_scored(held_out.data)[part]))
+
+
+def tuning_allowance(kind: TargetKind, scorer: HeldOutScorer | None, held_out: HeldOut) -> float:
+    """How much of :func:`error_metric` is added for tuning. A scorer's error has no such part."""
+    if scorer:
+        return 0.0
+    scored = held_out.on(_scored(held_out.data))
+    return kind.final_error(scored) - kind.final_error(replace(scored, optimism=1.0))
 
 
 def errors_and_intervals(

@@ -154,3 +154,12 @@ def test_rows_of_one_group_are_not_counted_as_independent():
         for each in (None, groups)
     ]
     assert widths[1] > 2 * widths[0]
+
+
+def test_on_noise_no_family_is_said_to_differ_by_its_allowance_alone():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(200, 10)), rng.normal(size=200) > 0
+    found = LossRankClassifier().fit(X, y).compare()
+    assert found["gap"].max() > 0.005  # all predict a constant, but some have tuned more
+    assert (found["gap_low"] < 1e-6).all()
+    assert (found["gap_high"] > -1e-6).all()

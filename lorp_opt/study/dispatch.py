@@ -2,7 +2,7 @@
 
 import queue
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -81,15 +81,17 @@ def follow(
     The deadline, Ctrl-C and a lost storage or cluster cut it short once there is a result.
     """
     try:
-        with open_workers(dispatcher.task, n_jobs, dispatcher.deadline) as workers:
-            dispatcher.follow(plan(workers.size), workers)
+        try:
+            with open_workers(dispatcher.task, n_jobs, dispatcher.deadline) as workers:
+                dispatcher.follow(plan(workers.size), workers)
+        except _OutOfTime:
+            dispatcher.keep_finished()
+            return "ran out of time"
     except (KeyboardInterrupt, Lost) as error:
         store.deadline = -inf  # what is left to write gets the shortest wait
         if not dispatcher.has_result():
             raise
         return lost(error) if isinstance(error, Lost) else "was interrupted"
-    except _OutOfTime:
-        return "ran out of time"
     return None
 
 
@@ -190,6 +192,16 @@ class Dispatcher:
             if (results := self._run(batch, workers)) is None:
                 return
 
+    def keep_finished(self) -> None:
+        """Once the workers are closed, take in the results that came too late to be received."""
+        while not self.done.empty():
+            _, future = self.done.get()
+            try:
+                results = future.result()
+            except Exception:  # its worker was stopped
+                continue
+            self._keep(results)
+
     def _run(self, batch: list[Request], workers: Workers) -> list[Result] | None:
         """The batch's results, whoever computes them, or None when the trials are spent."""
         known, waiting = self.ledger.outcomes, {key_of(request): request for request in batch}
@@ -249,6 +261,9 @@ class Dispatcher:
             reason = f"its worker was lost ({type(error).__name__}: {str(error)[:200]})"
             results = [self.task.failure(candidate, rows, reason) for candidate, rows in bundle]
         del self.flying[key]
+        self._keep(results)
+
+    def _keep(self, results: Sequence[Result]) -> None:
         self.ledger.add(results)
         self.ledger.save()
         for result in results:

@@ -67,9 +67,9 @@ def learn_plain_columns(frame: pd.DataFrame) -> dict[str | int, Column]:
     They are learned together, since pandas' work for each would take seconds on a wide table.
     """
     numbers = plain_numbers(frame, {name for name in frame if not is_identifier_name(name)})
-    middle = slice((len(frame) - 1) // 2, len(frame) // 2 + 1)
+    low, high = (len(frame) - 1) // 2, len(frame) // 2
     return {
-        name: Column(name, "number", fill=float(ordered[middle].mean()))
+        name: Column(name, "number", fill=float(ordered[low] / 2 + ordered[high] / 2))
         for name, ordered in zip(numbers, map(np.sort, numbers.values()), strict=True)
         if not np.isnan(ordered[-1])
     }

@@ -24,7 +24,8 @@ from .storage import open_store
 from .store import Store
 from .task import Steps
 
-_THREADED_ROWS = 300  # on fewer, a trial is mostly Python, and threads would only take turns
+# On fewer rows and columns than this, a trial is mostly Python, and threads would only take turns.
+_THREADED_SIZE = 300
 _CROWDED = 2_000_000  # numbers in X, from which two trials at once would strain the memory budget
 _LEAST_COLUMNS = 8  # that X is taken to have in that count, as a trial expands even one column
 
@@ -113,7 +114,7 @@ class _Families:
     def threaded(self, candidates: Sequence[Candidate], rows: int) -> int:
         """How many such trials may run at once in threads, or 0 if they are not to use threads."""
         threadsafe = all(self.problem.space.pair(each).threadsafe for each in candidates)
-        if not threadsafe or rows < _THREADED_ROWS:
+        if not threadsafe or max(rows, self.problem.data.p) < _THREADED_SIZE:
             return 0
         return 1 if rows * max(self.problem.data.p, _LEAST_COLUMNS) > _CROWDED else budgets.WIDTH
 

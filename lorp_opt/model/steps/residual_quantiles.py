@@ -152,7 +152,7 @@ def slope_cost(slopes: Array, terms: Array, sizes: Array) -> tuple[float, Array]
 
 def _score_tests(terms: Array, chosen: Array, ratios: Array) -> Array:
     """n times each centred term's squared correlation with the ratios, given the chosen terms."""
-    fresh = terms - chosen @ np.linalg.lstsq(chosen, terms)[0]
+    fresh = terms - chosen @ (np.linalg.pinv(chosen, rtol=1e-13) @ terms)
     excess = ratios / ratios.mean() - 1
     # Adding 1 gives a low score to a term that is nearly constant, or nearly among the chosen.
     return (excess @ fresh) ** 2 / (excess.var() * np.sum(fresh**2, axis=0) + 1)

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lars_path
 
-from lorp_opt.plugin import Array
+from lorp_opt.plugin import Array, check_time
 
 # The score from the share of y left unexplained, the number of columns and the number of free
 # groups, as numbers or arrays. It must not fall as the first two grow.
@@ -54,6 +54,9 @@ class SubsetSearch:
         self.X, self.z, self.groups, self.forced, self.score = X, z, groups, list(forced), score
         self.most = most
         self.sizes = np.array([len(group) for group in groups])
+        # Every group's columns in a row, and the group of each.
+        self.columns = np.concatenate(groups)
+        self.owners = np.repeat(np.arange(len(groups)), self.sizes)
         self.free = [index for index in range(len(groups)) if index not in self.forced]
         self.best: list[int] = []
         self.lowest = np.inf
@@ -73,6 +76,7 @@ class SubsetSearch:
         return np.concatenate([np.zeros(0, int), *groups])
 
     def _consider(self, chosen: Sequence[int], left: float | None = None) -> None:
+        check_time()
         columns = self._columns(chosen)
         if left is None:
             self.visited += 1
@@ -90,9 +94,10 @@ class SubsetSearch:
         """The free group that explains most, for each of its columns, of what is left."""
         rest = self._residual(self._columns(chosen), self.X)
         gains = np.sum((rest.T @ self.z) ** 2, axis=1) / (np.sum(rest**2, axis=0) + 1e-8)
-        others = [index for index in self.free if index not in chosen]
+        sums = np.bincount(self.owners, gains[self.columns], len(self.groups))
+        others = np.setdiff1d(self.free, chosen)
         self.visited += len(others)
-        return max(others, key=lambda i: gains[self.groups[i]].sum() / max(self.sizes[i], 1))
+        return int(others[np.argmax((sums / np.maximum(self.sizes, 1))[others])])
 
     def _forward(self) -> Iterator[list[int]]:
         chosen: list[int] = []
@@ -105,8 +110,7 @@ class SubsetSearch:
             yield chosen
 
     def _lasso(self) -> Iterator[list[int]]:
-        owners = np.repeat(np.arange(len(self.groups)), self.sizes)
-        columns, forced = np.concatenate(self.groups), self._columns([])
+        owners, columns, forced = self.owners, self.columns, self._columns([])
         rest, z = self._residual(forced, self.X[:, columns]), self._residual(forced, self.z)
         if not rest.size or not z.any():
             return

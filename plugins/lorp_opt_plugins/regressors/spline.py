@@ -155,8 +155,9 @@ def _ordering(layout: State, signs: Array) -> Array:
 
 def _distinct(data: Dataset) -> list[Array]:
     def of(x: Array) -> Array:
-        values = np.unique(x)
-        kept = values[np.r_[True, np.diff(values) > data.resolution]]
+        values, is_new = np.sort(x), np.ones(len(x), dtype=bool)
+        is_new[1:] = values[1:] - values[:-1] > data.resolution
+        kept = values[is_new]
         kept[-1] = values[-1]
         return kept
 

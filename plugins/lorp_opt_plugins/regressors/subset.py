@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -106,7 +107,9 @@ class BestSubset(BasisFamily):
         mean = np.average(data.raw, axis=0, weights=data.weights)
         X = data.target.root_weights * (data.raw - mean)
         X /= np.where(np.ptp(data.raw, axis=0) > 0, np.linalg.norm(X, axis=0), np.inf)
-        spans = [_span(X[:, np.isin(data.sources, unit)]) for unit in units]
+        edges = np.searchsorted(data.sources, np.arange(len(data.names) + 1))
+        owned = [list(range(start, stop)) for start, stop in pairwise(edges)]
+        spans = [_span(X[:, [j for place in sorted(unit) for j in owned[place]]]) for unit in units]
         if not spans:
             return {"features": [], "exact": True, "visited": 1}
         ends = np.cumsum([span.shape[1] for span in spans])

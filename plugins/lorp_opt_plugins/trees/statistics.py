@@ -53,10 +53,10 @@ class Statistics:
         totals, count = self._centred(fitted), parts.max() + 1
         columns = []
         for keys, own in zip(self.keys, self.places.T, strict=True):
-            cells = own * count + parts
-            sums = _sums(cells[fitted], totals, len(keys) * count).reshape(len(keys), count, -1)
-            others = sums.sum(axis=1)[own]
-            others[fitted] -= sums[own[fitted], parts[fitted]]
+            others = _sums(own[fitted], totals, len(keys))[own]
+            cells = (own * count + parts)[fitted]  # a cell is one key in one part
+            for column, values in zip(others.T, totals.T, strict=True):
+                column[fitted] -= np.bincount(cells, values)[cells]
             columns += [np.bincount(own)[own, None] - 1.0, _means(others)]
         return np.hstack(columns, dtype=np.float32)
 

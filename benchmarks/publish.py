@@ -22,8 +22,8 @@ def publish(page: str, name: str, header: Sequence[str], rows: Iterable[Sequence
     path = DOCS / page
     pattern = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
     text, count = pattern.subn(lambda m: f"{m[1]}{table}\n{m[2]}", path.read_text("utf-8"))
-    if not count:
-        raise ValueError(f"{path} has no place marked {name!r}.")
+    if count != 1:
+        raise ValueError(f"{path} must have one place marked {name!r}, and has {count}.")
     path.write_text(text, "utf-8")
 
 

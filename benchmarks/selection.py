@@ -39,7 +39,7 @@ def main() -> None:
         runs = [(*timed(method, X, y), true) for X, y, true in problems]
         share = np.mean([found == true for found, _, true in runs])
         rows.append([name, f"{share:.0%}", f"{np.mean([took for _, took, _ in runs]):.2f}"])
-    publish("benchmarks.md", "wide", ["method", "exactly the true five", "seconds"], rows)
+    publish("benchmarks.md", "true five", ["method", "exactly the true five", "seconds"], rows)
 
 
 if __name__ == "__main__":

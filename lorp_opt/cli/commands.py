@@ -129,7 +129,7 @@ def refit(model_file: Path, file: Path, dialect: Dialect, **options: Any) -> Non
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def compare(model_file: Path, **options: Any) -> None:
     """Print each family's held-out error beside a saved MODEL's."""
-    from .refit import run_compare
+    from .compare import run_compare
 
     run_compare(model_file, **options)
 

@@ -1,6 +1,5 @@
-"""``lorp-opt refit`` and ``lorp-opt compare``."""
+"""``lorp-opt refit``."""
 
-import json
 import warnings
 from pathlib import Path
 
@@ -10,7 +9,6 @@ import pandas as pd
 from ..common.errors import LossRankWarning
 from ..common.types import Array, Params
 from ..estimators.model_file import load, save
-from ..explain.summary import summarize_comparison
 from ..inputs.labels import match, spellings
 from ..model.model import Model
 from .fit import check_outputs, remember_labels
@@ -67,17 +65,3 @@ def _like(classes: Array, y: pd.Series) -> pd.Series:
     as_text = isinstance(classes.tolist()[0], str)
     own = labels.map(dict(zip(known, classes.tolist(), strict=True)))
     return own.astype(object).where(own.notna(), labels if as_text else y).infer_objects()
-
-
-def run_compare(model_file: Path, as_json: bool, simplest: Path | None) -> None:
-    model = load(model_file)
-    table = model.compare()
-    if simplest:
-        if simplest.resolve() == model_file.resolve():
-            raise ValueError("--simplest would overwrite the model. Choose another path.")
-        save(model.simplest(), simplest)
-    if as_json:
-        families = json.loads(table.reset_index().to_json(orient="records", double_precision=15))
-        click.echo(json.dumps({**table.attrs, "families": families}))
-    else:
-        click.echo(summarize_comparison(model._model))

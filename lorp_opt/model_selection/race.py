@@ -45,7 +45,7 @@ class Quotas:
 
 _USUAL = Quotas((0.5, 0.3, 0.2, 0.2), 3, 0.2)
 # A sampler that has had a few batches proposes close rivals, which need not all be told apart.
-_STRICT, _MANY_DRAWS = Quotas((0.1, 0.05, 0.05, 0.05), 1, 0.05), 24
+_STRICT, _MANY_DRAWS = Quotas((0.1, 0.05, 0.05, 0.05), 1, 0.1), 24
 
 
 @dataclass(eq=False)

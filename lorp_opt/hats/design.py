@@ -32,6 +32,12 @@ def dense(block: Any) -> Array:
     return block.toarray() if sparse.issparse(block) else block
 
 
+def sparse_if_quicker(matrix: Array) -> Any:
+    """The matrix, as a sparse one if it is large and mostly zeros."""
+    thin = matrix.size > _SMALL and np.count_nonzero(matrix) < _THIN * matrix.size
+    return sparse.csr_array(matrix) if thin else matrix
+
+
 class Design:
     """Φ, centred and weighted. ``features(rows)`` gives an array or sparse matrix of its rows."""
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from ..common.deadline import check_time
 from ..common.errors import ImpossibleCandidate
 from ..common.minimize import minimize_on_grid
 from ..common.types import Array
 from ..data.dataset import Dataset
 from ..data.target import Target
-from .design import Design, Features, StreamedBasis, dense
+from .design import Design, Features, StreamedBasis, dense, sparse_if_quicker
 from .spectral import ArrayBasis, Basis, SpectralHat
 
 _EPS = np.finfo(float).eps
@@ -68,7 +69,8 @@ class RidgePath:
             mean = data.weights @ wide / data.weights.sum()
             return cls(dual.basis, dual.strengths, wide.T @ dual.transform, mean, read)
         design = Design(read, data)
-        gram = design.gram if transform is None else transform.T @ design.gram @ transform
+        factor = None if transform is None else sparse_if_quicker(transform)
+        gram = design.gram if factor is None else factor.T @ design.gram @ factor
         if not np.isfinite(gram).all():
             raise ImpossibleCandidate("a basis function is not finite on this data")
         free, rest = slice(0, unpenalized), slice(unpenalized, None)
@@ -85,7 +87,7 @@ class RidgePath:
                 [np.zeros((len(trailing), len(values))), trailing],
             ]
         )
-        whole = inner if transform is None else transform @ inner
+        whole = inner if factor is None else factor @ inner
         strengths = np.r_[np.full(len(values), np.inf), strengths]
         return cls(StreamedBasis(design, whole), strengths, whole, design.mean, read)
 
@@ -176,6 +178,7 @@ class RidgePath:
 
 def _eigen(matrix: Array, threshold: float, most: float = np.inf) -> tuple[Array, Array]:
     """The ``most`` largest eigenpairs above ``threshold``, in ascending order."""
+    check_time()
     values, vectors = np.linalg.eigh(matrix)  # which, unlike SciPy's, releases the GIL
     kept = (values > max(threshold, 1e-300)) & (np.arange(len(values)) >= len(values) - most)
     return values[kept], vectors[:, kept]

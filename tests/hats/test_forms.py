@@ -55,6 +55,15 @@ def test_ridge_on_features(seed, ridge, free, memory):
     assert_same(hat, ridge_hat(features, data.weights, [0] * free + [ridge] * (6 - free)), data)
 
 
+def test_ridge_with_a_large_transform_that_is_mostly_zeros():
+    data = weighted(0, 30, 600)
+    transform = np.kron(np.eye(200), np.random.default_rng(1).normal(size=(3, 3)))
+    path = RidgePath.from_features(data.X, data, transform=transform, unpenalized=2)
+    M = ridge_hat(data.X @ transform, data.weights, [0] * 2 + [50] * 598)
+    slopes, intercept = path.coefficients(data.target, 50)
+    np.testing.assert_allclose(data.X @ slopes + intercept, M @ data.target.y, atol=1e-8)
+
+
 def test_ridge_on_more_features_than_rows():
     data = weighted(0, 20, 50)
     path, M = RidgePath.from_features(data.X, data), ridge_hat(data.X, data.weights, [2] * 50)

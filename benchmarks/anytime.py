@@ -54,7 +54,7 @@ def overruns(parent: Path, fold: int) -> list[list[Any]]:
         for name, classes, X, y, *_ in both_kinds(parent, fold)
         if name in OVERRUN_TABLES
     ]
-    for shape in (2000, 3000), (200, 10_000), (200_000, 20):
+    for shape in (1000, 1000), (2000, 3000), (200, 10_000), (200_000, 20):
         X, y = surface_sample(*shape)
         cases.append(("{:,} × {:,}".format(*shape), LossRankRegressor(), pd.DataFrame(X), y))
     X, y = surface_sample(30_000)

@@ -7,6 +7,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from math import inf
 
+UNWIND_SECONDS = 0.2  # to wait for work that was told to stop: ample, unless it is in compiled code
+
 
 class TimeIsUp(BaseException):
     """Like Ctrl-C, it is no fault of the work that it ends."""
@@ -14,9 +16,14 @@ class TimeIsUp(BaseException):
 
 @dataclass
 class Deadline:
-    """A moment of ``time.monotonic``. Another thread may bring it forward."""
+    """A moment of ``time.monotonic``. Another thread may bring it forward.
+
+    Attributes:
+        foreseen: Whether :func:`seconds_left` tells of it. If not, work is stopped and not hurried.
+    """
 
     end: float = inf
+    foreseen: bool = True
 
 
 _current: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
@@ -50,7 +57,8 @@ def seconds_left() -> float:
         inf
     """
     deadline = _current.get()
-    return min(inf if deadline is None else deadline.end, _planned.get()) - time.monotonic()
+    end = deadline.end if deadline and deadline.foreseen else inf
+    return min(end, _planned.get()) - time.monotonic()
 
 
 def check_time() -> None:

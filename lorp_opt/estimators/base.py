@@ -5,6 +5,7 @@ from copy import copy
 from dataclasses import replace
 from functools import partial
 from numbers import Real
+from time import monotonic
 from typing import Any, Self
 
 import numpy as np
@@ -29,6 +30,7 @@ from ..inputs.strays import keeps_outliers
 from ..inputs.training_table import Prepared, prepare
 from ..model.file.document import describe, restore
 from ..model.fitting import fit_model
+from ..model.held_out import SAMPLE_ROWS
 from ..model.model import Model
 from ..model.refitting import refit_model
 from ..model.results import best_rows, search_warnings
@@ -97,7 +99,7 @@ class LossRankEstimator(StudyOwner):
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, **given: Any) -> Self:
         options = self._options()
-        deadline = deadline_of(options)
+        began, deadline = monotonic(), deadline_of(options)
         if self.scoring is not None and options.losses is None and is_regressor(self):
             metric, one_output = metric_of(self.scoring), np.shape(y)[1:] in ((), (1,))
             loss = _loss_that_minimises(*metric) if one_output else None
@@ -105,6 +107,9 @@ class LossRankEstimator(StudyOwner):
             options = replace(options, losses=loss and [loss], suit_y=metric[0] not in _SQUARED)
         given |= {"keep_strays": keeps_outliers(options.losses)}
         prepared = self._prepare(X, y, sample_weight, **given)
+        # The steps after the search cannot be cut short. They pass over a sample of the rows about
+        # as often as the preparation passed over all, which on a wide table is a long time.
+        deadline -= (monotonic() - began) * min(SAMPLE_ROWS / prepared.data.n, 1)
         # A stored study of an earlier release is continued on that release's reading of the table.
         model, study = with_either_reading(partial(self._search, X, options, deadline), prepared)
         return self._finish(model, study, y=y, sample_weight=sample_weight, **given)

@@ -6,7 +6,7 @@ from ..common.types import Array
 from ..data.dataset import Dataset
 from ..fitting.step import MemberStep
 
-_SAMPLE_ROWS = 2000  # the training rows that a model keeps, for its intervals and its plots
+SAMPLE_ROWS = 2000  # the training rows that a model keeps, for its intervals and its plots
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class HeldOut:
     @property
     def sample(self) -> Array:
         """The positions of those of the judged rows that a model keeps."""
-        return self.data.judged_rows(_SAMPLE_ROWS)
+        return self.data.judged_rows(SAMPLE_ROWS)
 
     def on(self, rows: Array) -> "HeldOut":
         """To be judged on the rows at these positions."""

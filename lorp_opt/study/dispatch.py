@@ -12,6 +12,7 @@ from typing import Any
 import optuna
 from optuna.study import StudyDirection
 
+from ..common.deadline import Deadline, TimeIsUp, check_time, until
 from ..common.quiet import quiet_optuna
 from ..common.types import Params
 from .claims import Claims, pause
@@ -234,7 +235,12 @@ class Dispatcher:
         }
 
     def _send(self, bundle: list[Request], workers: Workers) -> None:
-        future = workers.submit([candidate for candidate, _ in bundle], bundle[0][1])
+        try:  # a trial that runs in this very thread can be stopped only from within
+            with until(Deadline(self.deadline if self.has_result() else inf, foreseen=False)):
+                future = workers.submit([candidate for candidate, _ in bundle], bundle[0][1])
+        except TimeIsUp:
+            check_time()  # it may have been the time of a fit that this search is a part of
+            raise _OutOfTime from None
         self.flying[key_of(bundle[0])] = future
         future.add_done_callback(lambda finished: self.done.put((bundle, finished)))
 

@@ -10,11 +10,9 @@ from threadpoolctl import ThreadpoolController
 
 from ..common import blas
 from ..common.cores import own_threads
-from ..common.deadline import Deadline, TimeIsUp, check_time, until
+from ..common.deadline import UNWIND_SECONDS, Deadline, TimeIsUp, check_time, until
 from .serving import in_pool
 from .task import Candidate, Result, Task
-
-_UNWIND_SECONDS = 0.2  # to wait for an interrupted trial, which is ample unless it is in C code
 
 
 class StandIn:
@@ -58,4 +56,4 @@ class StandIn:
             if self._in_trial:
                 thread = ctypes.c_ulong(self._thread.ident or 0)
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(TimeIsUp))
-        self._thread.join(_UNWIND_SECONDS)
+        self._thread.join(UNWIND_SECONDS)

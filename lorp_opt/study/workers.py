@@ -2,9 +2,10 @@
 
 import multiprocessing
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from contextvars import copy_context
 from math import inf
 from typing import Any, Protocol
@@ -12,7 +13,7 @@ from typing import Any, Protocol
 import joblib
 
 from ..common.cores import cores, count_working
-from ..common.deadline import Deadline, TimeIsUp, check_time, until
+from ..common.deadline import UNWIND_SECONDS, Deadline, TimeIsUp, check_time, until
 from .cluster import Cluster, in_dask_worker
 from .pool import Pool
 from .processes import can_start_workers
@@ -86,8 +87,7 @@ class _Here:
         most = self._threaded(candidates, rows) if self._threaded else 0
         self.size = most if most and cores() > 1 else 1
         if not most:
-            for thread in before:
-                thread.join()
+            _wait_for(before)
             future.set_result(self._task.attempt(candidates, rows))
             return future
 
@@ -99,8 +99,8 @@ class _Here:
             except BaseException as error:
                 future.set_exception(error)
                 return
-            for thread in before:
-                thread.join()
+            with suppress(TimeIsUp), until(self._deadline):
+                _wait_for(before)
             future.set_result(results)
 
         self._threads = [*before, threading.Thread(target=copy_context().run, args=[run])]
@@ -126,6 +126,15 @@ class _Here:
         pass
 
     def close(self) -> None:
-        self._deadline.end = -inf
+        """A trial in a long call of compiled code is left behind, and ends after that call."""
+        self._deadline.end, end = -inf, time.monotonic() + UNWIND_SECONDS
         for thread in self._threads:
-            thread.join()
+            thread.join(max(end - time.monotonic(), 0))
+
+
+def _wait_for(threads: Sequence[threading.Thread]) -> None:
+    """Until they have ended and no later than the deadline, at which it raises TimeIsUp."""
+    for thread in threads:
+        while thread.is_alive():
+            check_time()
+            thread.join(UNWIND_SECONDS / 4)

@@ -1,15 +1,18 @@
-"""What a deadline lets start. The times are made up, so that no test depends on the clock."""
+"""What a deadline lets start, and what it stops. No test measures a time."""
 
 import threading
+import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from lorp_opt import LossRankRegressor, LossRankWarning
+from lorp_opt.plugin import check_time, seconds_left
 from lorp_opt.search import budgets
 from lorp_opt.search.problem import Problem
 from lorp_opt.study import workers
+from lorp_opt_plugins.regressors.kernel import Kernel
 
 
 def test_a_candidate_that_cannot_finish_gives_way_to_one_that_can(monkeypatch):
@@ -49,3 +52,49 @@ def test_a_trial_that_finished_behind_a_slower_one_is_kept(monkeypatch):
         model = LossRankRegressor(families=["knn", "kernel_ridge"], timeout=1000).fit(x, y)
     on_the_sample = [each for each in model.study_.trials if each.state.name == "PRUNED"]
     assert {each.params["family"] for each in on_the_sample} == {"knn", "kernel_ridge"}
+
+
+def line(rows):
+    x = np.random.default_rng(0).uniform(size=(rows, 1))
+    return x, x[:, 0] + np.random.default_rng(1).normal(size=rows)
+
+
+@pytest.mark.parametrize("threadsafe", [True, False], ids=["beside it", "waiting for it"])
+def test_a_fit_returns_without_a_trial_that_cannot_be_stopped(threadsafe, monkeypatch):
+    attempt, released, ended = Problem.attempt, threading.Event(), threading.Event()
+
+    def stuck_neighbors(self, candidate, rows, solved=None):
+        if candidate.family == "knn":
+            released.wait(60)
+            ended.set()
+        return attempt(self, candidate, rows, solved)
+
+    monkeypatch.setattr(Problem, "attempt", stuck_neighbors)
+    monkeypatch.setattr(workers, "cores", lambda: 2)
+    monkeypatch.setattr(Kernel, "threadsafe", threadsafe)
+    try:
+        with pytest.warns(LossRankWarning, match="ran out of time|no time to fit"):
+            model = LossRankRegressor(families=["lbfr", "knn", "kernel"], timeout=2).fit(*line(400))
+        assert not ended.is_set()
+    finally:
+        released.set()
+    assert "knn" not in model.results_["family"]
+
+
+def test_a_trial_in_the_fits_own_thread_is_stopped_but_not_hurried(monkeypatch, tmp_path):
+    attempt, seen = Problem.attempt, []
+
+    def endless_neighbors(self, candidate, rows, solved=None):
+        if candidate.family == "knn":
+            seen.append((threading.current_thread(), seconds_left()))
+            for _ in range(6000):
+                check_time()
+                time.sleep(0.01)
+        return attempt(self, candidate, rows, solved)
+
+    monkeypatch.setattr(Problem, "attempt", endless_neighbors)
+    options = {"families": ["lbfr", "knn"], "timeout": 2, "storage": tmp_path / "study.log"}
+    with pytest.warns(LossRankWarning, match="ran out of time"):
+        model = LossRankRegressor(**options).fit(*line(60))
+    assert seen == [(threading.current_thread(), np.inf)]
+    assert "knn" not in model.results_["family"]

@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")  # the tests already run in parallel
@@ -14,6 +15,8 @@ from lorp_opt.plugin import registry  # noqa: E402
 settings.register_profile("quick", max_examples=20, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 optuna.logging.set_verbosity(optuna.logging.WARNING)
+# A shell's background job ignores Ctrl-C, and so the tests that send one would never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_finish():

@@ -7,8 +7,6 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from math import inf
 
-UNWIND_SECONDS = 0.2  # to wait for work that was told to stop: ample, unless it is in compiled code
-
 
 class TimeIsUp(BaseException):
     """Like Ctrl-C, it is no fault of the work that it ends."""
@@ -16,14 +14,9 @@ class TimeIsUp(BaseException):
 
 @dataclass
 class Deadline:
-    """A moment of ``time.monotonic``. Another thread may bring it forward.
-
-    Attributes:
-        foreseen: Whether :func:`seconds_left` tells of it. If not, work is stopped and not hurried.
-    """
+    """A moment of ``time.monotonic``. Another thread may bring it forward."""
 
     end: float = inf
-    foreseen: bool = True
 
 
 _current: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
@@ -57,8 +50,7 @@ def seconds_left() -> float:
         inf
     """
     deadline = _current.get()
-    end = deadline.end if deadline and deadline.foreseen else inf
-    return min(end, _planned.get()) - time.monotonic()
+    return min(inf if deadline is None else deadline.end, _planned.get()) - time.monotonic()
 
 
 def check_time() -> None:

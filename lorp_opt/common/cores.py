@@ -8,7 +8,7 @@ place. The pieces are the same however many cores there are, so the results are 
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, Generic, TypeVar
@@ -45,7 +45,7 @@ class _Process:
 
 
 _process = _Process()
-_shared = ContextVar("shared", default=False)
+_shared, _held = ContextVar("shared", default=False), ContextVar("held", default=False)
 if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
     os.register_at_fork(after_in_child=_process.reset)
 
@@ -67,6 +67,14 @@ def own_threads(wanted: bool = True) -> Iterator[None]:
     if not wanted:
         yield
         return
+    # A thread that a holder has started takes no hold of its own, since it may outlast the fit.
+    with nullcontext() if _held.get() else _hold(), blas.one_thread(blas.pools().of_thread):
+        yield
+
+
+@contextmanager
+def _hold() -> Iterator[None]:
+    """Hold the process's BLAS to one thread, until the last of its holders has ended."""
     with _process.lock:
         pools = blas.pools()
         if not _process.holders:
@@ -75,10 +83,11 @@ def own_threads(wanted: bool = True) -> Iterator[None]:
             _process.allowed = min([_machine(), *limits, *pools.limits()])
             _process.restore = blas.hold_to_one_thread(pools.of_process)
         _process.holders += 1
+    token = _held.set(True)
     try:
-        with blas.one_thread(pools.of_thread):
-            yield
+        yield
     finally:
+        _held.reset(token)
         with _process.lock:
             _process.holders = max(_process.holders - 1, 0)
             if not _process.holders:

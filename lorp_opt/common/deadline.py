@@ -7,6 +7,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from math import inf
 
+UNWIND_SECONDS = 0.2  # to wait for work that was told to stop: ample, unless it is in compiled code
+
 
 class TimeIsUp(BaseException):
     """Like Ctrl-C, it is no fault of the work that it ends."""

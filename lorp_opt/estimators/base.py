@@ -107,8 +107,8 @@ class LossRankEstimator(StudyOwner):
             options = replace(options, losses=loss and [loss], suit_y=metric[0] not in _SQUARED)
         given |= {"keep_strays": keeps_outliers(options.losses)}
         prepared = self._prepare(X, y, sample_weight, **given)
-        # The steps after the search cannot be cut short. They pass over a sample of the rows about
-        # as often as the preparation passed over all, which on a wide table is a long time.
+        # Keep time for the steps after the search, which cannot be cut short. For each row of their
+        # sample they cost about what the preparation did, and on a wide table that is much.
         deadline -= (monotonic() - began) * min(SAMPLE_ROWS / prepared.data.n, 1)
         # A stored study of an earlier release is continued on that release's reading of the table.
         model, study = with_either_reading(partial(self._search, X, options, deadline), prepared)

@@ -3,7 +3,7 @@
 import queue
 import time
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from math import inf
@@ -235,14 +235,27 @@ class Dispatcher:
         }
 
     def _send(self, bundle: list[Request], workers: Workers) -> None:
-        try:  # a trial that runs in this very thread can be stopped only from within
-            with until(Deadline(self.deadline if self.has_result() else inf, foreseen=False)):
+        try:
+            with self._time_limit():
                 future = workers.submit([candidate for candidate, _ in bundle], bundle[0][1])
         except TimeIsUp:
             check_time()  # it may have been the time of a fit that this search is a part of
-            raise _OutOfTime from None
-        self.flying[key_of(bundle[0])] = future
-        future.add_done_callback(lambda finished: self.done.put((bundle, finished)))
+            while self.flying and not self.has_result():
+                self._receive(workers)
+            if self.has_result():
+                raise _OutOfTime from None
+            self._send(bundle, workers)
+        else:
+            self.flying[key_of(bundle[0])] = future
+            future.add_done_callback(lambda finished: self.done.put((bundle, finished)))
+
+    def _time_limit(self) -> AbstractContextManager[None]:
+        """For a trial that runs in this very thread, and so can be stopped only from within.
+
+        It may finish if no other trial can give a result, or if it is stored for a later search.
+        """
+        needed = self.ledger.stored or not (self.has_result() or self.flying)
+        return nullcontext() if needed or self.deadline == inf else until(Deadline(self.deadline))
 
     def _patience(self) -> float:
         """Seconds to wait for a result: no longer than until the deadline, unless it has passed."""

@@ -24,6 +24,11 @@ class SharedResults:
         self._taken: set[Key] = set()
 
     @property
+    def stored(self) -> bool:
+        """Whether the study outlasts this process."""
+        return self._store.location is not None
+
+    @property
     def spent(self) -> bool:
         return len(self.outcomes) >= self._limit
 
@@ -57,7 +62,7 @@ class SharedResults:
 
     def _look(self) -> None:
         # In this order, as a claim is withdrawn only once its result is in the study.
-        if self._store.location is not None:
+        if self.stored:
             slowest = max((outcome.seconds for outcome in self.outcomes.values()), default=0.0)
             self._taken = self._claims.of_others(slowest, self.outcomes)
         self._read_others()

@@ -76,6 +76,7 @@ class _Here:
 
     def __init__(self, task: Task, deadline: float) -> None:
         self._task, self._deadline = task, Deadline()
+        self._in_order_until = Deadline(deadline)  # after which no result waits for an earlier one
         self._threaded = getattr(task, "threaded", None) if cores() > 1 or deadline < inf else None
         self._room, self._running = threading.Condition(), 0
         self._threads: list[threading.Thread] = []
@@ -99,7 +100,7 @@ class _Here:
             except BaseException as error:
                 future.set_exception(error)
                 return
-            with suppress(TimeIsUp), until(self._deadline):
+            with suppress(TimeIsUp), until(self._in_order_until):
                 _wait_for(before)
             future.set_result(results)
 
@@ -126,14 +127,15 @@ class _Here:
         pass
 
     def close(self) -> None:
-        """A trial in a long call of compiled code is left behind, and ends after that call."""
-        self._deadline.end, end = -inf, time.monotonic() + UNWIND_SECONDS
+        """A trial that does not stop at once is left to run until its next ``check_time``."""
+        self._deadline.end = self._in_order_until.end = -inf
+        end = time.monotonic() + UNWIND_SECONDS
         for thread in self._threads:
             thread.join(max(end - time.monotonic(), 0))
 
 
 def _wait_for(threads: Sequence[threading.Thread]) -> None:
-    """Until they have ended and no later than the deadline, at which it raises TimeIsUp."""
+    """Raises :class:`TimeIsUp` if the deadline of the current context passes first."""
     for thread in threads:
         while thread.is_alive():
             check_time()

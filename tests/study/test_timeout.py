@@ -8,11 +8,15 @@ import numpy as np
 import pytest
 
 from lorp_opt import LossRankRegressor, LossRankWarning
-from lorp_opt.plugin import check_time, seconds_left
+from lorp_opt.common import blas
+from lorp_opt.common.cores import own_threads
+from lorp_opt.plugin import check_time
 from lorp_opt.search import budgets
 from lorp_opt.search.problem import Problem
 from lorp_opt.study import workers
 from lorp_opt_plugins.regressors.kernel import Kernel
+
+OUT_OF_TIME = "ran out of time|no time to fit"
 
 
 def test_a_candidate_that_cannot_finish_gives_way_to_one_that_can(monkeypatch):
@@ -59,42 +63,48 @@ def line(rows):
     return x, x[:, 0] + np.random.default_rng(1).normal(size=rows)
 
 
-@pytest.mark.parametrize("threadsafe", [True, False], ids=["beside it", "waiting for it"])
-def test_a_fit_returns_without_a_trial_that_cannot_be_stopped(threadsafe, monkeypatch):
+@pytest.mark.parametrize("families", [["lbfr", "knn", "kernel"], ["knn", "lbfr"]])
+def test_a_fit_returns_without_a_trial_that_cannot_be_stopped(families, monkeypatch):
     attempt, released, ended = Problem.attempt, threading.Event(), threading.Event()
 
     def stuck_neighbors(self, candidate, rows, solved=None):
         if candidate.family == "knn":
-            released.wait(60)
+            with own_threads():  # as in any trial
+                released.wait(60)
             ended.set()
         return attempt(self, candidate, rows, solved)
 
     monkeypatch.setattr(Problem, "attempt", stuck_neighbors)
     monkeypatch.setattr(workers, "cores", lambda: 2)
-    monkeypatch.setattr(Kernel, "threadsafe", threadsafe)
+    monkeypatch.setattr(Kernel, "threadsafe", False)  # so it waits for the trial before it
+    limits = blas.pools().limits()
     try:
-        with pytest.warns(LossRankWarning, match="ran out of time|no time to fit"):
-            model = LossRankRegressor(families=["lbfr", "knn", "kernel"], timeout=2).fit(*line(400))
+        with pytest.warns(LossRankWarning, match=OUT_OF_TIME):
+            model = LossRankRegressor(families=families, timeout=1).fit(*line(400))
         assert not ended.is_set()
+        assert blas.pools().limits() == limits
     finally:
         released.set()
     assert "knn" not in model.results_["family"]
 
 
-def test_a_trial_in_the_fits_own_thread_is_stopped_but_not_hurried(monkeypatch, tmp_path):
-    attempt, seen = Problem.attempt, []
+@pytest.mark.parametrize(("rows", "stored"), [(60, False), (400, False), (60, True)])
+def test_a_trial_in_the_fits_own_thread_stops_unless_it_is_stored(
+    rows, stored, monkeypatch, tmp_path
+):
+    attempt, threads = Problem.attempt, []
 
-    def endless_neighbors(self, candidate, rows, solved=None):
-        if candidate.family == "knn":
-            seen.append((threading.current_thread(), seconds_left()))
-            for _ in range(6000):
-                check_time()
-                time.sleep(0.01)
+    def late_kernel(self, candidate, rows, solved=None):
+        if candidate.family == "kernel":
+            threads.append(threading.current_thread())
+            time.sleep(1)
+            check_time()
         return attempt(self, candidate, rows, solved)
 
-    monkeypatch.setattr(Problem, "attempt", endless_neighbors)
-    options = {"families": ["lbfr", "knn"], "timeout": 2, "storage": tmp_path / "study.log"}
-    with pytest.warns(LossRankWarning, match="ran out of time"):
-        model = LossRankRegressor(**options).fit(*line(60))
-    assert seen == [(threading.current_thread(), np.inf)]
-    assert "knn" not in model.results_["family"]
+    monkeypatch.setattr(Problem, "attempt", late_kernel)
+    monkeypatch.setattr(Kernel, "threadsafe", False)
+    options = {"timeout": 1, "storage": tmp_path / "study.log" if stored else None}
+    with pytest.warns(LossRankWarning, match=OUT_OF_TIME):
+        model = LossRankRegressor(families=["lbfr", "kernel"], **options).fit(*line(rows))
+    assert threads == [threading.current_thread()]
+    assert ("kernel" in model.results_["family"]) == stored

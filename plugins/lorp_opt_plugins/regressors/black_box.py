@@ -25,6 +25,7 @@ from lorp_opt.plugin import (
     Params,
     Rows,
     State,
+    check_time,
     configured,
     unknown,
 )
@@ -159,6 +160,7 @@ class BlackBox(RegressorFamily):
         fit(X, data.target.y[:, 0], weights)  # once with the checks on
 
         def refit(y: Array, train: Any = slice(None), test: Any = slice(None)) -> Array:
+            check_time()
             rows = getattr(X, "iloc", X)
             with (
                 sklearn.config_context(assume_finite=True, skip_parameter_validation=True),

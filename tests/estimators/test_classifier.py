@@ -41,6 +41,7 @@ def test_labels_keep_their_type(labels):
     assert np.mean(predicted == y) > 0.9
 
 
+@pytest.mark.integration
 def test_probabilities_are_near_the_true_ones(rng):
     X = rng.normal(size=(500, 2))
     truth = special.expit(2 * X[:, 0] - X[:, 1])

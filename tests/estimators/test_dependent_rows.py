@@ -22,6 +22,8 @@ from lorp_opt.model.steps.residual_quantiles import ResidualQuantiles
 from lorp_opt.plugin import Dataset
 from lorp_opt_plugins import Pinball
 
+pytestmark = pytest.mark.integration
+
 
 def shops(seed=0, count=120, rows=5):
     """A shop's own level has deviation 2, and the noise 0.3. Its size tells it apart."""

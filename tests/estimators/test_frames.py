@@ -122,6 +122,7 @@ def test_the_objective_takes_the_same_input(people):
         ("modeldata", "ames", "Sale_Price", 0.8),
     ],
 )
+@pytest.mark.integration
 def test_raw_public_tables_need_no_preparation(package, name, target, least):
     X = table(package, name).dropna(subset=target).sample(frac=1, random_state=0)
     y, size = X.pop(target), min(len(X) * 2 // 3, 300)

@@ -7,6 +7,8 @@ from lorp_opt import LossRankObjective, LossRankRegressor, LossRankWarning
 from lorp_opt_plugins import KNN, LBFR, KernelRidge, Penalized
 from tests.helpers import SMOOTHERS, error, fit, sample
 
+pytestmark = pytest.mark.integration
+
 every_family = pytest.mark.parametrize("families", [None, *SMOOTHERS, "mixture", "subset"])
 
 

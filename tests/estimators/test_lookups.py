@@ -5,7 +5,10 @@ import pytest
 from lorp_opt import LossRankClassifier, LossRankRegressor
 from lorp_opt.inputs.training_table import prepare
 
-pytestmark = pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning")
+pytestmark = [
+    pytest.mark.integration,
+    pytest.mark.filterwarnings("ignore::lorp_opt.LossRankWarning"),
+]
 
 
 @pytest.mark.parametrize("balanced", [False, True])

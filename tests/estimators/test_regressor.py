@@ -124,6 +124,7 @@ def test_the_summary_says_who_won_and_estimates_the_error():
     assert float(text.split("error of about ")[1].split()[0]) == pytest.approx(0.2, rel=0.15)
 
 
+@pytest.mark.integration
 def test_the_library_is_quiet_and_leaves_logging_alone():
     script = """
 import logging, optuna

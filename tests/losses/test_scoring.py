@@ -57,6 +57,7 @@ def test_a_scorer_that_matches_a_loss_selects_it(scoring, loss, params):
     assert model.expected_score_ == pytest.approx(on_new_rows, rel=0.1, abs=0.05)
 
 
+@pytest.mark.integration
 def test_f1_sets_a_threshold_as_good_as_scikit_learns(tmp_path):
     X, y, new, truth = rare()
     model = lorp_opt.LossRankClassifier(scoring="f1", **QUICK).fit(X, y)

@@ -23,6 +23,7 @@ def plugin(script):
     return names[tree.body[place].name]
 
 
+@pytest.mark.integration
 def test_they_conform():
     testing.check_regressor_family(plugin("principal_components")())
     testing.check_regressor_family(plugin("forest")(leaf=3))

@@ -52,6 +52,7 @@ def test_a_plugin_with_only_an_array_is_searched_and_predicts():
     assert error(model, 1) < 0.02
 
 
+@pytest.mark.integration
 def test_many_rows_are_screened_on_a_sample_and_finalists_use_them_all():
     model = fit(*sample(3000), families=["knn", "spline", "kernel"])
     assert model.results_["rows"][0] == 3000

@@ -15,7 +15,7 @@ from sklearn.svm import SVR
 
 import lorp_opt
 from lorp_opt.model_selection import OptunaSearchCV
-from tests.helpers import Gaussian, fit, sample
+from tests.helpers import Gaussian, fit, needs, sample
 from tests.releases.test_first import assert_same
 from tests.releases.test_third import EXPECTED, NEW, NUMBERS, RELEASE, path, unpickled
 
@@ -105,6 +105,7 @@ def test_only_an_old_pickle_patches_optuna(tmp_path):
     subprocess.run([sys.executable, "-c", program, *files], check=True)
 
 
+@needs("pandas", "3", "pandas 2 cannot read what pandas 3 pickled")
 @pytest.mark.parametrize("again", [False, True])
 def test_the_third_releases_objective_continues_its_study(again, tmp_path):
     pair = unpickled("objective")

@@ -132,6 +132,7 @@ def test_further_settings_are_stored_beside_the_old_trials(tmp_path, monkeypatch
     assert (len(fits), len(search.study_.trials)) == (1, len(after))
 
 
+@needs("scikit-learn", "1.8", "its LogisticRegression has other options than the stored one")
 def test_new_ranks_of_a_classifier_are_on_the_old_scale(tmp_path):
     search = stored_search("labels", tmp_path, trials=1)
     search.fit(X[NUMBERS], TABLE["kind"], groups=TABLE["shop"])

@@ -13,7 +13,7 @@ from .splits import FOLDS, Split
 
 _ENOUGH = 1500  # test rows, by their worth, that can tell apart settings which differ usefully
 LARGE = FOLDS * _ENOUGH  # rows from which a search without ``cv`` may take fewer than five splits
-_STOPPING_PARTS = 10  # of a fit's training rows, one of which is held back to stop on
+STOPPING_PARTS = 10  # of a fit's training rows, one of which is held back to stop on
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def needed_splits(strata: Strata, n: int, weights: Any) -> list[Split] | None:
 
 def stopping_split(strata: Strata, rows: Array) -> Split:
     """Training rows, cut into those to fit and a tenth to stop on. The fit keeps every class."""
-    parts = strata.parts(rows, _STOPPING_PARTS)
+    parts = strata.parts(rows, STOPPING_PARTS)
     classes = np.zeros(len(rows)) if strata.classes is None else strata.classes[rows]
     for part in range(parts.max(), -1, -1):
         held = parts == part

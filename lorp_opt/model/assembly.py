@@ -162,7 +162,8 @@ class Assembly:
         # The allowances are estimates that no resampling of the rows can check, so each interval
         # spans the gap both with and without them.
         allowance = partial(tuning_allowance, self.finalists.kind, self.scorer)
-        allowed = {name: allowance(each) - allowance(held_out) for name, each in own.items()}
+        of_model = allowance(held_out)
+        allowed = {name: allowance(each) - of_model for name, each in own.items()}
         results = [
             FamilyResult(
                 family=name,

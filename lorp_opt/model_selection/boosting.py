@@ -12,11 +12,9 @@ from sklearn.pipeline import Pipeline
 
 from ..common.types import Array, Params
 from ..fitting.estimator import step_params
-from ..held_out.partition import Strata, stopping_split
+from ..held_out.partition import STOPPING_PARTS, Strata, stopping_split
 from ..held_out.splits import Split
 from ..plugin.provider import PathProvider
-
-_LATEST = 0.1  # the share of training rows in time order that is held back to stop on
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ def held_back(strata: Strata, times: Array | None, rows: Array) -> Split:
     """
     if times is not None:
         own = times[rows]
-        held = own > np.quantile(own, 1 - _LATEST, method="lower")
+        held = own > np.quantile(own, 1 - 1 / STOPPING_PARTS, method="lower")
         held |= own == own.max()
         if strata.classes is not None:  # the fit keeps every class
             held &= np.isin(strata.classes[rows], strata.classes[rows[~held]])

@@ -34,7 +34,7 @@ class SearchLedger(SharedResults):
     def __init__(self, store: Store, name: str, task: SettingsTask, lasting: bool) -> None:
         super().__init__(store, name, task)
         self._lasting = lasting
-        kind = optuna.Study if store.location is None else StoredStudy
+        kind = StoredStudy if self.stored else optuna.Study
         self._study = store.call(lambda: kind(name, store.backend))
         self._id = store.call(lambda: store.backend.get_study_id_from_name(name))
         self._attributes = store.call(lambda: self._study.user_attrs)

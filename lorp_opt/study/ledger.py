@@ -44,7 +44,7 @@ class Ledger(SharedResults):
         super().__init__(store, name, task, n_trials)
         self._task = task
         self._sampler = Dictated()
-        kind = optuna.Study if store.location is None else StoredStudy
+        kind = StoredStudy if self.stored else optuna.Study
         self._study = store.call(lambda: kind(name, store.backend, self._sampler))
         self._attributes = store.call(lambda: self._study.user_attrs)
         with quiet_optuna():
